@@ -1,0 +1,44 @@
+# Every target sets up the environment that it needs, in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint schemas bench bench-pglib bench-year chaos soak
+
+demo: $(VENV)/.sim
+	@$(BIN)/rtsced-sim demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+schemas: $(VENV)/.dev
+	$(BIN)/rtsced schema --out schemas/json
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.scale
+
+bench-pglib: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.pglib
+
+bench-year: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.year
+
+chaos: $(VENV)/.sim
+	$(BIN)/python -m benchmarks.chaos
+
+soak: $(VENV)/.sim
+	$(BIN)/python -m benchmarks.soak
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rtsced needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.sim $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing rtsced[$*] into $(VENV) ..."
+	@$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,91 @@
+"""Messages and files to models, or to an InputError that names the field and the cause."""
+
+import json
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails, from_json, to_json
+
+from rtsced_schemas import limits
+from rtsced_schemas.base import MOST_ERRORS, require_unique
+from rtsced_schemas.errors import InputError
+from rtsced_schemas.rules import Rules
+from rtsced_schemas.text import read_bytes, to_text
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def decode(model: type[Model], payload: bytes) -> Model:
+    """A JSON message, plain or gzipped."""
+    return validate(model, parse_json(to_text(payload)))
+
+
+def load(model: type[Model], path: Path | str) -> Model:
+    """A JSON file, plain or gzipped; rules may also be TOML."""
+    try:
+        text = to_text(read_bytes(Path(path)))
+        as_toml = model is Rules and not (
+            ".json" in Path(path).name.lower() or text.lstrip().startswith("{")
+        )
+        return validate(model, _parse_toml(text) if as_toml else parse_json(text))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def validate(model: type[Model], data: Any) -> Model:
+    """Parsed JSON or TOML."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        found = error.errors(include_url=False)[:MOST_ERRORS]
+        raise InputError("; ".join(_describe(details, data) for details in found)) from None
+
+
+def parse_json(text: str) -> Any:
+    """JSON within the limits, and with no key given twice."""
+    if sum(map(text.count, ",[{")) > limits.VALUES:
+        raise InputError(f"more values than the limit of {limits.VALUES:,}")
+    try:
+        data = from_json(text)
+        # A repeated key loses a colon on the way back out. Counting is several times faster
+        # than a hook on every object; an escaped colon could hide the loss.
+        if "\\u003" in text or to_json(data).count(b":") != text.count(":"):
+            json.loads(text, object_pairs_hook=lambda pairs: require_unique("key", _keys(pairs)))
+    except ValueError as error:
+        if "recursion limit" in str(error):
+            raise InputError(f"nesting is deeper than the limit of {limits.NESTING}") from None
+        raise InputError(f"not valid JSON: {error}") from None
+    return data
+
+
+def _keys(pairs: list[tuple[str, Any]]) -> list[str]:
+    return [key for key, _ in pairs]
+
+
+def _parse_toml(text: str) -> Any:
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except RecursionError:
+        raise InputError(f"nesting is deeper than the limit of {limits.NESTING}") from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+
+def _describe(error: ErrorDetails, data: Any) -> str:
+    """'resources[G1].max_mw: cause (got value)'. A list's entry goes by its id if it has one."""
+    where = ""
+    for step in error["loc"]:
+        if isinstance(data, list) and isinstance(step, int):
+            data = data[step]
+            name = data.get("id", step) if isinstance(data, dict) else step
+            where += f"[{str(name)[:80]}]"
+        else:
+            data = data.get(step) if isinstance(data, dict) else None
+            where += f".{str(step)[:80]}"
+    cause = error["msg"].removeprefix("Value error, ")
+    cause = cause[:1].lower() + cause[1:]
+    if error["type"] != "unknown_field" and isinstance(error["input"], str | int | float | None):
+        cause += f" (got {json.dumps(error['input'], ensure_ascii=False)[:80]})"
+    return f"{where.removeprefix('.')}: {cause}" if where else cause

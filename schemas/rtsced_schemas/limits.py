@@ -1,0 +1,17 @@
+"""Sizes past which input is refused. Each is well above the largest real market."""
+
+MESSAGE_BYTES = 128 * 2**20  # after decompression
+VALUES = 8_000_000  # in one message
+NESTING = 32
+NODES = 500_000
+BRANCHES = 1_000_000
+CONTINGENCIES = 1_000_000
+CONTINGENCY_BRANCHES = 100
+RESOURCES = 100_000
+OFFER_BLOCKS = 1_000
+CONSTRAINTS = 10_000
+CURVE_STEPS = 100
+RULES = 100_000
+ID_CHARACTERS = 512
+MW = 1e7
+PRICE = 1e6  # $/MWh

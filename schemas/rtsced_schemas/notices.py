@@ -1,0 +1,46 @@
+"""What a worker publishes besides results."""
+
+from datetime import datetime
+from typing import Literal, Self
+
+from rtsced_schemas.fields import SchemaVersion, Time
+from rtsced_schemas.result import Output
+from rtsced_schemas.rules import Agreement, LimitException, Override, PenaltyFactors, Rules
+
+
+class Rejection(Output):
+    """Why an input was refused, on the topic `rejected`."""
+
+    schema_version: SchemaVersion = 1
+    topic: str
+    reason: str
+    interval_start: Time | None = None
+
+
+class WorkerStatus(Output):
+    """On the topic `status/WORKER`."""
+
+    schema_version: SchemaVersion = 1
+    state: Literal["online", "offline"]
+
+
+class PenaltyFactorPosting(Output):
+    """Every departure from the defaults, current or scheduled, on the topic `penalty-factors`."""
+
+    schema_version: SchemaVersion = 1
+    market: str
+    defaults: PenaltyFactors
+    overrides: list[Override]
+    agreements: list[Agreement]
+    limit_exceptions: list[LimitException]
+
+    @classmethod
+    def of(cls, market: str, rules: Rules, time: datetime) -> Self:
+        standing = rules.as_of(time)
+        return cls(
+            market=market,
+            defaults=standing.penalty_factors,
+            overrides=standing.overrides,
+            agreements=standing.agreements,
+            limit_exceptions=standing.limit_exceptions,
+        )

@@ -1,0 +1,219 @@
+"""The answer for one interval. Prices are $/MWh, whatever the interval's length."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from rtsced_schemas.fields import (
+    ConstraintKind,
+    MarketType,
+    Product,
+    RunName,
+    SchemaVersion,
+    StabilityKind,
+    Time,
+)
+
+Outcome = Literal["non_binding", "binding", "violated", "relaxed"]
+PenaltySource = Literal["override", "partner", "agreement", "m2m_default", "default"]
+
+
+class Output(BaseModel):
+    """Unknown fields are passed over, so that a reader outlives the release it was built on."""
+
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+class NodePrice(Output):
+    """lmp = energy + congestion + loss. All are null in an island with no online resource."""
+
+    node: str
+    lmp: float | None
+    energy: float | None
+    congestion: float | None
+    loss: float | None
+
+
+class ConstraintResult(Output):
+    id: str
+    monitored_facility: str
+    contingency_facility: str
+    flow_mw: float
+    """In the dispatch run, in the direction controlled."""
+    limit_mw: float
+    target_mw: float
+    violation_mw: float
+    outcome: Outcome
+    """Of the dispatch run."""
+    marginal_value: float
+    """Of the pricing run; never negative."""
+    dispatch_marginal_value: float
+    penalty_factor: float
+    """Of the pricing run; on a curve, the step just above the flow."""
+    penalty_factor_source: PenaltySource
+    direction: Literal["forward", "reverse"]
+    pricing_flow_mw: float
+    pricing_target_mw: float
+    """Above target_mw where the constraint is relaxed."""
+    dispatch_penalty_factor: float
+    penalty_factor_rule: str | None = None
+    """The override's id, or the partner of an agreement or of a partner's value."""
+    penalised_as: str
+    """Rows with the same name here share one violation in the pricing run."""
+    control_percent: float
+    kind: ConstraintKind
+    m2m_partner: str | None = None
+
+
+class ResourceResult(Output):
+    id: str
+    mw: float
+    lmp: float | None
+    reserves: dict[Product, float]
+    stability_reduction_mw: float
+    lost_opportunity_excluded: bool
+
+
+class ReserveResult(Output):
+    id: str
+    cleared_mw: float
+    shortfall_mw: float
+    """Against requirement_mw; extra_mw does not count."""
+    price: float
+    """This requirement's own shadow price."""
+
+
+class IslandResult(Output):
+    id: str
+    """Its first node, in the order of the ids as text; SYSTEM without a network."""
+    load_mw: float
+    energy_price: float | None
+    uncapped_energy_price: float | None
+    shortage_mw: float
+    surplus_mw: float
+    losses_mw: float
+
+
+class StabilityResult(Output):
+    """What a stability limit did, without naming its units."""
+
+    id: str
+    kind: StabilityKind
+    limit_mw: float
+    """As enforced: never below what the group can ramp down to."""
+    binding: bool
+    resources_reduced: int
+    reduction_mw: float
+
+
+class Advice(Output):
+    constraint: str
+    action: Literal["raise", "lower"]
+    resource: str
+    effective_cost: float
+    recommended_penalty_factor: float
+    needs_coordination: bool
+    situation: Literal["relief_above_factor", "surrogate_at_factor", "weak_resource_sets_price"]
+    override_constraint: str
+    """What an override should name: the whole facility, where its rows share one violation."""
+    needs_start: bool = False
+    """The resource is offline, so an operator must also start it."""
+
+
+class ResultWarning(Output):
+    code: str
+    message: str
+
+
+class RunProof(Output):
+    """What a checker needs, beyond the rest of the result, to prove one run optimal."""
+
+    run: RunName
+    energy_prices: dict[str, float]
+    """By live island: the shadow price of its balance, before any shortage or surplus rule."""
+    reserve_prices: dict[str, float]
+    stability_prices: dict[str, float]
+    """By real_power limit. These are part of no LMP."""
+    mw: dict[str, float] = {}
+    """The run's output, for resources where it differs from the published dispatch."""
+    reserves: dict[str, dict[Product, float]] = {}
+    """Likewise."""
+    commitments: dict[str, float] = {}
+    """In the pricing run, of each online fast-start resource: from 0 to 1."""
+
+
+class Header(Output):
+    """The fields that every published part of a result carries."""
+
+    schema_version: SchemaVersion = 1
+    market: str
+    interval_start: Time
+    interval_minutes: int
+    revision: int
+    market_type: MarketType
+    status: Literal["solved", "carried_forward"] = "solved"
+    carried_from: Time | None = None
+    rules_digest: str
+    network_digest: str | None
+    energy_price: float | None
+    """Of the live island with the most load."""
+    uncapped_energy_price: float | None
+    shortage_mw: float
+    surplus_mw: float
+    losses_mw: float
+    production_cost: float
+    """$/h: each offer integrated from 0 MW to its dispatch, without penalties."""
+    meta: dict[str, Any] | None = None
+
+    @property
+    def key(self) -> tuple[str, MarketType, datetime, int]:
+        """Under one key, solved outranks carried_forward, and two solved results never differ."""
+        return self.market, self.market_type, self.interval_start, self.revision
+
+
+class LmpMessage(Header):
+    """The public prices, on the topic `lmp`."""
+
+    lmps: list[NodePrice]
+    reserves: list[ReserveResult]
+    islands: list[IslandResult]
+
+
+class MarginalValuesMessage(Header):
+    """The public constraint values, on the topic `marginal-values`."""
+
+    constraints: list[ConstraintResult]
+
+
+class DispatchMessage(Header):
+    """The private part of a result, on the topic `dispatch`."""
+
+    resources: list[ResourceResult]
+    advice: list[Advice]
+    warnings: list[ResultWarning]
+    stability_limits: list[StabilityResult]
+    unenforced_contingencies: list[str]
+    """Those that would split the network."""
+    runs: list[RunProof]
+    """The dispatch run, and the pricing run where it could differ."""
+
+
+RESULT_PARTS: dict[str, type[Header]] = {
+    "lmp": LmpMessage,
+    "marginal-values": MarginalValuesMessage,
+    "dispatch": DispatchMessage,
+}
+
+
+class Result(DispatchMessage, MarginalValuesMessage, LmpMessage):
+    """The whole answer for one interval. Each list is in the order of its ids as text."""
+
+    def parts(self) -> dict[str, Header]:
+        """The messages that carry this result, by the last level of their topic."""
+        return {
+            name: part.model_construct(**{field: vars(self)[field] for field in part.model_fields})
+            for name, part in RESULT_PARTS.items()
+        }

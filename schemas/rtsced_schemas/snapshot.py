@@ -1,0 +1,221 @@
+"""The state of the grid for one interval."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rtsced_schemas import limits
+from rtsced_schemas.base import Message, Part, require_unique
+from rtsced_schemas.errors import suggestion
+from rtsced_schemas.fields import (
+    BASE_CASE,
+    ConstraintKind,
+    ControlPercent,
+    Id,
+    MarketName,
+    MarketType,
+    Mw,
+    NonNegativeMw,
+    NonNegativePrice,
+    Number,
+    Price,
+    Product,
+    Revision,
+    StabilityKind,
+    Time,
+)
+
+_Dollars = Annotated[float, Number(ge=0, le=1e9)]
+_Minutes = Annotated[float, Number(ge=0, le=1e8)]
+_Dfax = Annotated[float, Number(ge=-100, le=100)]
+_LossSensitivity = Annotated[float, Number(gt=-1, lt=1)]
+
+
+class OfferBlock(Part):
+    up_to_mw: Mw
+    price: Price
+
+
+class ReserveOffer(Part):
+    max_mw: NonNegativeMw
+    price: NonNegativePrice = 0.0
+
+
+class FastStart(Part):
+    start_cost: _Dollars
+    no_load_cost_per_hour: _Dollars
+    min_run_minutes: _Minutes
+    minutes_online: _Minutes = 0.0
+
+
+class Resource(Part):
+    id: Id
+    node: Id
+    min_mw: Mw = 0.0
+    max_mw: Mw
+    online: bool = True
+    initial_mw: Mw | None = None
+    ramp_up_mw_per_min: NonNegativeMw | None = None
+    """No rate, or no initial_mw, means no limit."""
+    ramp_down_mw_per_min: NonNegativeMw | None = None
+    offer: list[OfferBlock] = Field(min_length=1, max_length=limits.OFFER_BLOCKS, fail_fast=True)
+    """MW rising, prices not falling. The first block reaches down to min_mw."""
+    reserve_offers: dict[Product, ReserveOffer] = Field(default_factory=dict)
+    fast_start: FastStart | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_mw > self.max_mw:
+            raise ValueError(f"min_mw {self.min_mw:g} is above max_mw {self.max_mw:g}")
+        for below, above in pairwise(self.offer):
+            if above.up_to_mw <= below.up_to_mw:
+                raise ValueError(
+                    f"offer: up_to_mw must rise, but {above.up_to_mw:g} follows {below.up_to_mw:g}"
+                )
+            if above.price < below.price:
+                raise ValueError(
+                    f"offer: price must not fall, but {above.price} follows {below.price}"
+                )
+        if self.offer[-1].up_to_mw < self.min_mw:
+            raise ValueError(
+                f"offer ends at {self.offer[-1].up_to_mw:g} MW, below min_mw {self.min_mw:g}"
+            )
+        return self
+
+
+class M2M(Part):
+    """Market-to-market coordination with a neighbouring operator."""
+
+    partner: Id
+    role: Literal["monitoring", "non_monitoring"] = "monitoring"
+    """Our role: non_monitoring where the partner monitors the flowgate."""
+    partner_marginal_value: NonNegativePrice | None = None
+
+
+class Constraint(Part):
+    """One-sided: flow = initial_flow_mw + sum(dfax x change in net injection)."""
+
+    id: Id
+    monitored_facility: Id | None = None
+    """The id, if not given."""
+    contingency_facility: Id = BASE_CASE
+    limit_mw: Mw
+    control_percent: ControlPercent = 100.0
+    initial_flow_mw: Mw
+    dfax: dict[Id, _Dfax] = Field(max_length=limits.NODES)
+    kind: ConstraintKind = "thermal"
+    m2m: M2M | None = None
+
+
+class Flowgate(Part):
+    """Tags on a network branch: on all of its rows, or on one contingency's."""
+
+    branch: Id
+    contingency: Id | None = None
+    m2m: M2M | None = None
+    control_percent: ControlPercent | None = None
+    kind: ConstraintKind | None = None
+
+    @property
+    def constraint_id(self) -> str:
+        return self.branch if self.contingency is None else f"{self.branch}|{self.contingency}"
+
+
+class StabilityLimit(Part):
+    id: Id
+    resources: list[Id] = Field(min_length=1, max_length=limits.RESOURCES, fail_fast=True)
+    limit_mw: Mw
+    kind: StabilityKind = "real_power"
+    reductions_mw: dict[Id, NonNegativeMw] | None = None
+    """MW that an operator has taken off each resource, for a station limit."""
+
+    @model_validator(mode="after")
+    def _reductions_in_group(self) -> Self:
+        if outside := set(self.reductions_mw or ()).difference(self.resources):
+            raise ValueError(f"reductions_mw: {min(outside)!r} is not among this limit's resources")
+        return self
+
+
+class ReserveRequirement(Part):
+    id: Id
+    product: Product
+    requirement_mw: NonNegativeMw
+    extra_mw: NonNegativeMw = 0.0
+    resources: list[Id] | None = Field(default=None, max_length=limits.RESOURCES)
+    """The sub-zone's resources; all of them, if not given."""
+
+
+class Snapshot(Message):
+    """The state of the grid for one interval."""
+
+    market: MarketName
+    interval_start: Time
+    interval_minutes: Annotated[int, Number(ge=1, le=1440)] = 5
+    revision: Revision = 0
+    market_type: MarketType = "real_time"
+    created_at: Time | None = None
+    """An override issued after this time does not apply, so that replicas agree."""
+    network_id: Id | None = None
+    """Without it there is one balance, and only the supplied constraints."""
+    branches_out: list[Id] = Field(default=[], max_length=limits.BRANCHES, fail_fast=True)
+    loads: dict[Id, Mw] = Field(max_length=limits.NODES)
+    initial_loads: dict[Id, Mw] | None = Field(default=None, max_length=limits.NODES)
+    """The loads behind the initial flows; the same as loads, if not given."""
+    resources: list[Resource] = Field(max_length=limits.RESOURCES, fail_fast=True)
+    constraints: list[Constraint] = Field(default=[], max_length=limits.CONSTRAINTS, fail_fast=True)
+    flowgates: list[Flowgate] = Field(default=[], max_length=limits.BRANCHES, fail_fast=True)
+    control_percent: ControlPercent = 100.0
+    """For network facilities that have none of their own."""
+    loss_sensitivities: dict[Id, _LossSensitivity] = Field(default={}, max_length=limits.NODES)
+    """MW of losses per MW injected: losses = offset + sum(sensitivity x net injection)."""
+    loss_offset_mw: Mw = 0.0
+    compute_losses: bool = False
+    """Derive sensitivities and offset from the network's resistances."""
+    stability_limits: list[StabilityLimit] = Field(
+        default=[], max_length=limits.CONSTRAINTS, fail_fast=True
+    )
+    reserve_requirements: list[ReserveRequirement] = Field(
+        default=[], max_length=limits.CONSTRAINTS, fail_fast=True
+    )
+
+    @model_validator(mode="after")
+    def _unique_ids(self) -> Self:
+        for field in ("resources", "constraints", "stability_limits", "reserve_requirements"):
+            require_unique(field, (item.id for item in getattr(self, field)))
+        require_unique("flowgates", (flowgate.constraint_id for flowgate in self.flowgates))
+        require_unique("branches_out", self.branches_out)
+        return self
+
+    @model_validator(mode="after")
+    def _network_fields(self) -> Self:
+        if self.network_id is None:
+            for field in ("branches_out", "flowgates", "compute_losses"):
+                if getattr(self, field):
+                    raise ValueError(f"{field} needs a network_id")
+        if self.compute_losses and (self.loss_sensitivities or self.loss_offset_mw):
+            raise ValueError("compute_losses cannot go with loss_sensitivities or loss_offset_mw")
+        return self
+
+    @model_validator(mode="after")
+    def _groups_name_resources(self) -> Self:
+        known = {resource.id for resource in self.resources}
+        for field in ("stability_limits", "reserve_requirements"):
+            for group in getattr(self, field):
+                where = f"{field}[{group.id}].resources"
+                require_unique(where, group.resources or ())
+                if unknown := set(group.resources or ()) - known:
+                    name = min(unknown)
+                    raise ValueError(f"{where}: unknown resource {name!r}{suggestion(name, known)}")
+        return self
+
+    @model_validator(mode="after")
+    def _initial_mw_behind_flows(self) -> Self:
+        lacking = {r.node: r.id for r in self.resources if r.online and r.initial_mw is None}
+        for constraint in self.constraints:
+            if nodes := lacking.keys() & constraint.dfax.keys():
+                raise ValueError(
+                    f"resources[{lacking[min(nodes)]}].initial_mw: required, because constraint "
+                    f"{constraint.id!r} has a dfax at its node"
+                )
+        return self

@@ -1,0 +1,1 @@
+"""The simulator: importers, feeds, recordings and studies."""
