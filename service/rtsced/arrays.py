@@ -1,0 +1,31 @@
+"""Array types and the tolerances that the engine shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+MW_TOLERANCE = 1e-6  # closer than this to a limit is at it
+PRICE_TOLERANCE = 1e-7  # closer than this, two prices tie
+FACTOR_TOLERANCE = 1e-9  # a smaller sensitivity is rounding noise
+
+
+def totals(group: Ints, values: Floats, count: int) -> Floats:
+    """The sum of `values` in each of `count` groups."""
+    return np.bincount(group, values, count).astype(np.float64, copy=False)
+
+
+def spans(starts: Ints, members_of: Ints) -> tuple[Ints, Ints]:
+    """Expand groups kept as `starts[g]:starts[g + 1]` into (position in `members_of`, member)."""
+    sizes = starts[members_of + 1] - starts[members_of]
+    owner = np.repeat(np.arange(len(members_of)), sizes)
+    first = starts[members_of] - (np.cumsum(sizes) - sizes)
+    return owner, first[owner] + np.arange(len(owner))
+
+
+def starts_of(sizes: Ints | list[int]) -> Ints:
+    starts = np.zeros(len(sizes) + 1, np.intp)
+    starts[1:] = np.cumsum(sizes)
+    return starts

@@ -1,0 +1,1 @@
+"""One interval: the LP, the dispatch and pricing runs, and the prices."""

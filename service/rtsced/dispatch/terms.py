@@ -1,0 +1,81 @@
+"""The terms on which each constraint is enforced: flowgate tags joined with the rules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsced.arrays import Floats
+from rtsced.grid.grid import Pair
+from rtsced.grid.model import GridModel, positions
+from rtsced.market.penalties import Names, Penalty, RuleBook
+from rtsced_schemas import M2M, Flowgate, Snapshot
+from rtsced_schemas.fields import ConstraintKind, RunName
+
+
+@dataclass(frozen=True)
+class Terms:
+    penalty: dict[RunName, Penalty]
+    relaxes: bool
+    control_percent: float
+    kind: ConstraintKind
+    m2m: M2M | None
+
+
+def resolve(
+    book: RuleBook, names: Names, m2m: M2M | None, control_percent: float, kind: ConstraintKind
+) -> Terms:
+    runs: tuple[RunName, ...] = ("dispatch", "pricing")
+    return Terms(
+        {run: book.penalty(names, m2m, run) for run in runs},
+        book.relaxes(names, m2m),
+        book.rules.control_percent or control_percent,
+        kind,
+        m2m,
+    )
+
+
+class FacilityTerms:
+    """For the network: one default, and the branches and pairs that a flowgate or rule names."""
+
+    def __init__(self, model: GridModel, snapshot: Snapshot, book: RuleBook) -> None:
+        for flowgate in snapshot.flowgates:
+            where = f"flowgates[{flowgate.constraint_id}]"
+            positions(model.branch_index, [flowgate.branch], where, "branch")
+            if flowgate.contingency is not None:
+                positions(model.contingency_index, [flowgate.contingency], where, "contingency")
+        tags = {flowgate.constraint_id: flowgate for flowgate in snapshot.flowgates}
+
+        def terms(*names: str) -> Terms:
+            flowgates: list[Flowgate] = [tags[name] for name in names if name in tags]
+            percents = (f.control_percent for f in flowgates if f.control_percent)
+            return resolve(
+                book,
+                names,
+                next((f.m2m for f in flowgates if f.m2m), None),
+                next(percents, snapshot.control_percent),
+                next((f.kind for f in flowgates if f.kind), "thermal"),
+            )
+
+        self.default = terms()
+        self.branches: dict[int, Terms] = {}
+        self.pairs: dict[Pair, Terms] = {}
+        self.known_names: set[str] = set()
+        for name in sorted({*tags, *(name for _, name in book.named)}):
+            branch_id, paired, contingency_id = name.partition("|")
+            branch = model.branch_index.get(branch_id)
+            contingency = model.contingency_index.get(contingency_id)
+            if branch is not None and not paired:
+                self.branches[branch] = terms(name)
+            elif branch is not None and contingency is not None:
+                self.pairs[branch, contingency] = terms(name, branch_id)
+            else:
+                continue
+            self.known_names.add(name)
+
+        self.control: Floats = np.full(len(model.branch_ids), self.default.control_percent / 100)
+        self.relaxes = np.full(len(model.branch_ids), self.default.relaxes)
+        for branch, own in self.branches.items():
+            self.control[branch], self.relaxes[branch] = own.control_percent / 100, own.relaxes
+
+    def of_branch(self, branch: int) -> Terms:
+        return self.branches.get(branch, self.default)

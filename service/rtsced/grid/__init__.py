@@ -1,0 +1,1 @@
+"""The network: topology, shift factors, contingency screening and losses."""

@@ -1,0 +1,32 @@
+"""Flows and shift factors against each island's load-weighted reference."""
+
+import numpy as np
+
+from rtsced.arrays import Flags, Floats, totals
+from rtsced.grid.topology import Topology
+
+
+class Reference:
+    def __init__(self, topology: Topology, load_mw: Floats, live: Flags) -> None:
+        self.topology = topology
+        self._live_nodes = live[topology.island]
+        self._loop_flows = topology.loop_flows * self._live_nodes[topology.model.from_node]
+        positive = np.maximum(load_mw, 0)
+        weight = np.where(self._island_total(positive) > 0, positive, 1.0)
+        self.weight = weight / self._island_total(weight)
+        # By branch, the shift factor of the reference itself against the root.
+        self.offsets = topology.flows(self.weight)
+
+    def flows(self, injection_mw: Floats) -> Floats:
+        """Each island's remainder leaves at its reference. A dead island carries nothing."""
+        balanced = injection_mw - self.weight * self._island_total(injection_mw)
+        return self.topology.flows(balanced * self._live_nodes) + self._loop_flows
+
+    def weighted_dfax(self, weight: Floats) -> Floats:
+        """By node, the sum over branches of weight x dfax."""
+        against_root = self.topology.weighted_shift_factors(weight)
+        return against_root - self._island_total(self.weight * against_root)
+
+    def _island_total(self, by_node: Floats) -> Floats:
+        island = self.topology.island
+        return totals(island, by_node, len(self.topology.roots))[island]

@@ -1,0 +1,119 @@
+"""The DC power flow for one set of closed branches, factorised once."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from rtsced.arrays import Flags, Floats, Ints, totals
+from rtsced.graph import components, loop_labels
+from rtsced.grid.model import GridModel
+from rtsced_schemas import InputError
+
+if TYPE_CHECKING:
+    from rtsced.grid.kernels import Factors
+
+_SHORT_PU = 1e-6  # below this, 1/x would swamp the matrix
+_LOOP_PU = 1e-8  # zero-reactance branches in a loop of their own share its flow as equals
+_KERNEL_WORK = 500_000  # unknowns x right-hand sides past which the compiled solve pays
+
+
+class Topology:
+    """The unknowns are each node's angle, and the flow on each branch of (nearly) no reactance.
+
+    A branch's flow is `gain x (unknown[plus] - unknown[minus]) - susceptance x shift`, in MW.
+    One more slot, `ground`, is always zero: it stands for the angle of each island's first node.
+    """
+
+    def __init__(self, model: GridModel, closed: Flags) -> None:
+        self.model = model
+        self.closed = closed
+        nodes = len(model.node_ids)
+        self.island, self.roots = components(nodes, model.from_node[closed], model.to_node[closed])
+
+        short = closed & (np.abs(model.reactance_pu) < _SHORT_PU)
+        ordinary = closed & ~short
+        self.ground = nodes + int(short.sum())
+        self.angle = np.arange(nodes)
+        self.angle[self.roots] = self.ground
+        self.susceptance = np.zeros(len(closed))
+        self.susceptance[ordinary] = 1 / model.reactance_pu[ordinary]
+        self.gain = np.where(short, 1.0, self.susceptance)
+        self.plus, self.minus = self.angle[model.from_node], self.angle[model.to_node]
+        self.plus[short], self.minus[short] = np.arange(nodes, self.ground), self.ground
+
+        try:
+            self._lu = splu(
+                self._matrix(ordinary, short),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.01,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError:
+            raise InputError(
+                f"network {model.id!r}: reactance_pu values cancel around a loop of the closed "
+                "branches, so the flows have no solution"
+            ) from None
+        self.loop_flows = self.flows_from_shifts(model.shift_radians * model.base_mva)
+
+    def _matrix(self, ordinary: Flags, short: Flags) -> csc_array:
+        model = self.model
+        tail, head, b = self.plus[ordinary], self.minus[ordinary], self.susceptance[ordinary]
+        entries = [(tail, tail, b), (head, head, b), (tail, head, -b), (head, tail, -b)]
+        entries.append((self.roots, self.roots, np.ones(len(self.roots))))
+        if short.any():
+            tail, head, flow = model.from_node[short], model.to_node[short], self.plus[short]
+            x = model.reactance_pu[short]
+            looped = loop_labels(len(self.angle), tail, head) != 0
+            entries.append((flow, flow, -np.where(looped & (np.abs(x) < _LOOP_PU), _LOOP_PU, x)))
+            for end, sign in ((tail, np.ones(len(x))), (head, -np.ones(len(x)))):
+                entries += [(self.angle[end], flow, sign), (flow, self.angle[end], sign)]
+        row, column, value = (np.concatenate(part) for part in zip(*entries, strict=True))
+        kept = (row != self.ground) & (column != self.ground)
+        return csc_array((value[kept], (row[kept], column[kept])), (self.ground, self.ground))
+
+    def flows(self, injection_mw: Floats) -> Floats:
+        """Without the phase shifters' `loop_flows`. Any remainder leaves at each island's root."""
+        return self._branch_flows(self._solve(totals(self.angle, injection_mw, self.ground + 1)))
+
+    def flows_from_shifts(self, shift: Floats) -> Floats:
+        """The flows that a phase shift on each branch, in radians x MVA, drives round the loops."""
+        return self._branch_flows(self._response(shift)) - self.susceptance * shift
+
+    def weighted_shift_factors(self, weight: Floats) -> Floats:
+        """By node, the sum over branches of weight x shift factor against the island's root."""
+        return self._response(weight)[self.angle]
+
+    def responses(self, branches: Ints, unknowns: Ints) -> Floats:
+        """For each branch, the given unknowns after a unit shift on it.
+
+        The matrix is symmetric, so at a node's angle this is the branch's shift factor.
+        """
+        if len(branches) * self.ground > _KERNEL_WORK:
+            return self.factors.responses(branches, unknowns)
+        found = np.empty((len(branches), len(unknowns)))
+        for row, branch in zip(found, branches.tolist(), strict=True):
+            right = np.zeros(self.ground + 1)
+            right[self.plus[branch]], right[self.minus[branch]] = 1, -1
+            row[:] = self.gain[branch] * self._solve(right)[unknowns]
+        return found
+
+    @cached_property
+    def factors(self) -> "Factors":
+        from rtsced.grid.kernels import Factors  # numba is slow to load, and often not needed
+
+        return Factors(self._lu, self.plus, self.minus, self.gain)
+
+    def _response(self, by_branch: Floats) -> Floats:
+        drive, size = self.gain * by_branch, self.ground + 1
+        return self._solve(totals(self.plus, drive, size) - totals(self.minus, drive, size))
+
+    def _solve(self, right: Floats) -> Floats:
+        unknowns = np.zeros(self.ground + 1)
+        unknowns[:-1] = self._lu.solve(right[:-1])
+        return unknowns
+
+    def _branch_flows(self, unknowns: Floats) -> Floats:
+        return self.gain * (unknowns[self.plus] - unknowns[self.minus])

@@ -1,0 +1,1 @@
+"""Linear programs on GLOP, and the choice of one answer among equal ones."""

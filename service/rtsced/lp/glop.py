@@ -1,0 +1,75 @@
+"""The one place that calls GLOP."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from ortools.linear_solver.python import model_builder_helper as glop
+from scipy.sparse import csr_matrix
+
+from rtsced.arrays import Flags, Floats
+from rtsced.lp.matrices import Matrix
+
+_EXACT = "primal_feasibility_tolerance:1e-9 dual_feasibility_tolerance:1e-10"
+DUAL = f"use_dual_simplex:true use_preprocessing:false {_EXACT}"
+PRIMAL = f"use_preprocessing:false {_EXACT}"
+PRESOLVED = f"solve_dual_problem:NEVER_DO {_EXACT}"
+_FALLBACKS = (
+    f"{DUAL} use_scaling:false",
+    PRIMAL,
+    "",
+    "use_dual_simplex:true use_preprocessing:false use_scaling:false",
+)
+_NO_OPTIMUM = (glop.SolveStatus.INFEASIBLE, glop.SolveStatus.UNBOUNDED)
+
+
+class SolverError(RuntimeError):
+    """GLOP found no optimum under any of its settings."""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    values: Floats
+    duals: Floats  # what one more unit of each row's bound would save
+
+
+def minimise(
+    cost: Floats,
+    lower: Floats,
+    upper: Floats,
+    matrix: Matrix,
+    bound: Floats,
+    equal: Flags,
+    *,
+    settings: str = DUAL,
+    may_fail: bool = False,
+) -> Optimum | None:
+    """Minimise cost @ x, with matrix @ x at most `bound`, or equal to it where so marked.
+
+    With `may_fail`, an infeasible or unbounded problem gives None.
+    """
+    if not len(cost) and not may_fail:
+        return Optimum(cost, np.zeros(len(bound)))
+    model = glop.ModelBuilderHelper()
+    floor = np.where(equal, bound, -np.inf)
+    model.fill_model_from_sparse_data(lower, upper, cost, floor, bound, _compressed(matrix))
+    attempts: Sequence[str] = (settings, *_FALLBACKS)
+    for attempt in attempts:
+        solver = glop.ModelSolverHelper("glop")
+        solver.set_solver_specific_parameters(attempt)
+        solver.solve(model)
+        if solver.status() == glop.SolveStatus.OPTIMAL:
+            return Optimum(solver.variable_values(), -solver.dual_values())
+        if may_fail and solver.status() in _NO_OPTIMUM:
+            return None
+    raise SolverError(f"GLOP ended with {solver.status().name} under each of its settings")
+
+
+def _compressed(matrix: Matrix) -> csr_matrix:
+    if not isinstance(matrix, np.ndarray):
+        return csr_matrix(matrix)
+    present = matrix != 0
+    starts = np.zeros(len(matrix) + 1, np.int32)
+    np.cumsum(present.sum(axis=1), out=starts[1:])
+    columns = np.nonzero(present)[1].astype(np.int32)
+    return csr_matrix((matrix[present], columns, starts), matrix.shape)

@@ -1,0 +1,1 @@
+"""The market: offers, penalty factor rules and advice."""

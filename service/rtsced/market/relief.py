@@ -1,0 +1,91 @@
+"""What relief of a constraint costs: the ladder of offer blocks, by effective cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsced.arrays import MW_TOLERANCE, Floats, Ints
+from rtsced.market.fleet import Fleet
+
+LEAST_DFAX = 1e-6  # with less, a resource gives no relief at all
+
+
+@dataclass(frozen=True)
+class Rungs:
+    """Offer blocks in one direction from where their resources are."""
+
+    resource: Ints
+    offer: Floats
+    mw: Floats
+
+    def nearest(self, resources: int, sign: int) -> Floats:
+        """By resource, the offer of the next MW up (+1) or down (-1); NaN if it cannot move."""
+        offers = np.full(resources, np.nan)
+        (np.fmin if sign > 0 else np.fmax).at(offers, self.resource, self.offer)
+        return offers
+
+
+def rungs_between(fleet: Fleet, from_mw: Floats, to_mw: Floats, adder: Floats) -> Rungs:
+    """The blocks from one output up to another, each with its resource's `adder` on its offer."""
+    blocks = fleet.blocks(from_mw, np.maximum(from_mw, to_mw))
+    mw = blocks.end_mw - blocks.start_mw
+    kept = np.flatnonzero(mw > MW_TOLERANCE)
+    return Rungs(blocks.resource[kept], (blocks.price + adder[blocks.resource])[kept], mw[kept])
+
+
+class Room:
+    """Where each resource can still go from its dispatch.
+
+    An offline fast-start resource can go up, if an operator starts it.
+    """
+
+    def __init__(self, fleet: Fleet, mw: Floats, floor_mw: Floats, ceiling_mw: Floats) -> None:
+        self.fleet, self.mw, self.floor_mw, self.ceiling_mw = fleet, mw, floor_mw, ceiling_mw
+        not_running = fleet.fast_start & (np.abs(mw) <= MW_TOLERANCE) & (fleet.max_mw > 0)
+        self.adder = np.zeros(len(fleet))  # commitment costs, in $/MWh
+        np.divide(fleet.commitment_cost_per_hour, fleet.max_mw, out=self.adder, where=not_running)
+        self.above = rungs_between(fleet, mw, ceiling_mw, self.adder)
+        self.below = rungs_between(fleet, np.minimum(floor_mw, mw), mw, np.zeros(len(fleet)))
+        self.next_up = self.above.nearest(len(fleet), 1)
+        self.next_down = self.below.nearest(len(fleet), -1)
+
+
+@dataclass(frozen=True)
+class Relief:
+    """One constraint as its resources see it. All arrays are by resource."""
+
+    room: Room
+    dfax: Floats
+    price_without: Floats  # energy + loss + congestion from the other constraints
+
+    def effective_cost(self, offer: Floats, resource: Ints | slice = slice(None)) -> Floats:
+        """$/MWh of relief. It is negative for a block that would run without the constraint."""
+        dfax = self.dfax[resource]
+        cost = np.full(len(dfax), np.nan)
+        gap = self.price_without[resource] - offer
+        return np.divide(gap, dfax, out=cost, where=np.abs(dfax) >= LEAST_DFAX)
+
+    def next_costs(self) -> Floats:
+        """Of each resource's next MW of relief; NaN if it has none left."""
+        return self.effective_cost(np.where(self.dfax < 0, self.room.next_up, self.room.next_down))
+
+    def last_costs(self) -> Floats:
+        """Of each resource's last MW of relief in use; NaN if there is none."""
+        return self.effective_cost(np.where(self.dfax < 0, self.room.next_down, self.room.next_up))
+
+    def ladder(self, up: Rungs, down: Rungs, least_dfax: float) -> tuple[Rungs, Floats]:
+        """Of `up` the rungs that help by rising, and of `down` by falling; and their costs.
+
+        The cheapest comes first.
+        """
+        rises, falls = self.dfax <= -least_dfax, self.dfax >= least_dfax
+        helps = [
+            (up, np.flatnonzero(rises[up.resource])),
+            (down, np.flatnonzero(falls[down.resource])),
+        ]
+        resource = np.concatenate([rungs.resource[kept] for rungs, kept in helps])
+        offer = np.concatenate([rungs.offer[kept] for rungs, kept in helps])
+        mw = np.concatenate([rungs.mw[kept] for rungs, kept in helps])
+        cost = self.effective_cost(offer, resource)
+        order = np.lexsort((resource, cost.round(6)))
+        return Rungs(resource[order], offer[order], mw[order]), cost[order]

@@ -1,0 +1,1 @@
+"""A clearing, written out as the published Result."""
