@@ -1,0 +1,65 @@
+"""rtsced-sim import"""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+_Out = Annotated[
+    Path, typer.Option(metavar="DIR", help="Where to write network.json and snapshot.json.")
+]
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(
+        no_args_is_help=True,
+        help="Turn public grid data into a network and a snapshot.\n\n"
+        "Example: rtsced-sim import matpower case30.m --out case30",
+    )
+    group.command("matpower")(matpower)
+    app.add_typer(group, name="import")
+
+
+def matpower(
+    case: Annotated[Path, typer.Argument(metavar="CASE.m", help="A MATPOWER case with costs.")],
+    out: _Out,
+    contingencies: Annotated[
+        str,
+        typer.Option(
+            metavar="none|all|FILE",
+            help="No outages, each closed branch in turn, or a change table such as contab_*.m.",
+        ),
+    ] = "none",
+    segments: Annotated[
+        int, typer.Option(min=1, max=1000, metavar="N", help="Offer blocks for a polynomial cost.")
+    ] = 10,
+    emergency_multiple: Annotated[
+        float | None,
+        typer.Option(
+            min=1,
+            max=100,
+            metavar="X",
+            help="Set emergency ratings to X times normal, where the case has none of their own.",
+        ),
+    ] = None,
+    market: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The market; the file's name by default.")
+    ] = None,
+) -> None:
+    """Import a MATPOWER case, and report what was left out.
+
+    Example: rtsced-sim import matpower case_ACTIVSg2000.m --out texas
+    --contingencies contab_ACTIVSg2000.m --emergency-multiple 1.25
+    """
+    from rtsced_sim.importers.matpower import import_matpower
+
+    keywords: dict[str, Literal["none", "all"]] = {"none": "none", "all": "all"}
+    imported = import_matpower(
+        case,
+        contingencies=keywords.get(contingencies, Path(contingencies)),
+        segments=segments,
+        emergency_multiple=emergency_multiple,
+        market=market,
+    )
+    imported.write(out)
+    print(imported.report())

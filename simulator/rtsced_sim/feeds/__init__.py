@@ -1,0 +1,1 @@
+"""Streams of five-minute snapshots."""
