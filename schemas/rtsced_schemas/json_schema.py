@@ -1,0 +1,34 @@
+"""Each message's JSON Schema."""
+
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema
+
+from rtsced_schemas.network import Network
+from rtsced_schemas.notices import PenaltyFactorPosting, Rejection, WorkerStatus
+from rtsced_schemas.result import RESULT_PARTS, Result
+from rtsced_schemas.rules import Override, Rules
+from rtsced_schemas.snapshot import Snapshot
+
+MESSAGES: dict[str, type[BaseModel]] = {
+    "snapshot": Snapshot,
+    "network": Network,
+    "override": Override,
+    "rules": Rules,
+    "result": Result,
+    **RESULT_PARTS,
+    "penalty-factors": PenaltyFactorPosting,
+    "rejected": Rejection,
+    "status": WorkerStatus,
+}
+
+
+class _Plain(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def json_schema(name: str) -> dict[str, Any]:
+    schema = MESSAGES[name].model_json_schema(schema_generator=_Plain)
+    return {"$schema": _Plain.schema_dialect, **schema}

@@ -1,0 +1,60 @@
+"""`rtsced solve`"""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from rtsced.cli import NetworkOption, RulesOption, SnapshotArgument
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+
+
+class Rows(StrEnum):
+    LMPS = "lmps"
+    CONSTRAINTS = "constraints"
+    RESOURCES = "resources"
+    RESERVES = "reserves"
+    ADVICE = "advice"
+
+
+def solve(
+    snapshot: SnapshotArgument,
+    network: NetworkOption = None,
+    rules: RulesOption = None,
+    output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TABLE,
+    rows: Annotated[Rows, typer.Option(help="Which list to print as CSV.")] = Rows.LMPS,
+    all_rows: Annotated[
+        bool, typer.Option("--all", help="Print every row of a long table, not just its extremes.")
+    ] = False,
+) -> None:
+    """Price one snapshot.
+
+    Example: rtsced solve examples/five-bus/snapshot.json --network examples/five-bus/network.json
+    """
+    from rtsced.files import naming, read_case
+
+    engine, parsed = read_case(snapshot, network, rules)
+    with naming(snapshot):
+        result = engine.solve(parsed)
+    if output_format is Format.JSON:
+        sys.stdout.buffer.write(result.model_dump_json(indent=2).encode() + b"\n")
+    elif output_format is Format.CSV:
+        from rtsced.report.spreadsheet import write_csv
+
+        write_csv(result, rows.value, sys.stdout)
+        for warning in result.warnings:
+            print(f"warning: {warning.message}", file=sys.stderr)
+    else:
+        from rtsced.report.tables import print_result
+
+        print_result(result, all_rows)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(solve)

@@ -1,0 +1,159 @@
+"""A result for a person at a terminal."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from rtsced_schemas import Result
+
+_Item = TypeVar("_Item")
+_MOST_ROWS = 30
+_WIDTH_IN_A_PIPE = 160
+
+
+def print_result(result: Result, all_rows: bool = False) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _WIDTH_IN_A_PIPE
+    console.print(
+        f"{result.market}  {result.interval_start:%Y-%m-%d %H:%M} UTC  "
+        f"{result.interval_minutes} min  {result.market_type.replace('_', '-')}",
+        style="bold",
+    )
+    console.print(_summary(result))
+    most = None if all_rows else _MOST_ROWS
+    for table in (
+        _lmps(result, most),
+        _constraints(result, most),
+        _resources(result, most),
+        _reserves(result),
+        _advice(result, most),
+    ):
+        if table.row_count:
+            console.print()
+            console.print(table)
+    if result.warnings:
+        console.print()
+    for warning in result.warnings[:most]:
+        console.print(f"warning: {warning.message}", style="yellow", soft_wrap=True)
+    if most and len(result.warnings) > most:
+        console.print(f"and {len(result.warnings) - most:,} more warnings; --all prints them")
+
+
+def figure(value: float | None) -> str:
+    return "-" if value is None else f"{round(value, 2) + 0.0:,.2f}"
+
+
+def new_table(title: str, *columns: str) -> Table:
+    """Columns whose heading starts with '>' are set to the right. No cell is ever cut short."""
+    table = Table(
+        title=Text(title, "bold"),
+        title_justify="left",
+        caption_justify="left",
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        collapse_padding=True,
+    )
+    for heading in columns:
+        right = heading.startswith(">")
+        table.add_column(
+            heading.removeprefix(">"), justify="right" if right else "left", overflow="fold"
+        )
+    return table
+
+
+def _summary(result: Result) -> str:
+    parts = [
+        f"Energy price {figure(result.energy_price)} $/MWh",
+        f"production cost {figure(result.production_cost)} $/h",
+    ]
+    amounts = {
+        "losses": result.losses_mw,
+        "shortage": result.shortage_mw,
+        "surplus": result.surplus_mw,
+    }
+    return ", ".join(parts + [f"{name} {figure(mw)} MW" for name, mw in amounts.items() if mw])
+
+
+def _shown(table: Table, items: Sequence[_Item], most: int | None, which: str) -> Sequence[_Item]:
+    if most is None or len(items) <= most:
+        return items
+    table.caption = f"The {most} {which} of {len(items):,}; --all prints each."
+    return items[:most]
+
+
+def _lmps(result: Result, most: int | None) -> Table:
+    table = new_table("Prices, $/MWh", "Node", ">LMP", ">Energy", ">Congestion", ">Loss")
+    prices = result.lmps
+    if most and len(prices) > most:
+        ranked = sorted(prices, key=lambda price: -(price.lmp or 0))
+        prices = ranked[: most // 2] + ranked[-most // 2 :] + ranked[most // 2 : -most // 2]
+    for price in _shown(table, prices, most, "highest and lowest"):
+        table.add_row(
+            price.node, *map(figure, (price.lmp, price.energy, price.congestion, price.loss))
+        )
+    return table
+
+
+def _constraints(result: Result, most: int | None) -> Table:
+    table = new_table(
+        "Constraints",
+        *(
+            "Id",
+            "Outcome",
+            ">Flow\nMW",
+            ">Target\nMW",
+            ">Marginal\nvalue",
+            ">Penalty\nfactor",
+            "Source",
+        ),
+    )
+    ranked = sorted(result.constraints, key=lambda row: -row.marginal_value)
+    for row in _shown(table, ranked, most, "dearest"):
+        numbers = row.flow_mw, row.target_mw, row.marginal_value, row.penalty_factor
+        style = {"violated": "red", "relaxed": "yellow"}.get(row.outcome)
+        table.add_row(
+            row.id, row.outcome, *map(figure, numbers), row.penalty_factor_source, style=style
+        )
+    return table
+
+
+def _resources(result: Result, most: int | None) -> Table:
+    reserves = [">Reserve MW"] if result.reserves else []
+    stability = [">Held back MW"] if result.stability_limits else []
+    table = new_table("Dispatch", "Resource", ">MW", ">LMP", *reserves, *stability)
+    for row in _shown(table, sorted(result.resources, key=lambda r: -r.mw), most, "largest"):
+        numbers = [row.mw, row.lmp]
+        numbers += [sum(row.reserves.values())] * len(reserves)
+        numbers += [row.stability_reduction_mw] * len(stability)
+        table.add_row(row.id, *map(figure, numbers))
+    return table
+
+
+def _reserves(result: Result) -> Table:
+    table = new_table("Reserves", "Requirement", ">Cleared MW", ">Shortfall MW", ">Price")
+    for row in result.reserves:
+        table.add_row(row.id, *map(figure, (row.cleared_mw, row.shortfall_mw, row.price)))
+    return table
+
+
+def _advice(result: Result, most: int | None) -> Table:
+    table = new_table(
+        "Advice", "Constraint", "Action", ">To", "Based on", ">Effective cost", "Needs"
+    )
+    for row in _shown(table, result.advice, most, "first"):
+        needs = ["coordination"] * row.needs_coordination + ["a start"] * row.needs_start
+        table.add_row(
+            row.constraint,
+            row.action,
+            f"{row.recommended_penalty_factor:,.0f}",
+            row.resource,
+            figure(row.effective_cost),
+            ", ".join(needs),
+        )
+    return table

@@ -1,0 +1,66 @@
+"""The screen, against a power flow solved anew for each outage."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from rtsced.grid import kernels, topology
+from rtsced.grid.grid import Grid
+from rtsced.grid.model import GridModel
+from rtsced.grid.screen import Watch
+from tests.support.power_flow import islands, power_flow, random_network
+
+
+def brute_force(network, injection_mw, open_ids):
+    """Flows by contingency; None for one that splits an island."""
+    count = len(set(islands(network, open_ids)))
+    return [
+        power_flow(network, injection_mw, lost)
+        if len(set(islands(network, lost))) == count
+        else None
+        for lost in ({*open_ids, *contingency.branches} for contingency in network.contingencies)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_one_screen_stays_exact_as_flows_drift_and_branches_switch(seed, monkeypatch):
+    if seed % 2:  # as on a large grid: compiled solves, on several threads
+        monkeypatch.setattr(topology, "_KERNEL_WORK", 0)
+        monkeypatch.setattr(kernels, "_WORK_PER_THREAD", 1)
+    rng = np.random.default_rng(seed)
+    network = random_network(rng, nodes=36, extra_branches=18)
+    model, grid, overloads = GridModel(network), None, 0
+    limit_mw = model.emergency_mw
+    watch = Watch(limit_mw, limit_mw, np.ones(len(limit_mw), bool), [])
+    injection_mw = rng.normal(0, 30, 36)
+    for _ in range(8):
+        injection_mw += rng.normal(0, 4, 36)
+        out = np.sort(rng.choice(len(limit_mw), rng.integers(3), replace=False))
+        open_ids = {model.branch_ids[branch] for branch in out}
+        grid = Grid(model, out, previous=grid)
+        flows = grid.topology.flows(injection_mw) + grid.topology.loop_flows
+        assert flows == approx(power_flow(network, injection_mw, open_ids), abs=1e-7)
+
+        after = brute_force(network, injection_mw, open_ids)
+        assert grid.screen.outages.splits.tolist() == [each is None for each in after]
+        enforced = [
+            each
+            for each, contingency in zip(after, network.contingencies, strict=True)
+            if each is not None and set(contingency.branches) - open_ids
+        ]
+        expected = {
+            (branch, sign): worst
+            for sign in (1, -1)
+            for branch, worst in enumerate((sign * np.array(enforced)).max(axis=0))
+            if worst >= limit_mw[branch]
+        }
+        rows = grid.screen.loaded(flows, watch, None)
+        assert {(branch, sign) for branch, _, sign in rows} == set(expected)
+        monitored = grid.monitored([row[:2] for row in rows], np.arange(36))
+        for (branch, contingency, sign), row in zip(rows, monitored, strict=True):
+            assert sign * after[contingency][branch] == approx(expected[branch, sign], abs=1e-5)
+            assert row.flow(flows) == approx(after[contingency][branch], abs=1e-6)
+            from_injections = row.shift_factors @ injection_mw + row.flow(grid.topology.loop_flows)
+            assert from_injections == approx(after[contingency][branch], abs=1e-6)
+        overloads += len(expected)
+    assert overloads > 20
