@@ -19,7 +19,7 @@ def random_network(rng, nodes, extra_branches, multiple_outages=10):
             reactance = -0.004 * rng.uniform(1, 2)
         elif draw < 0.1 and number < nodes - 1:  # only in the tree, so that they close no loop
             reactance = 0
-        rating = rng.uniform(30, 150)
+        rating = rng.uniform(20, 90)
         branches.append(
             line(
                 f"B{number:04}",
