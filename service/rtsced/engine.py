@@ -7,6 +7,7 @@ from rtsced.dispatch.interval import Interval
 from rtsced.dispatch.rows import RowKey
 from rtsced.grid.grid import Grid
 from rtsced.grid.model import GridModel, positions
+from rtsced.quiet import undisturbed
 from rtsced.report.result import result_of
 from rtsced_schemas import InputError, Network, Result, Rules, Snapshot
 
@@ -23,7 +24,8 @@ class Engine:
     def __init__(self, network: Network | None = None, rules: Rules | None = None) -> None:
         self.rules = rules or Rules()
         self._network = network
-        self._model = GridModel(network) if network else None
+        with undisturbed():
+            self._model = GridModel(network) if network else None
         self._grid: Grid | None = None
         self._recent_values: dict[RowKey, float] = {}
         self._intervals_left: dict[RowKey, int] = {}
@@ -34,7 +36,8 @@ class Engine:
 
     def solve(self, snapshot: Snapshot) -> Result:
         """Raises InputError if the snapshot does not fit the network."""
-        return result_of(self.clear(snapshot))
+        with undisturbed():
+            return result_of(self.clear(snapshot))
 
     def clear(self, snapshot: Snapshot) -> Clearing:
         """The workings behind a result. Unlike `solve`, this may change between releases."""

@@ -1,20 +1,122 @@
-"""Solve a program."""
+"""Solve a large program through small ones.
+
+GLOP's time grows with the nonzeros, and few of them matter. Most offer blocks are far from the
+margin, most dense rows are slack, and most of the rest are violated so deeply that their dual is
+their penalty. Those are held as they are, GLOP solves what is left, and every assumption is then
+checked against the whole program. The loop ends only at the whole program's optimum.
+"""
 
 import numpy as np
 
-from rtsced.arrays import Floats
+from rtsced.arrays import Floats, Ints
 from rtsced.lp import glop
+from rtsced.lp.glop import Optimum
 from rtsced.lp.program import Program
+from rtsced.lp.soft_rows import SoftRows
+
+_SMALL_CELLS = 3000  # a program this small is solved whole
+_LEAST_COLUMNS = 150
+_COLUMNS_PER_ROW = 3
+_WRONG_PER_ROW = 6
+_AT_BOUND = 1e-9
+_LEAST_GAIN = 1e-9
 
 
-def solve(program: Program, guess: Floats) -> glop.Optimum:
-    matrix = program.matrix(np.arange(len(program.bound)), np.arange(len(program.cost)))
-    optimum = glop.minimise(
-        program.cost, program.lower, program.upper, matrix, program.bound, program.equal
+def solve_whole(program: Program) -> Optimum:
+    rows, columns = np.arange(len(program.bound)), np.arange(len(program.cost))
+    return _solve_part(program, rows, columns, program.lower, np.zeros(len(rows)))
+
+
+def solve(program: Program, guess: Floats) -> Optimum:
+    """`guess` has likely duals for the dense rows; a poor one costs only time."""
+    blocks, first = len(program.site), program.first_dense
+    if blocks * (len(program.dense) + 1) <= _SMALL_CELLS:
+        return solve_whole(program)
+    soft = SoftRows(program)
+    optimum = _start(program, soft, guess)
+    working, enforced = np.zeros(blocks, bool), np.zeros(len(program.dense), bool)
+    best = np.inf
+    while True:
+        state = soft.at(optimum)
+        gain = _gain(program, optimum)
+        blocks_hold = not (gain[~working] > _LEAST_GAIN).any()
+        if working.any() and blocks_hold and not (state.wrong & ~enforced).any():
+            return Optimum(state.values, optimum.duals)
+        # Forgetting is safe only after progress. Otherwise the sets grow, so the loop must end.
+        if (cost := program.cost @ state.values) < best - 1e-9 * abs(cost):
+            best, working[:], enforced[:] = cost, False, False
+        enforced = soft.completed(enforced | state.in_doubt, optimum)
+        gain[working] = gain[working].clip(max=0)  # what GLOP left there is within its tolerance
+        working[_promising(program, state.values, gain, int(enforced.sum()))] = True
+
+        free = np.ones(len(program.cost), bool)
+        free[:blocks], free[soft.column] = working, False
+        free[soft.column[enforced]] = True
+        rows = np.concatenate([np.arange(first), first + np.flatnonzero(enforced)])
+        optimum = _solve_part(program, rows, np.flatnonzero(free), state.values, optimum.duals)
+
+
+def _solve_part(
+    program: Program, rows: Ints, columns: Ints, values: Floats, duals: Floats
+) -> Optimum:
+    """With the other columns held at their values, and the other rows priced at their duals."""
+    values, duals = values.copy(), duals.copy()
+    values[columns], duals[rows] = 0, 0
+    part = glop.minimise(
+        program.reduced_costs(duals)[columns],
+        program.lower[columns],
+        program.upper[columns],
+        program.matrix(rows, columns),
+        program.slack(values)[rows],
+        program.equal[rows],
     )
-    assert optimum is not None
-    return optimum
+    assert part is not None
+    values[columns], duals[rows] = part.values, part.duals
+    return Optimum(values, duals)
 
 
-def solve_whole(program: Program) -> glop.Optimum:
-    return solve(program, program.bound)
+def _start(program: Program, soft: SoftRows, guess: Floats) -> Optimum:
+    """The best point if the dense rows were priced at the guess. It meets every other row."""
+    first, blocks = program.first_dense, len(program.site)
+    duals = np.concatenate([np.zeros(first), soft.affordable(guess[first:])])
+    kept = np.ones(len(program.cost), bool)
+    kept[soft.column] = False
+    row, column, value = (part[: blocks + 1] for part in program.entries)
+    one_balance = first == 1 and kept.sum() == (row == 0).sum() == blocks
+    if not (one_balance and program.equal[0] and (value[:blocks] < 0).all()):
+        return _solve_part(program, np.arange(first), np.flatnonzero(kept), program.lower, duals)
+
+    # With one balance and nothing else, that point is the merit order.
+    worth = np.empty(blocks)
+    worth[column[:blocks]] = -value[:blocks]
+    price = program.reduced_costs(duals)[:blocks] / worth
+    order = np.argsort(price)
+    size = ((program.upper - program.lower)[:blocks] * worth)[order]
+    loaded = np.cumsum(size)
+    need = -program.slack(program.lower)[0]
+    values = program.lower.copy()
+    values[order] += np.clip(need - (loaded - size), 0, size) / worth[order]
+    duals[0] = price[order[min(np.searchsorted(loaded, need), blocks - 1)]]
+    return Optimum(values, duals)
+
+
+def _gain(program: Program, optimum: Optimum) -> Floats:
+    """By block, what moving it would save per MW."""
+    blocks = len(program.site)
+    reduced, values = program.reduced_costs(optimum.duals)[:blocks], optimum.values[:blocks]
+    rising = np.where(values < program.upper[:blocks] - _AT_BOUND, -reduced, -np.inf)
+    falling = np.where(values > program.lower[:blocks] + _AT_BOUND, reduced, -np.inf)
+    return np.maximum(rising, falling)
+
+
+def _promising(program: Program, values: Floats, gain: Floats, rows: int) -> Ints:
+    """The blocks that are part loaded, that gain most by moving, or are nearest the margin."""
+    blocks = len(gain)
+    above_lower = values[:blocks] > program.lower[:blocks] + _AT_BOUND
+    part_loaded = above_lower & (values[:blocks] < program.upper[:blocks] - _AT_BOUND)
+    wrong = np.flatnonzero(gain > _LEAST_GAIN)
+    if len(wrong) > (most := max(_LEAST_COLUMNS, _WRONG_PER_ROW * rows)):
+        wrong = wrong[np.argpartition(-gain[wrong], most)[:most]]
+    most = min(max(_LEAST_COLUMNS, _COLUMNS_PER_ROW * rows), blocks)
+    near = np.argpartition(np.abs(gain), most - 1)[:most]
+    return np.concatenate([np.flatnonzero(part_loaded), wrong, near])
