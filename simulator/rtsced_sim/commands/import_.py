@@ -1,5 +1,6 @@
 """rtsced-sim import"""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -17,6 +18,7 @@ def register(app: typer.Typer) -> None:
         "Example: rtsced-sim import matpower case30.m --out case30",
     )
     group.command("matpower")(matpower)
+    group.command("rts-gmlc")(rts_gmlc)
     app.add_typer(group, name="import")
 
 
@@ -63,3 +65,29 @@ def matpower(
     )
     imported.write(out)
     print(imported.report())
+
+
+def rts_gmlc(
+    out: _Out,
+    at: Annotated[
+        datetime,
+        typer.Option(
+            formats=["%Y-%m-%dT%H:%M", "%Y-%m-%d %H:%M", "%Y-%m-%d"],
+            metavar="TIME",
+            help="A time in 2020. The snapshot is of the five minutes that hold it.",
+        ),
+    ] = "2020-07-15T17:00",  # type: ignore[assignment]
+) -> None:
+    """Import the RTS-GMLC test system, with one interval of its year.
+
+    Example: rtsced-sim import rts-gmlc --out rts --at 2020-08-26T15:00
+    """
+    from rtsced_sim.feeds.rts_gmlc import snapshots
+    from rtsced_sim.importers import rts_gmlc as data
+    from rtsced_sim.importers.case import Case
+
+    snapshot = list(snapshots(at.date()))[(60 * at.hour + at.minute) // 5]
+    imported = Case(data.network(), snapshot, data.LEFT_OUT)
+    imported.write(out)
+    (out / "NOTICE.md").write_text(data.notice(), encoding="utf-8")
+    print(f"{imported.report()}\n{data.CREDIT}. Keep NOTICE.md with any copy.")

@@ -37,7 +37,7 @@ class SteppedCost:
 
     @classmethod
     def polynomial(cls, terms: list[float], min_mw: float, max_mw: float, segments: int) -> Self:
-        """Equal blocks, each at its average incremental cost, so the cost is exact at their ends."""
+        """Equal blocks, each at its mean incremental cost, so the cost is exact at their ends."""
         if max_mw - min_mw < 1e-6 * segments or not any(terms[:-2]):
             slopes = [term * power for power, term in enumerate(reversed(terms))][:0:-1]
             price = _evaluate(slopes, max_mw)

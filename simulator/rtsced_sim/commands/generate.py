@@ -1,0 +1,71 @@
+"""rtsced-sim generate"""
+
+from datetime import UTC, datetime, time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(generate)
+
+
+def generate(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="DIR|rts-gmlc",
+            help="An imported case, whose loads follow a made-up daily curve; "
+            "or rts-gmlc, with its own load, wind, solar and hydro.",
+        ),
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The recording; gzipped if it ends in .gz.")
+    ],
+    start: Annotated[
+        datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="DAY",
+            help="The first day. By default the case's own, or 2020-01-01 for rts-gmlc.",
+        ),
+    ] = None,
+    days: Annotated[int, typer.Option(min=1, max=3660, metavar="N", help="How many days.")] = 1,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="For the noise on an imported case's loads.")
+    ] = 0,
+) -> None:
+    """Write a recording of five-minute snapshots, to replay or back-test.
+
+    Example: rtsced-sim generate rts-gmlc --start 2020-07-01 --days 7 --out week.jsonl.gz
+    """
+    from rich.console import Console
+    from rich.progress import track
+
+    from rtsced.recording import RecordingWriter
+    from rtsced_schemas import topic
+    from rtsced_sim.feeds import rts_gmlc, synthetic
+    from rtsced_sim.importers import rts_gmlc as data
+    from rtsced_sim.importers.case import Case
+
+    intervals = days * rts_gmlc.PER_DAY
+    if source == "rts-gmlc":
+        network = data.network()
+        snapshots = rts_gmlc.snapshots(start.date() if start else data.FIRST_DAY, days)
+    else:
+        case = Case.read(Path(source))
+        network = case.network
+        midnight = datetime.combine(start or case.snapshot.interval_start, time(), UTC)
+        snapshots = synthetic.snapshots(case, intervals=intervals, start=midnight, seed=seed)
+    errors = Console(stderr=True)
+    shown = track(
+        snapshots, "Generating", intervals, console=errors, disable=not errors.is_terminal
+    )
+    with RecordingWriter(out) as recording:
+        for count, snapshot in enumerate(shown):
+            sent_at, market = snapshot.interval_start, snapshot.market
+            if count == 0:
+                recording.write(sent_at, topic(market, "network"), network)
+            recording.write(sent_at, topic(market, "snapshot"), snapshot)
+    print(f"Wrote {intervals:,} snapshots of the market {market} to {out}")
