@@ -9,6 +9,8 @@ from rtsced.lp.glop import Optimum
 from rtsced.lp.matrices import assemble
 from rtsced.lp.optimal_faces import dual_face, primal_face
 
+_SMALLEST_MW = 1e-3  # a smaller block counts as this size, to keep the LP well scaled
+
 
 def settle_mw(secured: SecuredProgram, optimum: Optimum) -> Optimum:
     """The least violation, then no more reserve than is valued, then an even loading."""
@@ -18,9 +20,11 @@ def settle_mw(secured: SecuredProgram, optimum: Optimum) -> Optimum:
     tie.minimise(secured.violation_columns)
     tie.minimise(formulation.shortfall_columns)
     tie.minimise(formulation.reserve_columns)
-    size_mw = formulation.block_size_mw
-    tie.spread(np.arange(len(size_mw)), 100 / size_mw)
-    tie.spread(formulation.reserve_columns, 100 / formulation.interval.reserves.max_mw)
+    for columns, size_mw in (
+        (np.arange(len(formulation.block_size_mw)), formulation.block_size_mw),
+        (formulation.reserve_columns, formulation.interval.reserves.max_mw),
+    ):
+        tie.spread(columns, 100 / size_mw.clip(min=_SMALLEST_MW))
     tie.minimise(formulation.commitment_columns)
     return Optimum(tie.settled(optimum.values), optimum.duals)
 

@@ -1,6 +1,5 @@
 """The one place that calls GLOP."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +9,15 @@ from scipy.sparse import csr_matrix
 from rtsced.arrays import Flags, Floats
 from rtsced.lp.matrices import Matrix
 
-_EXACT = "primal_feasibility_tolerance:1e-9 dual_feasibility_tolerance:1e-10"
+# Coefficients are near 1 already, and scaling by the tiny shift factors among them does harm.
+_EXACT = "use_scaling:false primal_feasibility_tolerance:1e-9 dual_feasibility_tolerance:1e-10"
 DUAL = f"use_dual_simplex:true use_preprocessing:false {_EXACT}"
 PRIMAL = f"use_preprocessing:false {_EXACT}"
 PRESOLVED = f"solve_dual_problem:NEVER_DO {_EXACT}"
 _FALLBACKS = (
-    f"{DUAL} use_scaling:false",
-    PRIMAL,
+    "use_preprocessing:false use_scaling:false",
+    "use_dual_simplex:true use_preprocessing:false",
     "",
-    "use_dual_simplex:true use_preprocessing:false use_scaling:false",
 )
 _NO_OPTIMUM = (glop.SolveStatus.INFEASIBLE, glop.SolveStatus.UNBOUNDED)
 
@@ -53,10 +52,10 @@ def minimise(
     model = glop.ModelBuilderHelper()
     floor = np.where(equal, bound, -np.inf)
     model.fill_model_from_sparse_data(lower, upper, cost, floor, bound, _compressed(matrix))
-    attempts: Sequence[str] = (settings, *_FALLBACKS)
-    for attempt in attempts:
+    patience = f"max_number_of_iterations:{10_000 + 50 * (len(cost) + len(bound))}"
+    for attempt in (settings, *_FALLBACKS):
         solver = glop.ModelSolverHelper("glop")
-        solver.set_solver_specific_parameters(attempt)
+        solver.set_solver_specific_parameters(f"{attempt} {patience}")
         solver.solve(model)
         if solver.status() == glop.SolveStatus.OPTIMAL:
             return Optimum(solver.variable_values(), -solver.dual_values())

@@ -8,16 +8,18 @@ checked against the whole program. The loop ends only at the whole program's opt
 
 import numpy as np
 
-from rtsced.arrays import Floats, Ints
+from rtsced.arrays import Flags, Floats, Ints
 from rtsced.lp import glop
 from rtsced.lp.glop import Optimum
 from rtsced.lp.program import Program
-from rtsced.lp.soft_rows import SoftRows
+from rtsced.lp.soft_rows import SoftRows, State
 
 _SMALL_CELLS = 3000  # a program this small is solved whole
 _LEAST_COLUMNS = 150
 _COLUMNS_PER_ROW = 3
 _WRONG_PER_ROW = 6
+_MOST_NEW_ROWS = 250
+_MOST_COLUMNS = 1500
 _AT_BOUND = 1e-9
 _LEAST_GAIN = 1e-9
 
@@ -45,7 +47,9 @@ def solve(program: Program, guess: Floats) -> Optimum:
         # Forgetting is safe only after progress. Otherwise the sets grow, so the loop must end.
         if (cost := program.cost @ state.values) < best - 1e-9 * abs(cost):
             best, working[:], enforced[:] = cost, False, False
-        enforced = soft.completed(enforced | state.in_doubt, optimum)
+        enforced = soft.completed(
+            enforced | _most_doubtful(state, enforced, optimum.duals[first:]), optimum
+        )
         gain[working] = gain[working].clip(max=0)  # what GLOP left there is within its tolerance
         working[_promising(program, state.values, gain, int(enforced.sum()))] = True
 
@@ -100,6 +104,15 @@ def _start(program: Program, soft: SoftRows, guess: Floats) -> Optimum:
     return Optimum(values, duals)
 
 
+def _most_doubtful(state: State, enforced: Flags, duals: Floats) -> Flags:
+    """The rows in doubt that have a price, and the most overloaded of the others."""
+    chosen = state.in_doubt & (duals > 0)
+    others = np.flatnonzero(state.in_doubt & ~chosen & ~enforced)
+    order = np.lexsort((-state.overload[others], ~state.wrong[others]))
+    chosen[others[order[:_MOST_NEW_ROWS]]] = True
+    return chosen
+
+
 def _gain(program: Program, optimum: Optimum) -> Floats:
     """By block, what moving it would save per MW."""
     blocks = len(program.site)
@@ -115,8 +128,8 @@ def _promising(program: Program, values: Floats, gain: Floats, rows: int) -> Int
     above_lower = values[:blocks] > program.lower[:blocks] + _AT_BOUND
     part_loaded = above_lower & (values[:blocks] < program.upper[:blocks] - _AT_BOUND)
     wrong = np.flatnonzero(gain > _LEAST_GAIN)
-    if len(wrong) > (most := max(_LEAST_COLUMNS, _WRONG_PER_ROW * rows)):
+    if len(wrong) > (most := min(max(_LEAST_COLUMNS, _WRONG_PER_ROW * rows), _MOST_COLUMNS)):
         wrong = wrong[np.argpartition(-gain[wrong], most)[:most]]
-    most = min(max(_LEAST_COLUMNS, _COLUMNS_PER_ROW * rows), blocks)
+    most = min(max(_LEAST_COLUMNS, _COLUMNS_PER_ROW * rows), _MOST_COLUMNS, blocks)
     near = np.argpartition(np.abs(gain), most - 1)[:most]
     return np.concatenate([np.flatnonzero(part_loaded), wrong, near])

@@ -15,6 +15,7 @@ _EXACT = 1e-9
 @dataclass(frozen=True)
 class State:
     values: Floats  # with each violation as small as its rows allow
+    overload: Floats  # the violation that each row needs; negative if it is slack
     in_doubt: Flags  # neither clearly slack, nor clearly alone at its penalty
     wrong: Flags  # in doubt, where the duals do not fit the flows
 
@@ -42,7 +43,7 @@ class SoftRows:
         near = overload > violation - _NEAR_MW
         alone = (self._shared(1.0 * near) == 1) & (violation > _NEAR_MW) & ~unfit
         in_doubt = (near | (duals > 0)) & ~alone
-        return State(values, in_doubt, in_doubt & unfit)
+        return State(values, overload, in_doubt, in_doubt & unfit)
 
     def completed(self, enforced: Flags, point: Optimum) -> Flags:
         """With the priced rows that share a violation with these: GLOP needs all or none."""
