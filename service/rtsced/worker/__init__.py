@@ -1,0 +1,1 @@
+"""The running service: bus, journal, the loop, metrics and HTTP."""

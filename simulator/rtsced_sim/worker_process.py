@@ -1,0 +1,104 @@
+"""`rtsced serve` as a real process, for demos, tests and benchmarks."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import Self
+
+from rtsced_sim.broker import LOOPBACK, free_port
+
+_RTSCED = [sys.executable, "-P", "-c", "from rtsced.commands import main; main()"]
+
+
+class WorkerProcess:
+    """As a context manager, it starts the worker, waits until it is ready, and stops it.
+
+    It can be started again after `stop` or `kill`. Its logs go to `log`, in the data directory.
+    """
+
+    def __init__(
+        self,
+        broker: str,
+        market: str,
+        data_dir: Path,
+        *,
+        rules: Path | None = None,
+        worker_id: str = "worker",
+        http_port: int | None = None,
+        flags: Sequence[str] = (),
+        env: Mapping[str, str] | None = None,
+    ) -> None:
+        self.data_dir = data_dir
+        self.log = data_dir / "worker.log"
+        self.http_port = http_port or free_port()
+        self.http_url = f"http://{LOOPBACK}:{self.http_port}"
+        self._command = [
+            *_RTSCED,
+            "serve",
+            *("--broker", broker, "--market", market, "--worker-id", worker_id),
+            *("--data-dir", str(data_dir), "--http-port", str(self.http_port)),
+            *(("--rules", str(rules)) if rules else ()),
+            *flags,
+        ]
+        self._env = {**os.environ, **(env or {})}
+
+    def start(self, wait: bool = True) -> Self:
+        self.data_dir.mkdir(parents=True, exist_ok=True)
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(
+                self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self._env
+            )
+        if wait:
+            try:
+                self.wait_until_ready()
+            except BaseException:
+                self.kill()
+                raise
+        return self
+
+    def wait_until_ready(self, seconds: float = 180) -> None:
+        """Ready means subscribed, with the solver loaded: a snapshot sent now is priced at once."""
+        deadline = time.monotonic() + seconds
+        while not self.ready():
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                last_lines = self.log.read_text(errors="replace")[-2000:]
+                raise RuntimeError(f"the worker did not become ready:\n{last_lines}")
+            time.sleep(0.03)
+
+    def ready(self) -> bool:
+        try:
+            return self.get("/readyz")[0] == 200
+        except (OSError, HTTPException):
+            return False
+
+    def get(self, path: str) -> tuple[int, str]:
+        """The status and text of an HTTP route."""
+        connection = HTTPConnection(LOOPBACK, self.http_port, timeout=10)
+        try:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+        finally:
+            connection.close()
+
+    def stop(self) -> int:
+        """SIGTERM, then the exit status."""
+        self.process.terminate()
+        try:
+            return self.process.wait(30)
+        finally:
+            self.kill()
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def __enter__(self) -> Self:
+        return self.start()
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
