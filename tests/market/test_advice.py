@@ -103,3 +103,30 @@ def test_after_lower_is_accepted_the_weak_resource_stands_down():
     content = case(23)
     after = accepted(content, Solved(content).advice["LINE"])
     assert (after.mw["RELIEF"], after.mw["WEAK"], after.values["LINE"]) == approx((45, 0, 233))
+
+
+def load_pocket(*inside):
+    """4% of the load lies behind a line that is 10 MW over, so every unit outside has dfax 0.04."""
+    outside = [unit("MARGINAL", "A", 2000, 25), unit("WIND", "A", 500, -5)]
+    return market({"A": 960, "P": 40}, [*outside, *inside], [line("L", "A", "P", normal_mw=30)])
+
+
+def test_trading_among_units_outside_a_load_pocket_is_no_relief():
+    assert not Solved(load_pocket()).advice
+
+
+def test_raise_in_a_load_pocket_goes_to_the_unit_inside():
+    content = load_pocket(unit("INSIDE", "P", 50, 1900))
+    content["rules"] = {"penalty_factors": {"real_time": 500}}
+    advice = Solved(content).advice["L"]
+    assert advice.resource == "INSIDE"
+    after = accepted(content, advice)
+    assert (after.mw["INSIDE"], after.values["L"]) == approx((10, 1900 - 25))
+
+
+def test_raise_goes_past_the_buffer_where_the_marginal_unit_undoes_part_of_the_relief():
+    content = pocket(104, unit("R", "P", 300, 225), dfax={"P": -0.1, "HUB": -0.05})
+    advice = Solved(content).advice["LINE"]
+    # Energy is 25 - 0.05 x 2,000. R truly runs from (225 - 25) / 0.05 = 4,000, above 3,750.
+    assert (advice.effective_cost, advice.recommended_penalty_factor) == (3000, 5000)
+    assert accepted(content, advice).mw["R"] == approx(80)

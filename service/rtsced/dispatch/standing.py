@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Floats
+from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats
 from rtsced.dispatch.clearing import Clearing
 from rtsced.dispatch.prices import supporting_prices
 from rtsced.dispatch.rows import Row
-from rtsced.market.relief import Relief, Room
+from rtsced.market.relief import Balancing, Relief, Room
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,11 @@ class Facilities:
         for loaded in self.rows.get(row.penalised_as["dispatch"], ()):
             if loaded.marginal_value:
                 without += loaded.marginal_value * loaded.row.dfax
-        return Relief(self.room, row.dfax[interval.resource_site], without[interval.resource_site])
+        site = interval.resource_site
+        net_dfax = row.dfax
+        if row.penalised_as["dispatch"] not in self._held_by_offers:
+            net_dfax = self._balancing.net_dfax(row.dfax)
+        return Relief(self.room, row.dfax[site], net_dfax[site], without[site])
 
     @cached_property
     def room(self) -> Room:
@@ -67,6 +71,35 @@ class Facilities:
             run.mw,
             np.where(stuck, run.mw, fleet.low_mw),
             np.where(stuck, run.mw, ceiling_mw),
+        )
+
+    @cached_property
+    def _held_by_offers(self) -> dict[str, list[Row]]:
+        """The priced rows of each facility whose value is set by offers, not by its factor."""
+        held = {}
+        for name, rows in self.rows.items():
+            if priced := [loaded for loaded in rows if loaded.marginal_value > PRICE_TOLERANCE]:
+                value = sum(loaded.marginal_value for loaded in priced)
+                prices = priced[0].row.terms.penalty["dispatch"].prices
+                if all(abs(value - price) > 1e-4 for price in prices):
+                    held[name] = [loaded.row for loaded in priced]
+        return held
+
+    @cached_property
+    def _balancing(self) -> Balancing:
+        interval = self.clearing.interval
+        offers = np.array([self.room.next_up, self.room.next_down])
+        at_price = np.abs(offers - self._site_lmp[interval.resource_site]) < 1e-4
+        part_loaded = at_price.all(axis=0)
+        marginal = part_loaded if part_loaded.any() else at_price.any(axis=0)
+        island = interval.island[interval.sites]
+        delivered = 1 - interval.losses.sensitivity[interval.sites]
+        held = [
+            delivered * (island == each) for each in np.unique(interval.resource_island[marginal])
+        ]
+        held += [row.dfax for rows in self._held_by_offers.values() for row in rows]
+        return Balancing(
+            np.array(held).reshape(-1, len(island)), np.unique(interval.resource_site[marginal])
         )
 
     @cached_property

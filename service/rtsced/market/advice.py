@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Flags, Floats
+from rtsced.arrays import MW_TOLERANCE
 from rtsced.market.relief import Relief
+from rtsced_schemas import limits
 from rtsced_schemas.fields import ConstraintKind
 from rtsced_schemas.rules import AdviceRules
 
@@ -36,16 +37,16 @@ class Recommendation:
 
 def recommend(standing: Standing, relief: Relief, rules: AdviceRules) -> Recommendation | None:
     factor, value = standing.penalty_factor, standing.marginal_value
-    material = np.abs(relief.dfax) >= rules.material_dfax - 1e-9
+    material = relief.material(rules.material_dfax)
     next_cost = relief.next_costs()
     left_below_factor = next_cost < factor - _SAME_COST
 
-    def based_on(situation: Situation, resource: int, cost: float) -> Recommendation:
-        buffered = math.ceil(round(cost * (1 + rules.buffer_percent / 100), 4))
-        return Recommendation(situation, resource, cost, buffered)
-
     if not left_below_factor.any() and (needed := _dearest_needed(standing, relief, rules)):
-        return based_on("relief_above_factor", *needed)
+        resource, cost = needed
+        # A higher factor also moves the energy price, which may take more than the buffer.
+        runs_at = value + (cost - value) * relief.dfax[resource] / relief.net_dfax[resource]
+        raised = _buffered(cost if runs_at < _buffered(cost, rules) else runs_at, rules)
+        return Recommendation("relief_above_factor", resource, cost, raised)
 
     situation: Situation
     last_cost = relief.last_costs()
@@ -61,25 +62,27 @@ def recommend(standing: Standing, relief: Relief, rules: AdviceRules) -> Recomme
     in_use = material & (last_cost > _SAME_COST) & (last_cost < value - _SAME_COST)
     if not in_use.any():
         return None
-    lower = based_on(situation, *_dearest(last_cost, in_use))
-    return lower if lower.penalty_factor < factor else None
+    resource = int(np.argmax(np.where(in_use, last_cost.round(6), -np.inf)))
+    cost = float(last_cost[resource])
+    lowered = _buffered(cost, rules)
+    return Recommendation(situation, resource, cost, lowered) if lowered < factor else None
+
+
+def _buffered(cost: float, rules: AdviceRules) -> float:
+    return min(math.ceil(round(cost * (1 + rules.buffer_percent / 100), 4)), limits.PRICE)
 
 
 def _dearest_needed(
     standing: Standing, relief: Relief, rules: AdviceRules
 ) -> tuple[int, float] | None:
     """Climb the material relief above the factor until it covers the overload, or ends."""
-    rungs, cost = relief.ladder(relief.room.above, relief.room.below, rules.material_dfax - 1e-9)
-    above = np.flatnonzero(cost > standing.penalty_factor + _SAME_COST)
+    rungs, cost = relief.ladder(relief.room.above, relief.room.below, rules.material_dfax / 2)
+    material = relief.material(rules.material_dfax)[rungs.resource]
+    above = np.flatnonzero(material & (cost > standing.penalty_factor + _SAME_COST))
     if not len(above):
         return None
-    relief_mw = np.cumsum((rungs.mw * np.abs(relief.dfax[rungs.resource]))[above])
+    relief_mw = np.cumsum((rungs.mw * np.abs(relief.net_dfax[rungs.resource]))[above])
     last = above[
         min(np.searchsorted(relief_mw, standing.overload_mw - MW_TOLERANCE), len(above) - 1)
     ]
     return int(rungs.resource[last]), float(cost[last])
-
-
-def _dearest(cost: Floats, among: Flags) -> tuple[int, float]:
-    resource = int(np.argmax(np.where(among, cost.round(6), -np.inf)))
-    return resource, float(cost[resource])

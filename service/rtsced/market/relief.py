@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Floats, Ints
+from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, Flags, Floats, Ints
 from rtsced.market.fleet import Fleet
 
 LEAST_DFAX = 1e-6  # with less, a resource gives no relief at all
@@ -50,12 +50,25 @@ class Room:
         self.next_down = self.below.nearest(len(fleet), -1)
 
 
+class Balancing:
+    """What the marginal resources undo of a move, as they keep balances and binding flows."""
+
+    def __init__(self, held: Floats, marginal_sites: Ints) -> None:
+        self._held, self._sites = held, marginal_sites
+        self._inverse = np.linalg.pinv(held[:, marginal_sites], rcond=1e-7)
+
+    def net_dfax(self, dfax: Floats) -> Floats:
+        net: Floats = dfax - dfax[self._sites] @ self._inverse @ self._held
+        return net
+
+
 @dataclass(frozen=True)
 class Relief:
     """One constraint as its resources see it. All arrays are by resource."""
 
     room: Room
     dfax: Floats
+    net_dfax: Floats  # once the marginal resources have made up for the move
     price_without: Floats  # energy + loss + congestion from the other constraints
 
     def effective_cost(self, offer: Floats, resource: Ints | slice = slice(None)) -> Floats:
@@ -64,6 +77,13 @@ class Relief:
         cost = np.full(len(dfax), np.nan)
         gap = self.price_without[resource] - offer
         return np.divide(gap, dfax, out=cost, where=np.abs(dfax) >= LEAST_DFAX)
+
+    def material(self, least_dfax: float) -> Flags:
+        """Outside a load pocket every resource has one dfax, yet trading among them is no relief."""
+        least_dfax -= FACTOR_TOLERANCE
+        return (np.abs(self.dfax) >= least_dfax) & (
+            self.net_dfax * np.sign(self.dfax) >= least_dfax
+        )
 
     def next_costs(self) -> Floats:
         """Of each resource's next MW of relief; NaN if it has none left."""
