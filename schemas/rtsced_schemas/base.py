@@ -3,6 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from functools import cache
 from typing import Any, Self, get_args
 
 from pydantic import (
@@ -55,6 +56,8 @@ class Message(Part):
     @model_validator(mode="wrap")
     @classmethod
     def _suggest_names(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(data, dict):
+            _refuse_long_fields(cls, data)
         # Done once, on failure: a validator on every part would slow each good message.
         try:
             return handler(data)
@@ -62,6 +65,23 @@ class Message(Part):
             found = sorted(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
             reworded = [_reword(cls, details) for details in found[:MOST_ERRORS]]
             raise ValidationError.from_exception_data(cls.__name__, reworded) from None
+
+
+def _refuse_long_fields(model: type[BaseModel], data: dict[str, Any]) -> None:
+    """Before any entry is read: pydantic would gather an error for each one first."""
+    for name, most in _most_entries(model).items():
+        if isinstance(value := data.get(name), list | dict) and len(value) > most:
+            raise ValueError(f"{name}: more entries than the limit of {most:,}")
+
+
+@cache
+def _most_entries(model: type[BaseModel]) -> dict[str, int]:
+    return {
+        name: rule.max_length
+        for name, field in model.model_fields.items()
+        for rule in field.metadata
+        if hasattr(rule, "max_length")
+    }
 
 
 def _reword(root: type[BaseModel], error: ErrorDetails) -> InitErrorDetails:

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from collections import Counter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails, from_json, to_json
 
 from rtsced_schemas import limits
-from rtsced_schemas.base import MOST_ERRORS, require_unique
+from rtsced_schemas.base import MOST_ERRORS
 from rtsced_schemas.errors import InputError
 from rtsced_schemas.rules import Rules
 from rtsced_schemas.text import read_bytes, to_text
@@ -36,6 +37,8 @@ def load(model: type[Model], path: Path | str) -> Model:
 
 def validate(model: type[Model], data: Any) -> Model:
     """Parsed JSON or TOML."""
+    if not isinstance(data, dict):
+        raise InputError(f"a {model.__name__} should be a JSON object, in braces")
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -52,7 +55,7 @@ def parse_json(text: str) -> Any:
         # A repeated key loses a colon on the way back out. Counting is several times faster
         # than a hook on every object; an escaped colon could hide the loss.
         if "\\u003" in text or to_json(data).count(b":") != text.count(":"):
-            json.loads(text, object_pairs_hook=lambda pairs: require_unique("key", _keys(pairs)))
+            json.loads(text, object_pairs_hook=_refuse_repeats)
     except ValueError as error:
         if "recursion limit" in str(error):
             raise InputError(f"nesting is deeper than the limit of {limits.NESTING}") from None
@@ -60,8 +63,10 @@ def parse_json(text: str) -> Any:
     return data
 
 
-def _keys(pairs: list[tuple[str, Any]]) -> list[str]:
-    return [key for key, _ in pairs]
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
+    if len(dict(pairs)) < len(pairs):
+        key, _ = Counter(key for key, _ in pairs).most_common(1)[0]
+        raise ValueError(f"the key {key[:80]!r} is given twice in one object")
 
 
 def _parse_toml(text: str) -> Any:

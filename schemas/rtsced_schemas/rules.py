@@ -107,6 +107,11 @@ class Agreement(Valued):
     """All of the partner's, if not given."""
     when_violated: Literal["penalty_factor", "relax"] = "penalty_factor"
 
+    @property
+    def scopes(self) -> list[str | None]:
+        """Its constraints; None stands for all of the partner's."""
+        return list(self.constraints) if self.constraints else [None]
+
 
 class Override(Valued, Message):
     """An operator's change to one penalty factor. A higher revision amends or ends it."""
@@ -232,7 +237,7 @@ class Rules(Message):
     def _agreements_agree(self) -> Self:
         by_scope: dict[tuple[str, str | None], list[tuple[int, Agreement]]] = defaultdict(list)
         for position, agreement in enumerate(self.agreements):
-            for name in agreement.constraints or [None]:
+            for name in agreement.scopes:
                 by_scope[agreement.partner, name].append((position, agreement))
         for (partner, name), entries in by_scope.items():
             for (first, one), (second, other) in combinations(entries, 2):

@@ -103,7 +103,7 @@ class Constraint(Part):
     limit_mw: Mw
     control_percent: ControlPercent = 100.0
     initial_flow_mw: Mw
-    dfax: dict[Id, _Dfax] = Field(max_length=limits.NODES)
+    dfax: dict[Id, _Dfax] = Field(max_length=limits.NODES, fail_fast=True)
     kind: ConstraintKind = "thermal"
     m2m: M2M | None = None
 
@@ -159,15 +159,19 @@ class Snapshot(Message):
     network_id: Id | None = None
     """Without it there is one balance, and only the supplied constraints."""
     branches_out: list[Id] = Field(default=[], max_length=limits.BRANCHES, fail_fast=True)
-    loads: dict[Id, Mw] = Field(max_length=limits.NODES)
-    initial_loads: dict[Id, Mw] | None = Field(default=None, max_length=limits.NODES)
+    loads: dict[Id, Mw] = Field(max_length=limits.NODES, fail_fast=True)
+    initial_loads: dict[Id, Mw] | None = Field(
+        default=None, max_length=limits.NODES, fail_fast=True
+    )
     """The loads behind the initial flows; the same as loads, if not given."""
     resources: list[Resource] = Field(max_length=limits.RESOURCES, fail_fast=True)
     constraints: list[Constraint] = Field(default=[], max_length=limits.CONSTRAINTS, fail_fast=True)
     flowgates: list[Flowgate] = Field(default=[], max_length=limits.BRANCHES, fail_fast=True)
     control_percent: ControlPercent = 100.0
     """For network facilities that have none of their own."""
-    loss_sensitivities: dict[Id, _LossSensitivity] = Field(default={}, max_length=limits.NODES)
+    loss_sensitivities: dict[Id, _LossSensitivity] = Field(
+        default={}, max_length=limits.NODES, fail_fast=True
+    )
     """MW of losses per MW injected: losses = offset + sum(sensitivity x net injection)."""
     loss_offset_mw: Mw = 0.0
     compute_losses: bool = False

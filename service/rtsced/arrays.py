@@ -12,7 +12,7 @@ PRICE_TOLERANCE = 1e-7  # closer than this, two prices tie
 FACTOR_TOLERANCE = 1e-9  # a smaller sensitivity is rounding noise
 
 
-def totals(group: Ints, values: Floats, count: int) -> Floats:
+def totals(group: Ints, values: Floats | Flags, count: int) -> Floats:
     """The sum of `values` in each of `count` groups."""
     return np.bincount(group, values, count).astype(np.float64, copy=False)
 

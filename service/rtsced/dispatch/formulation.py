@@ -18,6 +18,8 @@ class Formulation:
     Only blocks that can move in this interval are columns, and they come first.
     """
 
+    program: Program
+
     def __init__(self, interval: Interval, run: RunName) -> None:
         self.interval = interval
         fleet, pricing = interval.fleet, run == "pricing"

@@ -19,7 +19,8 @@ class SecuredProgram:
     ) -> None:
         self.formulation = formulation
         facilities: dict[str, int] = {}
-        factors, lines = [], []
+        factors: list[float] = []
+        lines = []
         for position, (row, target_mw) in enumerate(zip(rows, targets_mw, strict=True)):
             penalty = row.terms.penalty[run]
             facility = facilities.setdefault(row.penalised_as[run], len(facilities))

@@ -207,5 +207,5 @@ def worst_rows(
             for side in range(2):
                 worst = max(excess[side].max(), -1e299)
                 for outage in np.flatnonzero(excess[side] >= worst - MW_TOLERANCE):
-                    rows.append((branch, outage, 1 - 2 * side))
+                    rows.append((branch, int(outage), 1 - 2 * side))
     return rows, reached

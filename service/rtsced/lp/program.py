@@ -7,7 +7,6 @@ for them all.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rtsced.arrays import Flags, Floats, Ints, totals
 from rtsced.lp.matrices import Matrix, Triplets, assemble, triplets
@@ -38,7 +37,7 @@ class Program:
         entries, dense = (nowhere, nowhere, nothing), np.zeros((0, site.max(initial=-1) + 1))
         return cls(cost, lower, upper, nothing, np.zeros(0, bool), entries, site, twin, dense)
 
-    def with_columns(self, cost: Floats, upper: ArrayLike) -> "tuple[Program, Ints]":
+    def with_columns(self, cost: Floats, upper: Floats | float) -> "tuple[Program, Ints]":
         """With further columns, each from 0 to its upper bound; and their numbers."""
         grown = replace(
             self,

@@ -45,7 +45,7 @@ def solve(program: Program, guess: Floats) -> Optimum:
         if working.any() and blocks_hold and not (state.wrong & ~enforced).any():
             return Optimum(state.values, optimum.duals)
         # Forgetting is safe only after progress. Otherwise the sets grow, so the loop must end.
-        if (cost := program.cost @ state.values) < best - 1e-9 * abs(cost):
+        if (cost := float(program.cost @ state.values)) < best - 1e-9 * abs(cost):
             best, working[:], enforced[:] = cost, False, False
         enforced = soft.completed(
             enforced | _most_doubtful(state, enforced, optimum.duals[first:]), optimum

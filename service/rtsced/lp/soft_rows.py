@@ -39,16 +39,16 @@ class SoftRows:
         # Complementary slackness: only a tight row has a price, and a violation is paid in full.
         paid = self._shared(duals * self._slope) >= self._penalty * (1 - _EXACT)
         priced_but_slack = (duals > 0) & (overload < violation - _EXACT)
-        unfit = self._shared(1.0 * (priced_but_slack | ((violation > _EXACT) & ~paid))) > 0
+        unfit = self._shared(priced_but_slack | ((violation > _EXACT) & ~paid)) > 0
         near = overload > violation - _NEAR_MW
-        alone = (self._shared(1.0 * near) == 1) & (violation > _NEAR_MW) & ~unfit
+        alone = (self._shared(near) == 1) & (violation > _NEAR_MW) & ~unfit
         in_doubt = (near | (duals > 0)) & ~alone
         return State(values, overload, in_doubt, in_doubt & unfit)
 
     def completed(self, enforced: Flags, point: Optimum) -> Flags:
         """With the priced rows that share a violation with these: GLOP needs all or none."""
         priced = point.duals[self._program.first_dense :] > 0
-        return enforced | (priced & (self._shared(1.0 * enforced) > 0))
+        return enforced | (priced & (self._shared(enforced) > 0))
 
     def affordable(self, duals: Floats) -> Floats:
         """These duals, scaled down where together they pass their penalty."""
@@ -58,6 +58,6 @@ class SoftRows:
             self._penalty, paid, np.ones(len(paid)), where=paid > self._penalty
         )
 
-    def _shared(self, by_row: Floats) -> Floats:
+    def _shared(self, by_row: Floats | Flags) -> Floats:
         """By row, the sum over all rows with its violation."""
         return totals(self.column, by_row, 0)[self.column]

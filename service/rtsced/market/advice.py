@@ -82,7 +82,5 @@ def _dearest_needed(
     if not len(above):
         return None
     relief_mw = np.cumsum((rungs.mw * np.abs(relief.net_dfax[rungs.resource]))[above])
-    last = above[
-        min(np.searchsorted(relief_mw, standing.overload_mw - MW_TOLERANCE), len(above) - 1)
-    ]
+    last = above[np.searchsorted(relief_mw[:-1], standing.overload_mw - MW_TOLERANCE)]
     return int(rungs.resource[last]), float(cost[last])

@@ -84,10 +84,10 @@ class Fleet:
 
     def offer_at(self, mw: Floats) -> Floats:
         """The price of each resource's last MW."""
-        passed = totals(
-            self._owner, 1.0 * (self._up_to_mw < mw[self._owner] - MW_TOLERANCE), len(self)
+        passed = totals(self._owner, self._up_to_mw < mw[self._owner] - MW_TOLERANCE, len(self))
+        block: Ints = np.minimum(
+            self.block_starts[:-1] + passed.astype(int), self.block_starts[1:] - 1
         )
-        block = np.minimum(self.block_starts[:-1] + passed.astype(int), self.block_starts[1:] - 1)
         return self._price[block]
 
     def economic_mw(self, price: Floats) -> Floats:

@@ -72,7 +72,7 @@ class RuleBook:
         self._agreements: dict[tuple[str, str | None], list[Agreement]] = defaultdict(list)
         for agreement in rules.agreements:
             if agreement.in_effect(interval_start) and not self.day_ahead:
-                for name in agreement.constraints or [None]:
+                for name in agreement.scopes:
                     self._agreements[agreement.partner, name].append(agreement)
         self._excepted = {
             rule.constraint for rule in rules.limit_exceptions if rule.in_effect(interval_start)

@@ -76,10 +76,11 @@ class Relief:
         dfax = self.dfax[resource]
         cost = np.full(len(dfax), np.nan)
         gap = self.price_without[resource] - offer
-        return np.divide(gap, dfax, out=cost, where=np.abs(dfax) >= LEAST_DFAX)
+        np.divide(gap, dfax, out=cost, where=np.abs(dfax) >= LEAST_DFAX)
+        return cost
 
     def material(self, least_dfax: float) -> Flags:
-        """Outside a load pocket every resource has one dfax, yet trading among them is no relief."""
+        """Outside a load pocket all resources have one dfax, yet trading among them is futile."""
         least_dfax -= FACTOR_TOLERANCE
         return (np.abs(self.dfax) >= least_dfax) & (
             self.net_dfax * np.sign(self.dfax) >= least_dfax
