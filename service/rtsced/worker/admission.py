@@ -1,0 +1,70 @@
+"""Which inputs a worker takes. No I/O, so that a back-test can decide alike.
+
+Each function raises InputError for what is refused.
+"""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from rtsced.worker.records import Key, iso
+from rtsced_schemas import InputError, Override, Rules, Snapshot, decode
+from rtsced_schemas.decoding import validate
+from rtsced_schemas.text import to_text
+
+OVERRIDE_BYTES = 64 * 2**10
+MOST_LEAD = {"real_time": timedelta(hours=1), "day_ahead": timedelta(days=8)}
+
+
+def require_market(named: str, market: str) -> None:
+    if named != market:
+        raise InputError(f"market: {named!r} was sent on the topic of {market!r}")
+
+
+def require_near(key: Key, received_at: datetime, newest_end: datetime | None) -> None:
+    """A mistyped time must not become the newest, nor use up a key that is yet to come."""
+    reached = max(received_at, newest_end or received_at)
+    lead = MOST_LEAD[key.market_type]
+    if key.interval_start > reached + lead:
+        raise InputError(
+            f"interval_start: {iso(key.interval_start)} is too far in the future: more than "
+            f"{lead / timedelta(hours=1):g} h after both the clock and the newest interval"
+        )
+
+
+def require_same_snapshot(first: Snapshot, again: Snapshot) -> None:
+    """Two snapshots under one key may differ only in `meta`, in layout and in order."""
+    for field in Snapshot.model_fields:
+        if field != "meta" and _unordered(vars(first)[field]) != _unordered(vars(again)[field]):
+            raise InputError(
+                f"revision: {again.revision} of this interval was already received with other "
+                f"content ({field} differs); a change needs a higher revision"
+            )
+
+
+def _unordered(value: Any) -> Any:
+    return sorted(map(repr, map(_plain, value))) if isinstance(value, list) else value
+
+
+def _plain(item: Any) -> Any:
+    if isinstance(item, str):
+        return item
+    return [sorted(v.items()) if isinstance(v, dict) else v for v in vars(item).values()]
+
+
+def require_same_network(network_id: str, digest: str, held_digest: str | None) -> None:
+    if held_digest not in (None, digest):
+        raise InputError(
+            f"id: the network {network_id!r} was already received with other content; "
+            "a changed network needs a new id"
+        )
+
+
+def read_override(payload: bytes) -> Override:
+    if len(payload) > OVERRIDE_BYTES or len(to_text(payload)) > OVERRIDE_BYTES:
+        raise InputError(f"larger than an override's size limit of {OVERRIDE_BYTES >> 10} KiB")
+    return decode(Override, payload)
+
+
+def with_overrides(rules: Rules, overrides: list[Override]) -> Rules:
+    """Refuses a revision that the rules hold with other content."""
+    return validate(Rules, {**dict(rules), "overrides": [*rules.overrides, *overrides]})

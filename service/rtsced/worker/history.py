@@ -1,0 +1,206 @@
+"""Reading a journal, also beside the worker that writes it.
+
+with History.open(data_dir) as history:
+    for entry in history.entries(start, end):
+        case = history.case(entry)
+"""
+
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from pydantic_core import from_json
+
+from rtsced.worker.records import Entry, Key, stamp
+from rtsced_schemas import InputError, Network, Override, Result, Rules, Snapshot, decode, topic
+from rtsced_schemas.fields import MarketType
+from rtsced_schemas.result import RESULT_PARTS
+
+FILE = "journal.sqlite"
+FORMAT = 1
+APPLICATION_ID = 0x53434544  # "SCED"
+
+_TIMES = ("interval_start", "carried_from", "received_at", "priced_at")
+_BEST_FIRST = "interval_start DESC, revision DESC, status DESC"
+_LAST = 2**62
+
+
+class Logged(NamedTuple):
+    seq: int
+    time: datetime
+    topic: str
+    payload: bytes
+
+
+@dataclass(frozen=True)
+class Case:
+    """A result and all that it came from; for one carried forward, all that its source did."""
+
+    snapshot: Snapshot
+    network: Network | None
+    rules: Rules
+    """The rules file with the live overrides, exactly as the engine had them."""
+    result: Result
+
+
+class History:
+    """One thread's view of a journal. Each call sees what was committed before it."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._db = database
+        self._db.row_factory = sqlite3.Row
+        self.market: str = self.setting("market")
+
+    @staticmethod
+    def open(path: Path) -> "History":
+        """`path` is a worker's data directory, or the journal file in it."""
+        file = path / FILE if path.is_dir() else path
+        if not file.is_file():
+            raise InputError(f"{file}: no journal here; give the worker's --data-dir")
+        try:
+            database = sqlite3.connect(f"{file.resolve().as_uri()}?mode=ro", uri=True)
+            require_format(database, file)
+            return History(database)
+        except sqlite3.Error as error:
+            raise InputError(f"{file}: cannot be read as a journal: {error}") from None
+
+    def close(self) -> None:
+        self._db.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def entries(
+        self,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        market_type: MarketType = "real_time",
+    ) -> list[Entry]:
+        """The standing result of each interval from `start` up to, but not at, `end`."""
+        rows = self._db.execute(
+            "SELECT * FROM results WHERE market_type = ? AND interval_start >= ? "
+            "AND interval_start < ? ORDER BY interval_start, revision, status",
+            (market_type, stamp(start) if start else "", stamp(end) if end else "~"),
+        )
+        return list({row["interval_start"]: _entry(row) for row in rows}.values())
+
+    def find(
+        self,
+        interval_start: datetime,
+        market_type: MarketType = "real_time",
+        revision: int | None = None,
+    ) -> Entry | None:
+        """An interval's standing result, or that of one revision."""
+        return self._best(
+            "market_type = ? AND interval_start = ? AND revision = coalesce(?, revision)",
+            (market_type, stamp(interval_start), revision),
+        )
+
+    def newest(self, market_type: MarketType = "real_time") -> Entry | None:
+        """The result that the broker should retain."""
+        return self._best("seq = (SELECT seq FROM newest WHERE market_type = ?)", (market_type,))
+
+    def last_solved(self, market_type: MarketType = "real_time") -> Entry | None:
+        """The newest result, or the latest solved one before it."""
+        newest = self.newest(market_type)
+        return newest and self._best(
+            "market_type = ? AND interval_start <= ? AND status = 'solved'",
+            (market_type, stamp(newest.interval_start)),
+        )
+
+    def parts(self, entry: Entry) -> dict[str, bytes]:
+        """A result's messages as published, by the last level of their topic."""
+        return {name: self.message(entry.seq + n).payload for n, name in enumerate(RESULT_PARTS)}
+
+    def result(self, entry: Entry) -> Result:
+        parts = map(from_json, self.parts(entry).values())
+        return Result.model_validate({name: part[name] for part in parts for name in part})
+
+    def case(self, entry: Entry) -> Case:
+        snapshot = decode(Snapshot, self.message(entry.snapshot_seq).payload)
+        network = self.network(snapshot.network_id) if snapshot.network_id else None
+        return Case(
+            snapshot,
+            decode(Network, network) if network else None,
+            self.rules(entry.snapshot_seq),
+            self.result(entry),
+        )
+
+    def network(self, network_id: str) -> bytes | None:
+        """As it was received."""
+        seq = self._value("SELECT seq FROM networks WHERE id = ?", network_id)
+        return self.message(seq).payload if seq else None
+
+    def rules(self, before_seq: int = _LAST) -> Rules:
+        """The rules file and the live overrides as they stood when a message arrived, or now."""
+        file = self._value(
+            "SELECT payload FROM messages WHERE name = 'rules' AND seq < ? ORDER BY seq DESC",
+            before_seq,
+        )
+        return decode(Rules, file or b"{}").with_overrides(self.overrides(before_seq))
+
+    def overrides(self, before_seq: int = _LAST) -> list[Override]:
+        """Every revision that was accepted from the bus, in order of arrival."""
+        rows = self._db.execute(
+            "SELECT payload FROM overrides CROSS JOIN messages USING (seq) "
+            "WHERE seq < ? ORDER BY overrides.seq",
+            (before_seq,),
+        )
+        return [decode(Override, payload) for (payload,) in rows]
+
+    def messages(self) -> Iterator[Logged]:
+        """Every input, refused or not, and every result and rejection, in order, streamed."""
+        seq, last = 0, self._value("SELECT max(seq) FROM messages") or 0
+        while row := self._db.execute(
+            "SELECT * FROM messages WHERE seq > ? AND seq <= ? AND name != 'rules' "
+            "ORDER BY seq LIMIT 1",
+            (seq, last),
+        ).fetchone():
+            seq = row["seq"]
+            yield self._logged(row)
+
+    def message(self, seq: int) -> Logged:
+        row = self._db.execute("SELECT * FROM messages WHERE seq = ?", (seq,)).fetchone()
+        if row is None:
+            raise InputError(f"message {seq} is no longer in the journal")
+        return self._logged(row)
+
+    def setting(self, name: str) -> str:
+        return str(self._value("SELECT value FROM settings WHERE name = ?", name))
+
+    def _logged(self, row: sqlite3.Row) -> Logged:
+        time = datetime.fromisoformat(row["time"])
+        return Logged(row["seq"], time, topic(self.market, row["name"]), row["payload"])
+
+    def _best(self, condition: str, values: tuple[Any, ...]) -> Entry | None:
+        query = f"SELECT * FROM results WHERE {condition} ORDER BY {_BEST_FIRST} LIMIT 1"
+        row = self._db.execute(query, values).fetchone()
+        return _entry(row) if row else None
+
+    def _value(self, query: str, *values: object) -> Any:
+        row = self._db.execute(f"{query} LIMIT 1", values).fetchone()
+        return row[0] if row else None
+
+
+def key_values(key: Key) -> tuple[str, str, int]:
+    return key.market_type, stamp(key.interval_start), key.revision
+
+
+def require_format(database: sqlite3.Connection, file: Path) -> None:
+    [(application,)] = database.execute("PRAGMA application_id")
+    [(version,)] = database.execute("PRAGMA user_version")
+    if application != APPLICATION_ID:
+        raise InputError(f"{file}: not a journal of rtsced")
+    if version != FORMAT:
+        raise InputError(f"{file}: journal format {version}; this release reads format {FORMAT}")
+
+
+def _entry(row: sqlite3.Row) -> Entry:
+    times = {name: row[name] and datetime.fromisoformat(row[name]) for name in _TIMES}
+    return Entry(**{**dict(row), **times})
