@@ -61,3 +61,18 @@ def test_the_network_digest_follows_content_and_not_order():
     assert solve(content).network_digest == digest
     content["network"]["branches"][0]["normal_mw"] = 241
     assert solve(content).network_digest != digest
+
+
+def test_prices_next_to_zero_get_a_result():
+    content = case(17)
+    content["snapshot"]["resources"][0]["offer"][0]["price"] = 1e-300
+    content["rules"]["agreements"][0]["penalty_curve"][0]["price"] = 5e-324
+    [row] = solve(content).constraints
+    assert (row.flow_mw, row.marginal_value) == pytest.approx((102, 175 / 0.1))
+
+
+def test_a_constraint_with_no_resources_at_all_gets_a_result():
+    content = case(4)
+    content["snapshot"]["resources"] = []
+    [row] = solve(content).constraints
+    assert (row.violation_mw, row.marginal_value) == (10, 2000)

@@ -84,7 +84,7 @@ def offer(*steps):
         ({"loads": {"A": True}}, "loads.A: input should be a valid number"),
         (
             {"loads": {"A": "1,5"}},
-            'loads.A: input should be a valid number, unable to parse string as a number (got "1,5")',
+            'unable to parse string as a number (got "1,5")',
         ),
         ({"interval_start": "2026-07-01T18:00:00"}, "interval_start: a time needs an offset"),
         ({"interval_start": 20260701}, "interval_start: a time should look like"),

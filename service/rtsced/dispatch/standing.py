@@ -99,7 +99,8 @@ class Facilities:
         ]
         held += [row.dfax for rows in self._held_by_offers.values() for row in rows]
         return Balancing(
-            np.array(held).reshape(-1, len(island)), np.unique(interval.resource_site[marginal])
+            np.array(held).reshape(len(held), len(island)),
+            np.unique(interval.resource_site[marginal]),
         )
 
     @cached_property

@@ -19,6 +19,7 @@ _FALLBACKS = (
     "use_dual_simplex:true use_preprocessing:false",
     "",
 )
+_LEAST_COST = 1e-13
 _NO_OPTIMUM = (glop.SolveStatus.INFEASIBLE, glop.SolveStatus.UNBOUNDED)
 
 
@@ -50,6 +51,7 @@ def minimise(
     if not len(cost) and not may_fail:
         return Optimum(cost, np.zeros(len(bound)))
     model = glop.ModelBuilderHelper()
+    cost = np.where(np.abs(cost) > _LEAST_COST, cost, 0)  # GLOP fails on costs such as 1e-300
     floor = np.where(equal, bound, -np.inf)
     model.fill_model_from_sparse_data(lower, upper, cost, floor, bound, _compressed(matrix))
     patience = f"max_number_of_iterations:{10_000 + 50 * (len(cost) + len(bound))}"

@@ -12,6 +12,8 @@ from rtsced_schemas.result import PenaltySource, ResultWarning
 
 Names = tuple[str, ...]  # what a rule may call a constraint, the most specific first
 
+_NEGLIGIBLE = 1e-8  # a step this far below a curve's top is worth under a cent, and counts as free
+
 
 @dataclass(frozen=True)
 class Penalty:
@@ -40,12 +42,12 @@ class Penalty:
         holds. When the factor is flat, v is the overload in MW.
         """
         top = self.prices[-1]
-        if len(self.prices) == 1 or top == 0:
+        if len(self.prices) == 1 or top < _NEGLIGIBLE:
             return [(1.0, target_mw)]
         lines, cost, below, last_start = {}, 0.0, 0.0, 0.0
         for price, start in zip(self.prices, self._breaks_mw(target_mw), strict=True):
             cost += below * (start - last_start)
-            if price > 0:
+            if price > _NEGLIGIBLE * top:
                 lines[price] = (top / price, target_mw + start - cost / price)
             below, last_start = price, start
         return list(lines.values())
