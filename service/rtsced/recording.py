@@ -13,15 +13,16 @@ import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import BaseModel
 from pydantic_core import from_json
 
-from rtsced_schemas import InputError, limits
+from rtsced_schemas import InputError, limits, topic
 from rtsced_schemas.errors import suggestion
 from rtsced_schemas.text import GZIP_MAGIC, to_text
 from rtsced_schemas.topics import PREFIX
@@ -41,9 +42,7 @@ class Record:
     time: datetime
     topic: str
     payload: bytes
-    line: int = field(default=0, compare=False)
-    data: Any = field(default=None, compare=False, repr=False)
-    """The payload as the reader parsed it: unchecked, for a quick look at a field."""
+    line: int = 0
 
     @property
     def market(self) -> str | None:
@@ -55,6 +54,28 @@ class Record:
         """Such as `snapshot`, or `lmp` for either market type; None for a foreign topic."""
         found = _TOPIC.fullmatch(self.topic)
         return found[2] if found else None
+
+    @property
+    def is_input(self) -> bool:
+        return self.kind in INPUTS and self.topic == topic(self.market or "", self.kind)
+
+    @cached_property
+    def data(self) -> Any:
+        """The payload parsed but not checked, or None if it is not JSON."""
+        with suppress(ValueError):
+            return from_json(self.payload)
+        with suppress(ValueError):
+            return from_json(to_text(self.payload))
+        return None
+
+    def field(self, name: str) -> Any:
+        return self.data.get(name) if isinstance(self.data, dict) else None
+
+    @property
+    def interval_start(self) -> datetime | None:
+        with suppress(ValueError):
+            return _time(self.field("interval_start"))
+        return None
 
 
 def warn(message: str) -> None:
@@ -190,9 +211,9 @@ def _parse(line: str, number: int) -> Record:
     except UnicodeEncodeError:
         raise InputError("not UTF-8; if it is in a legacy code page, save it as UTF-8") from None
     if (head := _AS_WRITTEN.match(line)) and line.endswith("}"):
-        payload = line[head.end() : -1].encode()
-        with suppress(ValueError):
-            return Record(_time(head[1]), head[2], payload, number, from_json(payload))
+        record = Record(_time(head[1]), head[2], line[head.end() : -1].encode(), number)
+        if record.data is not None:
+            return record
     values, texts = _members(line)
     for name in ("time", "topic", "payload"):
         if name not in values:
@@ -205,7 +226,7 @@ def _parse(line: str, number: int) -> Record:
     payload = texts["payload"].encode()
     if "payload_base64" in values:
         payload = base64.b64decode(str(values["payload_base64"]), validate=True)
-    return Record(_time(values["time"]), values["topic"], payload, number, values["payload"])
+    return Record(_time(values["time"]), values["topic"], payload, number)
 
 
 def _members(line: str) -> tuple[dict[str, Any], dict[str, str]]:
@@ -232,7 +253,7 @@ def _members(line: str) -> tuple[dict[str, Any], dict[str, str]]:
 
 def _time(value: Any) -> datetime:
     with suppress(ValueError, OverflowError):
-        time = datetime.fromisoformat(str(value).strip())
+        time = datetime.fromisoformat(str(value).strip().upper())
         if time.tzinfo:
             return time.astimezone(UTC)
     raise InputError(f"time: should look like 2026-07-01T18:00:00Z (got {str(value)[:80]!r})")

@@ -1,0 +1,91 @@
+"""rtsced export"""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from rtsced.export.window import FromOption, UntilOption, Window
+
+FeedName = Literal["rt_fivemin_hrl_lmps", "rt_marginal_value", "rt_default_mv_override"]
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(export)
+
+
+def export(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="SOURCE",
+            help="A worker's data directory, a recording, a back-test's folder or one result.",
+        ),
+    ],
+    feed: Annotated[FeedName, typer.Option(help="The feed whose shape to take.")] = (
+        "rt_fivemin_hrl_lmps"
+    ),
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Standard output by default.")
+    ] = None,
+    file_format: Annotated[
+        Literal["csv", "parquet"] | None,
+        typer.Option("--format", help="By default, Parquet if --out ends in .parquet."),
+    ] = None,
+    start: FromOption = None,
+    until: UntilOption = None,
+    market: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Where the source has several.")
+    ] = None,
+    iso_dates: Annotated[
+        bool, typer.Option("--iso-dates", help="2025-09-01T04:05:00, not 9/1/2025 4:05:00 AM.")
+    ] = False,
+    snapshot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Loads for zone rows, if not in the source.")
+    ] = None,
+    network: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Zones and voltages, if not in the source.")
+    ] = None,
+    rules: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Overrides that are not in the source.")
+    ] = None,
+) -> None:
+    """Write results as CSV or Parquet, in the shape of PJM's feeds.
+
+    Example: rtsced export data --feed rt_marginal_value --from 2026-07-01 --out values.csv
+    """
+    from rtsced.export.feeds import FEEDS
+    from rtsced.export.run import Run
+    from rtsced.export.writers import write_csv, write_parquet
+    from rtsced_schemas import InputError, Network, Rules, Snapshot, load
+
+    by_name = "parquet" if out and out.suffix.lower() == ".parquet" else "csv"
+    as_parquet, shape = (file_format or by_name) == "parquet", FEEDS[feed]
+    if as_parquet and not out:
+        raise InputError("--format parquet needs --out FILE")
+    if out and out.exists() and source.exists() and out.samefile(source):
+        raise InputError(f"--out {out} is the source itself")
+    with Run(Window.parse(start, until), [shape.needs], with_sites=shape.needs == "lmps") as run:
+        if network:
+            run.add_network(load(Network, network))
+        if snapshot:
+            run.add_snapshot(load(Snapshot, snapshot))
+        for override in load(Rules, rules).overrides if rules else ():
+            run.add_override(None, override)
+        run.read(source, market)
+        if len(run.markets) > 1:
+            raise InputError(f"{source}: choose a --market: {', '.join(sorted(run.markets))}")
+        if not run.markets and feed != "rt_default_mv_override":
+            asked = " of those asked for" if start or until or market else ""
+            raise InputError(
+                f"{source}: has no result{asked} with {shape.needs}; "
+                "if it holds only inputs, solve it with rtsced-sim backtest"
+            )
+        if out is None:
+            write_csv(shape.columns, shape.rows(run), sys.stdout, iso_dates)
+        elif as_parquet:
+            write_parquet(shape.columns, shape.rows(run), out)
+        else:
+            with out.open("w", encoding="utf-8", newline="") as file:
+                write_csv(shape.columns, shape.rows(run), file, iso_dates)

@@ -1,0 +1,207 @@
+"""A run's results in the order of their keys, wherever and in whatever order they were kept."""
+
+import pickle
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from rtsced.export.datasets import MANIFEST, Row, read_manifest, read_results
+from rtsced.export.sources import is_journal, journal_overrides, records_of
+from rtsced.export.window import Window
+from rtsced.recording import Record
+from rtsced.worker.admission import read_override
+from rtsced_schemas import InputError, Network, Override, PenaltyFactorPosting, Snapshot, decode
+from rtsced_schemas.decoding import validate
+from rtsced_schemas.result import RESULT_PARTS
+
+LISTS = ("lmps", "reserves", "constraints", "resources")
+
+# A nameless database is a temporary file, so a year of results takes little memory.
+_TABLES = """
+CREATE TABLE lists (start, market, type, revision, name, solved, content,
+    UNIQUE (start, market, type, revision, name));
+CREATE TABLE sites (start, market, type, revision, content);
+CREATE INDEX by_interval ON sites (start, market, type);
+"""
+
+
+class Key(NamedTuple):
+    interval_start: datetime
+    market: str
+    market_type: str
+    revision: int
+
+    @classmethod
+    def of(cls, fields: Row) -> Self:
+        return cls(*(fields[name] for name in cls._fields))
+
+    def stored(self) -> tuple[float, str, str, int]:
+        return self.interval_start.timestamp(), *self[1:]
+
+
+@dataclass(frozen=True)
+class Published:
+    """A result, with those of its lists that were kept."""
+
+    key: Key
+    header: Row
+    lists: dict[str, list[Row]]
+
+    @property
+    def solved(self) -> bool:
+        return self.header.get("status") != "carried_forward"
+
+
+class Run:
+    """Under one key, solved outranks carried forward. `with_sites` adds to each row of `lmps` its
+    node's zone, kv, load_mw, and whether it generates, as far as the source has them.
+    """
+
+    def __init__(
+        self, window: Window, lists: Sequence[str] = LISTS, with_sites: bool = False
+    ) -> None:
+        self.window, self._lists, self._with_sites = window, lists, with_sites
+        self._networks: dict[str | None, Network] = {}
+        self.overrides: dict[tuple[str, int], tuple[datetime | None, Override]] = {}
+        """By id and revision, with the time at which each was first seen."""
+        self.contradicted: set[Key] = set()
+        """Keys with two solved results that differ, which must never happen."""
+        self.markets: set[str] = set()
+        self._db = sqlite3.connect("")
+        self._db.executescript(_TABLES)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._db.close()
+
+    def read(self, source: Path, market: str | None = None) -> Self:
+        if (source / MANIFEST).exists() or (source / "intervals").is_dir():
+            self._read_backtest(source, market)
+        else:
+            for override in journal_overrides(source) if is_journal(source) else ():
+                self.add_override(None, override)
+            self._read_records(
+                source, (r for r in records_of(source) if market in (None, r.market))
+            )
+        return self
+
+    def _read_backtest(self, folder: Path, market: str | None) -> None:
+        for content in read_manifest(folder)["overrides"]:
+            self.add_override(None, validate(Override, content))
+        for result in read_results(folder, {*self._lists, *["resources"] * self._with_sites}):
+            if self._with_sites:
+                generating = {resource["node"] for resource in result["resources"]}
+                for row in result["lmps"]:
+                    row["generates"] = row["node"] in generating
+            if market in (None, result["market"]):
+                self._add(result)
+
+    def _read_records(self, source: Path, records: Iterable[Record]) -> None:
+        for record in records:
+            try:
+                if part := RESULT_PARTS.get(record.kind or ""):
+                    if any(name in part.model_fields for name in self._lists):
+                        self._add(validate(part, record.data).model_dump())
+                elif record.kind == "penalty-factors":
+                    for override in validate(PenaltyFactorPosting, record.data).overrides:
+                        self.add_override(record.time, override)
+            except InputError as error:
+                raise InputError(f"{source}: line {record.line}: {error}") from None
+            if record.is_input:
+                with suppress(InputError):  # refused, so nothing that was published rests on it
+                    self._read_input(record)
+
+    def _read_input(self, record: Record) -> None:
+        if record.kind == "override":
+            self.add_override(record.time, read_override(record.payload))
+        elif self._with_sites and record.kind == "network":
+            self.add_network(decode(Network, record.payload))
+        elif self._with_sites:
+            self.add_snapshot(decode(Snapshot, record.payload))
+
+    def add_override(self, seen: datetime | None, override: Override) -> None:
+        key = override.id, override.revision
+        first_seen, first = self.overrides.get(key, (None, override))
+        self.overrides[key] = first_seen or seen, first
+
+    def add_network(self, network: Network) -> None:
+        self._networks[network.digest()] = network
+
+    def add_snapshot(self, snapshot: Snapshot) -> None:
+        content = _packed((snapshot.loads, {resource.node for resource in snapshot.resources}))
+        key = Key.of(vars(snapshot)).stored()
+        self._db.execute("INSERT INTO sites VALUES (?, ?, ?, ?, ?)", (*key, content))
+
+    def _add(self, result: Row) -> None:
+        key, solved = Key.of(result), result.get("status") != "carried_forward"
+        if key.interval_start not in self.window:
+            return
+        self.markets.add(key.market)
+        header = {name: value for name, value in result.items() if not isinstance(value, list)}
+        header["net_load_mw"] = sum(island["load_mw"] for island in result.get("islands", ()))
+        for name in result.keys() & self._lists:
+            held = self._db.execute(
+                "SELECT solved, content FROM lists WHERE (start, market, type, revision, name) "
+                "= (?, ?, ?, ?, ?)",
+                (*key.stored(), name),
+            ).fetchone()
+            if not held or not held[0]:
+                row = (*key.stored(), name, solved, _packed((header, result[name])))
+                self._db.execute("REPLACE INTO lists VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+            elif solved and _unpacked(held[1])[1] != result[name]:
+                self.contradicted.add(key)
+
+    def names(self) -> set[str]:
+        """The lists that any result has."""
+        return {name for (name,) in self._db.execute("SELECT DISTINCT name FROM lists")}
+
+    def __iter__(self) -> Iterator[Published]:
+        rows = self._db.execute("SELECT * FROM lists ORDER BY start, market, type, revision, name")
+        for (start, *rest), group in groupby(rows, lambda row: row[:4]):
+            parts = list(group)
+            best = max(part[5] for part in parts)
+            kept = {part[4]: _unpacked(part[6]) for part in parts if part[5] == best}
+            header, _ = kept.get("lmps") or next(iter(kept.values()))
+            key = Key(datetime.fromtimestamp(start, UTC), *rest)
+            result = Published(key, header, {name: listed for name, (_, listed) in kept.items()})
+            if self._with_sites:
+                self._add_sites(result)
+            yield result
+
+    def _add_sites(self, result: Published) -> None:
+        network = self._networks.get(result.header["network_digest"])
+        nodes = {node.id: node for node in network.nodes} if network else {}
+        priced = result.header.get("carried_from") or result.key.interval_start
+        sent = self._db.execute(
+            "SELECT content FROM sites WHERE (start, market, type) = (?, ?, ?) "
+            "ORDER BY revision != ?, rowid",
+            result.key._replace(interval_start=priced).stored(),
+        )
+        # Of several snapshots for the interval, the one that was priced has the result's load.
+        loads, generating = min(
+            (_unpacked(content) for (content,) in sent),
+            key=lambda site: round(abs(sum(site[0].values()) - result.header["net_load_mw"]), 3),
+            default=(None, None),
+        )
+        for row in result.lists["lmps"]:
+            if node := nodes.get(row["node"]):
+                row |= {"zone": node.zone, "kv": node.kv}
+            if loads is not None and generating is not None:
+                row["load_mw"] = loads.get(row["node"], 0.0)
+                row["generates"] = row["node"] in generating
+
+
+def _packed(content: Any) -> bytes:
+    return zlib.compress(pickle.dumps(content), 1)
+
+
+def _unpacked(content: bytes) -> Any:
+    return pickle.loads(zlib.decompress(content))

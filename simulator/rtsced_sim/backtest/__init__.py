@@ -1,0 +1,1 @@
+"""A recording solved without a broker, into Parquet."""

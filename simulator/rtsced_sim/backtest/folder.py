@@ -1,0 +1,133 @@
+"""A back-test's folder: the datasets, and the checkpoint that lets it resume."""
+
+import json
+import os
+import shutil
+import sqlite3
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from rtsced.export.datasets import FORMAT_VERSION, MANIFEST
+from rtsced_schemas import InputError, topic
+from rtsced_sim.backtest import claims
+from rtsced_sim.backtest.batch import Refusal, Solved
+from rtsced_sim.backtest.rows import DATASETS, REJECTED
+from rtsced_sim.backtest.state import State
+from rtsced_sim.backtest.study import Study
+
+_CHECKPOINT = "checkpoint.sqlite"
+_TABLES = f"""{claims.TABLE}
+CREATE TABLE IF NOT EXISTS progress (id INTEGER PRIMARY KEY, inputs, tally, state);"""
+
+
+@dataclass
+class Tally:
+    batches: int = 0
+    solved: int = 0
+    revised: int = 0
+    """Of those solved: intervals that were also solved under another revision."""
+    duplicates: int = 0
+    rejected: int = 0
+
+    def count(self, taken: str) -> None:
+        self.solved += taken != "duplicate"
+        self.revised += taken == "revised"
+        self.duplicates += taken == "duplicate"
+
+
+class Folder:
+    """Batches are kept in order, each whole or not at all. One back-test holds it at a time."""
+
+    def __init__(self, path: Path, study: Study, overwrite: bool) -> None:
+        self.path, self._inputs = path, study.identity()
+        self.tally, self.state = Tally(), State()
+        ours = (path / _CHECKPOINT).exists()
+        if not ours and (taken := [name for name in DATASETS if (path / name).exists()]):
+            raise InputError(
+                f"{path / taken[0]} is in the way: choose another folder, or remove it"
+            )
+        path.mkdir(parents=True, exist_ok=True)
+        try:
+            self._db = sqlite3.connect(path / _CHECKPOINT, timeout=0)
+            self._db.executescript(f"PRAGMA locking_mode=EXCLUSIVE; BEGIN EXCLUSIVE;{_TABLES}END")
+        except sqlite3.Error as error:
+            busy = error.sqlite_errorname == "SQLITE_BUSY"
+            cause = "another back-test is writing here" if busy else f"{_CHECKPOINT}: {error}"
+            raise InputError(f"{path}: {cause}") from None
+        self._claims = claims.Claims(self._db, study.recording, study.window.start)
+        try:
+            self._resume(overwrite)
+        except BaseException:
+            self._db.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._db.close()
+
+    def _resume(self, overwrite: bool) -> None:
+        saved = self._db.execute("SELECT inputs, tally, state FROM progress").fetchone()
+        if saved and not overwrite:
+            inputs, tally, state = map(json.loads, saved)
+            if changed := [name for name in self._inputs if inputs.get(name) != self._inputs[name]]:
+                raise InputError(
+                    f"{self.path} holds a back-test with different {' and '.join(changed)}: "
+                    "choose another folder, or pass --overwrite"
+                )
+            self.tally, self.state = Tally(**tally), state
+            return
+        self._db.executescript("BEGIN; DELETE FROM progress; DELETE FROM claims; END")
+        (self.path / MANIFEST).unlink(missing_ok=True)
+        for name in DATASETS:
+            if (self.path / name).exists():
+                shutil.rmtree(self.path / name)
+            (self.path / name).mkdir()
+
+    def keep(self, solved: Solved) -> list[Refusal]:
+        """Write the next batch, less each result whose key is taken. Gives what was refused."""
+        refusals, left_out = list(solved.refusals), []
+        with self._db:
+            for claim in solved.claims:
+                try:
+                    taken = self._claims.take(claim)
+                except InputError as error:
+                    where = claim.line, topic(claim.market, "snapshot"), claim.key.interval_start
+                    refusals.append(Refusal(*where, str(error)))
+                    left_out.append(claim.line)
+                    continue
+                self.tally.count(taken)
+                left_out += [claim.line] if taken == "duplicate" else []
+            refusals.sort(key=lambda refused: refused.line)
+            for name, table in solved.tables.items():
+                kept = table.filter(~pc.field("line").isin(left_out)) if left_out else table
+                self._write(name, kept)
+            self._write("rejected", pa.Table.from_pylist([r._asdict() for r in refusals], REJECTED))
+            self.tally.batches += 1
+            self.tally.rejected += len(refusals)
+            self.state = solved.state or {}
+            saved = map(json.dumps, (self._inputs, asdict(self.tally), self.state))
+            self._db.execute("REPLACE INTO progress VALUES (1, ?, ?, ?)", tuple(saved))
+        return refusals
+
+    def _write(self, dataset: str, table: pa.Table) -> None:
+        # The first part is written even if empty, so that every dataset has its columns.
+        if table.num_rows or not self.tally.batches:
+            part = self.path / dataset / f"part-{self.tally.batches:06}.parquet"
+            hidden = part.with_name(".writing")
+            with hidden.open("wb") as file:
+                pq.write_table(table.combine_chunks(), file, compression="zstd")
+                file.flush()
+                os.fsync(file.fileno())
+            hidden.replace(part)
+
+    def finish(self, overrides: list[dict[str, Any]]) -> None:
+        manifest = {"format_version": FORMAT_VERSION, **self._inputs, **asdict(self.tally)}
+        text = json.dumps(manifest | {"overrides": overrides}, indent=1)
+        (self.path / MANIFEST).write_text(text + "\n", encoding="utf-8")

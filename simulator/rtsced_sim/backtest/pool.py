@@ -1,0 +1,111 @@
+"""Where batches are solved: on Dask, or in this process."""
+
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cached_property, partial
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Self
+from uuid import uuid4
+
+from rtsced.recording import warn
+from rtsced_schemas import InputError
+from rtsced_sim.backtest.batch import Batch, Solved, merged, solve_batch, unsolvable
+from rtsced_sim.broker import LOOPBACK
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_CONNECT_SECONDS = 10
+
+
+class Pool:
+    """With 0 workers, this process solves. With no number, there is a worker for each core."""
+
+    def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
+        if workers is not None and scheduler:
+            raise InputError("give --workers or --scheduler, not both")
+        self._workers, self._scheduler = workers, scheduler
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def depth(self) -> int:
+        """How many batches to have under way: enough to keep each thread busy, and no more."""
+        if "_client" not in vars(self):
+            return 1
+        return 2 * max(int(sum(self._client.nthreads().values())), 1) + 1
+
+    def submit(self, batch: Batch) -> Callable[[], Solved]:
+        """Start on a batch. Calling what is returned waits for it."""
+        left_to_us = self._workers is None and self._scheduler is None
+        if self._workers == 0 or (left_to_us and batch.number == 0 and batch.last):
+            return partial(solve_batch, batch)
+        future = self._client.submit(solve_batch, batch, key=f"batch-{uuid4().hex}")
+        return partial(self._wait, batch, future)
+
+    def _wait(self, batch: Batch, future: "Future[Solved]") -> Solved:
+        from distributed import KilledWorker
+        from distributed.client import FutureCancelledError
+
+        try:
+            return future.result()
+        except FutureCancelledError:
+            raise InputError(
+                "the Dask scheduler was lost; run the command again to resume"
+            ) from None
+        except KilledWorker:
+            if len(batch.steps) <= 1:
+                return unsolvable(batch, "the solve ended its process every time it was tried")
+        # One snapshot ends every worker that tries it. Halving finds it, and saves the rest.
+        first, second = batch.halves()
+        solved = self.submit(first)()
+        return merged(solved, self.submit(second.after(solved))())
+
+    @cached_property
+    def _client(self) -> "Client":
+        import dask
+        from distributed import Client
+
+        quiet = {
+            "distributed.admin.large-graph-warning-threshold": "1GB",
+            "distributed.worker.profile.enabled": False,
+            "distributed.admin.tick.interval": "500ms",
+            "distributed.admin.system-monitor.gil.enabled": False,
+            "distributed.scheduler.http.routes": [],
+            "distributed.worker.http.routes": [],
+        }
+        self._stack.enter_context(dask.config.set(quiet))
+        if self._scheduler is None:
+            local = Client(self._local_cluster(), set_as_default=False)
+            return self._stack.enter_context(local)  # type: ignore[no-any-return]
+        try:
+            client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"--scheduler {self._scheduler}: cannot connect: {error}") from None
+        self._stack.enter_context(client)
+        if not client.nthreads():
+            warn(f"{self._scheduler} has no worker yet; waiting for one")
+        return client
+
+    def _local_cluster(self) -> object:
+        from dask.system import CPU_COUNT
+        from distributed import LocalCluster
+
+        cluster = LocalCluster(
+            n_workers=self._workers or CPU_COUNT,
+            threads_per_worker=1,
+            host=LOOPBACK,
+            # With None, Dask still opens its HTTP port, and on every interface.
+            dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            # Pausing at a share of the memory would leave a large grid waiting for ever.
+            memory_limit=0,
+            local_directory=self._stack.enter_context(TemporaryDirectory(prefix="rtsced-")),
+            silence_logs=logging.CRITICAL,
+        )
+        return self._stack.enter_context(cluster)

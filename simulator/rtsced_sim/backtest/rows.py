@@ -1,0 +1,129 @@
+"""Results as Arrow tables. Every row begins with its result's key."""
+
+from datetime import datetime
+from typing import Any, get_args
+
+import numpy as np
+import pyarrow as pa
+from pydantic import BaseModel
+
+from rtsced_schemas import ConstraintResult, Network, NodePrice, ResourceResult, Result, Snapshot
+from rtsced_schemas.fields import Product
+from rtsced_schemas.result import Header, ReserveResult, StabilityResult
+
+Tables = dict[str, pa.Table]
+
+TIME = pa.timestamp("us", "UTC")
+KEY = pa.schema(
+    {
+        "interval_start": TIME,
+        "market": pa.string(),
+        "market_type": pa.string(),
+        "revision": pa.int64(),
+        "line": pa.int64(),
+    }
+)
+REJECTED = pa.schema(
+    {
+        "line": pa.int64(),
+        "topic": pa.string(),
+        "interval_start": TIME,
+        "reason": pa.string(),
+    }
+)
+_TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_(), datetime: TIME}
+
+
+def _fields(model: type[BaseModel], *left_out: str) -> dict[str, pa.DataType]:
+    return {
+        name: next(
+            (_TYPES[t] for t in (field.annotation, *get_args(field.annotation)) if t in _TYPES),
+            pa.string(),
+        )
+        for name, field in model.model_fields.items()
+        if name not in left_out
+    }
+
+
+_ROWS = {
+    "lmps": _fields(NodePrice),
+    "constraints": _fields(ConstraintResult),
+    "resources": _fields(ResourceResult)
+    | {"reserves": pa.struct(dict.fromkeys(get_args(Product), pa.float64()))},
+    "reserves": _fields(ReserveResult),
+    "stability_limits": _fields(StabilityResult),
+    "intervals": _fields(Header, *KEY.names, "schema_version", "status", "carried_from", "meta")
+    | dict.fromkeys(("load_mw", "load_weighted_lmp", "penalty_component"), pa.float64()),
+}
+_CONTEXT = {
+    "lmps": {"zone": pa.string(), "kv": pa.float64(), "load_mw": pa.float64()},
+    "resources": {"node": pa.string()},
+}
+DATASETS = (*_ROWS, "rejected")
+
+
+def load_weighted(result: Result, snapshot: Snapshot) -> tuple[float, float | None]:
+    """The positive load that has a price, in MW, and its mean LMP."""
+    load_mw = payment = 0.0
+    for price in result.lmps:
+        if (mw := snapshot.loads.get(price.node, 0.0)) > 0 and price.lmp is not None:
+            load_mw += mw
+            payment += mw * price.lmp
+    return load_mw, payment / load_mw if load_mw else None
+
+
+class Rows:
+    """Gathers a batch's results. Arrow reads the models' own dictionaries, so none is copied."""
+
+    def __init__(self) -> None:
+        self._keys: list[dict[str, Any]] = []
+        self._rows: dict[str, list[dict[str, Any]]] = {name: [] for name in _ROWS}
+        self._counts: dict[str, list[int]] = {name: [] for name in _ROWS}
+        self._context: dict[str, list[Any]] = {c: [] for cs in _CONTEXT.values() for c in cs}
+
+    def add(
+        self,
+        line: int,
+        snapshot: Snapshot,
+        network: Network | None,
+        result: Result,
+        penalty_component: float | None,
+    ) -> None:
+        load_mw, lmp = load_weighted(result, snapshot)
+        header = vars(result) | {
+            "line": line,
+            "load_mw": load_mw,
+            "load_weighted_lmp": lmp,
+            "penalty_component": penalty_component,
+        }
+        self._keys.append(header)
+        for name, rows in self._rows.items():
+            added = [header] if name == "intervals" else [row.__dict__ for row in header[name]]
+            rows += added
+            self._counts[name].append(len(added))
+        known = {node.id: node for node in network.nodes} if network else {}
+        nodes = [known.get(price.node) for price in result.lmps]
+        node_of = {resource.id: resource.node for resource in snapshot.resources}
+        self._context["zone"] += [node.zone if node else None for node in nodes]
+        self._context["kv"] += [node.kv if node else None for node in nodes]
+        self._context["load_mw"] += [snapshot.loads.get(price.node, 0.0) for price in result.lmps]
+        self._context["node"] += [node_of[resource.id] for resource in result.resources]
+
+    def tables(self) -> Tables:
+        keys = pa.array(self._keys, pa.struct(KEY))
+        tables = {}
+        for name, fields in _ROWS.items():
+            owners = np.repeat(np.arange(len(keys)), np.array(self._counts[name], dtype=int))
+            columns = _columns(keys.take(owners))
+            columns |= _columns(pa.array(self._rows[name], pa.struct(fields)))
+            if "reserves" in columns:
+                held = _columns(columns.pop("reserves"))
+                columns |= {f"{product}_mw": mw.fill_null(0.0) for product, mw in held.items()}
+            for column, kind in _CONTEXT.get(name, {}).items():
+                columns[column] = pa.array(self._context[column], kind)
+            tables[name] = pa.table(columns)
+        return tables
+
+
+def _columns(structs: pa.StructArray) -> dict[str, pa.Array]:
+    return dict(zip(structs.type.names, structs.flatten(), strict=True))

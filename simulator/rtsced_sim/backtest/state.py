@@ -1,0 +1,49 @@
+"""Starting an interval from the dispatch that the study itself gave the one before."""
+
+from collections import defaultdict
+from datetime import datetime, timedelta
+
+from rtsced_schemas import Result, Snapshot
+
+State = dict[str, tuple[int, dict[str, float]]]
+"""By market and time: a revision, and the MW that its online resources had reached by then."""
+
+_INTERVALS_KEPT = 24  # a revision or a late snapshot older than this starts as recorded
+
+
+def _key(snapshot: Snapshot, time: datetime) -> str:
+    return f"{snapshot.market}/{snapshot.market_type}/{time.isoformat()}"
+
+
+def remember(state: State, snapshot: Snapshot, result: Result) -> None:
+    key = _key(snapshot, snapshot.interval_start + timedelta(minutes=snapshot.interval_minutes))
+    if key not in state or state[key][0] < snapshot.revision:
+        online = {resource.id for resource in snapshot.resources if resource.online}
+        state[key] = snapshot.revision, {r.id: r.mw for r in result.resources if r.id in online}
+    if len(state) > _INTERVALS_KEPT:
+        del state[next(iter(state))]
+
+
+def continued(state: State, snapshot: Snapshot) -> Snapshot:
+    """A resource that has just started, and an interval after a gap, start as recorded."""
+    if not (before := state.get(_key(snapshot, snapshot.interval_start))):
+        return snapshot
+    moved_mw: dict[str, float] = defaultdict(float)
+    resources = []
+    for resource in snapshot.resources:
+        mw = before[1].get(resource.id)
+        if mw is not None and (resource.online or resource.initial_mw is not None):
+            moved_mw[resource.node] += mw - (resource.initial_mw or 0.0)
+            resource = resource.model_copy(update={"initial_mw": mw})
+        resources.append(resource)
+    # A supplied flow was measured at the recorded output, so it moves with that output.
+    constraints = [
+        constraint.model_copy(
+            update={
+                "initial_flow_mw": constraint.initial_flow_mw
+                + sum(dfax * moved_mw[node] for node, dfax in constraint.dfax.items())
+            }
+        )
+        for constraint in snapshot.constraints
+    ]
+    return snapshot.model_copy(update={"resources": resources, "constraints": constraints})

@@ -1,0 +1,78 @@
+"""rtsced-sim replay"""
+
+from typing import Annotated, Any
+
+import typer
+
+from rtsced.export.window import FromOption, UntilOption, Window
+from rtsced_sim.speed import parse_speed
+from rtsced_sim.study_options import RecordingArgument
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(replay)
+
+
+def _rate(effect: str) -> Any:
+    return typer.Option(min=0, max=1, metavar="CHANCE", help=effect, rich_help_panel="Faults")
+
+
+def replay(
+    recording: RecordingArgument,
+    broker: Annotated[
+        str, typer.Option(metavar="URL", envvar="RTSCED_BROKER", help="mqtt://HOST:PORT")
+    ],
+    speed: Annotated[
+        str, typer.Option(metavar="N|max", help="Times real time, or as fast as a worker answers.")
+    ] = "1",
+    start: FromOption = None,
+    until: UntilOption = None,
+    to_now: Annotated[
+        bool, typer.Option("--to-now", help="Shift every time so that the first interval is now.")
+    ] = False,
+    timeout: Annotated[
+        float, typer.Option(min=0, metavar="SECONDS", help="The wait for an answer at max speed.")
+    ] = 300,
+    drop: Annotated[float, _rate("Never send it.")] = 0,
+    delay: Annotated[float, _rate("Send it --delay-seconds late.")] = 0,
+    duplicate: Annotated[float, _rate("Send it twice.")] = 0,
+    reorder: Annotated[float, _rate("Send it after the next one.")] = 0,
+    corrupt: Annotated[float, _rate("Send only its first half.")] = 0,
+    delay_seconds: Annotated[
+        float,
+        typer.Option(
+            min=0, max=1e7, metavar="N", help="In the recording's time.", rich_help_panel="Faults"
+        ),
+    ] = 600,
+    seed: Annotated[
+        int,
+        typer.Option(metavar="N", help="One seed, one set of faults.", rich_help_panel="Faults"),
+    ] = 0,
+) -> None:
+    """Play a recording's inputs to a broker.
+
+    Example: rtsced-sim replay july.jsonl.gz --broker mqtt://localhost:1883 --speed 60 --drop 0.01
+    """
+    import asyncio
+    from datetime import UTC, datetime
+
+    from rtsced.recording import read, warn
+    from rtsced_schemas import InputError
+    from rtsced_sim.replay.faults import Faults
+    from rtsced_sim.replay.player import play
+    from rtsced_sim.replay.script import inputs, moved_to
+
+    pace, window = parse_speed(speed), Window.parse(start, until)
+    recorded = read(recording, on_bad_line=lambda n, cause: warn(f"line {n} is not sent: {cause}"))
+    records = inputs(recorded, window)
+    if to_now:
+        records = moved_to(datetime.now(UTC), records)
+    faults = Faults(drop, delay, duplicate, reorder, corrupt, delay_seconds, seed)
+    sent = asyncio.run(play(broker, faults.applied(records), pace, timeout))
+    if not sent and not faults.caused:
+        raise InputError(
+            f"{recording}: has no snapshot{' in the window' if start or until else ''}"
+        )
+    for heading, counts in (("Sent", sent), ("Faults:", faults.caused)):
+        if counts:
+            print(heading, ", ".join(f"{n:,} {kind}" for kind, n in sorted(counts.items())))

@@ -1,0 +1,94 @@
+"""rtsced-sim tables"""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(tables)
+
+
+def tables(
+    case: Annotated[
+        Path, typer.Argument(metavar="CASE", help="A folder with network.json and snapshot.json.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="RECORDING", help="Gzipped if it ends in .gz.")],
+    load: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="CSV", help="MW of load by zone or node, or in total. Repeatable."),
+    ] = None,
+    availability: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="CSV", help="MW available by resource, node or zone. Repeatable."),
+    ] = None,
+    interval_minutes: Annotated[
+        int | None,
+        typer.Option(min=1, max=1440, metavar="N", help="By default, the tables' shortest step."),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="Of times that state none, such as America/New_York."),
+    ] = None,
+    date_order: Annotated[
+        Literal["mdy", "dmy"] | None, typer.Option(help="Where the dates do not show it.")
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, typer.Option(help="Where the numbers do not show it.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A legacy code page, such as cp1252.")
+    ] = None,
+    rename: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OLD=NEW", help="Read a column or a name as another. Repeatable."),
+    ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Leave out a column, or a name's rows. Repeatable."),
+    ] = None,
+    fill_gaps: Annotated[
+        bool, typer.Option("--fill-gaps", help="Repeat the last value where one is missing.")
+    ] = False,
+) -> None:
+    """Build a recording from an imported case and CSV time series.
+
+    Example: rtsced-sim tables case30 --load load.csv --availability wind.csv --out days.jsonl.gz
+    """
+    from zoneinfo import ZoneInfo
+
+    from rtsced.recording import RecordingWriter
+    from rtsced_schemas import InputError, topic
+    from rtsced_sim.importers.case import Case
+    from rtsced_sim.tables.sheet import Reading, fold
+    from rtsced_sim.tables.snapshots import Schedule
+    from rtsced_sim.tables.stamps import as_time, written
+
+    try:
+        zone = ZoneInfo(timezone) if timezone else None
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"--timezone: {timezone!r} is no zone, such as America/New_York") from None
+    pairs = [text.rpartition("=") for text in rename or ()]
+    if not all(old and new for old, _, new in pairs):
+        raise InputError("--rename: should be OLD=NEW")
+    reading = Reading(
+        timezone=zone,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        renames={fold(old): new.strip() for old, _, new in pairs},
+        ignored=frozenset(map(fold, ignore or ())),
+        fill_gaps=fill_gaps,
+    )
+    imported = Case.read(case)
+    schedule = Schedule(imported, load or (), availability or (), reading, interval_minutes)
+    market, starts = imported.snapshot.market, schedule.starts
+    with RecordingWriter(out) as writer:
+        writer.write(as_time(starts[0]), topic(market, "network"), imported.network)
+        for snapshot in schedule:
+            writer.write(snapshot.interval_start, topic(market, "snapshot"), snapshot)
+    print(
+        f"{len(starts):,} intervals of {starts.step} minutes, "
+        f"from {written(starts[0])} to {written(starts[-1] + starts.step)}"
+    )

@@ -1,0 +1,165 @@
+"""Two runs side by side."""
+
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import NamedTuple
+
+from rtsced.export.run import Key, Published, Run
+from rtsced.recording import stamp
+
+_ROUNDING = 1e-9
+_MOST_LISTED = 1000
+
+
+class Measure(NamedTuple):
+    name: str
+    rows: str
+    id_field: str
+    value_field: str
+    unit: str
+
+
+MEASURES = (
+    Measure("LMP", "lmps", "node", "lmp", "$/MWh"),
+    Measure("marginal value", "constraints", "id", "marginal_value", "$/MWh"),
+    Measure("reserve price", "reserves", "id", "price", "$/MWh"),
+    Measure("dispatch", "resources", "id", "mw", "MW"),
+)
+
+
+@dataclass
+class Errors:
+    """Absolute differences."""
+
+    count: int = 0
+    total: float = 0.0
+    largest: float = 0.0
+    largest_at: str | None = None
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.count if self.count else 0.0
+
+    def add(self, error: float, name: str, key: Key) -> None:
+        self.count += 1
+        self.total += error
+        if error > self.largest:
+            self.largest, self.largest_at = error, f"{name}, {label(key)}"
+
+
+@dataclass
+class Comparison:
+    tolerance: float
+    mw_tolerance: float
+    compared: int = 0
+    differing: int = 0
+    under_other_rules: int = 0
+    errors: dict[str, Errors] = field(default_factory=lambda: defaultdict(Errors))
+    """By measure."""
+    intervals: list[tuple[str, str]] = field(default_factory=list)
+    """The first that differ, each with how."""
+    constraints: dict[str, Errors] = field(default_factory=lambda: defaultdict(Errors))
+    """Only the errors past the tolerance."""
+    not_compared: Counter[str] = field(default_factory=Counter)
+    """Counts of intervals, by the reason."""
+
+    def differs(self, key: Key, how: str) -> None:
+        self.differing += 1
+        if len(self.intervals) < _MOST_LISTED:
+            self.intervals.append((label(key), how))
+
+
+def label(key: Key) -> str:
+    day_ahead = " day-ahead" if key.market_type == "day_ahead" else ""
+    revision = f" revision {key.revision}" if key.revision else ""
+    return f"{key.market} {stamp(key.interval_start)}{day_ahead}{revision}"
+
+
+def compare(a: Run, b: Run, found: Comparison, b_is_fresh: bool = False) -> None:
+    """With `b_is_fresh`, B is A's own recording solved again. Its start and its end may then fall
+    between a snapshot and the result, which is no difference.
+    """
+    shared = a.names() & b.names()
+    measures = [measure for measure in MEASURES if measure.rows in shared]
+    unanswered: list[tuple[Key, str]] = []
+    for key, one, other in _pairs(a, b):
+        lack = _lack(one, "A", measures) or _lack(other, "B", measures)
+        if not any(result and result.solved for result in (one, other)):
+            found.not_compared["carried forward, and never solved"] += 1
+        elif key in a.contradicted or key in b.contradicted:
+            side = "A" if key in a.contradicted else "B"
+            found.differs(key, f"{side} has two solved results that differ")
+        elif b_is_fresh and other is None and not found.compared:
+            found.not_compared["priced from a snapshot sent before the recording began"] += 1
+        elif lack and b_is_fresh and other and (one is None or one.solved):
+            unanswered.append((key, lack))
+        elif lack:
+            found.differs(key, lack)
+        elif one and other:
+            while unanswered:
+                found.differs(*unanswered.pop(0))
+            _compare_results(one, other, measures, found)
+    if unanswered:
+        found.not_compared["not yet answered when the recording ended"] = len(unanswered)
+
+
+def _pairs(a: Run, b: Run) -> Iterator[tuple[Key, Published | None, Published | None]]:
+    sides = (((r.key, 0, r) for r in a), ((r.key, 1, r) for r in b))
+    for key, group in groupby(heapq.merge(*sides), lambda entry: entry[0]):
+        results = {side: result for _, side, result in group}
+        yield key, results.get(0), results.get(1)
+
+
+def _lack(result: Published | None, side: str, measures: Iterable[Measure]) -> str | None:
+    if result is None:
+        return f"{side} has no result"
+    if not result.solved:
+        return f"{side} only carried prices forward"
+    missing = [measure.rows for measure in measures if measure.rows not in result.lists]
+    return f"{side} has no {' or '.join(missing)}" if missing else None
+
+
+def _compare_results(
+    one: Published, other: Published, measures: Iterable[Measure], found: Comparison
+) -> None:
+    found.compared += 1
+    found.under_other_rules += one.header["rules_digest"] != other.header["rules_digest"]
+    how = []
+    for measure in measures:
+        tolerance = found.mw_tolerance if measure.unit == "MW" else found.tolerance
+        first, second = _values(one, measure), _values(other, measure)
+        unlisted = 0.0 if measure.rows == "constraints" else None  # only priced rows are reported
+        worst, largest = None, tolerance + _ROUNDING
+        for name in first | second:
+            x, y = first.get(name, unlisted), second.get(name, unlisted)
+            if x is None or y is None:
+                error = 0.0 if x is y else float("inf")
+            else:
+                error = abs(x - y)
+                found.errors[measure.name].add(error, name, one.key)
+            if measure.rows == "constraints" and error > tolerance + _ROUNDING:
+                found.constraints[name].add(error, name, one.key)
+            if error > largest:
+                worst, largest = (
+                    f"{measure.name} of {name}: {_shown(x)} in A, {_shown(y)} in B",
+                    error,
+                )
+        how += [worst] if worst else []
+    if how:
+        found.differs(one.key, "; ".join(how))
+
+
+def _values(result: Published, measure: Measure) -> dict[str, float | None]:
+    return {
+        row[measure.id_field] + (" (reverse)" if row.get("direction") == "reverse" else ""): row[
+            measure.value_field
+        ]
+        for row in result.lists[measure.rows]
+    }
+
+
+def _shown(value: float | None) -> str:
+    return "none" if value is None else f"{value:.6f}".rstrip("0").removesuffix(".")

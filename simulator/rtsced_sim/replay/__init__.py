@@ -1,0 +1,1 @@
+"""Recording a market from a broker, and playing a recording to one."""

@@ -1,0 +1,113 @@
+"""Sending inputs to a broker: by the clock, or as fast as a worker answers."""
+
+import asyncio
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from math import isinf
+
+from rtsced.recording import Record, warn
+from rtsced.worker.bus import Bus, connect
+from rtsced_schemas import InputError, topic
+
+_COURTESY_SECONDS = 1.0  # for what a worker may or may not send
+_POSTING_SECONDS = 10.0
+_ANSWERS = ("lmp", "day-ahead/lmp", "rejected", "penalty-factors", "status/+")
+
+
+async def play(url: str, records: Iterable[Record], speed: float, timeout: float) -> Counter[str]:
+    """At infinite speed, each input waits for the answer to the last. Gives what was sent."""
+    sent: Counter[str] = Counter()
+    async with connect(url) as bus:
+        send = _Lockstep(bus, timeout).send if isinf(speed) else _Clock(bus, speed).send
+        for record in records:
+            await send(record)
+            sent[record.kind or ""] += 1
+    return sent
+
+
+async def _publish(bus: Bus, record: Record) -> None:
+    await bus.publish(record.topic, record.payload, retain=record.kind == "network")
+
+
+class _Clock:
+    def __init__(self, bus: Bus, speed: float) -> None:
+        self._bus, self._speed = bus, speed
+        self._origin: tuple[datetime, float] | None = None
+
+    async def send(self, record: Record) -> None:
+        now = asyncio.get_running_loop().time()
+        recorded, began = self._origin = self._origin or (record.time, now)
+        await asyncio.sleep(began + (record.time - recorded).total_seconds() / self._speed - now)
+        await _publish(self._bus, record)
+
+
+class _Lockstep:
+    """One input at a time, so that none overtakes another, even across topics."""
+
+    def __init__(self, bus: Bus, timeout: float) -> None:
+        self._bus, self._timeout = bus, timeout
+        self._served: dict[str | None, bool] = {}
+        self._networks = {"None"}
+        self._held: dict[str, set[datetime | None]] = defaultdict(set)
+
+    async def send(self, record: Record) -> None:
+        if record.market not in self._served:
+            await self._look_for_worker(record.market or "")
+        await _publish(self._bus, record)
+        if not self._served[record.market]:
+            return
+        if record.kind == "override":
+            await self._until(lambda m: m.kind in ("penalty-factors", "rejected"), _POSTING_SECONDS)
+        elif record.kind == "network":
+            self._networks.add(name := str(record.field("id")))
+            await self._answered(record, self._held.pop(name, set()))
+        elif (name := str(record.field("network_id"))) in self._networks:
+            await self._answered(record, {record.interval_start})
+        elif name in self._held:
+            self._held[name].add(record.interval_start)
+        # The worker either has this network from elsewhere, or holds the snapshot until it comes.
+        elif await self._until(
+            lambda m: _is_price(m) and m.interval_start == record.interval_start
+        ):
+            self._networks.add(name)
+        else:
+            self._held[name].add(record.interval_start)
+
+    async def _look_for_worker(self, market: str) -> None:
+        await self._bus.subscribe(*(topic(market, name) for name in _ANSWERS))
+        self._served[market] = await self._until(
+            lambda m: m.market == market and m.field("state") == "online"
+        )
+        if not self._served[market]:
+            warn(f"no worker of {market!r} is online, so nothing is waited for but the broker")
+
+    async def _answered(self, sent: Record, starts: set[datetime | None]) -> None:
+        def answers(message: Record) -> bool:
+            if message.kind == "rejected" and message.field("topic") == sent.topic:
+                starts.clear()
+            elif _is_price(message) or message.kind == "rejected":
+                starts.discard(message.interval_start)
+            return not starts
+
+        if starts and not await self._until(answers, self._timeout * len(starts)):
+            raise InputError(
+                f"no worker answered line {sent.line} within {self._timeout:g} s; "
+                "see the worker's log, or raise --timeout"
+            )
+
+    async def _until(
+        self, wanted: Callable[[Record], bool], seconds: float = _COURTESY_SECONDS
+    ) -> bool:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                async for got in self._bus:
+                    message = Record(datetime.now(UTC), got.topic, got.payload)
+                    if (not got.retained or "/status/" in got.topic) and wanted(message):
+                        return True
+        return False
+
+
+def _is_price(message: Record) -> bool:
+    return message.kind == "lmp" and message.field("status") == "solved"

@@ -1,0 +1,78 @@
+"""Capturing every topic of a market."""
+
+import asyncio
+import signal
+import sys
+from collections import Counter
+from contextlib import ExitStack, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from pydantic_core import to_json
+
+from rtsced.recording import Record, RecordingWriter, warn
+from rtsced.worker.bus import BusError, Denied, Message, connect
+from rtsced_schemas import topic
+from rtsced_schemas.result import RESULT_PARTS
+
+_RETRY_SECONDS = 0.5
+
+
+class Recorder:
+    """Records until SIGINT or SIGTERM, or until so many seconds or solved results."""
+
+    def __init__(self, url: str, market: str, out: Path, intervals: int | None) -> None:
+        self._url, self._market, self._out, self._intervals = url, market, out, intervals
+        self._writer: RecordingWriter | None = None
+        self._solved: Counter[str] = Counter()
+        self.written: Counter[str] = Counter()
+
+    async def run(self, seconds: float | None) -> None:
+        with ExitStack() as files:
+            task = asyncio.create_task(self._stay_connected(files))
+            with suppress(NotImplementedError):  # on Windows, Ctrl-C cancels the task by itself
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+            with suppress(TimeoutError, asyncio.CancelledError):
+                await asyncio.wait_for(task, seconds)
+
+    async def _stay_connected(self, files: ExitStack) -> None:
+        while True:
+            connected = False
+            try:
+                async with connect(self._url) as bus:
+                    await bus.subscribe(topic(self._market, "#"))
+                    writer = self._writer or files.enter_context(RecordingWriter(self._out))
+                    self._writer, connected = writer, True
+                    print(f"Recording {self._market} from {bus.address}", file=sys.stderr)
+                    async for message in bus:
+                        self._keep(writer, message)
+                        if self._has_enough():
+                            return
+            except BusError as error:
+                if self._writer is None or isinstance(error, Denied):
+                    raise
+                if connected:
+                    warn(f"{error}; what is sent until it is back will be missing")
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    def _keep(self, writer: RecordingWriter, message: Message) -> None:
+        record = Record(datetime.now(UTC), message.topic, message.payload)
+        kind = record.kind or ""
+        if message.retained and kind in RESULT_PARTS:
+            return  # from before the recording, like the snapshot that it answered
+        if message.retained and kind == "penalty-factors":
+            # Overrides are not retained, so those sent earlier are known from their posting alone.
+            for override in record.field("overrides") or ():
+                writer.write(record.time, topic(self._market, "override"), to_json(override))
+                self.written["override"] += 1
+        writer.write(record.time, record.topic, record.payload)
+        writer.flush()
+        self.written[kind] += 1
+        if self._intervals and kind in RESULT_PARTS and record.field("status") == "solved":
+            self._solved[kind] += 1
+
+    def _has_enough(self) -> bool:
+        """A public reader gets no dispatch; whoever gets snapshots is taken to get that too."""
+        parts = RESULT_PARTS.keys() - (() if self.written["snapshot"] else {"dispatch"})
+        return bool(self._intervals and min(self._solved[p] for p in parts) >= self._intervals)

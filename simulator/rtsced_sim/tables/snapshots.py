@@ -1,0 +1,191 @@
+"""A case and its time series, to snapshots."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsced_schemas import InputError, Resource, Snapshot
+from rtsced_sim.importers.case import Case
+from rtsced_sim.tables.series import Series, read_series
+from rtsced_sim.tables.sheet import Reading
+from rtsced_sim.tables.stamps import as_time, written
+from rtsced_sim.tables.targets import LEVELS, Quantity, Target, Targets
+
+_ROUNDING_MW = 1e-6
+Values = dict[Target, NDArray[np.float64]]
+
+
+class Schedule:
+    """The snapshots that the tables describe. Building it checks all of them."""
+
+    def __init__(
+        self,
+        case: Case,
+        load: Sequence[Path],
+        availability: Sequence[Path],
+        reading: Reading,
+        interval_minutes: int | None = None,
+    ) -> None:
+        self._base, self._note = _stateless(case.snapshot), reading.note
+        usual_step = interval_minutes or self._base.interval_minutes
+        tables: dict[Quantity, Sequence[Path]] = {"load": load, "availability": availability}
+        targets = {quantity: Targets(case, quantity) for quantity in tables}
+        series = {
+            quantity: _joined(
+                [s for p in paths for s in read_series(p, targets[quantity], reading, usual_step)]
+            )
+            for quantity, paths in tables.items()
+        }
+        self.starts = self._span([*series["load"], *series["availability"]], interval_minutes)
+        weights = {node: max(mw, 0) for node, mw in self._base.loads.items()}
+        self._loads = _Shares(targets["load"], self._sampled(series["load"]), weights, self.starts)
+        self._available = _Shares(
+            targets["availability"],
+            self._sampled(series["availability"]),
+            {resource.id: max(resource.max_mw, 0) for resource in self._base.resources},
+            self.starts,
+        )
+        self._available.require_not_negative()
+        if load and (kept := [n for n, mw in weights.items() if mw and n not in self._loads.ids]):
+            self._note(f"{len(kept)} nodes in no table keep the case's load, such as {kept[0]!r}")
+
+    def _span(self, series: list[Series], interval_minutes: int | None) -> range:
+        if not series:
+            raise InputError("give at least one series, with --load or --availability")
+        step = interval_minutes or min(one.step for one in series)
+        if step > 1440:
+            raise InputError("the values are more than a day apart; is --date-order right?")
+        start, end = max(one.start for one in series), min(one.end for one in series)
+        starts = range(start, end - step + 1, step)
+        if not starts:
+            spans = sorted({f"{written(one.start)} to {written(one.end)}" for one in series})
+            raise InputError(f"the series have no interval in common: {'; '.join(spans[:5])}")
+        end = starts[-1] + step
+        if longer := [one for one in series if one.start < start or one.end > end]:
+            self._note(
+                f"only {written(start)} to {written(end)} is in every series, so {len(longer)} "
+                f"are cut to that, such as {longer[0].target}"
+            )
+        return starts
+
+    def _sampled(self, series: list[Series]) -> Values:
+        """Each interval's mean, so a longer value is held and shorter ones are averaged."""
+        values: Values = defaultdict(lambda: np.zeros(len(self.starts)))
+        for one in series:
+            by_minute = np.repeat(one.mw, one.step)[self.starts[0] - one.start :]
+            shape = len(self.starts), self.starts.step
+            values[one.target] += by_minute[: shape[0] * shape[1]].reshape(shape).mean(axis=1)
+        return values
+
+    def __iter__(self) -> Iterator[Snapshot]:
+        capped = set()
+        for n, minute in enumerate(self.starts):
+            available = self._available.at(n)
+            resources = []
+            for resource in self._base.resources:
+                mw = available.get(resource.id, resource.max_mw)
+                if mw > resource.max_mw + _ROUNDING_MW:
+                    capped.add(resource.id)
+                resources.append(_derated(resource, mw))
+            yield self._base.model_copy(
+                update={
+                    "interval_start": as_time(minute),
+                    "interval_minutes": self.starts.step,
+                    "loads": self._base.loads | self._loads.at(n),
+                    "resources": resources,
+                }
+            )
+        if capped:
+            self._note(
+                f"{len(capped)} resources are given more than their max_mw, and are held to it, "
+                f"such as {min(capped)!r}"
+            )
+
+
+class _Shares:
+    """Spreads each total over those of its members that no narrower series gives."""
+
+    def __init__(
+        self, targets: Targets, values: Values, weights: dict[str, float], starts: range
+    ) -> None:
+        self._starts = starts
+        self._spreads: list[tuple[Target, NDArray[np.float64], dict[str, float]]] = []
+        self.ids: set[str] = set()
+        for target in sorted(values, key=lambda target: LEVELS.index(target.level)):
+            members, rest_mw = set(targets.members[target]), values[target].copy()
+            for _, inner_mw, shares in self._spreads:
+                if shares.keys() <= members:
+                    rest_mw -= inner_mw
+            free = {m: weights.get(m, 0.0) for m in targets.members[target] if m not in self.ids}
+            if len(free) == len(members) == 1:
+                free = dict.fromkeys(free, 1.0)
+            total = sum(free.values())
+            if not total and np.abs(rest_mw).max() > 0.01:
+                raise InputError(
+                    f"{targets.quantity} of {target}: the case gives nothing there to spread "
+                    f"{np.abs(rest_mw).max():g} MW over, beyond what other series give"
+                )
+            if len(free) < len(members) and total and rest_mw.min() < -0.01:
+                when = written(starts[int(rest_mw.argmin())])
+                raise InputError(f"{targets.quantity} of {target} at {when} is less than its parts")
+            if total:
+                shares = {member: weight / total for member, weight in free.items() if weight}
+                self._spreads.append((target, rest_mw, shares))
+                self.ids.update(shares)
+
+    def require_not_negative(self) -> None:
+        for target, mw, _ in self._spreads:
+            if mw.min() < -_ROUNDING_MW:
+                when = written(self._starts[int(mw.argmin())])
+                raise InputError(f"availability of {target} at {when} is negative: {mw.min():g}")
+
+    def at(self, n: int) -> dict[str, float]:
+        return {
+            member: round(float(mw[n]) * share, 6)
+            for _, mw, shares in self._spreads
+            for member, share in shares.items()
+        }
+
+
+def _joined(series: list[Series]) -> list[Series]:
+    """Files that continue one another, such as a file a month, as one."""
+    joined: dict[tuple[Target, str], Series] = {}
+    for one in sorted(series, key=lambda one: one.start):
+        if before := joined.get((one.target, one.part)):
+            if (before.end, before.step) != (one.start, one.step):
+                raise InputError(
+                    f"two tables give {one.target}, and do not join: one ends at "
+                    f"{written(before.end)} in steps of {before.step} minutes, the other starts "
+                    f"at {written(one.start)} in steps of {one.step}"
+                )
+            mw = np.concatenate([before.mw, one.mw])
+            one = Series(one.target, one.part, before.start, one.step, mw)
+        joined[one.target, one.part] = one
+    return list(joined.values())
+
+
+def _stateless(snapshot: Snapshot) -> Snapshot:
+    """The case's initial state is that of one instant, so no other interval may ramp from it."""
+    update: dict[str, Any] = {"created_at": None} if snapshot.created_at else {}
+    if snapshot.constraints:
+        # Supplied flows are measured from that state, so it stays and the ramp rates go.
+        update["initial_loads"] = snapshot.initial_loads or snapshot.loads
+        dropped = ["ramp_up_mw_per_min", "ramp_down_mw_per_min"]
+    else:
+        update |= {"initial_loads": None} if snapshot.initial_loads else {}
+        dropped = ["initial_mw"]
+    update["resources"] = [
+        Resource(**resource.model_dump(exclude=set(dropped), exclude_unset=True))
+        for resource in snapshot.resources
+    ]
+    return snapshot.model_copy(update=update)
+
+
+def _derated(resource: Resource, mw: float) -> Resource:
+    if mw >= resource.max_mw:
+        return resource
+    return resource.model_copy(update={"max_mw": mw, "min_mw": min(resource.min_mw, mw)})

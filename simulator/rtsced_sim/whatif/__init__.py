@@ -1,0 +1,1 @@
+"""Two rule sets on the same days, as one HTML report."""

@@ -1,0 +1,109 @@
+"""The report's charts. In every one, the base is blue and the alternative orange."""
+
+from collections import defaultdict
+from datetime import UTC, datetime
+from html import escape
+from typing import Any
+
+import plotly.graph_objects as go
+
+from rtsced_sim.whatif.measures import Outcome, Point, weighted
+
+Sides = dict[str, Outcome]
+
+_COLOURS = ("#2563a8", "#d9730d")
+_MOST_POINTS = 2500
+_MOST_BARS = 12
+_LABEL_CHARACTERS = 28
+_PERIODS = {"interval": 1, "hour": 3600, "day": 86400}  # in seconds
+
+
+def period_for(points: list[Point]) -> str:
+    """The shortest period that keeps a chart light and legible."""
+    fitting = (name for name in _PERIODS if len(_grouped(points, name)) <= _MOST_POINTS)
+    return next(fitting, "day")
+
+
+def _grouped(points: list[Point], period: str) -> dict[datetime, list[Point]]:
+    groups, seconds = defaultdict(list), _PERIODS[period]
+    for point in points:
+        start = datetime.fromtimestamp(point.start.timestamp() // seconds * seconds, UTC)
+        groups[start].append(point)
+    return groups
+
+
+def over_time(sides: Sides, price: str, period: str) -> str:
+    lines = []
+    for (name, outcome), colour, width in zip(sides.items(), _COLOURS, (2.6, 1.4), strict=True):
+        groups = _grouped(outcome.points, period)
+        lines.append(
+            go.Scatter(
+                name=name,
+                x=[f"{start:%Y-%m-%d %H:%M}" for start in groups],
+                y=[round(weighted(points, price), 2) for points in groups.values()],
+                mode="lines" if len(groups) > 1 else "markers",
+                line={"color": colour, "width": width, "shape": "hv"},
+                hovertemplate="%{y:,.2f} $/MWh",
+            )
+        )
+    axes = {
+        "xaxis": {"showgrid": False, "hoverformat": "%Y-%m-%d %H:%M UTC"},
+        "yaxis": {"title": "$/MWh", "rangemode": "tozero", "tickformat": ",~f"},
+    }
+    return _html(lines, f"time-{price}", height=290, hovermode="x unified", **axes)
+
+
+def by_constraint(sides: Sides, measure: str, unit: str) -> str | None:
+    """The constraints with the most of a measure; nothing if none has any."""
+    values = {
+        side: {name: getattr(facility, measure) for name, facility in outcome.facilities.items()}
+        for side, outcome in sides.items()
+    }
+    most: dict[str, float] = defaultdict(float)
+    for by_name in values.values():
+        for name, value in by_name.items():
+            most[name] = max(most[name], abs(value))
+    names = sorted(filter(most.get, most), key=lambda name: (-most[name], name))[:_MOST_BARS]
+    if not names:
+        return None
+    digits = 1 if unit == "MWh" else 0
+    bars = [
+        go.Bar(
+            name=side,
+            orientation="h",
+            y=list(range(len(names))),
+            x=[round(by_name.get(name, 0), 3) for name in names],
+            customdata=[escape(name, quote=False) for name in names],
+            marker_color=colour,
+            texttemplate=f"%{{x:,.{digits}f}}",
+            textposition="outside",
+            cliponaxis=False,
+            hovertemplate=f"%{{customdata}}: %{{x:,.{digits}f}} {unit}",
+        )
+        for (side, by_name), colour in zip(values.items(), _COLOURS, strict=True)
+    ]
+    labels = {"tickvals": list(range(len(names))), "ticktext": list(map(_label, names))}
+    axes = {
+        "xaxis": {"title": unit, "rangemode": "tozero", "nticks": 6},
+        "yaxis": {"autorange": "reversed", "showgrid": False, "zeroline": False, **labels},
+    }
+    return _html(bars, f"by-{measure}", height=100 + 42 * len(names), bargap=0.25, **axes)
+
+
+def _label(name: str) -> str:
+    short = name if len(name) <= _LABEL_CHARACTERS else f"{name[: _LABEL_CHARACTERS - 1]}…"
+    return f"{escape(short, quote=False)} "
+
+
+def _html(traces: list[Any], name: str, **layout: Any) -> str:
+    figure = go.Figure(traces)
+    figure.update_layout(
+        template="plotly_white",
+        font={"family": "system-ui, sans-serif", "size": 12, "color": "#374151"},
+        margin={"l": 10, "r": 50, "t": 30, "b": 10},
+        legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        **layout,
+    )
+    # Naming the buttons leaves out any that would send the data elsewhere.
+    config = {"displaylogo": False, "modeBarButtons": [["toImage", "resetScale2d"]]}
+    return str(figure.to_html(config, include_plotlyjs=False, full_html=False, div_id=name))

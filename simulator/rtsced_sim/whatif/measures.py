@@ -1,0 +1,155 @@
+"""What one back-test comes to, over the intervals that both back-tests solved."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from rtsced.export.datasets import Row, read_results
+from rtsced_schemas import InputError
+
+_CENT = 0.005
+_MW = 1e-6
+
+
+@dataclass
+class Facility:
+    """A constraint, with the rows that share its violation."""
+
+    congestion_cost: float = 0.0
+    intervals_priced: int = 0
+    intervals_at_penalty: int = 0
+    overload_mwh: float = 0.0
+    overload_past_limit_mwh: float = 0.0
+
+
+@dataclass
+class Stability:
+    kind: str = ""
+    intervals: int = 0
+    intervals_binding: int = 0
+    most_units_reduced: int = 0
+    reduction_mwh: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    """One interval."""
+
+    start: datetime
+    minutes: int
+    load_mwh: float
+    lmp: float
+    penalty_component: float
+    at_penalty: bool
+    past_limit: bool
+    production_cost: float
+    shortage_mwh: float
+
+
+@dataclass
+class Outcome:
+    points: list[Point] = field(default_factory=list)
+    facilities: dict[str, Facility] = field(default_factory=lambda: defaultdict(Facility))
+    stability: dict[str, Stability] = field(default_factory=lambda: defaultdict(Stability))
+
+    def add(self, result: Row) -> None:
+        hours = result["interval_minutes"] / 60
+        grouped = defaultdict(list)
+        for row in result["constraints"]:
+            grouped[row["penalised_as"]].append(row)
+        at_penalty = [self._add_facility(name, rows, hours) for name, rows in grouped.items()]
+        for row in result["stability_limits"]:
+            limit = self.stability[row["id"]]
+            limit.kind = row["kind"]
+            limit.intervals += 1
+            limit.intervals_binding += row["binding"]
+            limit.most_units_reduced = max(limit.most_units_reduced, row["resources_reduced"])
+            limit.reduction_mwh += row["reduction_mw"] * hours
+        self.points.append(
+            Point(
+                start=result["interval_start"],
+                minutes=result["interval_minutes"],
+                load_mwh=result["load_mw"] * hours,
+                lmp=result["load_weighted_lmp"] or 0.0,
+                penalty_component=result["penalty_component"],
+                at_penalty=any(at_penalty),
+                past_limit=any(r["flow_mw"] > r["limit_mw"] + _MW for r in result["constraints"]),
+                production_cost=result["production_cost"] * hours,
+                shortage_mwh=result["shortage_mw"] * hours,
+            )
+        )
+
+    def _add_facility(self, name: str, rows: list[Row], hours: float) -> bool:
+        value = sum(row["marginal_value"] for row in rows)
+        violation_mw = max(row["violation_mw"] for row in rows)
+        if not (value or violation_mw):
+            return False
+        at_penalty = any(
+            row["outcome"] == "violated" or value >= row["penalty_factor"] - _CENT for row in rows
+        )
+        facility = self.facilities[name]
+        facility.congestion_cost += hours * sum(
+            row["marginal_value"] * row["pricing_flow_mw"] for row in rows
+        )
+        facility.intervals_priced += value > 0
+        facility.intervals_at_penalty += at_penalty
+        facility.overload_mwh += hours * violation_mw
+        facility.overload_past_limit_mwh += hours * max(
+            0.0, *(row["flow_mw"] - row["limit_mw"] for row in rows)
+        )
+        return at_penalty
+
+    def totals(self) -> dict[str, float]:
+        points, facilities = self.points, self.facilities.values()
+        inside_limits = [point for point in points if not point.past_limit]
+        load_mwh = sum(point.load_mwh for point in points) or 1.0
+        return {
+            "load_weighted_lmp": weighted(points, "lmp"),
+            "penalty_component": weighted(points, "penalty_component"),
+            "penalty_component_inside_limits": (
+                sum(point.penalty_component * point.load_mwh for point in inside_limits) / load_mwh
+            ),
+            "congestion_cost": sum(facility.congestion_cost for facility in facilities),
+            "production_cost": sum(point.production_cost for point in points),
+            "intervals_at_penalty": sum(point.at_penalty for point in points),
+            "overload_mwh": sum(facility.overload_mwh for facility in facilities),
+            "overload_past_limit_mwh": sum(f.overload_past_limit_mwh for f in facilities),
+            "shortage_mwh": sum(point.shortage_mwh for point in points),
+        }
+
+
+def weighted(points: list[Point], price: str) -> float:
+    load_mwh = sum(point.load_mwh for point in points)
+    return float(sum(getattr(p, price) * p.load_mwh for p in points) / (load_mwh or 1.0))
+
+
+def outcomes(folders: list[Path], market_type: str) -> list[Outcome]:
+    """Each interval counts once, at the highest revision that every back-test solved."""
+    solved = [dict(_solved(folder, market_type)) for folder in folders]
+    shared = sorted(set(solved[0]).intersection(*solved[1:]))
+    if not shared:
+        raise InputError(f"there is no {market_type} interval to report on; see --market-type")
+    if len(markets := sorted({market for market, _, _ in shared})) > 1:
+        raise InputError(f"a report covers one market, but the recording has {', '.join(markets)}")
+    current = {key[1]: key for key in shared}.values()
+    found = []
+    for folder, line_of in zip(folders, solved, strict=True):
+        outcome, lines = Outcome(), {line_of[key] for key in current}
+        for result in read_results(folder, ("constraints", "stability_limits")):
+            if result["line"] in lines:
+                outcome.add(result)
+        outcome.points.sort(key=lambda point: point.start)
+        found.append(outcome)
+    return found
+
+
+def _solved(folder: Path, market_type: str) -> Iterator[tuple[tuple[str, datetime, int], int]]:
+    columns = ["market_type", "market", "interval_start", "revision", "line"]
+    for part in (folder / "intervals").glob("*.parquet"):
+        for row in pq.ParquetFile(part).read(columns).to_pylist():
+            if row["market_type"] == market_type:
+                yield (row["market"], row["interval_start"], row["revision"]), row["line"]
