@@ -1,5 +1,6 @@
 """`rtsced serve` as a real process, for demos, tests and benchmarks."""
 
+import json
 import os
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import time
 from collections.abc import Mapping, Sequence
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from rtsced_sim.broker import LOOPBACK, free_port
 
@@ -84,6 +85,12 @@ class WorkerProcess:
             return response.status, response.read().decode()
         finally:
             connection.close()
+
+    def logged(self, event: str) -> list[dict[str, Any]]:
+        """The log's entries whose event starts with this text."""
+        lines = self.log.read_text(errors="replace").splitlines(keepends=True)
+        whole = [json.loads(line) for line in lines if line[0] == "{" and line.endswith("}\n")]
+        return [entry for entry in whole if entry["event"].startswith(event)]
 
     def stop(self) -> int:
         """SIGTERM, then the exit status."""

@@ -23,6 +23,8 @@ from rtsced_schemas import InputError, topic
 from rtsced_schemas.fields import BASE_CASE, MarketType
 from rtsced_schemas.result import RESULT_PARTS
 
+_KEY = "(market_type, interval_start, revision) = (?, ?, ?)"
+
 
 class Pending(NamedTuple):
     seq: int
@@ -93,8 +95,17 @@ class Journal(History):
         return Pending(*row) if row else None
 
     def update(self, pending: Pending, awaited_network: str | None = None) -> None:
-        query = "REPLACE INTO pending VALUES (?, ?, ?, ?)"
-        self._db.execute(query, (*pending, awaited_network))
+        query = "UPDATE pending SET starts = ?, failures = ?, awaited_network = ? WHERE seq = ?"
+        self._db.execute(query, (pending.starts, pending.failures, awaited_network, pending.seq))
+
+    def waiting_since(self, before: datetime) -> tuple[int, str] | None:
+        """A snapshot that arrived before this time and still lacks its network; and its id."""
+        row = self._db.execute(
+            "SELECT seq, awaited_network FROM pending CROSS JOIN messages USING (seq) "
+            "WHERE awaited_network IS NOT NULL AND time < ? LIMIT 1",
+            (stamp(before),),
+        ).fetchone()
+        return (row[0], row[1]) if row else None
 
     def finish(self, seq: int) -> None:
         self._db.execute("DELETE FROM pending WHERE seq = ?", (seq,))
@@ -153,17 +164,21 @@ class Journal(History):
 
     def claimant(self, key: Key) -> int | None:
         """The snapshot that a key stands for."""
-        query = "SELECT seq FROM snapshots WHERE (market_type, interval_start, revision) = (?,?,?)"
+        query = f"SELECT seq FROM snapshots WHERE {_KEY}"
         seq: int | None = self._value(query, *key_values(key))
         return seq
+
+    def network_of(self, key: Key) -> str | None:
+        query = f"SELECT network_id FROM snapshots WHERE {_KEY}"
+        network_id: str | None = self._value(query, *key_values(key))
+        return network_id
 
     def claim(self, key: Key, seq: int, network_id: str | None) -> None:
         query = "INSERT OR IGNORE INTO snapshots VALUES (?, ?, ?, ?, ?)"
         self._db.execute(query, (*key_values(key), seq, network_id))
 
     def release(self, key: Key) -> None:
-        query = "DELETE FROM snapshots WHERE (market_type, interval_start, revision) = (?, ?, ?)"
-        self._db.execute(query, key_values(key))
+        self._db.execute(f"DELETE FROM snapshots WHERE {_KEY}", key_values(key))
 
     # Outputs
 

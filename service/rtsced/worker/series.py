@@ -30,12 +30,12 @@ def jump(result: Summary, newest: Summary | None) -> datetime | None:
 def overdue_at(interval_start: datetime, solved: Entry, grace: timedelta) -> datetime | None:
     """When an interval after the last solved one counts as missing.
 
-    Snapshots are expected at the market's pace from the arrival of that one. So old data, played
-    at any speed, is not compared with today's date; it is waited for through one day.
+    A live feed is judged by the clock. Old data, played at any speed, is expected at the market's
+    pace from the arrival of that last snapshot, and for one day at most.
     """
-    since = interval_start - solved.interval_start
     if solved.received_at < solved.interval_end:
-        return min(solved.received_at, solved.interval_start) + since + grace
+        return interval_start + grace
+    since = interval_start - solved.interval_start
     return solved.received_at + since + grace if since <= LONGEST_GAP else None
 
 

@@ -1,0 +1,105 @@
+"""`rtsced serve`"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtsced.worker.options import (
+    BrokerOption,
+    MarketOption,
+    PasswordFileOption,
+    TlsCaOption,
+    TlsCertOption,
+    TlsKeyOption,
+    UsernameOption,
+    option,
+    plain_name,
+)
+
+
+class LogLevel(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(serve)
+
+
+def serve(
+    broker: BrokerOption,
+    market: MarketOption,
+    rules: Annotated[
+        Path | None, option("RULES", "FILE", "Market rules, TOML or JSON; reloaded on a change.")
+    ] = None,
+    data_dir: Annotated[
+        Path, option("DATA_DIR", "DIR", "For the journal; one for each worker.")
+    ] = Path("rtsced-data"),
+    worker_id: Annotated[
+        str | None,
+        option(
+            "WORKER_ID",
+            "ID",
+            "Unique in the market. By default one is made up, and kept in the journal.",
+            callback=plain_name(r"[A-Za-z0-9_.-]{1,128}", "letters, digits, '_', '.' and '-'"),
+        ),
+    ] = None,
+    http_host: Annotated[str, option("HTTP_HOST", "ADDRESS", "Where HTTP listens.")] = "127.0.0.1",
+    http_port: Annotated[
+        int | None,
+        option("HTTP_PORT", "PORT", "By default 8080, or else any free port.", min=0, max=65535),
+    ] = None,
+    deadline_seconds: Annotated[
+        float, option("DEADLINE_SECONDS", "N", "A longer solve is stopped.", min=0.001, max=86400)
+    ] = 60,
+    grace_seconds: Annotated[
+        float, option("GRACE_SECONDS", "N", "How late a snapshot may be.", min=0, max=86400)
+    ] = 60,
+    retention_days: Annotated[
+        float,
+        option("RETENTION_DAYS", "N", "How long the journal keeps messages.", min=0, max=36500),
+    ] = 7,
+    log_level: Annotated[
+        LogLevel, option("LOG_LEVEL", None, "The least that is logged.", case_sensitive=False)
+    ] = LogLevel.info,
+    username: UsernameOption = None,
+    password_file: PasswordFileOption = None,
+    tls_ca: TlsCaOption = None,
+    tls_cert: TlsCertOption = None,
+    tls_key: TlsKeyOption = None,
+) -> None:
+    """Price one market's snapshots as they arrive from an MQTT broker.
+
+    Example: rtsced serve --broker mqtt://localhost:1883 --market pjm --rules rules.toml
+    """
+    import asyncio
+
+    from rtsced.worker import logs, main
+    from rtsced.worker.credentials import Credentials
+    from rtsced.worker.settings import Settings
+
+    logs.configure(log_level, market)
+    settings = Settings(
+        broker=broker,
+        credentials=Credentials(
+            username=username,
+            password_file=password_file,
+            tls_ca=tls_ca,
+            tls_cert=tls_cert,
+            tls_key=tls_key,
+        ),
+        market=market,
+        rules=rules,
+        data_dir=data_dir,
+        worker_id=worker_id,
+        http_host=http_host,
+        http_port=http_port,
+        deadline_seconds=deadline_seconds,
+        grace_seconds=grace_seconds,
+        retention_days=retention_days,
+    )
+    asyncio.run(main.serve(settings))

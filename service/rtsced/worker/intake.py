@@ -1,0 +1,85 @@
+"""From the bus to the journal. A message is acknowledged only once it is on disk."""
+
+import asyncio
+import time
+from functools import partial
+
+from pydantic_core import to_json
+
+from rtsced.worker.bus import Bus, Message
+from rtsced.worker.journal import Journal
+from rtsced.worker.ledger import Ledger
+from rtsced.worker.logs import log
+from rtsced.worker.publisher import Publisher
+from rtsced.worker.replica import ReplicaState
+from rtsced.worker.retry import until_written
+from rtsced.worker.rulebook import Rulebook
+from rtsced_schemas import InputError, decode, topic
+
+# What a snapshot depends on comes first: a broker sends what it retains in this order.
+INPUTS = ("network", "override", "snapshot")
+FROM_REPLICAS = ("replica/+", "marginal-values", "day-ahead/marginal-values")
+
+
+class Intake:
+    def __init__(
+        self,
+        journal: Journal,
+        ledger: Ledger,
+        rulebook: Rulebook,
+        publisher: Publisher,
+        work: asyncio.Event,
+    ) -> None:
+        self._journal, self._ledger, self._rulebook = journal, ledger, rulebook
+        self._publisher, self._work = publisher, work
+        self.last_arrival = time.monotonic()
+
+    async def run(self, bus: Bus) -> None:
+        self.last_arrival = time.monotonic()
+        async for message in bus:
+            await until_written(partial(self._take, message))
+            bus.acknowledge(message)
+            self.last_arrival = time.monotonic()
+
+    def _take(self, message: Message) -> None:
+        name = message.topic.removeprefix(topic(self._journal.market, ""))
+        if name == "snapshot" or (name == "network" and self._is_news(message.payload)):
+            with self._journal.transaction():
+                self._journal.enqueue(name, message.payload)
+            self._work.set()
+        elif name == "override":
+            self._override(message.payload)
+        elif name.startswith("replica/") and message.payload:
+            self._catch_up(name, message.payload)
+        elif name.endswith("marginal-values"):
+            self._publisher.saw(message.payload)
+
+    def _is_news(self, network: bytes) -> bool:
+        """The retained network comes again with each connection; an empty one clears it."""
+        return bool(network) and not self._journal.holds_network(network)
+
+    def _override(self, payload: bytes) -> None:
+        try:
+            override = self._rulebook.take(payload)
+        except InputError as error:
+            self._ledger.refuse("override", str(error), payload)
+            return
+        self._publisher.post_again()
+        log.info("override accepted", override=override.model_dump(mode="json", exclude_none=True))
+        if not self._journal.has_seen(override.constraint):
+            log.warning(
+                "override names a constraint never seen; is it mistyped?",
+                override_id=override.id,
+                constraint=override.constraint,
+            )
+
+    def _catch_up(self, name: str, payload: bytes) -> None:
+        """Take the overrides that we missed, as if they had come on their own topic now."""
+        try:
+            overrides = decode(ReplicaState, payload).overrides
+        except InputError as error:
+            log.warning("a replica's state cannot be read", topic=name, reason=str(error))
+            return
+        for override in overrides:
+            if not self._rulebook.holds(override):
+                self._override(to_json(override, exclude_none=True))

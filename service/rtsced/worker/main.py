@@ -1,0 +1,33 @@
+"""Starting a worker, and stopping it on a signal."""
+
+import asyncio
+import signal
+import sqlite3
+from contextlib import suppress
+
+from rtsced.worker.credentials import Address
+from rtsced.worker.journal import Journal
+from rtsced.worker.logs import log
+from rtsced.worker.service import Worker
+from rtsced.worker.settings import Settings
+from rtsced.worker.web import build_app, listening
+from rtsced_schemas import InputError
+
+
+async def serve(settings: Settings) -> None:
+    # What no reconnection could mend is refused now.
+    settings.credentials.tls_context(Address.parse(settings.broker))
+    settings.credentials.read_password()
+    with Journal(settings.data_dir, settings.market) as journal:
+        try:
+            worker = Worker(settings, journal)
+        except sqlite3.Error as error:
+            raise InputError(f"{settings.data_dir}: the journal cannot be used: {error}") from None
+        async with listening(build_app(worker), settings.http_host, settings.http_port):
+            running, loop = asyncio.create_task(worker.run()), asyncio.get_running_loop()
+            loop.add_signal_handler(signal.SIGHUP, worker.reload_rules)
+            for stop in (signal.SIGTERM, signal.SIGINT):
+                loop.add_signal_handler(stop, running.cancel)
+            with suppress(asyncio.CancelledError):
+                await running
+    log.info("stopped")

@@ -1,0 +1,49 @@
+"""The flags of the commands that talk to a broker. Each has an environment variable."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(variable: str, metavar: str | None, meaning: str, **more: Any) -> Any:
+    flag = f"--{variable.lower().replace('_', '-')}"
+    return typer.Option(flag, envvar=f"RTSCED_{variable}", metavar=metavar, help=meaning, **more)
+
+
+def plain_name(pattern: str, allowed: str) -> Callable[[str | None], str | None]:
+    """The check on a name that becomes part of a topic."""
+
+    def checked(name: str | None) -> str | None:
+        if name is not None and not re.fullmatch(pattern, name):
+            raise typer.BadParameter(f"should be a short name of {allowed}")
+        return name
+
+    return checked
+
+
+def _credential(variable: str, metavar: str, meaning: str) -> Any:
+    return option(variable, metavar, meaning, rich_help_panel="Broker credentials")
+
+
+BrokerOption = Annotated[str, option("BROKER", "URL", "mqtt://HOST:PORT, or mqtts:// for TLS.")]
+MarketOption = Annotated[
+    str,
+    option(
+        "MARKET",
+        "NAME",
+        "The market's name in its topics.",
+        callback=plain_name(r"[A-Za-z0-9_-]{1,64}", "letters, digits, '_' and '-'"),
+    ),
+]
+UsernameOption = Annotated[str | None, _credential("USERNAME", "NAME", "At the broker.")]
+PasswordFileOption = Annotated[
+    Path | None, _credential("PASSWORD_FILE", "FILE", "Holds the password; or RTSCED_PASSWORD.")
+]
+TlsCaOption = Annotated[
+    Path | None, _credential("TLS_CA", "FILE", "Who signed the broker's certificate, in PEM.")
+]
+TlsCertOption = Annotated[Path | None, _credential("TLS_CERT", "FILE", "Our certificate, in PEM.")]
+TlsKeyOption = Annotated[Path | None, _credential("TLS_KEY", "FILE", "Its private key, in PEM.")]

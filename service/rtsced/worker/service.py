@@ -1,0 +1,184 @@
+"""One worker: its parts, and the tasks that drive them."""
+
+import asyncio
+import random
+import sqlite3
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from datetime import timedelta
+from importlib.metadata import version
+from math import nan
+
+from rtsced.worker import series
+from rtsced.worker.bus import Bus, BusError, Denied, connect
+from rtsced.worker.intake import FROM_REPLICAS, INPUTS, Intake
+from rtsced.worker.journal import Journal
+from rtsced.worker.ledger import Ledger
+from rtsced.worker.logs import log
+from rtsced.worker.metrics import Metrics
+from rtsced.worker.pricer import Pricer
+from rtsced.worker.publisher import SETTLE_SECONDS, Publisher
+from rtsced.worker.records import now
+from rtsced.worker.retention import prune
+from rtsced.worker.retry import pause_after
+from rtsced.worker.rulebook import Rulebook
+from rtsced.worker.settings import Settings
+from rtsced.worker.solver import Solver
+from rtsced_schemas import InputError, WorkerStatus, topic
+
+_TICK_SECONDS = 0.25
+_PRUNE_SECONDS = 60.0
+_RECONNECT_SECONDS = (0.1, 5.0)
+_GOODBYE_SECONDS = 5
+
+
+class Worker:
+    def __init__(self, settings: Settings, journal: Journal) -> None:
+        self.settings, self.journal = settings, journal
+        self.id = settings.worker_id or journal.setting("worker_id")
+        self._retention = timedelta(days=settings.retention_days)
+        self.metrics = metrics = Metrics(
+            market=settings.market, worker_id=self.id, version=version("rtsced")
+        )
+        self.rulebook = rulebook = Rulebook(journal, settings.rules)
+        self.ledger = ledger = Ledger(journal, metrics)
+        self._solver = Solver(settings.deadline_seconds)
+        self._pricer = Pricer(journal, ledger, self._solver, metrics)
+        self._publisher = Publisher(
+            journal, rulebook, metrics, ledger.news, self.id, self._retention
+        )
+        self._intake = Intake(journal, ledger, rulebook, self._publisher, self._pricer.work)
+        self._started = now()
+        self._connected = False
+        self._reload_wanted = False
+
+    async def run(self) -> None:
+        """Until cancelled. What is unfinished then stays in the journal for the next start."""
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._stay_connected())
+                for step in (self._pricer.step, self._watch_rules, self._watch_clock, self._prune):
+                    tasks.create_task(_for_ever(step))
+        finally:
+            await self._solver.stop()
+
+    def reload_rules(self) -> None:
+        self._reload_wanted = True
+
+    def conditions(self) -> dict[str, bool]:
+        """The worker is ready when all of these hold."""
+        return {
+            "broker_connected": self._connected,
+            "publish_allowed": not self._publisher.denied,
+            "journal_writable": self.journal.writable,
+            "solver_ready": self._solver.ready,
+        }
+
+    def update_gauges(self) -> None:
+        newest, solved = self.journal.newest(), self.journal.last_solved()
+        values: dict[str, float | None] = {
+            **self.conditions(),
+            "publish_denied": self._publisher.denied,
+            "rules_valid": self.rulebook.file_valid,
+            "active_overrides": self.rulebook.active_overrides(),
+            "constraints_never_seen": len(self.rulebook.never_seen()),
+            "last_price_age_seconds": (
+                now() - (solved.priced_at if solved else self._started)
+            ).total_seconds(),
+            "carried_forward": bool(newest and newest.carried_from),
+            "energy_price": newest.energy_price if newest else None,
+            "shortage_mw": newest.shortage_mw if newest else 0,
+            "constraints_binding": newest.binding if newest else 0,
+            "constraints_at_penalty_factor": newest.at_penalty_factor if newest else 0,
+        }
+        for name, gauge in self.metrics.gauges.items():
+            gauge.set(nan if (value := values[name]) is None else value)
+        for state, count in self.journal.backlog().items():
+            self.metrics.backlog.labels(state).set(count)
+
+    async def _stay_connected(self) -> None:
+        settings, (shortest, longest) = self.settings, _RECONNECT_SECONDS
+        status = topic(settings.market, f"status/{self.id}")
+        session = f"rtsced.{settings.market}.{self.id}"
+        will = status, WorkerStatus(state="offline")
+        delay = shortest
+        while True:
+            began = time.monotonic()
+            try:
+                async with connect(
+                    settings.broker, settings.credentials, session=session, will=will
+                ) as bus:
+                    await self._converse(bus, status)
+            except* (BusError, InputError, sqlite3.Error) as errors:
+                log.error("broker not connected", reason=str(errors.exceptions[0]))
+            delay = shortest if time.monotonic() - began > longest else min(2 * delay, longest)
+            await asyncio.sleep(delay * random.uniform(0.5, 1))
+
+    async def _converse(self, bus: Bus, status: str) -> None:
+        try:
+            self._publisher.connected()
+            await self._subscribe(bus)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._intake.run(bus))
+                await bus.publish(status, WorkerStatus(state="online"), retain=True)
+                self._connected = True
+                log.info("online", broker=str(bus.address), worker_id=self.id)
+                await self._publisher.run(bus)
+        finally:
+            self._connected = False
+            # A clean goodbye does not set off the will.
+            with suppress(BusError, TimeoutError):
+                async with asyncio.timeout(_GOODBYE_SECONDS):
+                    await bus.publish(status, WorkerStatus(state="offline"), retain=True)
+
+    async def _subscribe(self, bus: Bus) -> None:
+        market = self.settings.market
+        try:
+            await bus.subscribe(*(topic(market, name) for name in FROM_REPLICAS))
+        except Denied as error:
+            log.warning("this worker cannot follow its replicas", reason=str(error))
+        await bus.subscribe(*(topic(market, name) for name in INPUTS))
+
+    async def _watch_rules(self) -> None:
+        await asyncio.sleep(_TICK_SECONDS)
+        if self.rulebook.reload(at_once=self._reload_wanted):
+            self._reload_wanted = False
+            self.ledger.news.set()
+
+    async def _watch_clock(self) -> None:
+        """Carry prices forward into an interval whose snapshot is overdue."""
+        await asyncio.sleep(_TICK_SECONDS)
+        grace = timedelta(seconds=self.settings.grace_seconds)
+        while self._nothing_on_its_way():
+            newest, solved = self.journal.newest(), self.journal.last_solved()
+            due = newest and solved and series.overdue_at(newest.interval_end, solved, grace)
+            if not (newest and due and due <= now()):
+                return
+            self.ledger.carry(newest.interval_end, "no snapshot was priced in time")
+            await asyncio.sleep(0)
+
+    def _nothing_on_its_way(self) -> bool:
+        """Not at the broker, as after a restart, nor in a backlog that is moving."""
+        clock = time.monotonic()
+        quiet = self._connected and clock - self._intake.last_arrival > SETTLE_SECONDS
+        stuck = clock - self._pricer.last_progress > self.settings.deadline_seconds
+        return quiet and (self.journal.next_pending() is None or (stuck and not self._solver.ready))
+
+    async def _prune(self) -> None:
+        before = now() - self._retention
+        while waiting := self.journal.waiting_since(before):
+            seq, network_id = waiting
+            self.ledger.refuse("snapshot", f"network_id: {network_id!r} never arrived", seq)
+        while prune(self.journal, before):
+            await asyncio.sleep(0.01)
+        await asyncio.sleep(min(_PRUNE_SECONDS, max(1, self._retention.total_seconds() / 10)))
+
+
+async def _for_ever(step: Callable[[], Awaitable[None]]) -> None:
+    task = asyncio.current_task()
+    while task and not task.cancelling():
+        try:
+            await step()
+        except sqlite3.Error as error:
+            await pause_after(error)

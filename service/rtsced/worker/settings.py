@@ -1,0 +1,21 @@
+"""How a worker is set up. `rtsced serve --help` describes each setting."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtsced.worker.credentials import Credentials
+
+
+@dataclass(frozen=True)
+class Settings:
+    broker: str
+    credentials: Credentials
+    market: str
+    rules: Path | None
+    data_dir: Path
+    worker_id: str | None
+    http_host: str
+    http_port: int | None
+    deadline_seconds: float
+    grace_seconds: float
+    retention_days: float

@@ -1,0 +1,146 @@
+"""The solver's process, seen from the worker, which can kill it and start another.
+
+Large messages cross as bytes: the solver decodes, solves, checks and serialises them.
+"""
+
+import asyncio
+import os
+import pickle
+import signal
+import socket
+import struct
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from rtsced.worker.records import Key, Summary
+from rtsced_schemas import InputError
+
+LENGTH = struct.Struct("!Q")
+_START_SECONDS = 600  # compiling the kernels on a slow machine is no hang
+
+Cause = Literal["deadline", "crash", "error", "verify"]
+
+
+class SolveFailed(Exception):
+    """Not the input's fault, as far as we know."""
+
+    def __init__(self, cause: Cause, detail: str, trace: str | None = None) -> None:
+        super().__init__(cause, detail, trace)
+        self.cause, self.detail, self.trace = cause, detail, trace
+
+
+class Refused(InputError):
+    """With the interval that the input was meant for, where that could be read."""
+
+    def __init__(self, reason: str, key: Key | None = None) -> None:
+        super().__init__(reason)
+        self.key = key
+
+
+@dataclass(frozen=True)
+class SnapshotHead:
+    key: Key
+    network_id: str | None
+
+
+@dataclass(frozen=True)
+class NetworkHead:
+    id: str
+    digest: str
+    branches: list[str]
+    contingencies: list[str]
+
+
+@dataclass(frozen=True)
+class Solved:
+    summary: Summary
+    parts: dict[str, bytes]
+    supplied_constraints: list[str]
+    warnings: list[tuple[str, str]]
+    seconds: dict[str, float]
+    """By stage."""
+
+
+class Solver:
+    """Its requests are the methods of `solving.Desk`, one at a time."""
+
+    def __init__(self, deadline_seconds: float) -> None:
+        self._deadline_seconds = deadline_seconds
+        self._process: asyncio.subprocess.Process | None = None
+        self._loaded = False
+        self.network_id: str | None = None
+        self.rules_version: object = None
+
+    @property
+    def ready(self) -> bool:
+        return self._loaded and self._process is not None and self._process.returncode is None
+
+    async def start(self) -> int:
+        """Load a new process, and give its id."""
+        await self.stop()
+        self._socket, theirs = socket.socketpair()
+        self._socket.setblocking(False)
+        with theirs:
+            try:
+                self._process = await asyncio.create_subprocess_exec(
+                    *(sys.executable, "-P", "-m", "rtsced.worker.solving"),
+                    *(str(theirs.fileno()), str(os.getpid())),
+                    stdin=asyncio.subprocess.DEVNULL,
+                    pass_fds=[theirs.fileno()],
+                    start_new_session=True,  # so that Ctrl-C reaches the worker alone
+                )
+            except OSError as error:
+                self._socket.close()
+                raise SolveFailed("crash", f"the solver cannot be started: {error}") from None
+        await self._ask(_START_SECONDS, ("warm_up", ()))
+        self._loaded = True
+        return self._process.pid
+
+    async def stop(self) -> int | None:
+        process, self._process = self._process, None
+        self._loaded, self.network_id, self.rules_version = False, None, None
+        if process is None:
+            return None
+        self._socket.close()
+        if process.returncode is None:
+            with suppress(ProcessLookupError):  # Process.kill might reap it, and lose its status
+                os.kill(process.pid, signal.SIGKILL)
+        return await process.wait()
+
+    async def ask(self, method: str, *arguments: object) -> Any:
+        """Raises Refused or SolveFailed. After a failure the process is gone, caches and all."""
+        return await self._ask(self._deadline_seconds, (method, arguments))
+
+    async def _ask(self, seconds: float, request: object) -> Any:
+        try:
+            async with asyncio.timeout(seconds):
+                answer = await self._exchange(pickle.dumps(request))
+        except TimeoutError:
+            await self.stop()
+            raise SolveFailed("deadline", f"not solved within {seconds:g} s") from None
+        except (OSError, EOFError):
+            status = await self.stop()
+            raise SolveFailed("crash", f"the solver's process ended with status {status}") from None
+        if isinstance(answer, SolveFailed):
+            await self.stop()
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    async def _exchange(self, request: bytes) -> Any:
+        loop = asyncio.get_running_loop()
+        await loop.sock_sendall(self._socket, LENGTH.pack(len(request)) + request)
+        [size] = LENGTH.unpack(await self._read(LENGTH.size))
+        return pickle.loads(await self._read(size))
+
+    async def _read(self, size: int) -> bytearray:
+        received = bytearray(size)
+        rest = memoryview(received)
+        while rest:
+            count = await asyncio.get_running_loop().sock_recv_into(self._socket, rest)
+            if count == 0:
+                raise EOFError
+            rest = rest[count:]
+        return received

@@ -1,0 +1,172 @@
+"""The solver's process: bytes in, bytes out. It touches neither the journal nor the bus."""
+
+import ctypes
+import gc
+import os
+import pickle
+import signal
+import socket
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from time import perf_counter
+from typing import Any
+
+from pydantic import TypeAdapter
+from pydantic_core import from_json, to_json
+
+from rtsced.engine import Engine
+from rtsced.quiet import undisturbed
+from rtsced.worker import admission
+from rtsced.worker.records import Key, Summary
+from rtsced.worker.solver import LENGTH, NetworkHead, Refused, SnapshotHead, Solved, SolveFailed
+from rtsced.worker.warmup import warm_up
+from rtsced_schemas import InputError, Network, Result, Rules, Snapshot, decode, limits
+from rtsced_schemas.fields import Time
+from rtsced_schemas.text import to_text
+
+_PR_SET_PDEATHSIG = 1
+_HALF_CENT = 0.005
+
+
+class Desk:
+    """The network and rules in use, and the snapshot last read."""
+
+    def __init__(self) -> None:
+        self._engine = Engine()
+        self._network_read: Network | None = None
+        self._seconds: dict[str, float] = {}
+
+    def warm_up(self) -> None:
+        snapshot, network, result = warm_up()
+        self.read_network(to_json(network))
+        self.read_snapshot(to_json(snapshot), snapshot.market)
+        _serialise(result)
+        gc.freeze()  # the libraries' objects need never be looked at again
+
+    def read_network(self, payload: bytes) -> NetworkHead:
+        self._network_read = network = decode(Network, payload)
+        branches = [branch.id for branch in network.branches]
+        contingencies = [contingency.id for contingency in network.contingencies]
+        return NetworkHead(network.id, network.digest(), branches, contingencies)
+
+    def use_network(self, payload: bytes | None) -> None:
+        """Without a payload, the one last read."""
+        network = decode(Network, payload) if payload else self._network_read
+        self._engine = Engine(network, self._engine.rules)
+
+    def use_rules(self, rules: Rules) -> None:
+        self._engine.rules = rules
+
+    def read_snapshot(self, payload: bytes, market: str) -> SnapshotHead:
+        with self._timed("decode"):
+            try:
+                self._snapshot = snapshot = decode(Snapshot, payload)
+                admission.require_market(snapshot.market, market)
+            except InputError as error:
+                raise Refused(str(error), _intended_key(payload)) from None
+        key = Key(snapshot.market_type, snapshot.interval_start, snapshot.revision)
+        return SnapshotHead(key, snapshot.network_id)
+
+    def require_same_as(self, payload: bytes) -> None:
+        """Then go on with that first one, whose `meta` any result under this key carries."""
+        first = decode(Snapshot, payload)
+        admission.require_same_snapshot(first, self._snapshot)
+        self._snapshot = first
+
+    def solve(self) -> Solved:
+        with self._timed("solve"):
+            result = self._engine.solve(self._snapshot)
+        with self._timed("serialise"):
+            summary, parts = _summary(result), _serialise(result)
+        supplied = [constraint.id for constraint in self._snapshot.constraints]
+        warnings = [(warning.code, warning.message) for warning in result.warnings]
+        self._result = result  # freed once the answer has gone
+        return Solved(summary, parts, supplied, warnings, self._seconds)
+
+    def tidy(self) -> None:
+        """Between snapshots, so that freeing them delays no price."""
+        del self._snapshot, self._result
+
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        started = perf_counter()
+        with undisturbed():
+            yield
+        self._seconds[stage] = perf_counter() - started
+
+
+def _serialise(result: Result) -> dict[str, bytes]:
+    return {name: to_json(part) for name, part in result.parts().items()}
+
+
+def _summary(result: Result) -> Summary:
+    lmps = [price.lmp for price in result.lmps if price.lmp is not None]
+    priced = [row for row in result.constraints if row.marginal_value > 0]
+    # The rows of one facility share its factor.
+    values: dict[str, float] = {}
+    for row in priced:
+        values[row.penalised_as] = values.get(row.penalised_as, 0) + row.marginal_value
+    at_factor = {
+        row.penalised_as
+        for row in priced
+        if row.outcome == "violated" or values[row.penalised_as] >= row.penalty_factor - _HALF_CENT
+    }
+    return Summary(
+        market_type=result.market_type,
+        interval_start=result.interval_start,
+        revision=result.revision,
+        status=result.status,
+        interval_minutes=result.interval_minutes,
+        carried_from=None,
+        energy_price=result.energy_price,
+        min_lmp=min(lmps, default=None),
+        max_lmp=max(lmps, default=None),
+        shortage_mw=result.shortage_mw,
+        binding=len(priced),
+        at_penalty_factor=len(at_factor),
+    )
+
+
+def _intended_key(payload: bytes) -> Key | None:
+    with suppress(ValueError, KeyError, TypeError):
+        text = to_text(payload)
+        if sum(map(text.count, ",[{")) <= limits.VALUES:
+            data = from_json(text, allow_partial=True)
+            start = TypeAdapter(Time).validate_python(data["interval_start"])
+            day_ahead = data.get("market_type") == "day_ahead"
+            return Key("day_ahead" if day_ahead else "real_time", start, 0)
+    return None
+
+
+def _answer(desk: Desk, method: str, arguments: tuple[Any, ...]) -> object:
+    try:
+        return getattr(desk, method)(*arguments)
+    except (Refused, SolveFailed) as error:
+        return error
+    except InputError as error:
+        return Refused(str(error))
+    except Exception as error:
+        return SolveFailed("error", f"{type(error).__name__}: {error}", traceback.format_exc())
+
+
+def main(channel: socket.socket, worker_pid: int) -> None:
+    # A service manager signals every process; the worker says when this one ends. If the worker
+    # is killed, Linux ends this one even in the middle of a solve that hangs.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    desk, requests = Desk(), channel.makefile("rb")
+    with suppress(OSError, EOFError):
+        while os.getppid() == worker_pid and (head := requests.read(LENGTH.size)):
+            method, arguments = pickle.loads(requests.read(*LENGTH.unpack(head)))
+            answer = _answer(desk, method, arguments)
+            pickled = pickle.dumps(answer)
+            channel.sendall(LENGTH.pack(len(pickled)) + pickled)
+            if isinstance(answer, Solved):
+                desk.tidy()
+
+
+if __name__ == "__main__":
+    main(socket.socket(fileno=int(sys.argv[1])), int(sys.argv[2]))
