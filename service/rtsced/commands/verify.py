@@ -1,0 +1,49 @@
+"""`rtsced verify`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtsced.cli import NetworkOption, RulesOption, SnapshotArgument
+
+
+def verify(
+    snapshot: SnapshotArgument,
+    result: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="Its result, as `solve --format json` prints.")
+    ],
+    network: NetworkOption = None,
+    rules: RulesOption = None,
+    quick: Annotated[
+        bool,
+        typer.Option(
+            "--quick", help="On a large network, skip the contingencies that are not reported."
+        ),
+    ] = False,
+) -> None:
+    """Prove a result right without the solver, or name the first thing that fails (status 1).
+
+    Example: rtsced verify snapshot.json result.json --network network.json
+    """
+    from rtsced.files import naming
+    from rtsced.verify import VerificationError, Verifier
+    from rtsced_schemas import Network, Result, Rules, Snapshot, load
+
+    given, answer = load(Snapshot, snapshot), load(Result, result)
+    verifier = Verifier(load(Network, network) if network else None)
+    settings = load(Rules, rules) if rules else None
+    try:
+        with naming(snapshot):
+            covered = verifier.check(given, answer, settings, complete=not quick)
+    except VerificationError as error:
+        print(f"FAILED {error}")
+        raise typer.Exit(1) from None
+    counts = ", ".join(f"{name} {count:,}" for name, count in vars(covered).items() if count)
+    print(f"verified: feasible, least-cost and priced by the rules ({counts})")
+    if covered.contingencies is None:
+        print("not checked: contingencies that the result does not report")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(verify)

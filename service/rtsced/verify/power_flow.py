@@ -1,0 +1,139 @@
+"""The DC power flow of a network with some branches open."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from rtsced.verify.loops import holds_a_cut, loop_marks
+from rtsced_schemas import InputError, Network
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+LOOPED_BREAKER_PU = 1e-8
+STIFF_PU = 1e-6
+
+
+class Grid:
+    """A network as arrays, with nodes and branches in the order of their ids."""
+
+    def __init__(self, network: Network) -> None:
+        self.id, self.digest, self.base_mva = network.id, network.digest(), network.base_mva
+        self.nodes = {name: at for at, name in enumerate(sorted(n.id for n in network.nodes))}
+        branches = sorted(network.branches, key=lambda branch: branch.id)
+        self.branch_ids = [branch.id for branch in branches]
+        self.branches = {name: at for at, name in enumerate(self.branch_ids)}
+        self.start = np.array([self.nodes[b.from_node] for b in branches], dtype=np.intp)
+        self.end = np.array([self.nodes[b.to_node] for b in branches], dtype=np.intp)
+        self.reactance_pu = np.array([b.reactance_pu for b in branches])
+        self.resistance_pu = np.array([b.resistance_pu for b in branches])
+        self.shift = self.base_mva * np.radians([b.shift_degrees for b in branches])
+        self.normal_mw = np.array([b.normal_mw or np.inf for b in branches])
+        self.emergency_mw = np.array([b.emergency_mw or b.normal_mw or np.inf for b in branches])
+        self.contingencies = {
+            c.id: [self.branches[name] for name in c.branches] for c in network.contingencies
+        }
+
+
+class PowerFlow:
+    """One topology, factorised. Angles are in units that make flow = difference / reactance.
+
+    The unknowns are the angles, less one for each island, and the flows of branches whose
+    reactance is too small to divide by. With z for them all, s for the phase shifts and p for
+    the injections:  K z = p + F' s,  flows = F z - susceptance s.
+    """
+
+    def __init__(self, grid: Grid, branches_out: frozenset[int]) -> None:
+        self.grid, self.branches_out = grid, branches_out
+        self._closed = np.ones(len(grid.branches), dtype=bool)
+        self._closed[list(branches_out)] = False
+        count, closed = len(grid.nodes), np.flatnonzero(self._closed)
+        incidence = (_ones(closed, grid.start, count) - _ones(closed, grid.end, count)).tocsr()
+        _, self.island = connected_components(abs(incidence).T @ abs(incidence), directed=False)
+        self.first_nodes = np.unique(self.island, return_index=True)[1]
+        self._free = np.delete(np.arange(count), self.first_nodes)
+
+        reactance = grid.reactance_pu.copy()
+        breakers = self._marks(np.flatnonzero(self._closed & (reactance == 0)))
+        reactance[[branch for branch, mark in breakers.items() if mark]] = LOOPED_BREAKER_PU
+        stiff = np.flatnonzero(self._closed & (np.abs(reactance) < STIFF_PU))
+        soft = self._closed & (np.abs(reactance) >= STIFF_PU)
+        self.susceptance = np.divide(1.0, reactance, out=np.zeros(len(soft)), where=soft)
+        across = incidence[:, self._free]
+        by_angle = sparse.diags_array(self.susceptance) @ across
+        own_flow = _ones(stiff, np.cumsum(self._closed & ~soft) - 1, len(stiff))
+        self.to_flows = sparse.hstack([by_angle, own_flow], format="csr")
+        matrix = sparse.block_array(
+            [
+                [across.T @ by_angle, across[stiff].T],
+                [across[stiff], sparse.diags_array(-reactance[stiff])],
+            ],
+            format="csc",
+        )
+        try:
+            self.factors = splu(
+                matrix,
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.01,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError:
+            raise InputError("the network has no power flow: its reactances cancel") from None
+        self._circulating = self.driven_by(grid.shift)
+        self._outage_factors: dict[tuple[int, str], Floats] = {}
+
+    def flows(self, injections: Floats) -> Floats:
+        """Of injections that balance in each island."""
+        known = np.zeros(self.to_flows.shape[1])
+        known[: len(self._free)] = injections[self._free]
+        flows: Floats = self.to_flows @ self.factors.solve(known) + self._circulating
+        return flows
+
+    def nodal(self, per_mw_of_flow: Floats) -> Floats:
+        """sum(value x dfax) at each node, against the first node of its island."""
+        values = np.zeros(len(self.island))
+        values[self._free] = self.factors.solve(per_mw_of_flow @ self.to_flows)[: len(self._free)]
+        return values
+
+    def driven_by(self, shifts: Floats) -> Floats:
+        """The flows that phase shifts cause."""
+        unknowns = self.factors.solve(shifts @ self.to_flows)
+        flows: Floats = self.to_flows @ unknowns - self.susceptance * shifts
+        return flows
+
+    def lost(self, contingency: str) -> list[int]:
+        return [b for b in self.grid.contingencies[contingency] if b not in self.branches_out]
+
+    def outage_factors(self, branch: int, contingency: str) -> Floats:
+        """The share of each lost branch's flow that moves to this one.
+
+        Losing branches is the same as shifting their phases until they carry nothing.
+        """
+        if (branch, contingency) not in self._outage_factors:
+            lost = self.lost(contingency)
+            shifted = (np.eye(1, len(self._closed), at)[0] for at in lost)
+            response = np.array([self.driven_by(shifts)[[*lost, branch]] for shifts in shifted])
+            factors = -np.linalg.solve(response[:, :-1], response[:, -1])
+            self._outage_factors[branch, contingency] = factors.astype(np.float64)
+        return self._outage_factors[branch, contingency]
+
+    @cached_property
+    def splitting(self) -> set[str]:
+        """The contingencies that would split an island."""
+        marks = self._marks(np.flatnonzero(self._closed))
+        return {c for c in self.grid.contingencies if holds_a_cut(marks[b] for b in self.lost(c))}
+
+    def _marks(self, branches: Indices) -> dict[int, int]:
+        ends = zip(
+            self.grid.start[branches].tolist(), self.grid.end[branches].tolist(), strict=True
+        )
+        return loop_marks(dict(zip(branches.tolist(), ends, strict=True)))
+
+
+def _ones(rows: Indices, column_of_row: Indices, columns: int) -> sparse.coo_array:
+    places = rows, column_of_row[rows]
+    return sparse.coo_array((np.ones(len(rows)), places), shape=(len(column_of_row), columns))

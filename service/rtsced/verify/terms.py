@@ -1,0 +1,132 @@
+"""Which penalty factor, target and relaxation apply to a constraint."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from math import inf
+
+from rtsced_schemas import M2M, Agreement, Constraint, Flowgate, Override, Rules, Snapshot
+from rtsced_schemas.fields import ConstraintKind, RunName
+from rtsced_schemas.result import PenaltySource
+from rtsced_schemas.rules import Valued
+
+
+@dataclass(frozen=True)
+class Penalty:
+    steps: tuple[tuple[float, float], ...]
+    """(overload at the step's end as a share of the target, price)"""
+    source: PenaltySource
+    rule: str | None = None
+
+    def price(self, overload_mw: float, target_mw: float) -> float:
+        """The cost of the next MW of flow."""
+        if overload_mw < 0:
+            return 0.0
+        ahead = (price for end, price in self.steps[:-1] if overload_mw < end * abs(target_mw))
+        return next(ahead, self.steps[-1][1])
+
+    def cost(self, overload_mw: float, target_mw: float) -> float:
+        total = start = 0.0
+        for end, price in self.steps:
+            end_mw = inf if end == inf else end * abs(target_mw)
+            total += price * max(0.0, min(overload_mw, end_mw) - start)
+            start = end_mw
+        return total
+
+
+@dataclass(frozen=True)
+class Terms:
+    control_percent: float
+    kind: ConstraintKind
+    partner: str | None
+    relaxed: bool
+    penalty: dict[RunName, Penalty]
+
+
+class RuleBook:
+    """The rules as they stand for one snapshot."""
+
+    def __init__(self, snapshot: Snapshot, rules: Rules) -> None:
+        now = snapshot.interval_start
+        self.rules = rules.as_of(now, snapshot.created_at)
+        self._real_time = snapshot.market_type == "real_time"
+        self._control_percent = snapshot.control_percent
+        self._flowgates = {gate.constraint_id: gate for gate in snapshot.flowgates}
+        self._excepted = {e.constraint for e in self.rules.limit_exceptions if e.in_effect(now)}
+        self._overrides: dict[str, list[Override]] = defaultdict(list)
+        for override in self.rules.overrides:
+            if override.in_effect(now) and override.market_type == snapshot.market_type:
+                self._overrides[override.constraint].append(override)
+        self._agreements: dict[tuple[str, str | None], list[Agreement]] = defaultdict(list)
+        for agreement in self.rules.agreements:
+            if agreement.in_effect(now) and self._real_time:
+                for name in agreement.constraints or [None]:
+                    self._agreements[agreement.partner, name].append(agreement)
+
+    def named(self) -> set[str]:
+        """Every constraint that a flowgate or a rule singles out."""
+        agreed = (name for _, name in self._agreements if name)
+        return {*self._flowgates, *self._excepted, *self._overrides, *agreed}
+
+    def of_supplied(self, constraint: Constraint) -> Terms:
+        return self._terms([constraint.id], [constraint])
+
+    def of_network(self, branch: str, contingency: str | None = None) -> Terms:
+        names = [branch] if contingency is None else [f"{branch}|{contingency}", branch]
+        return self._terms(names, [self._flowgates[n] for n in names if n in self._flowgates])
+
+    def _terms(self, names: list[str], tags: list[Constraint] | list[Flowgate]) -> Terms:
+        """Names and tags come with the most specific first."""
+        m2m = next((tag.m2m for tag in tags if tag.m2m), None)
+        percent = next((tag.control_percent for tag in tags if tag.control_percent), None)
+        agreements = [
+            agreement
+            for name in [*names, None]
+            for agreement in (self._agreements.get((m2m.partner, name), []) if m2m else [])
+        ]
+        runs: list[RunName] = ["dispatch", "pricing"]
+        return Terms(
+            control_percent=self.rules.control_percent or percent or self._control_percent,
+            kind=next((tag.kind for tag in tags if tag.kind), "thermal"),
+            partner=m2m.partner if m2m else None,
+            relaxed=not self._real_time
+            or not self._excepted.isdisjoint(names)
+            or (bool(agreements) and agreements[0].when_violated == "relax"),
+            penalty={
+                run: self._override(names, m2m, run) or self._standing(m2m, agreements, run)
+                for run in runs
+            },
+        )
+
+    def _override(self, names: list[str], m2m: M2M | None, run: RunName) -> Penalty | None:
+        usable = [
+            override
+            for name in names
+            for override in self._overrides.get(name, [])
+            if override.run in (None, run) and (not m2m or override.coordinated_with == m2m.partner)
+        ]
+        if not usable:
+            return None
+        latest = max(usable, key=lambda o: (o.effective_from, o.constraint == names[0], o.id))
+        return Penalty(_steps(latest), "override", latest.id)
+
+    def _standing(self, m2m: M2M | None, agreements: list[Agreement], run: RunName) -> Penalty:
+        factors = self.rules.penalty_factors
+        if not self._real_time:
+            price = factors.day_ahead_dispatch if run == "dispatch" else factors.day_ahead_pricing
+            return Penalty(((inf, price),), "default")
+        if m2m is None:
+            return Penalty(((inf, factors.real_time),), "default")
+        agreed = (Penalty(_steps(a), "agreement", m2m.partner) for a in agreements if a.steps)
+        ours = next(agreed, Penalty(((inf, factors.real_time_m2m),), "m2m_default"))
+        theirs = m2m.partner_marginal_value
+        if m2m.role == "monitoring" or theirs is None or theirs >= ours.steps[-1][1]:
+            return ours
+        capped = tuple((end, min(price, theirs)) for end, price in ours.steps)
+        return Penalty(capped, "partner", m2m.partner)
+
+
+def _steps(rule: Valued) -> tuple[tuple[float, float], ...]:
+    return tuple(
+        (inf if step.up_to_percent is None else step.up_to_percent / 100 - 1, step.price)
+        for step in rule.steps or []
+    )
