@@ -7,12 +7,14 @@ from functools import lru_cache
 import numpy as np
 
 from rtsced_schemas import FastStart, InputError, OfferBlock, Resource, ResourceResult, Snapshot
+from rtsced_schemas.decoding import validate
 from rtsced_sim.feeds import commitment
 from rtsced_sim.importers import rts_gmlc
 from rtsced_sim.importers.rts_gmlc import DAYS, FIRST_DAY, Renewable, Thermal
 
 MARKET = "rts-gmlc"
 PER_DAY = 288
+_MIDNIGHT = datetime.combine(FIRST_DAY, time(), UTC)
 
 
 def snapshots(first_day: date, days: int = 1, market: str = MARKET) -> Iterator[Snapshot]:
@@ -24,6 +26,8 @@ def snapshots(first_day: date, days: int = 1, market: str = MARKET) -> Iterator[
     if offset < 0 or days < 1 or offset + days > DAYS:
         asked = str(first_day) if days == 1 else f"{days} days from {first_day}"
         raise InputError(f"RTS-GMLC has the days 2020-01-01 to 2020-12-31 only, not {asked}")
+    empty = {"market": market, "interval_start": _MIDNIGHT, "loads": {}, "resources": []}
+    validate(Snapshot, empty)  # refuses a bad name now, and as bad input
     return _snapshots(range(offset * PER_DAY, (offset + days) * PER_DAY), market)
 
 
@@ -47,13 +51,12 @@ def _snapshots(intervals: range, market: str) -> Iterator[Snapshot]:
     thermal_mw = np.column_stack([ceilings[unit.id] for unit in thermals])
     renewable_mw = np.column_stack([series[unit.id] for unit in renewables])
     minutes_online = _minutes_online(thermal_mw)
-    midnight = datetime.combine(FIRST_DAY, time(), UTC)
     for interval in intervals:
         row = interval - first
         yield Snapshot(
             schema_version=1,
             market=market,
-            interval_start=midnight + timedelta(minutes=5 * interval),
+            interval_start=_MIDNIGHT + timedelta(minutes=5 * interval),
             network_id=rts_gmlc.network().id,
             loads=dict(zip(shares, loads[row].tolist(), strict=True)),
             resources=[
@@ -84,7 +87,7 @@ def _thermal(unit: Thermal, ceiling_mw: float, minutes_online: float) -> Resourc
         ramp_down_mw_per_min=unit.ramp_mw_per_min,
         offer=list(unit.offer),
     )
-    if unit.min_up_hours > 1:
+    if unit.min_up_hours > 1 or not resource.online:  # nothing here could start one on advice
         return resource
     fast_start = FastStart(
         start_cost=unit.start_cost,

@@ -211,7 +211,7 @@ def _check_buses(tables: Tables) -> None:
             raise InputError(
                 f"mpc.bus: bus {number} is {'given twice' if count > 1 else 'negative'}"
             )
-    references = {
+    references: dict[str, list[tuple[int, ...]]] = {
         "gen": [(unit.bus,) for unit in tables.generators],
         "branch": [(line.from_bus, line.to_bus) for line in tables.lines],
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from math import isfinite, isnan
 from pathlib import Path
@@ -76,12 +77,13 @@ def read_tables(path: Path) -> Tables:
         raise InputError("mpc.baseMVA should be one number")
     if len(costs) not in (count, 2 * count):  # the second half would price reactive power
         raise InputError(f"mpc.gencost has {len(costs)} rows for {count} generators")
+    ragged = len({len(row.cells) for row in costs}) > 1
     return Tables(
-        base_mva=next(_each("baseMVA", base, lambda row: number(row, 1))),
+        base_mva=next(_each("baseMVA", base, _base_mva)),
         buses=_table("bus", found.pop("bus"), 11, _bus),
         generators=_table("gen", found.pop("gen"), 10, _generator),
         lines=_table("branch", found.pop("branch"), 11, _line),
-        costs=list(_each("gencost", costs[:count], _cost)),
+        costs=list(_each("gencost", costs[:count], partial(_cost, ragged=ragged))),
         others={name: len(rows) for name, rows in found.items() if rows},
     )
 
@@ -129,6 +131,12 @@ def _table(name: str, rows: list[Row], least: int, read: Callable[[Row], _Record
     return list(_each(name, rows, checked))
 
 
+def _base_mva(row: Row) -> float:
+    if (base_mva := number(row, 1)) <= 0:
+        raise InputError(f"should be above 0, not {base_mva:g}")
+    return base_mva
+
+
 def _bus(row: Row) -> Bus:
     kind = whole(row, 2)
     if not 1 <= kind <= ISOLATED:
@@ -164,7 +172,7 @@ def _line(row: Row) -> Line:
     )
 
 
-def _cost(row: Row) -> Cost:
+def _cost(row: Row, ragged: bool) -> Cost:
     model, count = whole(row, 1), whole(row, 4)
     if model not in (1, 2):
         raise InputError(f"column 1: the model should be 1 (piecewise) or 2 (polynomial): {model}")
@@ -173,6 +181,9 @@ def _cost(row: Row) -> Cost:
     if not (4 if piecewise else 0) <= needed <= given:
         what = "points (two at least)" if piecewise else "coefficients"
         raise InputError(f"column 4 says {count} {what}, but {given} values follow")
+    # Rows may be left unpadded, but then a value to spare is likelier a split cell than padding.
+    if ragged and any(number(row, 5 + n) for n in range(needed, given)):
+        raise InputError(f"column 4 calls for {needed} values, but {given} follow")
     values = [number(row, 5 + n) for n in range(needed)]
     if piecewise and any(b <= a for a, b in pairwise(values[::2])):
         raise InputError("the MW of the points must rise")

@@ -56,18 +56,20 @@ def _decoded(raw: bytes) -> str:
 
 def _without_comments(text: str) -> str:
     """Code alone, each statement still on its own line number. All quoted text becomes ''."""
-    lines: list[str] = []
-    block_depth, continued = 0, 0
+    pieces: list[str] = []
+    block_depth, line_ends = 0, 0
     for line in text.split("\n"):
         marker = line.strip()
         block_depth += marker == "%{"
         code = "" if block_depth else _TEXT_OR_COMMENT.sub(_placeholder, line)
         block_depth -= bool(block_depth) and marker == "%}"
-        if continued:
-            lines[-continued] = lines[-continued].removesuffix("...") + " " + code
-        lines.append("" if continued else code)
-        continued = continued + 1 if code.endswith("...") else 0
-    return "\n".join(lines)
+        line_ends += 1
+        if code.endswith("..."):
+            pieces.append(code.removesuffix("...") + " ")
+        else:
+            pieces.append(code + "\n" * line_ends)
+            line_ends = 0
+    return "".join(pieces)
 
 
 def _placeholder(match: re.Match[str]) -> str:

@@ -1,0 +1,1 @@
+"""A scripted day of RTS-GMLC through a real broker and worker."""

@@ -1,0 +1,90 @@
+"""Run the demo: a broker, a worker, and the scripted day between them."""
+
+import asyncio
+import signal
+import sys
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import monotonic
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from rtsced.recording import RecordingWriter
+from rtsced.report.tables import figure
+from rtsced.worker.bus import connect
+from rtsced_sim.broker import embedded_broker
+from rtsced_sim.demo import report, script
+from rtsced_sim.demo.episodes import changes
+from rtsced_sim.feeds.loop import GridLoop, Interval
+from rtsced_sim.feeds.rts_gmlc import MARKET, PER_DAY
+from rtsced_sim.importers import rts_gmlc
+from rtsced_sim.worker_process import WorkerProcess
+
+_WIDEST = 100
+
+
+def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int | None) -> None:
+    # Unwind on SIGTERM too, so that neither worker nor broker is left behind.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    out = Console(highlight=False, markup=False, emoji=False)
+    out.width = min(out.width, _WIDEST)
+    errors = Console(stderr=True, highlight=False, markup=False)
+    report.print_introduction(out, rts_gmlc.network())
+    with ExitStack() as stack:
+        recording = stack.enter_context(RecordingWriter(record)) if record else None
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="rtsced-demo-")))
+        rules = rules_beside(record) if record else folder / "rules.toml"
+        rules.write_text(script.RULES, encoding="utf-8")
+        with errors.status("Starting the broker and the worker (the first run compiles kernels)"):
+            broker = stack.enter_context(embedded_broker())
+            worker = WorkerProcess(broker, MARKET, folder, rules=rules, http_port=http_port)
+            stack.enter_context(worker)
+        if watch:
+            out.print(f"Console: {worker.http_url}/\n", style="bold", soft_wrap=True)
+        started = monotonic()
+        day = asyncio.run(_play(broker, speed, recording, out, narrate=watch))
+        report.print_day(out, rts_gmlc.network(), day)
+        report.print_ending(out, day, monotonic() - started, (record, rules) if record else None)
+        if watch and sys.stdin.isatty():
+            with suppress(KeyboardInterrupt, EOFError):
+                input(f"\nThe console stays at {worker.http_url}/ until you press Enter. ")
+
+
+def rules_beside(recording: Path) -> Path:
+    return recording.with_name(f"{recording.name.partition('.')[0]}.rules.toml")
+
+
+async def _play(
+    broker: str, speed: float, recording: RecordingWriter | None, out: Console, narrate: bool
+) -> list[Interval]:
+    day: list[Interval] = []
+    accepted = False
+    with _progress_bar(out) as progress:
+        task = progress.add_task("", total=PER_DAY)
+        async with connect(broker) as bus:
+            grid = GridLoop(bus, MARKET, recording)
+            async for interval in grid.play(rts_gmlc.network(), script.snapshots(), speed):
+                result = interval.result
+                clock = f"{result.interval_start:%H:%M}"
+                news = changes(day[-1].result if day else None, result)
+                day.append(interval)
+                if not accepted and (advice := script.advice_to_accept(result)):
+                    await grid.override(script.accept(advice, result))
+                    accepted = True
+                    news.append(f"the operator accepts the advice on {advice.override_constraint}")
+                for line in news if narrate else ():
+                    out.print(f"{clock}  {line}")
+                price = f"energy {figure(result.energy_price):>8} $/MWh"
+                progress.update(task, advance=1, description=f"{clock}  {price}")
+    if narrate:
+        out.print()
+    return day
+
+
+def _progress_bar(out: Console) -> Progress:
+    """On a terminal it shares the output's console, so that news scrolls above it."""
+    console = out if out.is_terminal else Console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn()
+    return Progress(*columns, console=console, transient=out.is_terminal, redirect_stdout=False)
