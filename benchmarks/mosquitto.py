@@ -26,6 +26,8 @@ class Mosquitto:
     """`config` may use {port}, {host} and {folder}. As a context manager, it starts and stops."""
 
     def __init__(self, folder: Path, config: str = OPEN_CONFIG):
+        if MOSQUITTO is None:
+            raise SystemExit("this needs Mosquitto: install it, for example with apt or brew")
         self.folder = folder
         self.port = free_port()
         self.url = f"mqtt://{LOOPBACK}:{self.port}"

@@ -18,6 +18,7 @@ from pydantic_core import from_json, to_json
 
 from rtsced.engine import Engine
 from rtsced.quiet import undisturbed
+from rtsced.verify import VerificationError, Verifier
 from rtsced.worker import admission
 from rtsced.worker.records import Key, Summary
 from rtsced.worker.solver import LENGTH, NetworkHead, Refused, SnapshotHead, Solved, SolveFailed
@@ -34,7 +35,7 @@ class Desk:
     """The network and rules in use, and the snapshot last read."""
 
     def __init__(self) -> None:
-        self._engine = Engine()
+        self._engine, self._verifier = Engine(), Verifier()
         self._network_read: Network | None = None
         self._seconds: dict[str, float] = {}
 
@@ -42,6 +43,7 @@ class Desk:
         snapshot, network, result = warm_up()
         self.read_network(to_json(network))
         self.read_snapshot(to_json(snapshot), snapshot.market)
+        Verifier(network).check(snapshot, result)
         _serialise(result)
         gc.freeze()  # the libraries' objects need never be looked at again
 
@@ -54,7 +56,8 @@ class Desk:
     def use_network(self, payload: bytes | None) -> None:
         """Without a payload, the one last read."""
         network = decode(Network, payload) if payload else self._network_read
-        self._engine = Engine(network, self._engine.rules)
+        with undisturbed():
+            self._engine, self._verifier = Engine(network, self._engine.rules), Verifier(network)
 
     def use_rules(self, rules: Rules) -> None:
         self._engine.rules = rules
@@ -78,6 +81,11 @@ class Desk:
     def solve(self) -> Solved:
         with self._timed("solve"):
             result = self._engine.solve(self._snapshot)
+        with self._timed("verify"):
+            try:
+                self._verifier.check(self._snapshot, result, self._engine.rules, complete=False)
+            except (VerificationError, InputError) as error:
+                raise SolveFailed("verify", f"the result failed its check: {error}") from None
         with self._timed("serialise"):
             summary, parts = _summary(result), _serialise(result)
         supplied = [constraint.id for constraint in self._snapshot.constraints]
