@@ -4,9 +4,8 @@ import sys
 from pathlib import Path
 from time import perf_counter
 
-from rtsced.verify import VerificationError, Verifier
-
 from benchmarks.speed.cases import case_in, intervals, report
+from rtsced.verify import VerificationError, Verifier
 from rtsced_schemas import Network, Result, Snapshot, load
 
 
