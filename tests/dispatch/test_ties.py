@@ -84,3 +84,13 @@ def test_free_reserve_is_cleared_only_as_far_as_it_is_valued_and_is_shared():
     solved = Solved(market({"H": 100}, units, reserve_requirements=requirement))
     assert [solved.resources[name].reserves["synchronized"] for name in "AB"] == approx([10, 30])
     assert solved.reserves["R"].price == 0
+
+
+def test_many_equal_offers_rest_on_their_ramp_floors_and_the_rest_are_level():
+    floors_mw = range(1, 41)
+    units = [
+        unit(f"G{floor:02}", "H", 100, 30, initial_mw=floor + 5, ramp_down_mw_per_min=1)
+        for floor in floors_mw
+    ]
+    expected = [max(floor, 12.5) for floor in floors_mw]
+    assert list(Solved(market({"H": sum(expected)}, units)).mw.values()) == approx(expected)

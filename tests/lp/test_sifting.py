@@ -1,5 +1,7 @@
 """Sifting against HiGHS on the whole program."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -9,7 +11,7 @@ from rtsced.lp import sifting
 from rtsced.lp.program import Program
 
 
-def random_program(rng, islands, sites=120, blocks=900, rows=60):
+def random_program(rng, islands, reserves, sites=120, blocks=900, rows=60):
     site = np.sort(rng.integers(sites, size=blocks))
     site[-1] = sites - 1
     size, worth = rng.uniform(1, 20, blocks), rng.uniform(0.95, 1.05, sites)[site]
@@ -20,6 +22,15 @@ def random_program(rng, islands, sites=120, blocks=900, rows=60):
     program, _ = program.with_rows(
         -demand, [(site % islands, np.arange(blocks), -worth)], equal=True
     )
+    if reserves:  # each site's blocks and its reserve share a cap; the reserves meet a requirement
+        program, held = program.with_columns(rng.uniform(0, 5, sites), 15.0)
+        terms = [
+            (site, np.arange(blocks), np.ones(blocks)),
+            (np.arange(sites), held, np.ones(sites)),
+        ]
+        program, own = program.with_rows(0.8 * np.bincount(site, size) + 1, terms)
+        requirement = np.zeros(sites, int), held, -np.ones(sites)
+        program, _ = replace(program, own_rows=own).with_rows(np.array([-1201.5]), [requirement])
     program, violation = program.with_columns(rng.choice([0, 20.0, 100, 2000], rows // 2), np.inf)
     dfax = rng.normal(0, 0.3, (rows, sites)) * (rng.random((rows, sites)) < 0.3)
     limit = dfax[:, site] @ size / 2 + rng.normal(0, 60, rows)
@@ -33,7 +44,7 @@ def test_any_guess_reaches_the_optimum(seed, monkeypatch):
     monkeypatch.setattr(sifting, "_MOST_COLUMNS", 40)
     rng = np.random.default_rng(seed)
     islands = 1 + seed % 2
-    program = random_program(rng, islands)
+    program = random_program(rng, islands, reserves=seed % 3 == 0)
     matrix = program.matrix(np.arange(len(program.bound)), np.arange(len(program.cost)))
     expected = linprog(
         program.cost,

@@ -120,7 +120,8 @@ class Formulation:
         cramped[self.fast_starts] = False
         if len(members := np.flatnonzero(cramped)):
             limit_mw = np.maximum(fleet.max_mw, fleet.high_mw)[members]
-            self._cap_capacity(np.arange(len(members)), members, limit_mw)
+            rows = self._cap_capacity(np.arange(len(members)), members, limit_mw)
+            self.program = replace(self.program, own_rows=rows)
 
     def _commitment(self) -> None:
         """For fast-start pricing: min_mw x u <= output, and output + reserves <= max_mw x u"""

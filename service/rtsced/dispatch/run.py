@@ -65,9 +65,9 @@ def solve_run(
 
     rows = dispatch.rows if dispatch else transmission.first_rows(recent)
     secured = secure(rows)
-    optimum = sifting.solve(secured.program, _guess(secured, rows, recent))
+    vertex = sifting.solve(secured.program, _guess(secured, rows, recent))
     while True:
-        optimum = ties.settle_mw(secured, optimum)
+        optimum = ties.settle_mw(secured, vertex)
         known = {row.key for row in rows}
         found = network.loaded(formulation.output_mw(optimum.values), relaxation) if network else []
         if not network or not (new := [key for key in found if key not in known]):
@@ -81,7 +81,9 @@ def solve_run(
         # Rows that are only tight need no new solve, but they do count when prices tie.
         if secured.program.slack(optimum.values)[solved_rows:].min() >= -_FEASIBLE_MW:
             break
-        optimum = sifting.solve(secured.program, optimum.duals)
+        vertex = sifting.solve(
+            secured.program, optimum.duals, _padded(vertex.values, len(optimum.values))
+        )
     return _run(name, secured, rows, optimum.values, ties.settle_prices(secured, optimum))
 
 

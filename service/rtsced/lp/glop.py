@@ -14,6 +14,8 @@ _EXACT = "use_scaling:false primal_feasibility_tolerance:1e-9 dual_feasibility_t
 DUAL = f"use_dual_simplex:true use_preprocessing:false {_EXACT}"
 PRIMAL = f"use_preprocessing:false {_EXACT}"
 PRESOLVED = f"solve_dual_problem:NEVER_DO {_EXACT}"
+# For many short rows and tied costs, as with reserves, where DUAL can stall.
+SPARSE = f"use_dual_simplex:true perturb_costs_in_dual_simplex:true {PRESOLVED}"
 _FALLBACKS = (
     "use_preprocessing:false use_scaling:false",
     "use_dual_simplex:true use_preprocessing:false",

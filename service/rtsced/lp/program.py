@@ -4,7 +4,7 @@ Many columns (offer blocks) inject at one site, and a transmission row has the s
 for them all.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Program:
     site: Ints  # of each of the first columns
     twin: Ints  # likewise; neighbours with one number differ only in bounds and rising cost
     dense: Floats  # the last rows, by site
+    own_rows: Ints = field(default_factory=lambda: np.zeros(0, np.intp))  # see OwnRows
 
     @classmethod
     def over_sites(

@@ -11,6 +11,7 @@ import numpy as np
 from rtsced.arrays import Flags, Floats, Ints
 from rtsced.lp import glop
 from rtsced.lp.glop import Optimum
+from rtsced.lp.own_rows import OwnRows
 from rtsced.lp.program import Program
 from rtsced.lp.soft_rows import SoftRows, State
 
@@ -18,6 +19,7 @@ _SMALL_CELLS = 3000  # a program this small is solved whole
 _LEAST_COLUMNS = 150
 _COLUMNS_PER_ROW = 3
 _WRONG_PER_ROW = 6
+_MANY_ROWS = 400
 _MOST_NEW_ROWS = 250
 _MOST_COLUMNS = 1500
 _AT_BOUND = 1e-9
@@ -29,35 +31,44 @@ def solve_whole(program: Program) -> Optimum:
     return _solve_part(program, rows, columns, program.lower, np.zeros(len(rows)))
 
 
-def solve(program: Program, guess: Floats) -> Optimum:
-    """`guess` has likely duals for the dense rows; a poor one costs only time."""
-    blocks, first = len(program.site), program.first_dense
-    if blocks * (len(program.dense) + 1) <= _SMALL_CELLS:
+def solve(program: Program, guess: Floats, values: Floats | None = None) -> Optimum:
+    """`guess` has likely duals for the dense rows; a poor one costs only time.
+
+    `values`, with its duals as the guess, is the optimum from before more dense rows were added.
+    """
+    first = program.first_dense
+    if len(program.site) * (len(program.dense) + 1) <= _SMALL_CELLS:
         return solve_whole(program)
-    soft = SoftRows(program)
-    optimum = _start(program, soft, guess)
-    working, enforced = np.zeros(blocks, bool), np.zeros(len(program.dense), bool)
+    soft, own = SoftRows(program), OwnRows(program)
+    optimum = _start(program, soft, guess) if values is None else Optimum(values, guess)
+    working, enforced = np.zeros(len(program.cost), bool), np.zeros(len(program.dense), bool)
     best = np.inf
     while True:
         state = soft.at(optimum)
         gain = _gain(program, optimum)
-        blocks_hold = not (gain[~working] > _LEAST_GAIN).any()
-        if working.any() and blocks_hold and not (state.wrong & ~enforced).any():
+        gain[soft.column] = -np.inf
+        gain[working] = gain[working].clip(max=0)  # what GLOP left there is within its tolerance
+        if best < np.inf and gain.max() <= _LEAST_GAIN and not (state.wrong & ~enforced).any():
             return Optimum(state.values, optimum.duals)
         # Forgetting is safe only after progress. Otherwise the sets grow, so the loop must end.
         if (cost := float(program.cost @ state.values)) < best - 1e-9 * abs(cost):
             best, working[:], enforced[:] = cost, False, False
-        enforced = soft.completed(
-            enforced | _most_doubtful(state, enforced, optimum.duals[first:]), optimum
-        )
-        gain[working] = gain[working].clip(max=0)  # what GLOP left there is within its tolerance
+        enforced |= _most_doubtful(state, enforced, optimum.duals[first:])
+        enforced = soft.completed(enforced, optimum)
+        at_margin = np.abs(gain) <= _LEAST_GAIN
+        gain -= at_margin * own.rent(optimum.duals)  # there only because its own row is full
         working[_promising(program, state.values, gain, int(enforced.sum()))] = True
+        working = own.with_partners(working, at_margin)
+        working[soft.column[enforced]] = True
 
-        free = np.ones(len(program.cost), bool)
-        free[:blocks], free[soft.column] = working, False
-        free[soft.column[enforced]] = True
-        rows = np.concatenate([np.arange(first), first + np.flatnonzero(enforced)])
-        optimum = _solve_part(program, rows, np.flatnonzero(free), state.values, optimum.duals)
+        idle = own.idle(working)
+        rows = np.concatenate([np.ones(first, bool), enforced])
+        rows[idle] = False
+        optimum = _solve_part(
+            program, np.flatnonzero(rows), np.flatnonzero(working), state.values, optimum.duals
+        )
+        if len(idle):
+            optimum = own.priced(optimum, idle)
 
 
 def _solve_part(
@@ -73,6 +84,7 @@ def _solve_part(
         program.matrix(rows, columns),
         program.slack(values)[rows],
         program.equal[rows],
+        settings=glop.SPARSE if (rows < program.first_dense).sum() > _MANY_ROWS else glop.DUAL,
     )
     assert part is not None
     values[columns], duals[rows] = part.values, part.duals
@@ -114,22 +126,20 @@ def _most_doubtful(state: State, enforced: Flags, duals: Floats) -> Flags:
 
 
 def _gain(program: Program, optimum: Optimum) -> Floats:
-    """By block, what moving it would save per MW."""
-    blocks = len(program.site)
-    reduced, values = program.reduced_costs(optimum.duals)[:blocks], optimum.values[:blocks]
-    rising = np.where(values < program.upper[:blocks] - _AT_BOUND, -reduced, -np.inf)
-    falling = np.where(values > program.lower[:blocks] + _AT_BOUND, reduced, -np.inf)
+    """By column, what moving it would save per MW."""
+    reduced, values = program.reduced_costs(optimum.duals), optimum.values
+    rising = np.where(values < program.upper - _AT_BOUND, -reduced, -np.inf)
+    falling = np.where(values > program.lower + _AT_BOUND, reduced, -np.inf)
     return np.maximum(rising, falling)
 
 
 def _promising(program: Program, values: Floats, gain: Floats, rows: int) -> Ints:
-    """The blocks that are part loaded, that gain most by moving, or are nearest the margin."""
-    blocks = len(gain)
-    above_lower = values[:blocks] > program.lower[:blocks] + _AT_BOUND
-    part_loaded = above_lower & (values[:blocks] < program.upper[:blocks] - _AT_BOUND)
+    """The columns that are part loaded, that gain most by moving, or are nearest the margin."""
+    part_loaded = (values > program.lower + _AT_BOUND) & (values < program.upper - _AT_BOUND)
     wrong = np.flatnonzero(gain > _LEAST_GAIN)
     if len(wrong) > (most := min(max(_LEAST_COLUMNS, _WRONG_PER_ROW * rows), _MOST_COLUMNS)):
         wrong = wrong[np.argpartition(-gain[wrong], most)[:most]]
-    most = min(max(_LEAST_COLUMNS, _COLUMNS_PER_ROW * rows), _MOST_COLUMNS, blocks)
+    most = min(max(_LEAST_COLUMNS, _COLUMNS_PER_ROW * rows), _MOST_COLUMNS, len(program.site))
     near = np.argpartition(np.abs(gain), most - 1)[:most]
-    return np.concatenate([np.flatnonzero(part_loaded), wrong, near])
+    marginal = np.flatnonzero(part_loaded & (gain >= -_LEAST_GAIN))
+    return np.concatenate([marginal, wrong, near[gain[near] > -np.inf]])
