@@ -1,7 +1,10 @@
 """A run of snapshots with all that they need, so that any process anywhere can solve it."""
 
+import gc
 import hashlib
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from importlib.metadata import version
@@ -86,15 +89,29 @@ def solve_batch(batch: Batch) -> Solved:
         raise InputError(f"a Dask worker has rtsced {RELEASE}, but this is {batch.release}")
     rows, claims, refusals = Rows(), [], list(batch.refusals)
     state = None if batch.state is None else dict(batch.state)
-    for step in batch.steps:
-        try:
-            claims.append(_solve(step, rows, state, batch.with_penalty_component))
-        except InputError as error:
-            refusals.append(_refusal(step, str(error)))
-        except Exception as error:
-            _engines().clear()
-            refusals.append(_refusal(step, f"the solve failed: {error!r}"))
+    with _collecting_by_hand():
+        for step in batch.steps:
+            try:
+                claims.append(_solve(step, rows, state, batch.with_penalty_component))
+            except InputError as error:
+                refusals.append(_refusal(step, str(error)))
+            except Exception as error:
+                _engines().clear()
+                refusals.append(_refusal(step, f"the solve failed: {error!r}"))
+            gc.collect(0)
     return Solved(rows.tables(), claims, refusals, state)
+
+
+@contextmanager
+def _collecting_by_hand() -> Iterator[None]:
+    """Collections in mid-interval age its short-lived objects, and took a fifth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _solve(step: Step, rows: Rows, state: State | None, with_penalty_component: bool) -> Claim:

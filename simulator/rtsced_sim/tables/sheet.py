@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
@@ -10,7 +11,6 @@ from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from rtsced.recording import warn
 from rtsced_schemas import InputError
 from rtsced_schemas.text import read_bytes, to_text
 
@@ -21,6 +21,10 @@ Row = tuple[int, list[str]]
 _MOST_TITLE_ROWS = 50
 _TIME_WORDS = {"date", "time", "datetime", "timestamp", "interval"}
 _TIME_QUALIFIERS = {"start", "beginning", "end", "ending", "stamp", "utc", "gmt", "ept", "local"}
+
+
+def _note(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr)
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Reading:
     """By folded name, for columns and for the names within one."""
     ignored: frozenset[str] = frozenset()
     fill_gaps: bool = False
-    note: Callable[[str], None] = warn
+    note: Callable[[str], None] = _note
 
     def renamed(self, name: str) -> str:
         return self.renames.get(fold(name), name)
