@@ -28,17 +28,17 @@ class Row:
 
     def overload_mw(self, run: Run) -> float:
         flow = self.published.flow_mw if run.name == "dispatch" else self.published.pricing_flow_mw
-        return flow - self._target_mw(run)
+        return flow - self.target_mw(run)
 
     def price(self, run: Run, shift_mw: float) -> float:
         penalty = self.terms.penalty[run.name]
-        return penalty.price(self.overload_mw(run) + shift_mw, self.published.target_mw)
+        return penalty.price(self.overload_mw(run) + shift_mw, self.target_mw(run))
 
     def cost(self, run: Run, shift_mw: float) -> float:
         penalty = self.terms.penalty[run.name]
-        return penalty.cost(self.overload_mw(run) + shift_mw, self.published.target_mw)
+        return penalty.cost(self.overload_mw(run) + shift_mw, self.target_mw(run))
 
-    def _target_mw(self, run: Run) -> float:
+    def target_mw(self, run: Run) -> float:
         row = self.published
         return row.target_mw if run.name == "dispatch" else row.pricing_target_mw
 
@@ -153,9 +153,10 @@ def _check_terms(row: Row, book: RuleBook, runs: tuple[Run, Run]) -> None:
         target_mw = published.flow_mw + book.rules.pricing.relaxation_margin_mw
     expect("rule", subject, published, pricing_target_mw=target_mw)
     for run, field in zip(runs, ("dispatch_penalty_factor", "penalty_factor"), strict=True):
-        floor = terms.penalty[run.name].price(0.0, published.target_mw)
-        if not near(getattr(published, field), max(floor, row.price(run, 0.0))):
-            expect("rule", subject, published, **{field: max(floor, row.price(run, MW))})
+        first = terms.penalty[run.name].steps[0][1]
+        steps = [max(first, row.price(run, shift_mw)) for shift_mw in (0.0, -MW, MW)]
+        if not any(near(getattr(published, field), price) for price in steps):
+            expect("rule", subject, published, **{field: steps[0]})
 
 
 def by_facility(rows: list[Row], run: Run) -> dict[str, list[Row]]:

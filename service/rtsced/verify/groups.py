@@ -150,3 +150,13 @@ def check_reductions(system: System, result: Result, caps: list[Cap], dispatch: 
 
 def _wanted_mw(resource: Resource, price: float) -> float:
     return max((block.up_to_mw for block in resource.offer if block.price < price), default=-inf)
+
+
+def check_statistics(system: System, result: Result, caps: list[Cap], dispatch: Run) -> None:
+    limits, enforced = system.snapshot.stability_limits, {cap.id: cap for cap in caps}
+    rows = listed("stability_limits", result.stability_limits, (limit.id for limit in limits))
+    for limit, row in zip(limits, rows, strict=True):
+        subject, cap = f"stability limit {limit.id}", enforced.get(limit.id)
+        expect("totals", subject, row, kind=limit.kind, limit_mw=(cap or limit).limit_mw)
+        if cap and cap.room_mw(dispatch) > MW:
+            expect("totals", subject, row, binding=False, reduction_mw=0.0)

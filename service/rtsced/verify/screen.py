@@ -75,7 +75,7 @@ class Screen:
         for name, rows in self._facilities[run.name].items():
             if (branch := self._grid.branches.get(name)) is not None:
                 flat = len(rows[0].terms.penalty[run.name].steps) == 1
-                alike = (r for r in rows if flat or r.published.target_mw <= target[branch] + 1e-6)
+                alike = (r for r in rows if flat or r.target_mw(run) <= target[branch] + 1e-6)
                 allowance[branch] = max([0.0, *(row.overload_mw(run) for row in alike)])
         return allowance
 
@@ -88,16 +88,16 @@ class Screen:
         row_id = f"{name}|{contingency}" if contingency else name
         for run, flow in zip(self._runs, (before, after), strict=True):
             direction = "forward" if flow > 0 else "reverse"
-            overload = abs(flow) - target
             if run.name == "pricing" and terms.relaxed and np.sign(flow) * before > target - MW:
-                overload = min(overload, abs(flow) - abs(before) - self._margin_mw)
+                target = max(target, abs(before) + self._margin_mw)
+            overload = abs(flow) - target
             if overload <= MW or (row_id, direction) in self._reported:
                 continue
             if not self._covered(run, facility[run.name], terms, overload - MW, target):
                 raise run.failure(
                     "flow",
                     f"constraint {row_id} carries {shown(abs(flow))} MW ({direction}) against a "
-                    f"target of {shown(abs(flow) - overload)}, and no row as bad is reported",
+                    f"target of {shown(target)}, and no row as bad is reported",
                 )
 
     def _covered(self, run: Run, facility: str, terms: Terms, mw: float, target: float) -> bool:

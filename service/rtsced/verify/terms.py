@@ -16,6 +16,8 @@ class Penalty:
     """(overload at the step's end as a share of the target, price)"""
     source: PenaltySource
     rule: str | None = None
+    scope: str | None = None
+    """The constraint that an agreement names, which tells a pair's own value from its branch's."""
 
     def price(self, overload_mw: float, target_mw: float) -> float:
         """The cost of the next MW of flow."""
@@ -79,7 +81,7 @@ class RuleBook:
         m2m = next((tag.m2m for tag in tags if tag.m2m), None)
         percent = next((tag.control_percent for tag in tags if tag.control_percent), None)
         agreements = [
-            agreement
+            (name, agreement)
             for name in [*names, None]
             for agreement in (self._agreements.get((m2m.partner, name), []) if m2m else [])
         ]
@@ -90,7 +92,7 @@ class RuleBook:
             partner=m2m.partner if m2m else None,
             relaxed=not self._real_time
             or not self._excepted.isdisjoint(names)
-            or (bool(agreements) and agreements[0].when_violated == "relax"),
+            or (bool(agreements) and agreements[0][1].when_violated == "relax"),
             penalty={
                 run: self._override(names, m2m, run) or self._standing(m2m, agreements, run)
                 for run in runs
@@ -109,20 +111,22 @@ class RuleBook:
         latest = max(usable, key=lambda o: (o.effective_from, o.constraint == names[0], o.id))
         return Penalty(_steps(latest), "override", latest.id)
 
-    def _standing(self, m2m: M2M | None, agreements: list[Agreement], run: RunName) -> Penalty:
+    def _standing(
+        self, m2m: M2M | None, agreements: list[tuple[str | None, Agreement]], run: RunName
+    ) -> Penalty:
         factors = self.rules.penalty_factors
         if not self._real_time:
             price = factors.day_ahead_dispatch if run == "dispatch" else factors.day_ahead_pricing
             return Penalty(((inf, price),), "default")
         if m2m is None:
             return Penalty(((inf, factors.real_time),), "default")
-        agreed = (Penalty(_steps(a), "agreement", m2m.partner) for a in agreements if a.steps)
+        agreed = (Penalty(_steps(a), "agreement", m2m.partner, n) for n, a in agreements if a.steps)
         ours = next(agreed, Penalty(((inf, factors.real_time_m2m),), "m2m_default"))
         theirs = m2m.partner_marginal_value
         if m2m.role == "monitoring" or theirs is None or theirs >= ours.steps[-1][1]:
             return ours
         capped = tuple((end, min(price, theirs)) for end, price in ours.steps)
-        return Penalty(capped, "partner", m2m.partner)
+        return Penalty(capped, "partner", m2m.partner, ours.scope)
 
 
 def _steps(rule: Valued) -> tuple[tuple[float, float], ...]:

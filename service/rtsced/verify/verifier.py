@@ -76,6 +76,7 @@ class Verifier:
         prices.check_energy_prices(system, result, book.rules, pricing)
         prices.check_lmps(system, result, congestion, slack)
         groups.check_reductions(system, result, caps, dispatch)
+        groups.check_statistics(system, result, caps, dispatch)
         balance.check_cost(system, result, dispatch)
         return Coverage(
             len(system.nodes), len(system.resources), len(rows), len(dispatch.flows), screened
