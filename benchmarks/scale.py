@@ -22,6 +22,7 @@ from benchmarks.speed.cases import CASES, WARM_UPS
 from benchmarks.speed.process import ROOT, run
 from benchmarks.speed.tables import Measured, markdown
 
+PEER_SECONDS = {"Egret": 300, "PyPSA": 90}  # for all of its intervals on one case
 PEER_MEMORY_GB = 8
 
 METHOD = """\
@@ -39,7 +40,8 @@ METHOD = """\
   solved one. It has no public call that keeps a model, so a later interval builds one again,
   starting from the branches that were at their limits (`lazy: False`).
 - **PyPSA.** `optimize`, or `optimize_security_constrained`, on a filled `Network`, passed to HiGHS
-  in memory. It has one rating a branch, so it cannot state the 1.25 x cases.
+  in memory. Most of its time goes on building the model, as it would in every interval. It has one
+  rating a branch, so it cannot state the 1.25 x cases, and a row for every branch and outage.
 - **For all.** Each tool has a process of its own for each case, and solves a small case first.
   Imports, compiling and reading files are not timed, and garbage collection is paused. Repeats
   give their median. Peak memory is the whole process's, reading included.
@@ -62,7 +64,7 @@ def arguments() -> argparse.Namespace:
     add("--cases", nargs="+", choices=CASES, default=list(CASES), help="default: all")
     add("--skip", nargs="+", choices=("peers", "egret", "pypsa", "verify", "latency"), default=[])
     add("--peers-env", type=Path, default=ROOT / ".venv-peers", help="made if it is not there")
-    add("--peer-seconds", type=float, default=240, help="for each peer on each case (default: 240)")
+    add("--peer-seconds", type=float, help=f"each peer's limit on a case (default: {PEER_SECONDS})")
     return parser.parse_args()
 
 
@@ -102,7 +104,7 @@ def measure(folder: Path, options: argparse.Namespace) -> Measured:
             f"benchmarks.peers.{peer.lower()}",
             folder,
             python=python_in(options.peers_env),
-            seconds=options.peer_seconds,
+            seconds=options.peer_seconds or PEER_SECONDS[peer],
             memory_gb=PEER_MEMORY_GB,
         )
     if "verify" not in options.skip:

@@ -44,7 +44,7 @@ CASES = {
         "pglib_opf_case10000_goc",
         None,
         Runs(3, 12, 3),
-        {"Egret": Runs(3, 3), "PyPSA": Runs(1, 1)},
+        {"Egret": Runs(3, 3), "PyPSA": Runs(1)},
         Targets(first_ratio=10, later_ratio=25),
         through_broker=True,
     ),

@@ -1,6 +1,7 @@
 """Time from publishing a snapshot to receiving its prices, through Mosquitto and a worker."""
 
 import asyncio
+import gc
 import sys
 from collections import Counter
 from pathlib import Path
@@ -52,6 +53,7 @@ async def measure(grid: Case, url: str, worker: WorkerProcess) -> None:
         await bus.subscribe(*(topic(market, name) for name in (*RESULT_PARTS, "rejected")))
         await bus.publish(topic(market, "network"), grid.network, retain=True)
         before: Counter[str] = Counter()
+        gc.freeze()  # or this process would pause to walk the network while a message waits
         for n, payload in enumerate(map(as_json, around_peak(grid, 1 + INTERVALS))):
             seconds, received = await round_trip(bus, market, payload)
             prices, snapshot = decode(LmpMessage, received), decode(Snapshot, payload)

@@ -152,7 +152,7 @@ def _latency(case: Measured) -> Iterator[Row]:
         series = [[row[key] for row in rows] for key in ("seconds", "solve_seconds")]
         stages = [
             f"{stage} {1000 * median(row['stages'].get(stage, 0) for row in rows):.0f}"
-            for stage in rows[0]["stages"]
+            for stage in dict.fromkeys(stage for row in rows for stage in row["stages"])
         ]
         times = [_time(figure(values)) for values in series for figure in (median, percentile_99)]
         yield str(len(rows)), *times, ", ".join(stages)
