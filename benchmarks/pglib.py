@@ -11,9 +11,10 @@ from pathlib import Path
 from time import perf_counter
 
 from rtsced import Engine
+from rtsced.verify import Verifier
 from rtsced_sim.importers.matpower import import_matpower
 
-_ROW = "{:<20}{:>7}{:>9}{:>8}{:>15}{:>8}{:>9}{:>10}  {}"
+_ROW = "{:<20}{:>7}{:>9}{:>8}{:>15}{:>8}{:>9}{:>10}"
 _HEADINGS = ("Case", "Nodes", "Import s", "Solve s", "Cost $/h", "Binding", "Violated", "Unmet MW")
 
 
@@ -29,6 +30,7 @@ def run(path: Path) -> list[str]:
     imported = perf_counter()
     result = Engine(network=case.network).solve(case.snapshot)
     solved = perf_counter()
+    Verifier(case.network).check(case.snapshot, result, None)
     outcomes = [row.outcome for row in result.constraints]
     fixed_cost = (case.snapshot.meta or {})["fixed_cost_per_hour"]
     return [
@@ -44,16 +46,16 @@ def run(path: Path) -> list[str]:
 
 def main(most_nodes: int = sys.maxsize) -> int:
     paths = [path for size, path in typical_cases() if size <= most_nodes]
-    print(_ROW.format("Case", *_HEADINGS[1:], ""))
+    print(_ROW.format(*_HEADINGS))
     failures = 0
     for path in paths:
         name = path.stem.removeprefix("pglib_opf_")
         try:
-            print(_ROW.format(name, *run(path), ""), flush=True)
+            print(_ROW.format(name, *run(path)), flush=True)
         except Exception as error:  # one case must not hide the rest
             failures += 1
             print(f"{name:<20}FAILED: {error!r}", flush=True)
-    print(f"{len(paths) - failures} of {len(paths)} cases imported and solved")
+    print(f"{len(paths) - failures} of {len(paths)} cases imported, solved and verified")
     return 1 if failures or not paths else 0
 
 

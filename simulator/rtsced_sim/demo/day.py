@@ -1,7 +1,9 @@
 """Run the demo: a broker, a worker, and the scripted day between them."""
 
 import asyncio
+import os
 import signal
+import socket
 import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -14,7 +16,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rtsced.recording import RecordingWriter
 from rtsced.report.tables import figure
 from rtsced.worker.bus import connect
-from rtsced_sim.broker import embedded_broker
+from rtsced_schemas import InputError
+from rtsced_sim.broker import LOOPBACK, embedded_broker
 from rtsced_sim.demo import report, script
 from rtsced_sim.demo.episodes import changes
 from rtsced_sim.feeds.loop import GridLoop, Interval
@@ -28,6 +31,11 @@ _WIDEST = 100
 def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int | None) -> None:
     # Unwind on SIGTERM too, so that neither worker nor broker is left behind.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Settings meant for a real market, such as its certificates, do not fit the demo's own.
+    for name in [name for name in os.environ if name.startswith("RTSCED_")]:
+        del os.environ[name]
+    if http_port:
+        _require_free(http_port)
     out = Console(highlight=False, markup=False, emoji=False)
     out.width = min(out.width, _WIDEST)
     errors = Console(stderr=True, highlight=False, markup=False)
@@ -35,7 +43,7 @@ def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int |
     with ExitStack() as stack:
         recording = stack.enter_context(RecordingWriter(record)) if record else None
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="rtsced-demo-")))
-        rules = rules_beside(record) if record else folder / "rules.toml"
+        rules = _rules_beside(record) if record else folder / "rules.toml"
         rules.write_text(script.RULES, encoding="utf-8")
         with errors.status("Starting the broker and the worker (the first run compiles kernels)"):
             broker = stack.enter_context(embedded_broker())
@@ -52,7 +60,14 @@ def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int |
                 input(f"\nThe console stays at {worker.http_url}/ until you press Enter. ")
 
 
-def rules_beside(recording: Path) -> Path:
+def _require_free(port: int) -> None:
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except OSError as error:
+        raise InputError(f"--http-port {port}: {os.strerror(error.errno or 0)}") from None
+
+
+def _rules_beside(recording: Path) -> Path:
     return recording.with_name(f"{recording.name.partition('.')[0]}.rules.toml")
 
 

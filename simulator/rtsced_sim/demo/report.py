@@ -54,8 +54,8 @@ def print_ending(
 ) -> None:
     latency_ms = 1000 * median(interval.seconds for interval in day)
     out.print(
-        f"{len(day)} intervals priced over MQTT in {seconds:.1f} s; "
-        f"snapshot to prices took {latency_ms:.0f} ms (median)."
+        f"{len(day)} intervals over MQTT in {seconds:.1f} s; "
+        f"snapshot to prices in {latency_ms:.0f} ms (median)."
     )
     out.print(f"{CREDIT}.\n")
     steps = [

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
+from rtsced.worker.overriding import override_from
 from rtsced_schemas import M2M, Advice, Flowgate, OfferBlock, Override, Resource, Result, Snapshot
 from rtsced_sim.feeds import rts_gmlc
 
@@ -65,15 +66,9 @@ def advice_to_accept(result: Result) -> Advice | None:
 
 def accept(advice: Advice, result: Result) -> Override:
     """From the next interval until the line is back."""
-    return Override(
-        id=f"{OUTAGE}-outage",
-        issued_at=_end_of(result),
-        constraint=advice.override_constraint,
-        penalty_factor=advice.recommended_penalty_factor,
-        reason="reliability",
-        note=f"Advice accepted: relief from {advice.resource}",
-        effective_from=_end_of(result),
-        effective_until=OUTAGE_UNTIL,
+    now = _end_of(result)
+    return override_from(
+        advice, result, issued_at=now, effective_from=now, effective_until=OUTAGE_UNTIL
     )
 
 
