@@ -92,7 +92,7 @@ def compare(a: Run, b: Run, found: Comparison, b_is_fresh: bool = False) -> None
         elif key in a.contradicted or key in b.contradicted:
             side = "A" if key in a.contradicted else "B"
             found.differs(key, f"{side} has two solved results that differ")
-        elif b_is_fresh and other is None and not found.compared:
+        elif b_is_fresh and other is None and _precedes_snapshots(key, a):
             found.not_compared["priced from a snapshot sent before the recording began"] += 1
         elif lack and b_is_fresh and other and (one is None or one.solved):
             unanswered.append((key, lack))
@@ -104,6 +104,11 @@ def compare(a: Run, b: Run, found: Comparison, b_is_fresh: bool = False) -> None
             _compare_results(one, other, measures, found)
     if unanswered:
         found.not_compared["not yet answered when the recording ended"] = len(unanswered)
+
+
+def _precedes_snapshots(key: Key, run: Run) -> bool:
+    first = run.first_sent.get((key.market, key.market_type))
+    return first is None or key.interval_start < first
 
 
 def _pairs(a: Run, b: Run) -> Iterator[tuple[Key, Published | None, Published | None]]:

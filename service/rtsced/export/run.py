@@ -73,6 +73,8 @@ class Run:
         self.contradicted: set[Key] = set()
         """Keys with two solved results that differ, which must never happen."""
         self.markets: set[str] = set()
+        self.first_sent: dict[tuple[str | None, str], datetime] = {}
+        """By market and market type: the earliest interval of any snapshot, refused or not."""
         self._db = sqlite3.connect("")
         self._db.executescript(_TABLES)
 
@@ -120,6 +122,9 @@ class Run:
                     self._read_input(record)
 
     def _read_input(self, record: Record) -> None:
+        if record.kind == "snapshot" and (start := record.interval_start):
+            series = record.market, str(record.field("market_type") or "real_time")
+            self.first_sent[series] = min(start, self.first_sent.get(series, start))
         if record.kind == "override":
             self.add_override(record.time, read_override(record.payload))
         elif self._with_sites and record.kind == "network":

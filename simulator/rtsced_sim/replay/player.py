@@ -59,7 +59,9 @@ class _Lockstep:
         if not self._served[record.market]:
             return
         if record.kind == "override":
-            await self._until(lambda m: m.kind in ("penalty-factors", "rejected"), _POSTING_SECONDS)
+            await self._until(
+                lambda m: m.kind == "penalty-factors" or _refuses(m, record), _POSTING_SECONDS
+            )
         elif record.kind == "network":
             self._networks.add(name := str(record.field("id")))
             await self._answered(record, self._held.pop(name, set()))
@@ -85,7 +87,7 @@ class _Lockstep:
 
     async def _answered(self, sent: Record, starts: set[datetime | None]) -> None:
         def answers(message: Record) -> bool:
-            if message.kind == "rejected" and message.field("topic") == sent.topic:
+            if _refuses(message, sent):
                 starts.clear()
             elif _is_price(message) or message.kind == "rejected":
                 starts.discard(message.interval_start)
@@ -107,6 +109,10 @@ class _Lockstep:
                     if (not got.retained or "/status/" in got.topic) and wanted(message):
                         return True
         return False
+
+
+def _refuses(message: Record, sent: Record) -> bool:
+    return message.kind == "rejected" and message.field("topic") == sent.topic
 
 
 def _is_price(message: Record) -> bool:

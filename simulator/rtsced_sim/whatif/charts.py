@@ -32,25 +32,42 @@ def _grouped(points: list[Point], period: str) -> dict[datetime, list[Point]]:
     return groups
 
 
+def _means(outcome: Outcome, price: str, period: str) -> dict[datetime, float]:
+    groups = _grouped(outcome.points, period)
+    return {start: weighted(points, price) for start, points in groups.items()}
+
+
 def over_time(sides: Sides, price: str, period: str) -> str:
-    lines = []
-    for (name, outcome), colour, width in zip(sides.items(), _COLOURS, (2.6, 1.4), strict=True):
-        groups = _grouped(outcome.points, period)
-        lines.append(
-            go.Scatter(
-                name=name,
-                x=[f"{start:%Y-%m-%d %H:%M}" for start in groups],
-                y=[round(weighted(points, price), 2) for points in groups.values()],
-                mode="lines" if len(groups) > 1 else "markers",
-                line={"color": colour, "width": width, "shape": "hv"},
-                hovertemplate="%{y:,.2f} $/MWh",
-            )
-        )
+    lines = [
+        _steps(name, _means(outcome, price, period), colour, width)
+        for (name, outcome), colour, width in zip(sides.items(), _COLOURS, (3, 1.5), strict=True)
+    ]
+    return _time_chart(lines, f"time-{price}", height=290)
+
+
+def change_over_time(sides: Sides, period: str) -> str:
+    before, after = (_means(outcome, "lmp", period) for outcome in sides.values())
+    change = _steps("Change", {t: after[t] - before[t] for t in before}, "#4b5563", 1.2)
+    return _time_chart([change.update(fill="tozeroy")], "time-change", height=200)
+
+
+def _steps(name: str, prices: dict[datetime, float], colour: str, width: float) -> Any:
+    return go.Scatter(
+        name=name,
+        x=[f"{start:%Y-%m-%d %H:%M}" for start in prices],
+        y=[round(price, 2) for price in prices.values()],
+        mode="lines" if len(prices) > 1 else "markers",
+        line={"color": colour, "width": width, "shape": "hv"},
+        hovertemplate="%{y:,.2f} $/MWh",
+    )
+
+
+def _time_chart(lines: list[Any], name: str, height: int) -> str:
     axes = {
         "xaxis": {"showgrid": False, "hoverformat": "%Y-%m-%d %H:%M UTC"},
         "yaxis": {"title": "$/MWh", "rangemode": "tozero", "tickformat": ",~f"},
     }
-    return _html(lines, f"time-{price}", height=290, hovermode="x unified", **axes)
+    return _html(lines, name, height=height, hovermode="x unified", **axes)
 
 
 def by_constraint(sides: Sides, measure: str, unit: str) -> str | None:

@@ -85,6 +85,7 @@ def render(recording: str, start_from: str, base: Side, alternative: Side) -> st
         summary=summary(base, alternative),
         changes=list(_changes(_settings(base.rules), _settings(alternative.rules))),
         lmp_chart=charts.over_time(sides, "lmp", period),
+        change_chart=charts.change_over_time(sides, period),
         penalty_chart=charts.over_time(sides, "penalty_component", period),
         cost_chart=charts.by_constraint(sides, "congestion_cost", "$"),
         count_chart=charts.by_constraint(sides, "intervals_at_penalty", "intervals"),

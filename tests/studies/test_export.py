@@ -1,0 +1,147 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+from datetime import datetime
+
+import pyarrow.parquet as pq
+import pytest
+
+from tests.support.cases import case, solve
+from tests.support.market import override, snapshot
+from tests.support.studies import export, five_bus, recorded, sim
+
+LMPS = (
+    "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,voltage,equipment,type,zone,"
+    "system_energy_price_rt,total_lmp_rt,congestion_price_rt,marginal_loss_price_rt,"
+    "row_is_current,version_nbr"
+)
+
+
+def priced(sent, network=None, **changes):
+    parts = solve({"snapshot": sent, "network": network}).parts().items()
+    results = [(name, part.model_dump(mode="json") | changes) for name, part in parts]
+    return [*([("network", network)] if network else []), ("snapshot", sent), *results]
+
+
+def table(source, *flags):
+    return list(csv.DictReader(io.StringIO(export(source, *flags).out)))
+
+
+@pytest.fixture
+def zoned():
+    network = case(12)["network"]
+    for node in network["nodes"]:
+        node |= {"zone": "EAST" if node["id"] in "CD" else "WEST", "kv": 230}
+    return network
+
+
+def test_marginal_values_through_the_repeated_hour(tmp_path):
+    sent = snapshot(0, interval_start="2025-11-02T05:55:00Z")
+    sent["constraints"][0] |= {"control_percent": 95, "monitored_facility": "=1+1"}
+    sent["constraints"].append(sent["constraints"][0] | {"id": "SLACK", "limit_mw": 999})
+    assert export(recorded(tmp_path / "r", priced(sent)), "--feed=rt_marginal_value").out == (
+        "datetime_beginning_utc,datetime_beginning_ept,datetime_ending_utc,datetime_ending_ept,"
+        "monitored_facility,contingency_facility,transmission_constraint_penalty_factor,"
+        "limit_control_percentage,shadow_price\n"
+        "11/2/2025 5:55:00 AM,11/2/2025 1:55:00 AM,11/2/2025 6:00:00 AM,11/2/2025 1:00:00 AM,"
+        "'=1+1,BASE,2000,95,-2000\n"
+    )
+    export(tmp_path / "r", "--feed=rt_marginal_value", "--out", tmp_path / "values.parquet")
+    [row] = pq.read_table(tmp_path / "values.parquet").to_pylist()
+    assert (row["monitored_facility"], row["shadow_price"]) == ("=1+1", -2000)
+    assert row["datetime_ending_ept"] == datetime.fromisoformat("2025-11-02T01:00")
+
+
+def test_zones_are_weighted_by_the_load_that_was_priced(tmp_path, zoned):
+    refused = ("snapshot", five_bus(0, loads={"C": 900, "Z": 1}))
+    source = recorded(tmp_path / "r", [refused, *priced(five_bus(0), zoned)])
+    assert export(source).out.splitlines()[0] == LMPS
+    by_name = {row["pnode_name"]: row for row in table(source)}
+    east, b = by_name["EAST"], by_name["B"]
+    assert float(east["total_lmp_rt"]) == pytest.approx((300 * 30 + 400 * 39.943) / 700, abs=1e-3)
+    assert float(east["congestion_price_rt"]) == pytest.approx(35.682 - 32.892, abs=1e-3)
+    assert by_name["WEST"]["total_lmp_rt"] == b["total_lmp_rt"]
+    assert (b["voltage"], b["type"], b["zone"], east["type"]) == ("230 KV", "LOAD", "WEST", "ZONE")
+    assert len({int(row["pnode_id"]) for row in by_name.values()}) == 7
+
+
+def test_every_source_gives_the_same_rows(tmp_path, zoned):
+    recording = recorded(tmp_path / "r.json", priced(five_bus(0), zoned))
+    sim("backtest", recording, "--out", tmp_path / "backtest")
+    result = solve({"snapshot": five_bus(0), "network": zoned}).model_dump(mode="json")
+    for name, content in {"result": result, "snapshot": five_bus(0), "network": zoned}.items():
+        (tmp_path / f"{name}.json").write_text(json.dumps(content, indent=1))
+    flags = [f"--{name}={tmp_path / name}.json" for name in ("snapshot", "network")]
+    assert (
+        table(tmp_path / "backtest") == table(tmp_path / "result.json", *flags) == table(recording)
+    )
+    assert "no zone rows" in export(tmp_path / "result.json").err
+
+
+def test_revisions_carried_prices_and_day_ahead(tmp_path):
+    messages = [
+        *priced(snapshot(0, 30, revision=1)),
+        *priced(snapshot(0, 99), status="carried_forward"),
+        *priced(snapshot(0, 20)),
+        *priced(snapshot(1, 30), status="carried_forward"),
+        *priced(snapshot(1, market_type="day_ahead")),
+    ]
+    source = recorded(tmp_path / "r", messages)
+    columns = "datetime_beginning_ept", "total_lmp_rt", "row_is_current", "version_nbr"
+    hub = [row for row in table(source, "--iso-dates") if row["pnode_name"] == "HUB"]
+    assert [tuple(map(row.get, columns)) for row in hub] == [
+        ("2020-07-01T14:00:00", "20", "False", "1"),
+        ("2020-07-01T14:00:00", "30", "True", "2"),
+        ("2020-07-01T14:05:00", "30", "True", "1"),
+    ]
+    assert len(table(source, "--feed=rt_marginal_value")) == 2
+    warnings = export(source).err
+    assert "1 intervals have prices that were carried forward" in warnings
+    assert "1 day-ahead results are left out" in warnings
+
+
+def test_overrides_stand_as_last_revised(tmp_path):
+    messages = [
+        override("A", 2800, constraint="L|C"),
+        override("A", 900, constraint="L|C", revision=1, effective_until="2020-07-04T04:00:00Z"),
+        override("B", 500, start=1, issued_at="2020-06-30T02:00:00Z"),
+        override("B", 1, start=1),
+        override("WITHDRAWN", effective_until=override()["effective_from"]),
+        override("AHEAD", market_type="day_ahead"),
+    ]
+    source = recorded(tmp_path / "r", [("override", message) for message in messages])
+    assert export(source, "--feed=rt_default_mv_override").out.replace(" 12:00:00 AM", "") == (
+        "constraint_name,contingency_description,default_transmission_constraint_penalty_factor,"
+        "effective_day,terminate_day,posted_day\n"
+        "L,C,900,7/1/2020,7/3/2020,7/1/2020\n"
+        "LINE,BASE,500,7/1/2020,,6/29/2020\n"
+    )
+    assert len(table(source, "--feed=rt_default_mv_override", "--from=2020-07-05")) == 1
+
+
+def test_csv_needs_neither_pyarrow_nor_the_simulator(tmp_path):
+    script = (
+        "import sys; sys.modules.update(pyarrow=None, rtsced_sim=None, distributed=None)\n"
+        "from rtsced.commands import main; main()"
+    )
+    command = [
+        sys.executable,
+        "-c",
+        script,
+        "export",
+        recorded(tmp_path / "r", priced(snapshot(0))),
+    ]
+    assert subprocess.check_output(command, text=True).startswith(LMPS)
+    refused = subprocess.run([*command, "--out", tmp_path / "x.parquet"], capture_output=True)
+    assert (refused.returncode, b"extra 'studies'" in refused.stderr) == (2, True)
+
+
+def test_refusals(tmp_path):
+    inputs = recorded(tmp_path / "r", [("snapshot", snapshot(0))])
+    assert "rtsced-sim backtest" in export(inputs, status=2).err
+    assert "is the source itself" in export(inputs, "--out", inputs, status=2).err
+    assert "neither" in export(tmp_path, status=2).err
+    two = recorded(tmp_path / "r", priced(snapshot(0)) + priced(snapshot(0, market="other")))
+    assert "--market: example, other" in export(two, status=2).err
