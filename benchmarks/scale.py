@@ -22,7 +22,7 @@ from benchmarks.speed.cases import CASES, WARM_UPS
 from benchmarks.speed.process import ROOT, run
 from benchmarks.speed.tables import Measured, markdown
 
-PEER_SECONDS = {"Egret": 300, "PyPSA": 90}  # for all of its intervals on one case
+PEER_SECONDS = {"Egret": 300, "PyPSA": 100}  # for all of its intervals on one case
 PEER_MEMORY_GB = 8
 
 METHOD = """\
@@ -40,8 +40,8 @@ METHOD = """\
   solved one. It has no public call that keeps a model, so a later interval builds one again,
   starting from the branches that were at their limits (`lazy: False`).
 - **PyPSA.** `optimize`, or `optimize_security_constrained`, on a filled `Network`, passed to HiGHS
-  in memory. Most of its time goes on building the model, as it would in every interval. It has one
-  rating a branch, so it cannot state the 1.25 x cases, and a row for every branch and outage.
+  in memory, without its slow last step, which finds voltage angles. It has one rating a branch, so
+  it cannot state the 1.25 x cases, and a row for every branch and outage.
 - **For all.** Each tool has a process of its own for each case, and solves a small case first.
   Imports, compiling and reading files are not timed, and garbage collection is paused. Repeats
   give their median. Peak memory is the whole process's, reading included.

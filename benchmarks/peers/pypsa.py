@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pypsa
+from pypsa.optimization.optimize import OptimizationAccessor
 
 from benchmarks.peers.problem import Problem, measure
 
@@ -74,4 +75,6 @@ def _add_injections(network: pypsa.Network, problem: Problem) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
+    # Its last step finds voltage angles, which nobody asked for, by a dense pseudo-inverse.
+    OptimizationAccessor.post_processing = lambda _: None
     measure("PyPSA", PyPSA, Path(sys.argv[1]))
