@@ -1,0 +1,113 @@
+"""`rtsced explain`"""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rtsced.cli import NetworkOption, RulesOption
+
+if TYPE_CHECKING:
+    from rtsced.explain.models import Explanation, Subject
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+def _of_journal(*flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, rich_help_panel="From a worker's journal", **more)
+
+
+def explain(
+    snapshot: Annotated[
+        Path | None, typer.Argument(metavar="[SNAPSHOT]", help="JSON, plain or gzipped.")
+    ] = None,
+    node: Annotated[str | None, typer.Option(metavar="ID", help="Explain its price.")] = None,
+    constraint: Annotated[
+        str | None, typer.Option(metavar="ID", help="A row, or a branch for its worst row.")
+    ] = None,
+    resource: Annotated[str | None, typer.Option(metavar="ID", help="Explain its MW.")] = None,
+    network: NetworkOption = None,
+    rules: RulesOption = None,
+    output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TEXT,
+    all_rows: Annotated[bool, typer.Option("--all", help="Print every row of a table.")] = False,
+    data_dir: Annotated[
+        Path | None, _of_journal(metavar="DIR", help="The worker's, in place of a snapshot.")
+    ] = None,
+    interval: Annotated[
+        str | None, _of_journal(metavar="TIME", help="Any time in it; by default the newest.")
+    ] = None,
+    revision: Annotated[
+        int | None, _of_journal(metavar="N", min=0, max=2**62, help="By default the highest.")
+    ] = None,
+    day_ahead: Annotated[bool, _of_journal("--day-ahead", help="Of that market.")] = False,
+) -> None:
+    """Say why a price, a constraint or a resource is where it is.
+
+    Example: rtsced explain examples/pjm/violated.json --node POCKET
+    """
+    from rtsced_schemas import InputError
+
+    given: dict[Subject, str | None] = {
+        "node": node,
+        "constraint": constraint,
+        "resource": resource,
+    }
+    asked = [(subject, name) for subject, name in given.items() if name is not None]
+    if len(asked) != 1:
+        raise InputError("give one of --node, --constraint and --resource")
+    if snapshot and not data_dir:
+        if interval or revision is not None or day_ahead:
+            raise InputError("--interval, --revision and --day-ahead go with --data-dir")
+        found = _from_files(snapshot, network, rules, *asked[0])
+    elif data_dir and not snapshot:
+        if network or rules:
+            raise InputError("--network and --rules go with a snapshot: a journal has its own")
+        found = _from_journal(data_dir, interval, revision, day_ahead, *asked[0])
+    else:
+        raise InputError("give either a snapshot or --data-dir")
+
+    if output_format is Format.JSON:
+        sys.stdout.buffer.write(found.model_dump_json(indent=2).encode() + b"\n")
+    else:
+        from rtsced.explain.terminal import print_explanation
+
+        print_explanation(found, all_rows)
+
+
+def _from_files(
+    snapshot: Path, network: Path | None, rules: Path | None, subject: "Subject", name: str
+) -> "Explanation":
+    from rtsced.explain import explainer
+    from rtsced.explain.workings import Workings
+    from rtsced.files import naming, read_case
+
+    engine, parsed = read_case(snapshot, network, rules)
+    with naming(snapshot):
+        return explainer.explain(Workings(engine, parsed), subject, name)
+
+
+def _from_journal(
+    data_dir: Path,
+    interval: str | None,
+    revision: int | None,
+    day_ahead: bool,
+    subject: "Subject",
+    name: str,
+) -> "Explanation":
+    from rtsced.explain.explainer import JournalExplainer
+    from rtsced.explain.intervals import entry_at
+    from rtsced.files import naming
+    from rtsced.worker.history import History
+
+    with History.open(data_dir) as history, naming(data_dir):
+        entry = entry_at(history, interval, "day_ahead" if day_ahead else "real_time", revision)
+        return JournalExplainer(history).explain(entry, subject, name)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(explain)

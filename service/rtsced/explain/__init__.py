@@ -1,0 +1,1 @@
+"""Why a price, a constraint or a resource is where it is."""

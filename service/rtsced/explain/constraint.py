@@ -1,0 +1,177 @@
+"""A constraint: its flow, its penalty factor, its relief, and the advice."""
+
+from typing import Literal, get_args
+
+import numpy as np
+
+from rtsced.dispatch.rows import Row
+from rtsced.explain.factor import factor_of, overrides_not_applied, why_relaxed
+from rtsced.explain.ladder import ladder_of
+from rtsced.explain.lookup import NotEnforced, find_row
+from rtsced.explain.models import (
+    Action,
+    ConstraintExplanation,
+    MarginalResource,
+    PriceEffect,
+    ReliefState,
+)
+from rtsced.explain.words import VISIBLE, named, short, standing
+from rtsced.explain.workings import Workings
+from rtsced.report.rounding import number
+from rtsced.report.tables import figure
+
+_MOST_AFFECTED = 3  # each way
+
+
+def explain_constraint(workings: Workings, name: str) -> ConstraintExplanation:
+    try:
+        row = find_row(workings, name)
+    except NotEnforced as cause:
+        headline = f"{name} is not enforced, and has no price, because {cause}."
+        return ConstraintExplanation(**workings.header, id=name, headline=headline)
+    return _Account(workings, row).explanation(name)
+
+
+class _Account:
+    def __init__(self, workings: Workings, row: Row) -> None:
+        self.workings, self.row = workings, row
+        self.reported = workings.reported(row)
+        self.value = number(workings.facility_value(row))
+        self.advice = workings.advice_on(row)
+        self.ladder = ladder_of(workings, row)
+        self.relief_mw = {
+            state: number(sum(rung.relief_mw for rung in self.ladder if rung.state == state))
+            for state in get_args(ReliefState)
+        }
+        self.set_by: Literal["offers", "penalty_factor"] | None = None
+        self.marginal: list[MarginalResource] = []
+        if workings.at_factor(row):
+            self.set_by = "penalty_factor"
+        elif self.value:
+            self.set_by = "offers"
+            if (moves_mw := workings.margin.for_relief(row)) is not None:
+                self.marginal = workings.margin.moving(moves_mw)
+
+    def explanation(self, name: str) -> ConstraintExplanation:
+        workings, reported = self.workings, self.reported
+        return ConstraintExplanation(
+            **workings.header,
+            id=reported.id,
+            headline=f"{self._headline()}.",
+            notes=self._notes(name),
+            actions=self._actions(),
+            row=reported,
+            other_rows=[
+                other
+                for other in workings.result.constraints
+                if other.monitored_facility == reported.monitored_facility and other != reported
+            ],
+            set_by=self.set_by,
+            factor=factor_of(workings, self.row),
+            marginal_resources=self.marginal,
+            ladder=self.ladder,
+            relief_mw=self.relief_mw,
+            most_affected=self._most_affected(),
+            advice=self.advice,
+        )
+
+    def _headline(self) -> str:
+        row, stands, value = self.reported, standing(self.reported), figure(self.value)
+        if self.value and not row.marginal_value:
+            return f"{stands}, and has no price of its own: its facility is priced on another row"
+        if row.outcome == "relaxed":
+            cause = why_relaxed(self.workings, self.row)
+            if self.set_by == "penalty_factor":
+                return f"{stands}; {cause}, but its penalty factor caps its value at {value} $/MWh"
+            return f"{stands}, but offers set its value, {value} $/MWh, because {cause}"
+        if self.set_by == "penalty_factor":
+            priced = f"is priced at its penalty factor, {value} $/MWh"
+            if row.outcome == "violated":
+                return f"{stands} and {priced}, because {self._why_no_more_relief()}"
+            return f"{stands} and {priced}, because relief costs at least that in the pricing run"
+        if self.set_by == "offers":
+            where = "" if row.outcome != "non_binding" else ", but binds in the pricing run,"
+            return f"{stands}{where} and is worth {value} $/MWh, the cost of {self._redispatch()}"
+        if row.outcome == "non_binding":
+            return f"{stands}, so it has no price and moves no resource"
+        if row.dispatch_marginal_value:
+            return f"{stands}, but has no price, because it does not bind in the pricing run"
+        if row.violation_mw:
+            return f"{stands}, and has no price, because its penalty factor there is 0"
+        return f"{stands}, but has no price, because no resource had to move to keep it there"
+
+    def _redispatch(self) -> str:
+        up = [each.resource for each in self.marginal if (each.moves_mw or 0) > 0]
+        down = [each.resource for each in self.marginal if (each.moves_mw or 0) < 0]
+        moves = [
+            f"{verb} {named(who)}" for verb, who in (("raising", up), ("lowering", down)) if who
+        ]
+        return " while ".join(moves) or "its last MW of relief"
+
+    def _why_no_more_relief(self) -> str:
+        left = [rung for rung in self.ladder if rung.state == "left"]
+        if rung := next((rung for rung in left if rung.material), None):
+            return f"the next relief, from {rung.resource}, costs {figure(rung.effective_cost)}"
+        states = {rung.state for rung in self.ladder if rung.material}
+        causes: dict[ReliefState, str] = {
+            "needs_start": "the relief that remains is offline",
+            "ramp_limited": "the relief that remains cannot ramp in time",
+            "held_back": "the relief that remains is held for reserves, stability or balance",
+            "used": "all material relief is in use" if left else "all relief is in use",
+        }
+        none = (
+            "no resource has a material effect on it" if self.ladder else "nothing can relieve it"
+        )
+        return next((cause for state, cause in causes.items() if state in states), none)
+
+    def _notes(self, name: str) -> list[str]:
+        row, notes = self.reported, []
+        if name != row.id:
+            notes.append(f"Of the rows of {name}, this is the one most loaded against its target.")
+        if row.control_percent != 100:
+            margin_mw = row.limit_mw - row.flow_mw
+            notes.append(
+                f"It is controlled to {row.control_percent:g}% of its limit. The flow is "
+                f"{short(abs(margin_mw))} MW {'under' if margin_mw >= 0 else 'over'} the limit."
+            )
+        if row.marginal_value and self.value - row.marginal_value >= VISIBLE:
+            notes.append(
+                f"The rows of {row.penalised_as} share one violation. This one carries "
+                f"{figure(row.marginal_value)} of their {figure(self.value)}."
+            )
+        if abs(row.dispatch_marginal_value - row.marginal_value) >= VISIBLE:
+            notes.append(
+                f"The dispatch run, which set the MW and the ladder, valued it at "
+                f"{figure(row.dispatch_marginal_value)} under a factor of "
+                f"{short(row.dispatch_penalty_factor)}. Prices come from the pricing run."
+            )
+        return notes + overrides_not_applied(self.workings, self.row)
+
+    def _actions(self) -> list[Action]:
+        if self.advice:
+            return [self.workings.adviser.action(self.advice)]
+        if not self.reported.violation_mw:
+            return []
+        material = [rung for rung in self.ladder if rung.material]
+        texts = ["No change of factor is advised."]
+        if offline := [*dict.fromkeys(r.resource for r in material if r.state == "needs_start")]:
+            texts.append(f"Starting {named(offline)} would relieve it.")
+        if ramping_mw := sum(r.relief_mw for r in material if r.state == "ramp_limited"):
+            texts.append(f"Up to {short(ramping_mw)} MW more relief comes as resources ramp.")
+        if len(texts) == 1:
+            texts.append("Look beyond dispatch: switching, a commitment, or the rating itself.")
+        return [Action(text=" ".join(texts))]
+
+    def _most_affected(self) -> list[PriceEffect]:
+        interval, value = self.workings.interval, self.workings.value(self.row)
+        dfax = -self.workings.clearing.transmission.congestion([self.row], np.ones(1))
+        felt = np.flatnonzero(interval.live[interval.island] & (np.abs(dfax) * value >= VISIBLE))
+        order = felt[np.argsort(dfax[felt].round(9), kind="stable")].tolist()
+        return [
+            PriceEffect(
+                node=interval.node_ids[node],
+                dfax=round(dfax[node], 9),
+                amount=number(-dfax[node] * value),
+            )
+            for node in dict.fromkeys(order[:_MOST_AFFECTED] + order[-_MOST_AFFECTED:])
+        ]

@@ -1,0 +1,94 @@
+"""The way in: explain a solved snapshot, or an interval of a worker's journal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+from rtsced.engine import Engine
+from rtsced.explain.actions import Adviser
+from rtsced.explain.constraint import explain_constraint
+from rtsced.explain.models import Explanation, Subject
+from rtsced.explain.node import explain_node
+from rtsced.explain.resource import explain_resource
+from rtsced.explain.words import VISIBLE, clock
+from rtsced.explain.workings import Workings
+from rtsced.quiet import undisturbed
+from rtsced.worker.history import History
+from rtsced.worker.records import Entry
+from rtsced_schemas import Network, Result, Snapshot, decode
+
+_EXPLAIN: dict[Subject, Callable[[Workings, str], Explanation]] = {
+    "node": explain_node,
+    "constraint": explain_constraint,
+    "resource": explain_resource,
+}
+
+
+def explain(workings: Workings, subject: Subject, name: str) -> Explanation:
+    """Raises InputError if there is nothing of that name."""
+    with undisturbed():
+        return _EXPLAIN[subject](workings, name)
+
+
+@dataclass(frozen=True)
+class _Solved:
+    snapshot_seq: int
+    workings: Workings
+    as_published: bool
+
+
+class JournalExplainer:
+    """Solves an interval again from its journalled inputs. It keeps its engine and last solve."""
+
+    def __init__(self, history: History, broker: str | None = None) -> None:
+        self._history, self._broker = history, broker
+        self._engine = Engine()
+        self._last: _Solved | None = None
+
+    def explain(self, entry: Entry, subject: Subject, name: str) -> Explanation:
+        if self._last is None or self._last.snapshot_seq != entry.snapshot_seq:
+            self._last = self._solve(entry)
+        cautions = (
+            [_carried(entry.interval_start, entry.carried_from)] if entry.carried_from else []
+        )
+        if not self._last.as_published:
+            cautions.append(
+                "Solved again, this interval does not give the published figures: another release "
+                "may have priced it. What follows explains the new solve, not what was published."
+            )
+        workings, newest = self._last.workings, entry == self._history.newest(entry.market_type)
+        workings.adviser = Adviser(workings.result, newest, self._broker)
+        found = explain(workings, subject, name)
+        return found.model_copy(update={"cautions": cautions})
+
+    def _solve(self, entry: Entry) -> _Solved:
+        history, held = self._history, self._engine.network
+        snapshot = decode(Snapshot, history.message(entry.snapshot_seq).payload)
+        wanted = snapshot.network_id
+        if wanted and not (held and held.id == wanted) and (network := history.network(wanted)):
+            self._engine = Engine(decode(Network, network))
+        self._engine.rules = history.rules(entry.snapshot_seq)
+        workings = Workings(self._engine, snapshot)
+        return _Solved(entry.snapshot_seq, workings, _agree(workings.result, history.result(entry)))
+
+
+def _carried(interval_start: datetime, source: datetime) -> str:
+    return (
+        f"{clock(interval_start)} was not solved. Its prices were carried forward from "
+        f"{clock(source)}, which is explained here."
+    )
+
+
+def _agree(one: Result, other: Result) -> bool:
+    ours, theirs = _figures(one), _figures(other)
+    return all(
+        abs(ours.get(key, 0) - theirs.get(key, 0)) < VISIBLE for key in ours.keys() | theirs.keys()
+    )
+
+
+def _figures(result: Result) -> dict[tuple[str, str], float]:
+    return {
+        **{("node", price.node): price.lmp or 0 for price in result.lmps},
+        **{("resource", resource.id): resource.mw for resource in result.resources},
+        **{(row.direction, row.id): row.marginal_value for row in result.constraints},
+    }

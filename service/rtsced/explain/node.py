@@ -1,0 +1,210 @@
+"""A node's price: its parts, who sets it, and how much of it is a penalty factor."""
+
+import numpy as np
+
+from rtsced.arrays import FACTOR_TOLERANCE, totals
+from rtsced.dispatch.rows import Row
+from rtsced.explain.models import Action, CongestionTerm, MarginalResource, NodeExplanation
+from rtsced.explain.words import VISIBLE, adds, named, offering, short, standing
+from rtsced.explain.workings import Workings, locate
+from rtsced.report.rounding import listed, number
+from rtsced.report.tables import figure
+
+_MOST_ADVICE = 3
+
+
+def explain_node(workings: Workings, name: str) -> NodeExplanation:
+    return NodeAccount(workings, locate(workings.interval.node_index, name, "node")).explanation()
+
+
+class NodeAccount:
+    def __init__(self, workings: Workings, node: int) -> None:
+        self.workings, self.node = workings, node
+        self.price = workings.result.lmps[node]
+        self.island = int(workings.interval.island[node])
+        self.basis = workings.energy_basis(self.island)
+        self.imbalance_mw = abs(float(workings.clearing.dispatch.imbalance_mw[self.island]))
+        self.marginal: list[MarginalResource] = []
+        self.terms: list[tuple[Row, CongestionTerm]] = []
+        if self.basis != "none":
+            self._break_down()
+        self.penalty_part = number(sum(term.penalty_amount for _, term in self.terms))
+
+    def explanation(self) -> NodeExplanation:
+        workings, interval, price = self.workings, self.workings.interval, self.price
+        here = np.flatnonzero(interval.resource_node == self.node)
+        return NodeExplanation(
+            **workings.header,
+            id=price.node,
+            headline=self._headline(),
+            notes=self._notes(),
+            actions=self.actions(),
+            lmp=price.lmp,
+            energy=price.energy,
+            energy_basis=self.basis,
+            uncapped_energy=listed(workings.clearing.prices.island_uncapped)[self.island],
+            loss=price.loss,
+            loss_sensitivity=round(interval.losses.sensitivity[self.node], 9),
+            congestion=price.congestion,
+            constraints=[term for _, term in self.terms],
+            marginal_resources=self.marginal,
+            penalty_part=self.penalty_part,
+            resources=[interval.fleet.ids[r] for r in here],
+        )
+
+    def _break_down(self) -> None:
+        """The energy component is an average over the load, so a penalty factor is in it too.
+
+        A factor's whole effect is on the flow that remains once the marginal resources have moved.
+        """
+        workings, interval, margin = self.workings, self.workings.interval, self.workings.margin
+        dfax = workings.dfax_at(self.node)
+        at_factor = np.array([workings.at_factor(row) for row in workings.priced], bool)
+        moves_mw = margin.for_load(self.node, dfax[~at_factor]) if self.basis == "offers" else None
+        site_mw = np.zeros(len(interval.sites))
+        if moves_mw is not None:
+            self.marginal = margin.moving(moves_mw)
+            site_mw = totals(interval.resource_site, moves_mw, len(site_mw))
+        elif self.basis in ("offers", "capped"):
+            self.marginal = margin.in_island(self.island)
+        for row, factor, penalised in zip(workings.priced, dfax, at_factor, strict=True):
+            more_flow_mw = float(row.dfax @ site_mw) - factor if penalised else 0.0
+            if max(abs(factor), abs(more_flow_mw)) > FACTOR_TOLERANCE:
+                term = CongestionTerm(
+                    constraint=row.id,
+                    outcome=workings.reported(row).outcome,
+                    dfax=round(factor, 12) + 0.0,
+                    marginal_value=number(workings.value(row)),
+                    amount=number(-factor * workings.value(row)),
+                    set_by="penalty_factor" if penalised else "offers",
+                    penalty_amount=number(more_flow_mw * workings.value(row)),
+                )
+                self.terms.append((row, term))
+        self.terms.sort(key=lambda pair: (-max(abs(pair[1].amount), _effect(pair[1])), pair[0].id))
+
+    def _headline(self) -> str:
+        if self.price.lmp is None:
+            return f"{self.price.node} has no price because its island has no online resource."
+        return f"{self.price.node} is at {figure(self.price.lmp)} $/MWh because {self._cause()}."
+
+    def _cause(self) -> str:
+        energy, imbalance = figure(self.price.energy), short(self.imbalance_mw)
+        by_rule = {
+            "shortage": f"supply is {imbalance} MW short, so energy is at the cap of {energy}",
+            "surplus": f"output cannot come down to the load, by {imbalance} MW, so energy is at "
+            f"the surplus price of {energy}",
+            "capped": f"reserves are short, and energy is held to the cap of {energy}",
+        }
+        if self.basis in by_rule:
+            return "; ".join(filter(None, [by_rule[self.basis], self._penalty_cause()]))
+        if cause := self._penalty_cause():
+            return cause
+        held = [pair for pair in self.terms if pair[1].set_by == "offers"]
+        if not held or abs(held[0][1].amount) < VISIBLE:
+            return self._supply() or f"that is the energy price{self._losses()}"
+        row, term = held[0]
+        stands = standing(self.workings.reported(row))
+        if len(self.marginal) == 1 and (supply := self._supply()):
+            return f"{stands}, and {supply}"
+        return f"{stands}, which {adds(term.amount)}, against an energy price of {energy}"
+
+    def _penalty_cause(self) -> str | None:
+        """If penalty factors are a tenth of the price or more."""
+        if abs(self.penalty_part) < max(VISIBLE, 0.1 * abs(self.price.lmp or 0)):
+            return None
+        row, _ = max(self.terms, key=lambda pair: pair[1].penalty_amount * self.penalty_part)
+        facility = row.penalised_as["pricing"]
+        own = sum(t.penalty_amount for r, t in self.terms if r.penalised_as["pricing"] == facility)
+        text = (
+            f"{standing(self.workings.reported(row))}, and its penalty factor of "
+            f"{short(self.workings.facility_value(row))} {adds(own)}"
+        )
+        others = self.penalty_part - own
+        return text if abs(others) < VISIBLE else f"{text} (with the rest, {figure(own + others)})"
+
+    def _supply(self) -> str | None:
+        if not self.marginal:
+            return None
+        first = self.marginal[0]
+        if len(self.marginal) == 1:
+            return f"its marginal MW comes from {offering(first)}{self._losses(first)}"
+        names = named([each.resource for each in self.marginal])
+        if len({(each.offer, each.adder) for each in self.marginal}) == 1:
+            return f"its marginal MW comes from {names}, offered at {figure(first.offer)}"
+        return f"its marginal MW comes from {names} together"
+
+    def _losses(self, source: MarginalResource | None = None) -> str:
+        start = source.offer + source.adder if source else self.price.energy or 0
+        rest = (self.price.lmp or 0) - start - self.penalty_part
+        lossy = self.workings.interval.losses.sensitivity.any() and abs(rest) >= VISIBLE
+        return f"; allowing for losses {adds(rest)}" if lossy else ""
+
+    def _notes(self) -> list[str]:
+        workings, notes = self.workings, []
+        if self.price.lmp is None:
+            kind = "shortage" if workings.interval.island_load_mw[self.island] > 0 else "surplus"
+            counted = f"The island's {short(self.imbalance_mw)} MW count as {kind}."
+            return [counted] if self.imbalance_mw else []
+        if abs(self.penalty_part) >= VISIBLE:
+            direct = sum(t.amount for _, t in self.terms if t.set_by == "penalty_factor")
+            note = f"Penalty factors, not offers, set {figure(self.penalty_part)} of this price."
+            if abs(self.penalty_part - direct) >= VISIBLE:
+                note += (
+                    f" Of that, {figure(self.penalty_part - direct)} is inside the other parts, "
+                    "as the energy component is an average over all load."
+                )
+            notes.append(note)
+        uncapped = workings.clearing.prices.island_uncapped[self.island]
+        if abs(uncapped - (self.price.energy or 0)) >= VISIBLE:
+            notes.append(f"Without that rule the energy component would be {figure(uncapped)}.")
+        own = workings.dispatch_lmp[self.node]
+        if self.basis == "offers" and abs(own - self.price.lmp) >= VISIBLE:
+            notes.append(
+                f"This is the pricing run's price; the dispatch run gave {figure(own)}. "
+                f"The pricing run {named(pricing_run_changes(workings), 4)}."
+            )
+        notes += [
+            f"Reserve requirement {reserve.id} is {short(reserve.shortfall_mw)} MW short, and "
+            f"priced at {figure(reserve.price)}."
+            for reserve in workings.result.reserves
+            if reserve.shortfall_mw
+        ]
+        return notes
+
+    def actions(self) -> list[Action]:
+        if self.basis == "none":
+            text = "Reconnect the island, or bring a resource online in it."
+            return [Action(text=text)] if self.imbalance_mw else []
+        remedies = {
+            "shortage": f"Bring {short(self.imbalance_mw)} MW more online, or shed that load.",
+            "surplus": f"Take {short(self.imbalance_mw)} MW of minimum output offline.",
+            "capped": "Bring more reserves online.",
+        }
+        actions = [Action(text=remedies[self.basis])] if self.basis in remedies else []
+        felt = [row for row, term in self.terms if _effect(term) >= VISIBLE]
+        advised = {a.constraint: a for a in map(self.workings.advice_on, felt) if a}
+        actions += map(self.workings.adviser.action, [*advised.values()][:_MOST_ADVICE])
+        if felt and self.workings.at_factor(felt[0]) and not self.workings.advice_on(felt[0]):
+            text = f"No change of factor is advised for {felt[0].id}; explain it to see its relief."
+            actions.append(Action(text=text))
+        return actions
+
+
+def _effect(term: CongestionTerm) -> float:
+    return abs(term.amount if term.set_by == "offers" else term.penalty_amount)
+
+
+def pricing_run_changes(workings: Workings) -> list[str]:
+    """How this interval's pricing run differs from its dispatch run."""
+    interval, rows = workings.interval, workings.result.constraints
+    fleet, cap = interval.fleet, interval.rules.pricing.offer_cap
+    relaxed = [row.id for row in rows if row.outcome == "relaxed"]
+    changes = {
+        f"relaxes {named(relaxed)}": relaxed,
+        "has other penalty factors": any(
+            row.penalty_factor != row.dispatch_penalty_factor for row in rows
+        ),
+        "lets fast-start resources set prices": workings.clearing.pricing.commitments,
+        f"holds offers to {short(cap)}": (fleet.online & (fleet.dearest_offer() > cap)).any(),
+    }
+    return [change for change, applies in changes.items() if applies] or ["has other targets"]

@@ -1,0 +1,183 @@
+"""Why a resource runs where it does."""
+
+import numpy as np
+
+from rtsced.arrays import MW_TOLERANCE
+from rtsced.explain.margin import SAME_PRICE
+from rtsced.explain.models import Block, Position, ReserveAward, ResourceExplanation
+from rtsced.explain.node import NodeAccount, pricing_run_changes
+from rtsced.explain.words import VISIBLE, named, short
+from rtsced.explain.workings import Workings, locate
+from rtsced.market.relief import rungs_between
+from rtsced.market.reserves import PRODUCTS
+from rtsced.report.rounding import number
+from rtsced.report.tables import figure
+
+
+def explain_resource(workings: Workings, name: str) -> ResourceExplanation:
+    return _Account(workings, locate(workings.interval.fleet.index, name, "resource")).explanation()
+
+
+class _Account:
+    def __init__(self, workings: Workings, index: int) -> None:
+        self.workings, self.index = workings, index
+        interval, run = workings.interval, workings.clearing.dispatch
+        self.fleet = fleet = interval.fleet
+        self.offered, self.published = fleet.resources[index], workings.result.resources[index]
+        self.node = NodeAccount(workings, int(interval.resource_node[index]))
+        self.mw, self.price = float(run.mw[index]), float(workings.dispatch_lmp[self.node.node])
+        held_mw, none = interval.reserves.held_mw(run.reserve_mw), np.zeros(len(fleet))
+        self.held_mw = float(held_mw[index])
+        self.limits = [
+            group.limit.id
+            for group in interval.stability_groups
+            if index in group.members and group.binds(run.mw + held_mw)
+        ]
+        # Its offer on either side of where it is, whatever its ramps; NaN past the range's end.
+        above = rungs_between(fleet, run.mw, fleet.top_mw, none)
+        below = rungs_between(fleet, fleet.min_mw, run.mw, none)
+        self.next_offer = float(above.nearest(len(fleet), 1)[index])
+        self.last_offer = float(below.nearest(len(fleet), -1)[index])
+
+    def explanation(self) -> ResourceExplanation:
+        workings, offered, position = self.workings, self.offered, self._position()
+        runs = f"runs at {short(self.published.mw)} MW" if offered.online else "gives no energy"
+        advice = [a for a in workings.result.advice if a.resource == offered.id]
+        return ResourceExplanation(
+            **workings.header,
+            id=offered.id,
+            headline=f"{offered.id} {runs} because {self._cause(position)}.",
+            notes=self._notes(),
+            actions=[workings.adviser.action(each) for each in advice],
+            node=offered.node,
+            position=position,
+            mw=self.published.mw,
+            initial_mw=offered.initial_mw,
+            min_mw=offered.min_mw,
+            max_mw=offered.max_mw,
+            low_mw=number(self.fleet.low_mw[self.index]),
+            high_mw=number(self.fleet.high_mw[self.index]),
+            lmp=self.published.lmp,
+            dispatch_lmp=None if np.isnan(self.price) else number(self.price),
+            blocks=self._blocks(),
+            reserves=self._reserves(),
+            stability_reduction_mw=self.published.stability_reduction_mw,
+            constraints=[term for _, term in self.node.terms],
+        )
+
+    def _position(self) -> Position:
+        fleet, index = self.fleet, self.index
+        if not self.offered.online:
+            return "offline"
+        if fleet.out_of_range[index]:
+            return "outside_range"
+        if self.next_offer < self.price - SAME_PRICE:  # it would rather run higher
+            if self.mw >= fleet.high_mw[index] - MW_TOLERANCE:
+                return "ramp_up"
+            full = self.mw + self.held_mw >= self.offered.max_mw - MW_TOLERANCE
+            return "stability_limit" if self.limits and not full else "reserves"
+        if self.last_offer > self.price + SAME_PRICE:
+            return "ramp_down"
+        if np.isnan(self.next_offer):
+            return "fixed" if np.isnan(self.last_offer) else "maximum"
+        if np.isnan(self.last_offer):
+            return "minimum"
+        at_price = min(self.next_offer - self.price, self.price - self.last_offer) <= SAME_PRICE
+        return "marginal" if at_price else "between_blocks"
+
+    def _cause(self, position: Position) -> str:
+        offered = self.offered
+        if position == "offline":
+            return "it is offline, and dispatch commits no resource"
+        own = abs(self.price - (self.published.lmp or 0)) >= VISIBLE
+        price = f"{'the dispatch run' if own else offered.node}'s price of {figure(self.price)}"
+        ahead, behind = (
+            f"{figure(offer)}, {_against(offer, self.price)} {price}"
+            for offer in (self.next_offer, self.last_offer)
+        )
+        start = f"from {short(offered.initial_mw or 0)} MW in this interval"
+        limit = (
+            "its maximum" if self.mw >= offered.max_mw - MW_TOLERANCE else "the end of its offer"
+        )
+        return {
+            "outside_range": f"it is ramping toward its range of {short(offered.min_mw)} to "
+            f"{short(offered.max_mw)} MW, and can get no further {start}",
+            "fixed": "its minimum and its maximum leave it no other output",
+            "ramp_up": f"it can ramp no higher {start}, though its next MW is offered at {ahead}",
+            "ramp_down": f"it can ramp no lower {start}, though its last MW is offered at {behind}",
+            "stability_limit": f"stability limit {named(self.limits)} holds it back, though its "
+            f"next MW is offered at {ahead}",
+            "reserves": f"its other {short(self.held_mw)} MW are worth more as reserves, though "
+            f"its next MW is offered at {ahead}",
+            "maximum": f"that is {limit}, and its last MW is offered at {behind}",
+            "minimum": f"that is its minimum, and its next MW is offered at {ahead}",
+            "marginal": f"it is marginal: its offer there equals {price}",
+            "between_blocks": f"{price} lies between its blocks at {figure(self.last_offer)} and "
+            f"{figure(self.next_offer)}",
+        }[position]
+
+    def _notes(self) -> list[str]:
+        workings, published, notes = self.workings, self.published, []
+        if published.lmp is None:
+            notes.append("Its node has no price: the island has no online resource.")
+        elif abs(self.price - published.lmp) >= VISIBLE:
+            cause = f"the pricing run {named(pricing_run_changes(workings), 4)}"
+            if self.node.basis != "offers":
+                cause = "a shortage or surplus rule sets the energy component"
+            notes.append(f"The published LMP is {figure(published.lmp)}, because {cause}.")
+        if self.offered.fast_start:
+            notes.append(self._fast_start())
+        cap = workings.interval.rules.pricing.offer_cap
+        if self.offered.online and self.last_offer > cap:
+            notes.append(f"It is dispatched on its offer, but priced at the cap of {short(cap)}.")
+        if published.lost_opportunity_excluded:
+            notes.append(
+                f"{short(published.stability_reduction_mw)} MW are held back for stability, and "
+                "earn no lost opportunity cost."
+            )
+        return notes
+
+    def _fast_start(self) -> str:
+        run, index = self.workings.clearing.pricing, self.index
+        costs = f"{figure(self.fleet.commitment_cost_per_hour[index])} $/h of start-up and no-load"
+        if not self.offered.online:
+            return f"It is a fast-start resource: an operator can start it, for {costs} costs."
+        return (
+            f"As a fast-start resource it is {run.commitments[index]:.0%} committed in the pricing "
+            f"run, at {short(number(run.mw[index]))} MW, with {costs} costs."
+        )
+
+    def _blocks(self) -> list[Block]:
+        fleet = self.fleet
+        blocks = fleet.blocks(np.minimum(fleet.min_mw, 0), fleet.top_mw)
+        loaded_mw = blocks.below(self.workings.clearing.dispatch.mw) * self.offered.online
+        return [
+            Block(
+                from_mw=blocks.start_mw[b],
+                to_mw=blocks.end_mw[b],
+                price=blocks.price[b],
+                loaded_mw=number(loaded_mw[b]),
+            )
+            for b in np.flatnonzero(blocks.resource == self.index)
+            if blocks.end_mw[b] > blocks.start_mw[b]
+        ]
+
+    def _reserves(self) -> list[ReserveAward]:
+        reserves = self.workings.interval.reserves
+        prices = self.workings.clearing.pricing.reserve_prices
+        return [
+            ReserveAward(
+                product=(product := PRODUCTS[reserves.product[offer]]),
+                offered_mw=reserves.max_mw[offer],
+                offer=reserves.price[offer],
+                mw=self.published.reserves[product],
+                price=number(prices[reserves.counts[:, offer]].sum()),
+            )
+            for offer in np.flatnonzero(reserves.resource == self.index)
+        ]
+
+
+def _against(offer: float, price: float) -> str:
+    if abs(offer - price) < VISIBLE:
+        return "equal to"
+    return "above" if offer > price else "below"

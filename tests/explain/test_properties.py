@@ -1,0 +1,144 @@
+"""On seeded random markets, every explanation agrees with the published result."""
+
+from collections import Counter
+
+import pytest
+
+from rtsced import Engine
+from rtsced.explain.explainer import explain
+from rtsced.explain.layout import tables
+from rtsced.explain.workings import Workings
+from tests.reference.markets import market
+
+SEEDS = range(160)
+
+
+@pytest.fixture(scope="module")
+def markets():
+    found = []
+    for seed in SEEDS:
+        snapshot, network, rules = market(seed)
+        workings = Workings(Engine(network, rules), snapshot)
+        found.append((seed, snapshot, network, workings.result, workings))
+    return found
+
+
+@pytest.fixture(scope="module")
+def nodes(markets):
+    return [
+        (seed, result, price, explain(workings, "node", price.node))
+        for seed, _, _, result, workings in markets
+        for price in result.lmps
+    ]
+
+
+def reads_well(found):
+    cells = [cell for table in tables(found) for line in table.lines for cell in line.cells]
+    words = " ".join([found.headline, *found.notes, *cells]).replace(",", " ").split()
+    return found.headline.endswith(".") and not {"nan", "inf", "None", "-0.00"} & set(words)
+
+
+def test_the_parts_sum_to_the_published_price(nodes):
+    for seed, result, price, found in nodes:
+        assert found.lmp == price.lmp and reads_well(found), seed
+        if price.lmp is None:
+            assert (found.energy, found.constraints) == (None, []), seed
+            continue
+        amounts = [term.amount for term in found.constraints]
+        assert found.energy + found.loss + sum(amounts) == pytest.approx(price.lmp, abs=2e-5), seed
+        assert found.loss == pytest.approx(-found.energy * found.loss_sensitivity, abs=1e-4), seed
+        published = {(row.id, row.marginal_value) for row in result.constraints}
+        for term in found.constraints:
+            assert (term.constraint, term.marginal_value) in published, seed
+            assert term.amount == pytest.approx(-term.dfax * term.marginal_value, abs=1e-4), seed
+    bases = Counter(found.energy_basis for *_, found in nodes)
+    assert all(bases[basis] for basis in ("offers", "shortage", "surplus", "none")), bases
+
+
+def test_marginal_offers_and_penalty_factors_sum_to_it_too(nodes):
+    traced = with_penalty = 0
+    for seed, _, price, found in nodes:
+        marginal = found.marginal_resources
+        if marginal and marginal[0].moves_mw is not None:
+            offers = sum(each.moves_mw * (each.offer + each.adder) for each in marginal)
+            assert offers + found.penalty_part == pytest.approx(price.lmp, abs=0.005), seed
+            traced += 1
+            with_penalty += abs(found.penalty_part) > 1
+    assert traced > 0.9 * sum(found.energy_basis == "offers" for *_, found in nodes)
+    assert with_penalty > 20
+
+
+def test_every_constraint_is_explained_as_published(markets):
+    states = Counter()
+    for seed, _, _, result, workings in markets:
+        for row in result.constraints:
+            found = explain(workings, "constraint", row.id)
+            assert row in [found.row, *found.other_rows] and reads_well(found), seed
+            costs = [rung.effective_cost for rung in found.ladder]
+            assert costs == sorted(costs), seed
+            states.update(rung.state for rung in found.ladder)
+        for advice in result.advice:
+            found = explain(workings, "constraint", advice.constraint)
+            rungs = [r.effective_cost for r in found.ladder if r.resource == advice.resource]
+            assert found.advice == advice and found.actions[0].command, seed
+            assert pytest.approx(advice.effective_cost, abs=1e-3) in rungs, seed
+    assert states.keys() >= {"used", "left", "ramp_limited", "held_back"}, states
+
+
+def test_a_branch_stands_for_its_most_loaded_row_unless_its_base_row_is_published(markets):
+    compared = 0
+    for seed, _, network, result, workings in markets[:60]:
+        published = {row.monitored_facility for row in result.constraints}
+        for branch in network.branches if network else ():
+            found = explain(workings, "constraint", branch.id)
+            names = [f"{branch.id}|{contingency.id}" for contingency in network.contingencies]
+            pairs = [explain(workings, "constraint", name) for name in names]
+            assert all(map(reads_well, [found, *pairs])), seed
+            if branch.id not in published and found.row:
+                assert (found.row.violation_mw, found.row.marginal_value) == (0, 0), seed
+                for row in (pair.row for pair in pairs if pair.row):
+                    room_mw = found.row.target_mw - found.row.flow_mw
+                    assert room_mw <= row.target_mw - row.flow_mw + 1e-5, seed
+                    compared += 1
+    assert compared > 50
+
+
+def test_the_reason_given_for_a_resource_is_true_of_its_offer(markets):
+    positions = Counter()
+    for seed, snapshot, _, result, workings in markets:
+        published = {resource.id: resource for resource in result.resources}
+        for offered in snapshot.resources:
+            found, mw = explain(workings, "resource", offered.id), published[offered.id].mw
+            assert (found.mw, found.lmp) == (mw, published[offered.id].lmp), seed
+            assert reads_well(found), seed
+            assert _holds(found, offered, snapshot), (seed, found.headline)
+            positions[found.position] += 1
+    assert len(positions) >= 10, positions
+
+
+def _holds(found, offered, snapshot):
+    def at(mw):
+        return found.mw == pytest.approx(mw, abs=1e-5)
+
+    def ramped(rate):
+        return at(offered.initial_mw + rate * snapshot.interval_minutes)
+
+    top_mw, prices = (
+        min(offered.max_mw, offered.offer[-1].up_to_mw),
+        [b.price for b in offered.offer],
+    )
+    return {
+        "offline": lambda: not offered.online,
+        "outside_range": lambda: not offered.min_mw <= found.mw <= top_mw,
+        "fixed": lambda: at(offered.min_mw) and at(top_mw),
+        "maximum": lambda: at(top_mw),
+        "minimum": lambda: at(offered.min_mw),
+        "ramp_up": lambda: ramped(offered.ramp_up_mw_per_min),
+        "ramp_down": lambda: ramped(-offered.ramp_down_mw_per_min),
+        "reserves": lambda: at(offered.max_mw - sum(award.mw for award in found.reserves)),
+        "stability_limit": lambda: any(
+            offered.id in s.resources for s in snapshot.stability_limits
+        ),
+        "marginal": lambda: pytest.approx(found.dispatch_lmp, abs=1e-3) in prices,
+        "between_blocks": lambda: any(at(block.up_to_mw) for block in offered.offer),
+    }[found.position]()
