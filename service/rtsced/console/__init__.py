@@ -1,0 +1,1 @@
+"""The operator's console: a read-only page over the journal."""

@@ -1,0 +1,129 @@
+"""The console's routes. Only `/` is public surface; the rest serves its own page."""
+
+import gzip
+from collections.abc import Callable
+from datetime import timedelta
+from importlib.util import find_spec
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from pydantic_core import to_json
+
+from rtsced.console.access import Access, read_token
+from rtsced.console.freshness import freshness
+from rtsced.console.reader import Reader
+from rtsced.worker.journal import Journal
+from rtsced.worker.records import now
+from rtsced.worker.settings import Settings
+
+_STATIC = Path(__file__).with_name("static")
+_TYPES = {
+    ".js": "text/javascript",
+    ".css": "text/css",
+    ".html": "text/html",
+    ".svg": "image/svg+xml",
+}
+# plotly adds an empty <style> element, then fills it rule by rule. This is the empty text's hash.
+_EMPTY = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
+_HEADERS = {
+    "Content-Security-Policy": f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY}; "
+    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cross-Origin-Resource-Policy": "same-origin",
+}
+_QUESTION = ("at", "market_type", "subject", "id")
+
+
+def mount(
+    app: web.Application,
+    settings: Settings,
+    journal: Journal,
+    conditions: Callable[[], dict[str, bool]],
+) -> None:
+    console = _Console(settings, journal, conditions)
+    routes = {
+        "/": console.file,
+        "/console/api/status": console.status,
+        "/console/api/{view:interval|grid|explanation}": console.view,
+        "/console/{name}": console.file,
+    }
+    for path, handler in routes.items():
+        app.router.add_get(path, console.guarded(handler))
+    app.on_cleanup.append(console.close)
+
+
+class _Console:
+    def __init__(
+        self, settings: Settings, journal: Journal, conditions: Callable[[], dict[str, bool]]
+    ) -> None:
+        self._journal, self._conditions = journal, conditions
+        self._grace = timedelta(seconds=settings.grace_seconds)
+        self._access = Access(settings.http_host, read_token(settings.console_token_file))
+        self._files = {file.name: file for file in _STATIC.iterdir() if file.suffix in _TYPES}
+        self._files["plotly.min.js"] = _plotly()
+        # Two, so that prices keep coming while an interval is solved again.
+        self._reader = Reader(settings.data_dir, settings.broker)
+        self._explainer = Reader(settings.data_dir, settings.broker)
+
+    def guarded(self, handler: Handler) -> Handler:
+        async def guard(request: web.Request) -> web.StreamResponse:
+            self._access.require(request)
+            response = await handler(request)
+            response.headers.update(_HEADERS)
+            response.headers.setdefault("Cache-Control", "no-store")
+            return response
+
+        return guard
+
+    async def file(self, request: web.Request) -> web.StreamResponse:
+        file = self._files.get(request.match_info.get("name", "index.html"))
+        if file is None:
+            raise web.HTTPNotFound
+        content_type = f"{_TYPES[file.suffix]}; charset=utf-8"
+        return web.FileResponse(
+            file, headers={"Content-Type": content_type, "Cache-Control": "no-cache"}
+        )
+
+    async def status(self, _: web.Request) -> web.Response:
+        """A few look-ups by index: the only reading that is done on the loop."""
+        journal = self._journal
+        newest, day_ahead = journal.newest(), journal.newest("day_ahead")
+        status = {
+            "market": journal.market,
+            "freshness": freshness(newest, journal.last_solved(), now(), self._grace),
+            "failing": [name for name, holds in self._conditions().items() if not holds],
+            "newest": {
+                "real_time": newest and newest.seq,
+                "day_ahead": day_ahead and day_ahead.seq,
+            },
+            "rules": journal.rules_version(2**62),
+        }
+        return web.Response(body=to_json(status), content_type="application/json")
+
+    async def view(self, request: web.Request) -> web.Response:
+        view = request.match_info["view"]
+        question = {name: request.query[name] for name in _QUESTION if name in request.query}
+        reader = self._explainer if view == "explanation" else self._reader
+        status, packed = await reader.ask(
+            {"view": view, **question}, wanted=lambda: request.transport is not None
+        )
+        response = web.Response(body=packed, status=status, content_type="application/json")
+        if "gzip" in request.headers.get("Accept-Encoding", ""):
+            response.headers["Content-Encoding"] = "gzip"
+        else:
+            response.body = gzip.decompress(packed)
+        return response
+
+    async def close(self, _: web.Application) -> None:
+        await self._reader.close()
+        await self._explainer.close()
+
+
+def _plotly() -> Path:
+    """plotly.js comes with the Python package, which is found but not imported."""
+    spec = find_spec("plotly")
+    assert spec and spec.origin
+    return Path(spec.origin).with_name("package_data") / "plotly.min.js"

@@ -1,0 +1,46 @@
+"""The reading process: a question a line on standard input, until that closes."""
+
+import gzip
+import json
+import os
+import sqlite3
+import sys
+import traceback
+from contextlib import suppress
+from pathlib import Path
+
+from pydantic_core import to_json
+
+from rtsced.console.reader import HEAD
+from rtsced.console.views import Views
+from rtsced.worker.history import History
+from rtsced_schemas import InputError
+
+
+def answer(views: Views, question: dict[str, str]) -> tuple[int, bytes]:
+    try:
+        return 200, to_json(views.answer(question))
+    except InputError as error:
+        return 404, to_json({"error": str(error)})
+    except sqlite3.Error as error:
+        return 503, to_json({"error": f"the journal cannot be read: {error}"})
+    except Exception as error:
+        fault = {"level": "error", "event": "console failed", "trace": traceback.format_exc()}
+        print(json.dumps(fault), file=sys.stderr, flush=True)
+        return 500, to_json({"error": f"{type(error).__name__}; the worker's log has the details"})
+
+
+def main(data_dir: str, broker: str) -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that nothing a library prints is taken for an answer
+    with History.open(Path(data_dir)) as history, suppress(BrokenPipeError), answers:
+        views = Views(history, broker)
+        for line in sys.stdin.buffer:
+            status, content = answer(views, json.loads(line))
+            packed = gzip.compress(content, compresslevel=1)
+            answers.write(HEAD.pack(status, len(packed)) + packed)
+            answers.flush()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,176 @@
+"""What the page asks of the journal. This runs in a reading process, never on the loop."""
+
+from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, get_args
+
+from pydantic_core import from_json
+
+from rtsced.explain.actions import Adviser
+from rtsced.explain.intervals import DAY, entry_at
+from rtsced.explain.layout import tables
+from rtsced.explain.models import Subject
+from rtsced.worker.history import History
+from rtsced.worker.records import Entry
+from rtsced_schemas import (
+    DispatchMessage,
+    InputError,
+    MarginalValuesMessage,
+    Network,
+    Rules,
+    Snapshot,
+    decode,
+)
+from rtsced_schemas.fields import MarketType
+from rtsced_schemas.rules import Valued, Windowed
+
+if TYPE_CHECKING:
+    from rtsced.explain.explainer import JournalExplainer
+
+_MOST_WARNINGS = 50
+
+
+class Views:
+    def __init__(self, history: History, broker: str) -> None:
+        self._history, self._broker = history, broker
+        self._last_prices: tuple[tuple[Entry, bool], dict[str, Any]] | None = None
+
+    def answer(self, question: dict[str, str]) -> object:
+        market_type: MarketType = _one_of(MarketType, question.get("market_type", "real_time"))
+        entry = entry_at(self._history, question.get("at"), market_type)
+        if question["view"] == "explanation":
+            subject: Subject = _one_of(Subject, question.get("subject", ""))
+            return self._explanation(entry, subject, question.get("id", ""))
+        return self._grid(entry) if question["view"] == "grid" else self._interval(entry)
+
+    def _interval(self, entry: Entry) -> dict[str, Any]:
+        newest = self._history.newest(entry.market_type) or entry
+        key = entry, entry == newest
+        if self._last_prices is None or self._last_prices[0] != key:
+            self._last_prices = key, self._prices(*key)
+        # The newest interval shows what has been scheduled since; an earlier one, what it had.
+        rules = (
+            self._history.rules() if entry == newest else self._history.rules(entry.snapshot_seq)
+        )
+        return {
+            **self._last_prices[1],
+            "entry": entry,
+            "day": self._day(entry, newest),
+            "departures": _departures(rules, entry, self._history.rules(entry.snapshot_seq)),
+        }
+
+    def _prices(self, entry: Entry, newest: bool) -> dict[str, Any]:
+        parts = self._history.parts(entry)
+        prices = from_json(parts["lmp"])
+        values = MarginalValuesMessage.model_validate_json(parts["marginal-values"])
+        dispatch = DispatchMessage.model_validate_json(parts["dispatch"])
+        adviser = Adviser(values, newest, self._broker)
+        return {
+            "network_digest": values.network_digest,
+            "surplus_mw": values.surplus_mw,
+            "load_mw": sum(island["load_mw"] for island in prices["islands"]),
+            "nodes": [price["node"] for price in prices["lmps"]],
+            "lmps": [price["lmp"] for price in prices["lmps"]],
+            "reserves": prices["reserves"],
+            "constraints": values.constraints,
+            "resources": [resource.id for resource in dispatch.resources],
+            "stability_limits": [limit for limit in dispatch.stability_limits if limit.binding],
+            "advice": [dict(each) | dict(adviser.action(each)) for each in dispatch.advice],
+            "warnings": [warning.message for warning in dispatch.warnings[:_MOST_WARNINGS]],
+            "warning_count": len(dispatch.warnings),
+        }
+
+    def _day(self, entry: Entry, newest: Entry) -> list[dict[str, Any]]:
+        """The last 24 hours, or those around an interval before them."""
+        end = newest.interval_end
+        if not end - DAY <= entry.interval_start < end:
+            end = entry.interval_start + DAY / 2
+        fields = "interval_start", "interval_minutes", "status", "at_penalty_factor"
+        return [
+            {name: getattr(each, name) for name in (*fields, "energy_price", "min_lmp", "max_lmp")}
+            for each in self._history.entries(end - DAY, end, entry.market_type)
+        ]
+
+    def _grid(self, entry: Entry) -> dict[str, Any]:
+        """Every branch's id, the nodes that have coordinates, and the branches between those."""
+        network_id = decode(Snapshot, self._history.message(entry.snapshot_seq).payload).network_id
+        payload = self._history.network(network_id) if network_id else None
+        if payload is None:
+            return {"facilities": [], "places": [], "branches": []}
+        network = decode(Network, payload)
+        placed = [n for n in network.nodes if n.latitude is not None and n.longitude is not None]
+        index = {node.id: position for position, node in enumerate(placed)}
+        return {
+            "facilities": [branch.id for branch in network.branches],
+            "places": [(node.id, node.longitude, node.latitude) for node in placed],
+            "branches": [
+                (branch.id, index[branch.from_node], index[branch.to_node])
+                for branch in network.branches
+                if branch.from_node in index and branch.to_node in index
+            ],
+        }
+
+    def _explanation(self, entry: Entry, subject: Subject, name: str) -> dict[str, Any]:
+        found = self._explainer.explain(entry, subject, name)
+        shown = "subject", "id", "headline", "cautions", "notes", "actions"
+        return {
+            **{field: getattr(found, field) for field in shown},
+            "interval_start": entry.interval_start,
+            "tables": tables(found),
+        }
+
+    @cached_property
+    def _explainer(self) -> "JournalExplainer":
+        from rtsced.explain.explainer import JournalExplainer  # only one reader loads the engine
+
+        return JournalExplainer(self._history, self._broker)
+
+
+def _departures(rules: Rules, entry: Entry, solved_under: Rules) -> list[dict[str, Any]]:
+    """Overrides, agreements and limit exceptions that are current or scheduled."""
+    start = entry.interval_start
+    rules, had = rules.as_of(start), solved_under.as_of(start)
+    return [
+        *(
+            _departure(o, start, had.overrides, f"override {o.id}", [o.constraint], o.reason)
+            for o in rules.overrides
+            if o.market_type == entry.market_type
+        ),
+        *(
+            _departure(e, start, had.limit_exceptions, "limit exception", [e.constraint], e.reason)
+            for e in rules.limit_exceptions
+        ),
+        *(
+            _departure(
+                a,
+                start,
+                had.agreements,
+                f"agreement with {a.partner}",
+                a.constraints or [],
+                "relaxed when violated" if a.when_violated == "relax" else "",
+            )
+            for a in rules.agreements
+            if entry.market_type == "real_time"
+        ),
+    ]
+
+
+def _departure(
+    rule: Windowed, start: datetime, had: list[Any], name: str, constraints: list[str], reason: str
+) -> dict[str, Any]:
+    state = "in effect" if rule in had else "not yet priced"
+    return {
+        "rule": name,
+        "constraints": constraints,
+        "prices": [step.price for step in rule.steps or ()] if isinstance(rule, Valued) else [],
+        "reason": reason,
+        "from": rule.effective_from,
+        "until": rule.effective_until,
+        "state": state if rule.in_effect(start) else "scheduled",
+    }
+
+
+def _one_of(choices: Any, text: str) -> Any:
+    if text not in get_args(choices):
+        raise InputError(f"{text!r} should be one of {', '.join(get_args(choices))}")
+    return text
