@@ -23,25 +23,24 @@ RUN /opt/tools/bin/pip wheel --no-deps --no-build-isolation --wheel-dir /wheels 
  && /opt/tools/bin/pip --python /opt/rtsced/bin/python install --no-deps --no-compile /wheels/*.whl \
  && sh deploy/image/finish.sh
 
-FROM ${BASE_IMAGE} AS worker
+FROM ${BASE_IMAGE} AS runtime
 LABEL org.opencontainers.image.title="rtsced" org.opencontainers.image.licenses="MIT"
-COPY --from=installed /opt/rtsced /opt/rtsced
 # Group 0 may write too, for platforms that choose the user's id themselves.
-RUN ln -s /opt/rtsced/entrypoints/* /usr/local/bin/ \
- && install -d -o 10001 -g 0 -m 770 /var/lib/rtsced
-ENV RTSCED_DATA_DIR=/var/lib/rtsced RTSCED_HTTP_PORT=8080
+RUN install -d -o 10001 -g 0 -m 770 /var/lib/rtsced
+ENV PATH=/opt/rtsced/entrypoints:$PATH RTSCED_DATA_DIR=/var/lib/rtsced RTSCED_HTTP_PORT=8080
 USER 10001:10001
+
+FROM runtime AS simulator
+ENTRYPOINT ["rtsced-sim"]
+CMD ["feed"]
+COPY --from=installed /opt/rtsced /opt/rtsced
+COPY --from=simulator-dependencies /opt/extra/lib /opt/rtsced/lib
+
+# The last target is the default.
+FROM runtime AS worker
 VOLUME /var/lib/rtsced
 EXPOSE 8080
 HEALTHCHECK --interval=15s --timeout=10s --start-period=60s CMD ["rtsced-health"]
 ENTRYPOINT ["rtsced"]
 CMD ["serve"]
-
-FROM worker AS simulator
-COPY --from=simulator-dependencies /opt/extra/lib /opt/rtsced/lib
-HEALTHCHECK NONE
-ENTRYPOINT ["rtsced-sim"]
-CMD ["feed"]
-
-# The default target.
-FROM worker
+COPY --from=installed /opt/rtsced /opt/rtsced

@@ -29,16 +29,19 @@ simulator=rtsced-sim-check-$$
 clean_up() {
   local status=$?
   set +e
-  ((status == 0)) || tail -n 20 "$work"/*.log >&2
-  # shellcheck disable=SC2046
-  kill $(jobs -p)
-  remove "$worker" "$simulator" >/dev/null
-  wait
+  ((status == 0)) || find "$work" -name '*.log' -exec tail -v -n 20 {} + >&2
+  {
+    [[ -z ${serving-} ]] || stop_worker
+    # shellcheck disable=SC2046
+    kill $(jobs -p)
+    wait
+    remove "$worker" "$simulator"
+  } >/dev/null 2>&1
   rm -rf "$work"
-} 2> >(grep -v -e '^kill:' -e 'No such' >&2)
+}
 trap clean_up EXIT
 
-# Each engine gives: start NAME IMAGE, inside NAME COMMAND..., healthy NAME, remove NAME...
+# Each engine gives: start NAME IMAGE, inside NAME COMMAND..., health_command, remove NAME...
 if [[ $engine == buildah ]]; then
   format=(--format docker) # the OCI format has no health check
   start() {
@@ -74,19 +77,24 @@ else
   remove() { "$engine" rm --force --volumes "$@"; }
 fi
 
+stop_worker() {
+  # shellcheck disable=SC2016
+  inside "$worker" sh -c 'pid=$(cat /tmp/pid) && rm /tmp/pid && kill "$pid"'
+}
+
 free_port() {
   python3 -c 'import socket; s = socket.create_server(("127.0.0.1", 0)); print(s.getsockname()[1])'
 }
 
 eventually() {
-  for _ in {1..120}; do
+  for _ in {1..240}; do
     "$@" >/dev/null 2>&1 && return
     sleep 0.5
   done
   fail "never succeeded: $*"
 }
 
-# The result on the last line of the input has the prices that snapshot.json describes.
+# The result on standard input has the prices that snapshot.json describes.
 expect_prices() {
   python3 -c '
 import json, sys
@@ -161,8 +169,7 @@ inside "$simulator" env RTSCED_USERNAME=feed RTSCED_PASSWORD_FILE=/check/feed.pa
 expect_precompiled "$work/worker.log"
 
 echo "== SIGTERM"
-# shellcheck disable=SC2016
-inside "$worker" sh -c 'kill "$(cat /tmp/pid)"'
+stop_worker
 wait "$serving" || fail "the worker ended with status $?"
 
 "$engine" images rtsced:check

@@ -1,0 +1,199 @@
+# docs/runbook.md has an entry for each alert. The thresholds suit five-minute intervals.
+# Only rtsced_info carries the market and the worker's id, so each rule joins with it.
+groups:
+  # What consumers see. One healthy worker is enough, so these look at the best of them.
+  - name: rtsced-prices
+    rules:
+      - alert: RtscedNoWorker
+        expr: |
+          max by (market) (max_over_time(rtsced_info[1d])) unless max by (market) (rtsced_info)
+            or absent(rtsced_info)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: 'No worker of {{ or $labels.market "any market" }} answers.'
+          runbook: docs/runbook.md#rtscednoworker
+
+      - alert: RtscedPricesStale
+        expr: |
+          min by (market) (
+            rtsced_last_price_age_seconds * on (job, instance) group_left (market) rtsced_info
+          ) > 420
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.market }} has solved no interval for {{ $value | humanizeDuration }}."
+          runbook: docs/runbook.md#rtscedpricesstale
+
+      # The counter catches an interval that was superseded between two scrapes.
+      - alert: RtscedCarriedForward
+        expr: |
+          min by (market) (
+            (
+              rtsced_carried_forward + on (job, instance)
+              increase(rtsced_results_total{market_type="real_time", status="carried_forward"}[10m])
+            ) * on (job, instance) group_left (market) rtsced_info
+          ) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.market }} has carried prices forward."
+          runbook: docs/runbook.md#rtscedcarriedforward
+
+      - alert: RtscedReplicasDisagree
+        expr: |
+          max by (market) (rtsced_energy_price * on (job, instance) group_left (market) rtsced_info)
+            - min by (market) (rtsced_energy_price * on (job, instance) group_left (market) rtsced_info)
+            > 0
+          or
+          max by (market) (rtsced_active_overrides * on (job, instance) group_left (market) rtsced_info)
+            - min by (market) (rtsced_active_overrides * on (job, instance) group_left (market) rtsced_info)
+            > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "The workers of {{ $labels.market }} differ in energy price or in overrides."
+          runbook: docs/runbook.md#rtscedreplicasdisagree
+
+      - alert: RtscedInputRefused
+        expr: |
+          max by (market, topic) (
+            increase(rtsced_refused_total[10m]) * on (job, instance) group_left (market) rtsced_info
+          ) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.market }} refused a message on the topic {{ $labels.topic }}."
+          runbook: docs/runbook.md#rtscedinputrefused
+
+  # For the market's operator.
+  - name: rtsced-market
+    rules:
+      - alert: RtscedShortage
+        expr: |
+          max by (market) (rtsced_shortage_mw * on (job, instance) group_left (market) rtsced_info) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.market }} is short of {{ $value | printf "%.1f" }} MW.'
+          runbook: docs/runbook.md#rtscedshortage
+
+      - alert: RtscedAtPenaltyFactor
+        expr: |
+          max by (market) (
+            rtsced_constraints_at_penalty_factor * on (job, instance) group_left (market) rtsced_info
+          ) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Penalty factors have set prices in {{ $labels.market }} for 15 minutes."
+          runbook: docs/runbook.md#rtscedatpenaltyfactor
+
+      - alert: RtscedOverrideStanding
+        expr: |
+          max by (market) (rtsced_active_overrides * on (job, instance) group_left (market) rtsced_info) > 0
+        for: 24h
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.market }} has had an override in effect for a day."
+          runbook: docs/runbook.md#rtscedoverridestanding
+
+      - alert: RtscedConstraintNeverSeen
+        expr: |
+          min by (market) (
+            rtsced_constraints_never_seen * on (job, instance) group_left (market) rtsced_info
+          ) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A rule of {{ $labels.market }} names a constraint that no input has."
+          runbook: docs/runbook.md#rtscedconstraintneverseen
+
+  # Causes, worker by worker.
+  - name: rtsced-workers
+    rules:
+      - alert: RtscedWorkerDown
+        expr: up{job="rtsced"} == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The worker at {{ $labels.instance }} does not answer."
+          runbook: docs/runbook.md#rtscedworkerdown
+
+      - alert: RtscedWorkerRestarting
+        expr: changes(process_start_time_seconds{job="rtsced"}[30m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "The worker at {{ $labels.instance }} has restarted {{ $value }} times in 30 minutes."
+          runbook: docs/runbook.md#rtscedworkerrestarting
+
+      - alert: RtscedBrokerUnreachable
+        expr: (rtsced_broker_connected == 0) * on (job, instance) group_left (market, worker_id) rtsced_info
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.worker_id }} is not connected to the broker."
+          runbook: docs/runbook.md#rtscedbrokerunreachable
+
+      - alert: RtscedPublishDenied
+        expr: (rtsced_publish_denied == 1) * on (job, instance) group_left (market, worker_id) rtsced_info
+        labels: {severity: critical}
+        annotations:
+          summary: "The broker refuses what {{ $labels.worker_id }} publishes."
+          runbook: docs/runbook.md#rtscedpublishdenied
+
+      - alert: RtscedJournalUnwritable
+        expr: (rtsced_journal_writable == 0) * on (job, instance) group_left (market, worker_id) rtsced_info
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.worker_id }} cannot write its journal."
+          runbook: docs/runbook.md#rtscedjournalunwritable
+
+      - alert: RtscedSolveFailed
+        expr: |
+          (increase(rtsced_solve_failures_total{cause!="verify"}[10m]) > 0)
+            * on (job, instance) group_left (market, worker_id) rtsced_info
+        labels: {severity: warning}
+        annotations:
+          summary: "A solve failed on {{ $labels.worker_id }}: {{ $labels.cause }}."
+          runbook: docs/runbook.md#rtscedsolvefailed
+
+      - alert: RtscedVerificationFailed
+        expr: |
+          (increase(rtsced_solve_failures_total{cause="verify"}[10m]) > 0)
+            * on (job, instance) group_left (market, worker_id) rtsced_info
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.worker_id }} withheld a result that failed its check."
+          runbook: docs/runbook.md#rtscedverificationfailed
+
+      - alert: RtscedSolverNotReady
+        expr: (rtsced_solver_ready == 0) * on (job, instance) group_left (market, worker_id) rtsced_info
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "The solver of {{ $labels.worker_id }} does not start."
+          runbook: docs/runbook.md#rtscedsolvernotready
+
+      - alert: RtscedBacklog
+        expr: (rtsced_backlog > 0) * on (job, instance) group_left (market, worker_id) rtsced_info
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.worker_id }} has {{ $value }} messages held up: {{ $labels.state }}."
+          runbook: docs/runbook.md#rtscedbacklog
+
+      - alert: RtscedSlow
+        expr: |
+          (
+            rate(rtsced_stage_seconds_sum{stage="total"}[15m])
+              / rate(rtsced_stage_seconds_count{stage="total"}[15m]) > 30
+          ) * on (job, instance) group_left (market, worker_id) rtsced_info
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.worker_id }} takes {{ $value | humanizeDuration }} from snapshot to prices."
+          runbook: docs/runbook.md#rtscedslow
+
+      - alert: RtscedRulesRefused
+        expr: (rtsced_rules_valid == 0) * on (job, instance) group_left (market, worker_id) rtsced_info
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.worker_id }} refused its changed rules file; the earlier rules stand."
+          runbook: docs/runbook.md#rtscedrulesrefused
