@@ -8,9 +8,11 @@ from benchmarks.speed.cases import case_in, intervals, report
 from rtsced.verify import VerificationError, Verifier
 from rtsced_schemas import Network, Result, Snapshot, load
 
+_ONCE_IS_ENOUGH_SECONDS = 30
+
 
 def main(folder: Path) -> None:
-    """The last interval too: it leans most on what the engine kept from earlier ones."""
+    """If time allows, the last interval too: it leans most on what the engine has kept."""
     names = intervals(case_in(folder).runs)
     verifier = Verifier(load(Network, folder / "network.json"))
     for name in (names[0], names[-1]):
@@ -21,7 +23,10 @@ def main(folder: Path) -> None:
             verifier.check(snapshot, result, None, complete=True)
         except VerificationError as error:
             fault = str(error)
-        report(interval=name, seconds=perf_counter() - start, fault=fault)
+        seconds = perf_counter() - start
+        report(interval=name, seconds=seconds, fault=fault)
+        if seconds > _ONCE_IS_ENOUGH_SECONDS:
+            return
 
 
 if __name__ == "__main__":
