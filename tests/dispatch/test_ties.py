@@ -1,7 +1,7 @@
 from pytest import approx
 
 from tests.support.cases import case
-from tests.support.markets import Solved, line, market, unit
+from tests.support.markets import Solved, line, market, override, unit
 
 TWO_ENDS = [unit("CHEAP", "A", 500, 20), unit("DEAR", "C", 500, 50)]
 
@@ -94,3 +94,19 @@ def test_many_equal_offers_rest_on_their_ramp_floors_and_the_rest_are_level():
     ]
     expected = [max(floor, 12.5) for floor in floors_mw]
     assert list(Solved(market({"H": sum(expected)}, units)).mw.values()) == approx(expected)
+
+
+def test_splitting_an_offer_into_equal_blocks_changes_nothing():
+    ramp = {"initial_mw": 20, "ramp_up_mw_per_min": 1}
+    units = [
+        unit("SPLIT", "H", 50, [(40, 30), (50, 30)], **ramp),
+        unit("WHOLE", "H", 50, 30, **ramp),
+    ]
+    assert Solved(market({"H": 40}, units)).mw == approx({"SPLIT": 20, "WHOLE": 20})
+
+
+def test_a_rule_that_does_not_apply_makes_no_row():
+    content = case(36)
+    del content["network"]["branches"][2]["emergency_mw"]
+    scheduled = override("A", "SPUR|LOSS-L1", 900, effective_from="2027-01-01T00:00:00Z")
+    assert Solved({**content, "rules": {"overrides": [scheduled]}}).values == {"SPUR": 2000}

@@ -24,6 +24,7 @@ class Clearing:
     transmission: Transmission
     dispatch: Run
     pricing: Run  # the dispatch run itself, where a pricing run could not differ
+    lossless: Run | None  # where losses had to be linearised at a first dispatch
 
     @cached_property
     def prices(self) -> Prices:
@@ -31,6 +32,7 @@ class Clearing:
 
 
 def clear(interval: Interval, recent: Mapping[RowKey, float]) -> Clearing:
+    lossless = None
     if interval.snapshot.compute_losses and interval.reference:
         fleet = interval.fleet
         if np.isnan(fleet.initial_mw[fleet.online]).any():
@@ -45,7 +47,7 @@ def clear(interval: Interval, recent: Mapping[RowKey, float]) -> Clearing:
     dispatch = pricing = solve_run(transmission, recent)
     if _offers_differ(interval) or _penalties_differ(dispatch):
         pricing = solve_run(transmission, dispatch.values_by_key(), dispatch)
-    return Clearing(interval, transmission, dispatch, pricing)
+    return Clearing(interval, transmission, dispatch, pricing, lossless)
 
 
 def _offers_differ(interval: Interval) -> bool:

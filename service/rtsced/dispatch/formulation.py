@@ -48,6 +48,7 @@ class Formulation:
         fleet = self.interval.fleet
         floor_mw = np.minimum(fleet.min_mw, self.low_mw)
         blocks = fleet.blocks(floor_mw, np.maximum(fleet.top_mw, fleet.high_mw))
+        blocks = blocks.capped_and_joined(self.offer_cap)
         lower, upper = blocks.below(self.low_mw), blocks.below(fleet.high_mw)
         movable = np.flatnonzero(upper > lower)
         resource = blocks.resource[movable]
@@ -55,7 +56,7 @@ class Formulation:
         self.origin_mw = self.low_mw - totals(resource, lower[movable], len(fleet))
         self._block_starts = np.searchsorted(resource, np.arange(len(fleet) + 1))
         self.program = Program.over_sites(
-            np.minimum(blocks.price[movable], self.offer_cap),
+            blocks.price[movable],
             lower[movable],
             upper[movable],
             self.interval.resource_site[resource],

@@ -1,6 +1,6 @@
 """The terms on which each constraint is enforced: flowgate tags joined with the rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,7 +18,8 @@ class Terms:
     relaxes: bool
     control_percent: float
     kind: ConstraintKind
-    m2m: M2M | None
+    m2m_partner: str | None
+    m2m: M2M | None = field(compare=False)  # what else in it matters shows in the penalty
 
 
 def resolve(
@@ -30,12 +31,13 @@ def resolve(
         book.relaxes(names, m2m),
         book.rules.control_percent or control_percent,
         kind,
+        m2m.partner if m2m else None,
         m2m,
     )
 
 
 class FacilityTerms:
-    """For the network: one default, and the branches and pairs that a flowgate or rule names."""
+    """For the network: one default, and the branches and pairs whose flowgate or rule differs."""
 
     def __init__(self, model: GridModel, snapshot: Snapshot, book: RuleBook) -> None:
         for flowgate in snapshot.flowgates:
@@ -67,7 +69,8 @@ class FacilityTerms:
             if branch is not None and not paired:
                 self.branches[branch] = terms(name)
             elif branch is not None and contingency is not None:
-                self.pairs[branch, contingency] = terms(name, branch_id)
+                if (own := terms(name, branch_id)) != terms(branch_id):
+                    self.pairs[branch, contingency] = own
             else:
                 continue
             self.known_names.add(name)

@@ -25,6 +25,14 @@ class Blocks:
         filled: Floats = np.clip(mw[self.resource], self.start_mw, self.end_mw) - self.start_mw
         return filled
 
+    def capped_and_joined(self, cap: float) -> "Blocks":
+        """Neighbours at one price become one block, so that splitting an offer changes nothing."""
+        price = np.minimum(self.price, cap)
+        first = np.ones(len(price), bool)
+        first[1:] = (self.resource[1:] != self.resource[:-1]) | (price[1:] != price[:-1])
+        last = np.roll(first, -1)
+        return Blocks(self.resource[first], self.start_mw[first], self.end_mw[last], price[first])
+
 
 class Fleet:
     def __init__(self, snapshot: Snapshot) -> None:

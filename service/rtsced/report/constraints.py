@@ -56,7 +56,7 @@ def constraint_result(
         penalised_as=row.penalised_as["pricing"],
         control_percent=terms.control_percent,
         kind=terms.kind,
-        m2m_partner=terms.m2m.partner if terms.m2m else None,
+        m2m_partner=terms.m2m_partner,
     )
 
 
@@ -90,7 +90,7 @@ def advice(facilities: Facilities) -> list[Advice]:
                     resource=fleet.ids[found.resource],
                     effective_cost=round(found.effective_cost, 4),
                     recommended_penalty_factor=found.penalty_factor,
-                    needs_coordination=terms.m2m is not None,
+                    needs_coordination=terms.m2m_partner is not None,
                     situation=found.situation,
                     override_constraint=name,
                     needs_start=not fleet.online[found.resource],

@@ -70,6 +70,7 @@ def result_of(clearing: Clearing) -> Result:
             "stability_limits": stability,
             "unenforced_contingencies": unenforced,
             "runs": [_proof(clearing, run) for run in runs.values()],
+            "lossless_mw": _lossless_mw(clearing),
         }
     )
 
@@ -94,6 +95,13 @@ def _unenforced(clearing: Clearing) -> list[str]:
         return []
     splitting = np.flatnonzero(grid.screen.outages.splits).tolist()
     return [grid.model.contingency_ids[contingency] for contingency in splitting]
+
+
+def _lossless_mw(clearing: Clearing) -> dict[str, float]:
+    if clearing.lossless is None:
+        return {}
+    mw = rounded(clearing.lossless.mw)
+    return {clearing.interval.fleet.ids[resource]: mw[resource] for resource in np.flatnonzero(mw)}
 
 
 def _proof(clearing: Clearing, run: Run) -> RunProof:
