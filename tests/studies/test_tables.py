@@ -55,6 +55,7 @@ DATA_MINER = """\ufeffdatetime_beginning_utc,datetime_beginning_ept,nerc_region,
         (CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"), []),
         ("Load, by zone\nDate: 9/1/2025,,\n\n" + CLEAN.swapcase().replace("\n", ",\n,,\n"), []),
         (CLEAN + CLEAN, []),
+        (CLEAN.replace("WEST", "WEST\n,MW,[MW]"), []),
         (DATA_MINER, ["--ignore=rto"]),
         (
             "sep=;\nDate;Time (UTC);East [MW];zone west\n"
@@ -86,6 +87,7 @@ def test_however_it_is_saved(build, saved, flags):
         ("time_utc", "when", "--rename NAME=time"),
         ("1400,100.5", '"1,400",100', "line 2: '1,400' could have three decimals"),
         ("700", "n/a", "line 3: EAST: 'n/a' is not a number"),
+        ("WEST", "WEST\n,MW,GW", "no header"),
         ("700", "NaN", "'NaN' is not a number"),
         ("700", '"700,5"', "is not a number with a decimal"),
         ("700", "", "line 3: zone 'EAST' has no value for 2025-09-01T04:05:00Z"),
@@ -110,6 +112,7 @@ def test_a_long_table_names_what_it_does_not_know(build):
         "unknown column 'price'" in build(DATA_MINER.replace("nerc_region", "price"), status=2).err
     )
     assert "'nerc_region'" in build(DATA_MINER, flags=["--ignore=RTO"]).err
+    assert "both whole and by" in build(DATA_MINER, CLEAN, flags=["--ignore=RTO"], status=2).err
 
 
 AUTUMN = [f"11/2/2025 {hour}:00:00 AM,{mw}" for mw, hour in enumerate((12, 1, 1, 2, 3), 1)]
@@ -166,6 +169,9 @@ def test_availability_by_resource_node_and_zone(build):
     limits = {r["id"]: r["max_mw"] for r in done.snapshots[0]["resources"]}
     assert limits == {"ALTA": 20, "PARK-CITY": 85, "SOLITUDE": 400, "SUNDANCE": 50, "BRIGHTON": 600}
     assert "held to it, such as 'BRIGHTON'" in done.err
+    night = build(availability="time utc,Alta\n2025-09-01 04:00,-0.3")
+    assert night.snapshots[0]["resources"][0]["max_mw"] == 0
+    assert "counts as 0" in night.err
 
 
 def test_a_name_that_is_both_zone_and_node_must_say_which(build, tmp_path):

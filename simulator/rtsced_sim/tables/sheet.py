@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
@@ -54,7 +55,7 @@ class Sheet:
 
 
 def fold(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def words(name: str) -> list[str]:
@@ -104,17 +105,23 @@ def _decode(raw: bytes, encoding: str | None) -> str:
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    """The rows that are not empty, trimmed, with their line numbers."""
+    """The rows that hold more than units, trimmed, with their line numbers."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells:
+            if cells and not _is_units(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: not CSV: {error}") from None
+
+
+def _is_units(cells: list[str]) -> bool:
+    """A row such as `UTC,MW,MW` under a header. Any other unit is left to be refused."""
+    units = {word for cell in cells for word in words(cell)}
+    return "mw" in units and units <= {"mw", "utc", "gmt", "ept"}
 
 
 def _header(text: str, delimiter: str, reading: Reading) -> Row | None:

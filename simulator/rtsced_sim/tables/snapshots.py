@@ -49,7 +49,8 @@ class Schedule:
             {resource.id: max(resource.max_mw, 0) for resource in self._base.resources},
             self.starts,
         )
-        self._available.require_not_negative()
+        if negative := [one.target for one in series["availability"] if one.mw.min() < 0]:
+            self._note(f"negative availability counts as 0, such as that of {negative[0]}")
         if load and (kept := [n for n, mw in weights.items() if mw and n not in self._loads.ids]):
             self._note(f"{len(kept)} nodes in no table keep the case's load, such as {kept[0]!r}")
 
@@ -87,7 +88,11 @@ class Schedule:
             available = self._available.at(n)
             resources = []
             for resource in self._base.resources:
-                mw = available.get(resource.id, resource.max_mw)
+                mw = (
+                    max(available[resource.id], 0.0)
+                    if resource.id in available
+                    else resource.max_mw
+                )
                 if mw > resource.max_mw + _ROUNDING_MW:
                     capped.add(resource.id)
                 resources.append(_derated(resource, mw))
@@ -112,7 +117,6 @@ class _Shares:
     def __init__(
         self, targets: Targets, values: Values, weights: dict[str, float], starts: range
     ) -> None:
-        self._starts = starts
         self._spreads: list[tuple[Target, NDArray[np.float64], dict[str, float]]] = []
         self.ids: set[str] = set()
         for target in sorted(values, key=lambda target: LEVELS.index(target.level)):
@@ -137,12 +141,6 @@ class _Shares:
                 self._spreads.append((target, rest_mw, shares))
                 self.ids.update(shares)
 
-    def require_not_negative(self) -> None:
-        for target, mw, _ in self._spreads:
-            if mw.min() < -_ROUNDING_MW:
-                when = written(self._starts[int(mw.argmin())])
-                raise InputError(f"availability of {target} at {when} is negative: {mw.min():g}")
-
     def at(self, n: int) -> dict[str, float]:
         return {
             member: round(float(mw[n]) * share, 6)
@@ -165,6 +163,8 @@ def _joined(series: list[Series]) -> list[Series]:
             mw = np.concatenate([before.mw, one.mw])
             one = Series(one.target, one.part, before.start, one.step, mw)
         joined[one.target, one.part] = one
+    if both := [target for target, part in joined if part and (target, "") in joined]:
+        raise InputError(f"{both[0]} is given both whole and by load_area")
     return list(joined.values())
 
 
