@@ -118,5 +118,5 @@ def test_a_bad_line_is_named(tmp_path, line, cause):
 
 def test_it_streams(tmp_path):
     shares = []
-    next(read(recorded(tmp_path / "r.jsonl", intervals(1) * 4000), on_progress=shares.append))
+    next(read(recorded(tmp_path / "r.jsonl", intervals(1) * 10_000), on_progress=shares.append))
     assert 0 < shares[0] < 0.3

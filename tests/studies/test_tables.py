@@ -21,6 +21,7 @@ def build(tmp_path):
     def built(*loads, flags=(), availability=None, status=0, case=EXAMPLES / "case"):
         given = [("load", text) for text in loads] + [("availability", availability)]
         files = []
+        (tmp_path / "r").unlink(missing_ok=True)
         for n, (name, text) in enumerate(given):
             if text is not None:
                 path = tmp_path / f"{n}.csv"
