@@ -18,7 +18,8 @@ def verify(
     quick: Annotated[
         bool,
         typer.Option(
-            "--quick", help="On a large network, skip the contingencies that are not reported."
+            "--quick",
+            help="Skip the production cost and, on a large network, unreported contingencies.",
         ),
     ] = False,
 ) -> None:
@@ -41,8 +42,9 @@ def verify(
         raise typer.Exit(1) from None
     counts = ", ".join(f"{name} {count:,}" for name, count in vars(covered).items() if count)
     print(f"verified: feasible, least-cost and priced by the rules ({counts})")
-    if covered.contingencies is None:
-        print("not checked: contingencies that the result does not report")
+    if quick:
+        unscreened = "; unreported contingencies" if covered.contingencies is None else ""
+        print(f"not checked: the production cost{unscreened}")
 
 
 def register(app: typer.Typer) -> None:

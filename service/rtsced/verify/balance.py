@@ -1,7 +1,5 @@
 """Each island balances, or is out of balance by no more than its resources force."""
 
-from collections import Counter
-
 from rtsced.verify.failure import MW, expect, listed, shown
 from rtsced.verify.groups import Cap
 from rtsced.verify.resources import offer_cost
@@ -39,26 +37,12 @@ def check_imbalance(system: System, caps: list[Cap], run: Run) -> None:
     if all(abs(mw) <= MW for mw, live in zip(excess, system.live, strict=True) if live):
         return
     full = [cap for cap in caps if sum(run.mw[at] for at in cap.members) >= cap.limit_mw - MW]
-    held = Counter(at for cap in full for at in cap.members)
-    lost = system.sensitivity[system.node_of]
     for at, island in enumerate(system.island_of):
         low, high = run.windows[at]
         if excess[island] > MW and run.mw[at] > low + MW:
             state = f"{shown(excess[island])} MW in surplus"
-        elif excess[island] < -MW and run.mw[at] < high - MW:
+        elif excess[island] < -MW and run.mw[at] < high - MW and _can_rise(system, full, run, at):
             state = f"{shown(-excess[island])} MW short"
-            rivals = (other for cap in full if at in cap.members for other in cap.members)
-            if held[at] > 1 or (
-                held[at]
-                and not any(
-                    system.island_of[other] == island
-                    and (lost[other] - lost[at]) * (run.mw[other] - run.windows[other][0]) > MW
-                    and (lost[other] - lost[at]) * (high - run.mw[at]) > MW
-                    and lost[other] > lost[at]
-                    for other in rivals
-                )
-            ):
-                continue
         else:
             continue
         raise run.failure(
@@ -66,6 +50,19 @@ def check_imbalance(system: System, caps: list[Cap], run: Run) -> None:
             f"island {system.islands[island]} is {state} "
             f"while resource {system.resources[at].id} could lessen that",
         )
+
+
+def _can_rise(system: System, full: list[Cap], run: Run, at: int) -> bool:
+    """Under a full limit, only in place of a resource that loses more of its output."""
+    groups = [set(cap.members) for cap in full if at in cap.members]
+    if not groups:
+        return True
+    for other in set.intersection(*groups):
+        gain = system.sensitivity[system.node_of[other]] - system.sensitivity[system.node_of[at]]
+        traded_mw = min(run.windows[at][1] - run.mw[at], run.mw[other] - run.windows[other][0])
+        if system.island_of[other] == system.island_of[at] and max(gain, 0) * traded_mw > MW:
+            return True
+    return False
 
 
 def check_cost(system: System, result: Result, dispatch: Run) -> None:

@@ -1,7 +1,7 @@
 """Published prices follow from the pricing run's, by the shortage and surplus rules."""
 
 from collections.abc import Sequence
-from operator import attrgetter
+from operator import itemgetter
 
 import numpy as np
 
@@ -54,32 +54,27 @@ def _energy(
 
 
 def check_lmps(system: System, result: Result, congestion: Floats, slack: float) -> None:
-    prices = listed("lmps", result.lmps, system.nodes, key="node")
     islands = listed("islands", result.islands, system.islands)
-    energy = _numbers(islands, "energy_price")[system.island]
+    energy = np.array([island.energy_price for island in islands], dtype=float)[system.island]
     congestion = np.where(system.energised, congestion, np.nan)
     loss = -energy * system.sensitivity
     lmp = energy + congestion + loss
+    prices = listed("lmps", result.lmps, system.nodes, key="node")
     parts = {"energy": energy, "loss": loss, "congestion": congestion, "lmp": lmp}
-    for field, expected in parts.items():
-        _compare("node", "node", prices, field, expected, slack)
+    _compare("node {node}", prices, parts, slack)
     resources = listed("resources", result.resources, system.positions)
-    _compare("resource", "id", resources, "lmp", lmp[system.node_of], slack)
+    _compare("resource {id}", resources, {"lmp": lmp[system.node_of]}, slack)
 
 
-def _numbers(rows: Sequence[object], field: str) -> Floats:
-    """Null becomes NaN."""
-    return np.array(list(map(attrgetter(field), rows)), dtype=np.float64)
-
-
-def _compare(
-    kind: str, key: str, rows: Sequence[object], field: str, expected: Floats, slack: float
-) -> None:
-    found = _numbers(rows, field)
-    for at in np.flatnonzero(~(np.abs(found - expected) <= slack)).tolist():
-        value = None if np.isnan(expected[at]) else expected[at]
-        subject = f"{kind} {getattr(rows[at], key)}"
-        expect("prices", subject, rows[at], within=slack, **{field: value})
+def _compare(subject: str, rows: Sequence[object], parts: dict[str, Floats], slack: float) -> None:
+    """In the arrays, NaN stands for null."""
+    fields = list(map(vars, rows))
+    for field, expected in parts.items():
+        found = np.array(list(map(itemgetter(field), fields)), dtype=float)
+        wrong = (np.abs(found - expected) > slack) | (np.isnan(found) != np.isnan(expected))
+        for at in np.flatnonzero(wrong).tolist():
+            value = None if np.isnan(expected[at]) else expected[at]
+            expect("prices", subject.format(**fields[at]), rows[at], within=slack, **{field: value})
 
 
 def price_slack(*prices: Floats) -> float:

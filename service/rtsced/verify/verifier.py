@@ -42,12 +42,13 @@ class Verifier:
         """Raises VerificationError on the first thing that fails.
 
         Without `complete`, a large network is not screened for overloads under contingencies
-        that the result does not report: that alone costs more than the solve.
+        that the result does not report, which costs more than the solve; nor is the production
+        cost, on which no price depends, added up.
         """
         book, outages = RuleBook(snapshot, rules or _DEFAULT_RULES), self._topology(snapshot)
         flow = outages.power_flow if outages else None
         _check_header(snapshot, result, book.rules, flow.grid.digest if flow else None)
-        system = System(snapshot, flow, getattr(result, "lossless_mw", {}))
+        system = System(snapshot, flow, result.lossless_mw)
         runs = dispatch, pricing = read_runs(system, result, book.rules)
         distinct = [dispatch] if _alike(system, result, pricing) else [dispatch, pricing]
 
@@ -77,7 +78,8 @@ class Verifier:
         prices.check_lmps(system, result, congestion, slack)
         groups.check_reductions(system, result, caps, dispatch)
         groups.check_statistics(system, result, caps, dispatch)
-        balance.check_cost(system, result, dispatch)
+        if complete:
+            balance.check_cost(system, result, dispatch)
         return Coverage(
             len(system.nodes), len(system.resources), len(rows), len(dispatch.flows), screened
         )

@@ -1,0 +1,64 @@
+"""What the engine's result must have in common with the reference's clearing."""
+
+from pytest import approx
+
+from tests.reference.model import blocks
+from tests.reference.program import total
+
+
+def close(value):
+    return approx(value, abs=2e-3, rel=1e-6)
+
+
+def assert_same_dispatch(snapshot, result, clearing):
+    run = clearing.dispatch_run
+    for island in result.islands:
+        if island.id in clearing.grid.live:
+            assert island.shortage_mw == close(run.imbalance["shortage", island.id]), island
+            assert island.surplus_mw == close(run.imbalance["surplus", island.id]), island
+    expected = {name: run.dispatch(mw) for name, mw in run.model.mw.items()}
+    assert {r.id: r.mw for r in result.resources} == close(expected), "MW"
+    for resource in result.resources:
+        held = {p: run.dispatch(r) for p, r in run.model.reserves[resource.id].items()}
+        for product in held.keys() | resource.reserves.keys():
+            assert resource.reserves.get(product, 0) == close(held.get(product, 0)), resource
+    for row in result.constraints:
+        assert (row.id, row.direction) in clearing.flows, f"{row.id} repeats another row"
+        assert row.flow_mw == close(clearing.flows[row.id, row.direction]), row
+    cost = sum(
+        sign * mw * price
+        for r in snapshot.resources
+        for sign, ends in ((1, (0, expected[r.id])), (-1, (expected[r.id], 0)))
+        for mw, price in blocks(r, *ends)
+    )
+    assert result.production_cost == approx(cost, abs=0.02), "cost"
+    assert result.unenforced_contingencies == sorted(clearing.grid.splitting)
+
+
+def assert_same_prices(result, clearing):
+    for run, proof, field in (
+        (clearing.dispatch_run, result.runs[0], "dispatch_marginal_value"),
+        (clearing.pricing_run, result.runs[-1], "marginal_value"),
+    ):
+        values = dict.fromkeys(run.model.values, 0) | proof.reserve_prices
+        values |= {(row.id, row.direction): getattr(row, field) for row in result.constraints}
+        least = run.prices(total(*run.model.values.values()))
+        assert sum(values.values()) == close(least), f"tie rule 1, {field}"
+        energy = {name: run.prices.values["balance", name] for name in clearing.grid.live}
+        assert proof.energy_prices == close(energy), f"tie rule 2, {field}"
+        expected = {name: run.prices(value) for name, value in run.model.values.items()}
+        assert values == close(expected), f"tie rule 3, {field}"
+    for node, lmp in supporting_lmps(result, clearing).items():
+        assert lmp == close(clearing.pricing_run.prices.values["load", node]), node
+
+
+def supporting_lmps(result, clearing):
+    """The published LMPs, with any cap on the energy component taken off again."""
+    lmps, sensitivity = {}, clearing.losses[0]
+    for price in result.lmps:
+        island = clearing.grid.island_of.get(price.node)
+        assert (price.lmp is None) == (island is None), price
+        if island:
+            capped_by = result.runs[-1].energy_prices[island] - price.energy
+            lmps[price.node] = price.lmp + capped_by * (1 - sensitivity.get(price.node, 0))
+    return lmps

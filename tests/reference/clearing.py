@@ -1,0 +1,94 @@
+"""The market cleared by the reference: both runs, and every tie rule."""
+
+from functools import cached_property
+from math import inf
+
+from rtsced.verify.terms import RuleBook
+from tests.reference.model import Model, blocks, initial_injections, transmission_rows
+from tests.reference.network import Grid
+from tests.reference.program import Infeasible, Unbounded, times, total
+
+
+class Run:
+    def __init__(self, model):
+        self.model, self.lp = model, model.lp.copy()
+        least = self.lp.minimise(model.imbalance)
+        self.imbalance = {name: least.values[name] for name in model.imbalance}
+        for name, mw in self.imbalance.items():
+            self.lp.variable(name, mw, mw)
+        self.optimum = self.lp.minimise(model.cost)
+
+    @cached_property
+    def dispatch(self):
+        """Tie rule 4."""
+        model, lp = self.model, self.lp.copy()
+        reserves = total(*(r for held in model.reserves.values() for r in held.values()))
+        for objective in filter(None, (model.cost, model.violation, model.shortfall, reserves)):
+            lp.settle(objective)
+        lp.spread(model.block_shares)
+        lp.spread(model.reserve_shares)
+        return lp.minimise({})
+
+    @cached_property
+    def prices(self):
+        """Tie rules 1 to 3."""
+        model, grid = self.model, self.model.grid
+        prices = self.lp.supporting_prices(model.cost, self.optimum)
+        prices.settle(total(*model.values.values()))
+        load = {i: sum(model.snapshot.loads.get(n, 0) for n in grid.live[i]) for i in grid.live}
+        for island in sorted(grid.live, key=lambda name: -load[name]):
+            for sign in (1, -1):
+                try:
+                    prices.settle({("balance", island): sign})
+                    break
+                except Unbounded:
+                    continue
+            else:
+                prices.variable(("balance", island), *[self._dearest_running(island)] * 2)
+        prices.spread(model.values.values())
+        return prices.minimise({})
+
+    def _dearest_running(self, island):
+        model, prices = self.model, []
+        for resource in model.snapshot.resources:
+            mw = self.optimum(model.mw[resource.id])
+            if resource.online and resource.node in model.grid.live[island]:
+                prices.append((abs(mw) > 1e-6, blocks(resource, mw - 1, mw - 1e-6)[-1][1]))
+        return min(max(prices)[1], model.rules.pricing.offer_cap if model.run == "pricing" else inf)
+
+    def cost_per_mw(self, node, mw):
+        """Of withdrawing this much more at a node, with the reference and any imbalance held."""
+        lp = self.lp.copy()
+        terms, _, load = lp.rows["load", node]
+        lp.equal(("load", node), terms, load + mw)
+        try:
+            return (lp.minimise(self.model.cost).objective - self.optimum.objective) / mw
+        except Infeasible:
+            return inf * mw
+
+
+class Clearing:
+    def __init__(self, snapshot, network, rules):
+        book = RuleBook(snapshot, rules)
+        self.grid = grid = Grid(snapshot, network)
+        self.rows = transmission_rows(snapshot, grid, book)
+
+        def run(name, losses, targets=None):
+            return Run(Model(snapshot, grid, book.rules, self.rows, losses, name, targets))
+
+        self.losses = grid.supplied_losses()
+        if snapshot.compute_losses:
+            start = initial_injections(snapshot)
+            if any(r.online and r.initial_mw is None for r in snapshot.resources):
+                mw = run("dispatch", self.losses).dispatch.values
+                generated = ({r.node: mw["mw", r.id]} for r in snapshot.resources)
+                start = total(times(-1, snapshot.loads), *generated)
+            self.losses = grid.computed_losses(start)
+        self.dispatch_run = run("dispatch", self.losses)
+        self.flows = {r.key: r.constant + self.dispatch_run.dispatch(r.flow) for r in self.rows}
+        relaxed = {
+            row.key: self.flows[row.key] + rules.pricing.relaxation_margin_mw
+            for row in self.rows
+            if row.terms.relaxed and self.flows[row.key] > row.target + 1e-6
+        }
+        self.pricing_run = run("pricing", self.losses, relaxed)

@@ -1,0 +1,111 @@
+"""Right results pass, and the verifier stands apart from the engine."""
+
+import gzip
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from rtsced import Engine
+from rtsced.verify import VerificationError, Verifier, outages
+from rtsced.verify.power_flow import Grid, PowerFlow
+from rtsced_schemas import InputError, Result
+from tests.reference import network as reference
+from tests.reference.markets import market
+from tests.support.cases import CASES, SOLVABLE, case, inputs, solve
+
+
+@pytest.mark.parametrize("name", SOLVABLE)
+def test_every_case_passes(name):
+    snapshot, network, rules = inputs(CASES[name])
+    result = Result.model_validate_json(solve(CASES[name]).model_dump_json())
+    assert Verifier(network).check(snapshot, result, rules).resources == len(snapshot.resources)
+
+
+def test_random_markets_raise_no_false_alarm():
+    for seed in range(10_000, 10_150):
+        snapshot, network, rules = market(seed)
+        result = Engine(network, rules).solve(snapshot)
+        assert Verifier(network).check(snapshot, result, rules).nodes == len(result.lmps), seed
+
+
+@pytest.mark.parametrize("small", [outages.SMALL, 0])
+def test_outage_flows_match_a_power_flow_solved_anew(monkeypatch, small):
+    monkeypatch.setattr(outages, "SMALL", small)
+    compared = 0
+    for snapshot, network, _ in filter(lambda found: found[1], map(market, range(60))):
+        plain, grid = reference.Grid(snapshot, network), Grid(network)
+        flow = PowerFlow(grid, frozenset(grid.branches[name] for name in snapshot.branches_out))
+        assert flow.splitting == set(plain.splitting)
+        injected = {}
+        for nodes in plain.live.values():
+            injected |= {node: 10 * (at - (len(nodes) - 1) / 2) for at, node in enumerate(nodes)}
+        expected = plain.flows(injected)
+        base = flow.flows(np.array([injected.get(node, 0.0) for node in grid.nodes]))
+        for batch in outages.Outages(flow):
+            for name, after in zip(batch.contingencies, batch.flows_after(base).T, strict=True):
+                for branch in plain.cases[name]:
+                    found = after[grid.branches[branch.id]]
+                    assert found == pytest.approx(expected[name, branch.id], abs=1e-4)
+                    compared += 1
+    assert compared > 200
+
+
+def test_on_a_large_network_only_the_complete_check_finds_a_hidden_contingency(monkeypatch):
+    monkeypatch.setattr(outages, "SMALL", 0)
+    snapshot, network, _ = inputs(case(35))
+    blind = Engine(network.model_copy(update={"contingencies": []})).solve(snapshot)
+    kept = "network_digest", "unenforced_contingencies"
+    result = blind.model_copy(update={field: getattr(solve(case(35)), field) for field in kept})
+    verifier = Verifier(network)
+    assert verifier.check(snapshot, result, complete=False).contingencies is None
+    with pytest.raises(VerificationError, match=r"\|.* no row as bad is reported"):
+        verifier.check(snapshot, result)
+
+
+def test_inputs_that_do_not_fit_are_refused():
+    snapshot, network, _ = inputs(case(12))
+    result = solve(case(12))
+    with pytest.raises(InputError, match="'five-bus' was not given"):
+        Verifier().check(snapshot, result)
+    for update, cause in [
+        ({"branches_out": ["XY"]}, "unknown branch 'XY'"),
+        ({"loads": {"F": 1.0}}, "'F' is not in the network"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            Verifier(network).check(snapshot.model_copy(update=update), result)
+
+
+WITHOUT_THE_ENGINE = """
+import sys
+for name in ("ortools", "scipy.optimize", "rtsced.engine", "rtsced.grid", "rtsced.lp",
+             "rtsced.market", "rtsced.dispatch", "rtsced.report"):
+    sys.modules[name] = None
+from rtsced.commands import main
+main()
+"""
+
+
+def test_the_command_runs_without_the_engine_and_has_three_exit_statuses(tmp_path):
+    content, result = case(12), solve(case(12))
+    for part in ("snapshot", "network"):
+        (tmp_path / f"{part}.json").write_text(json.dumps(content[part]))
+    (tmp_path / "right.json.gz").write_bytes(gzip.compress(result.model_dump_json().encode()))
+    wrong = result.model_copy(update={"energy_price": 30.0})
+    (tmp_path / "wrong.json").write_text(wrong.model_dump_json(), encoding="utf-16")
+
+    def verify(name):
+        arguments = ["verify", "snapshot.json", name, "--network", "network.json"]
+        command = [sys.executable, "-c", WITHOUT_THE_ENGINE, *arguments]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        return done.returncode, done.stdout + done.stderr
+
+    for name, status, start in [
+        ("right.json.gz", 0, "verified: "),
+        ("wrong.json", 1, "FAILED prices: the system: energy_price is 30, but should be 32.892"),
+        ("network.json", 2, "error: network.json: market: field required"),
+    ]:
+        code, output = verify(name)
+        assert (code, output[: len(start)]) == (status, start)
