@@ -41,6 +41,10 @@ def override(name="OV", factor=2800, start=0, **changes):
     } | changes
 
 
+def brief(message):
+    return message["interval_start"], message["status"], message["energy_price"]
+
+
 def pocket(lmp_message):
     return next(row["lmp"] for row in lmp_message["lmps"] if row["node"] == "POCKET")
 

@@ -17,6 +17,7 @@ from tests.support.cases import case
 from tests.support.market import (
     MARKET,
     at,
+    brief,
     market_at,
     metric,
     override,
@@ -52,10 +53,6 @@ async def n(market):
     await market.price(snapshot(first - 1))
     await market.price(snapshot(first))
     return first
-
-
-def brief(message):
-    return message["interval_start"], message["status"], message["energy_price"]
 
 
 async def test_a_result_goes_out_in_three_retained_parts(market, worker, n):

@@ -14,6 +14,7 @@ from rtsced.worker.options import (
     TlsCertOption,
     TlsKeyOption,
     UsernameOption,
+    duration,
     option,
     plain_name,
 )
@@ -53,15 +54,23 @@ def serve(
         int | None,
         option("HTTP_PORT", "PORT", "By default 8080, or else any free port.", min=0, max=65535),
     ] = None,
+    console_token_file: Annotated[
+        Path | None,
+        option(
+            "CONSOLE_TOKEN_FILE",
+            "FILE",
+            "Holds the token that the console needs away from loopback; or RTSCED_CONSOLE_TOKEN.",
+        ),
+    ] = None,
     deadline_seconds: Annotated[
-        float, option("DEADLINE_SECONDS", "N", "A longer solve is stopped.", min=0.001, max=86400)
+        float, duration("DEADLINE_SECONDS", "A longer solve is stopped.", min=0.001, max=86400)
     ] = 60,
     grace_seconds: Annotated[
-        float, option("GRACE_SECONDS", "N", "How late a snapshot may be.", min=0, max=86400)
+        float, duration("GRACE_SECONDS", "How late a snapshot may be.", min=0, max=86400)
     ] = 60,
     retention_days: Annotated[
         float,
-        option("RETENTION_DAYS", "N", "How long the journal keeps messages.", min=0, max=36500),
+        duration("RETENTION_DAYS", "How long the journal keeps messages.", min=0, max=36500),
     ] = 7,
     log_level: Annotated[
         LogLevel, option("LOG_LEVEL", None, "The least that is logged.", case_sensitive=False)
@@ -101,5 +110,6 @@ def serve(
         deadline_seconds=deadline_seconds,
         grace_seconds=grace_seconds,
         retention_days=retention_days,
+        console_token_file=console_token_file,
     )
     asyncio.run(main.serve(settings))

@@ -12,7 +12,8 @@ from rtsced_schemas.decoding import validate
 from rtsced_schemas.text import to_text
 
 OVERRIDE_BYTES = 64 * 2**10
-MOST_LEAD = {"real_time": timedelta(hours=1), "day_ahead": timedelta(days=8)}
+# Under an hour, so that a mistake about summer time is caught.
+MOST_LEAD = {"real_time": timedelta(minutes=30), "day_ahead": timedelta(days=8)}
 
 
 def require_market(named: str, market: str) -> None:

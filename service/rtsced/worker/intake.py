@@ -1,6 +1,7 @@
 """From the bus to the journal. A message is acknowledged only once it is on disk."""
 
 import asyncio
+import sqlite3
 import time
 from functools import partial
 
@@ -18,7 +19,7 @@ from rtsced_schemas import InputError, decode, topic
 
 # What a snapshot depends on comes first: a broker sends what it retains in this order.
 INPUTS = ("network", "override", "snapshot")
-FROM_REPLICAS = ("replica/+", "marginal-values", "day-ahead/marginal-values")
+FROM_REPLICAS = ("marginal-values", "day-ahead/marginal-values", "replica/+")
 
 
 class Intake:
@@ -39,18 +40,19 @@ class Intake:
         async for message in bus:
             await until_written(partial(self._take, message))
             bus.acknowledge(message)
-            self.last_arrival = time.monotonic()
 
     def _take(self, message: Message) -> None:
         name = message.topic.removeprefix(topic(self._journal.market, ""))
         if name == "snapshot" or (name == "network" and self._is_news(message.payload)):
             with self._journal.transaction():
                 self._journal.enqueue(name, message.payload)
+            self.last_arrival = time.monotonic()
             self._work.set()
         elif name == "override":
             self._override(message.payload)
         elif name.startswith("replica/") and message.payload:
             self._catch_up(name, message.payload)
+            self._publisher.saw_replica(message)
         elif name.endswith("marginal-values"):
             self._publisher.saw(message.payload)
 
@@ -63,6 +65,12 @@ class Intake:
             override = self._rulebook.take(payload)
         except InputError as error:
             self._ledger.refuse("override", str(error), payload)
+            return
+        except sqlite3.Error:
+            raise
+        except Exception as error:  # unacknowledged, it would stop every start of the worker
+            log.exception("override could not be read")
+            self._ledger.refuse("override", f"{type(error).__name__}: {error}", payload)
             return
         self._publisher.post_again()
         log.info("override accepted", override=override.model_dump(mode="json", exclude_none=True))
@@ -81,5 +89,8 @@ class Intake:
             log.warning("a replica's state cannot be read", topic=name, reason=str(error))
             return
         for override in overrides:
-            if not self._rulebook.holds(override):
+            held = self._rulebook.held(override)
+            if held is None:
                 self._override(to_json(override, exclude_none=True))
+            elif dict(held, meta=None) != dict(override, meta=None):
+                log.error("a replica holds other content", topic=name, override_id=override.id)

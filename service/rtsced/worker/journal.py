@@ -44,7 +44,7 @@ class Journal(History):
     """Every method that writes belongs inside `with journal.transaction()`."""
 
     def __init__(self, folder: Path, market: str) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # it will hold offers
         self._lock = _lock(folder)
         try:
             super().__init__(_connect(folder / FILE, market))

@@ -1,5 +1,6 @@
 """The flags of the commands that talk to a broker. Each has an environment variable."""
 
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +12,15 @@ import typer
 def option(variable: str, metavar: str | None, meaning: str, **more: Any) -> Any:
     flag = f"--{variable.lower().replace('_', '-')}"
     return typer.Option(flag, envvar=f"RTSCED_{variable}", metavar=metavar, help=meaning, **more)
+
+
+def duration(variable: str, meaning: str, **bounds: float) -> Any:
+    def checked(value: float) -> float:
+        if math.isnan(value):
+            raise typer.BadParameter("should be a number")
+        return value
+
+    return option(variable, "N", meaning, callback=checked, **bounds)
 
 
 def plain_name(pattern: str, allowed: str) -> Callable[[str | None], str | None]:

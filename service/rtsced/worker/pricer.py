@@ -27,6 +27,7 @@ class Pricer:
         self.work = asyncio.Event()
         self.last_progress = time.monotonic()
         self._key: Key | None = None  # of the snapshot in hand, once it is admitted
+        self._counted = 0
         self._warnings: set[tuple[str, str]] = set()
 
     async def step(self) -> None:
@@ -65,14 +66,16 @@ class Pricer:
             reason = f"set aside: the worker went down {pending.starts} times while it was in hand"
             self._ledger.refuse(name, reason, pending.seq)
             return
-        self._note(pending._replace(starts=pending.starts + 1))
+        if pending.seq != self._counted:  # once, however often a full disk sends us back to it
+            self._note(pending._replace(starts=pending.starts + 1))
+            self._counted = pending.seq
         try:
             await (self._snapshot if name == "snapshot" else self._network)(pending, message)
         except InputError as error:
             await self._refuse(name, pending, error)
         except SolveFailed as failure:
             await self._fail(name, pending, failure)
-        except BaseException:  # told to stop, or the disk is full: not this message's doing
+        except asyncio.CancelledError:  # told to stop, which is not this message's doing
             self._note(pending)
             raise
 

@@ -3,14 +3,13 @@
 import asyncio
 import time
 from contextlib import suppress
-from datetime import timedelta
 from functools import partial
 from typing import get_args
 
 from pydantic_core import to_json
 
 from rtsced.worker import series
-from rtsced.worker.bus import Bus, Denied
+from rtsced.worker.bus import Bus, Denied, Message
 from rtsced.worker.journal import Journal, Unconfirmed
 from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
@@ -21,7 +20,7 @@ from rtsced_schemas import topic
 from rtsced_schemas.fields import MarketType
 from rtsced_schemas.result import Header
 
-SETTLE_SECONDS = 1.0  # for the broker to show what it retains
+_ECHO_SECONDS = 3.0
 
 
 class Publisher:
@@ -32,21 +31,22 @@ class Publisher:
         metrics: Metrics,
         news: asyncio.Event,
         worker_id: str,
-        retention: timedelta,
     ) -> None:
         self._journal, self._rulebook, self._metrics, self._news = journal, rulebook, metrics, news
+        self._posting_topic = topic(journal.market, "penalty-factors")
         self._replica_topic = topic(journal.market, f"replica/{worker_id}")
-        self._retention = retention
         self._posted: dict[str, bytes] = {}
         self._on_bus: dict[MarketType, Rank] = {}
         # Results are timed once, and not those of an earlier run.
         self._timed_until = now()
+        self._echo = asyncio.Event()
         self.denied = False
 
     def connected(self) -> None:
         """The broker may have forgotten everything."""
         self._posted.clear()
         self._on_bus.clear()
+        self._echo.clear()
 
     def saw(self, marginal_values: bytes) -> None:
         """Note how far the workers of this market have come."""
@@ -57,32 +57,38 @@ class Publisher:
             if best is None or not _shortly_behind(rank, best):
                 self._on_bus[header.market_type] = rank
 
+    def saw_replica(self, message: Message) -> None:
+        if message.topic == self._replica_topic and not message.retained:
+            self._echo.set()
+
     def post_again(self) -> None:
         """Even a duplicate override is answered, since its sender waits for that."""
         self._posted.clear()
         self._news.set()
 
     async def run(self, bus: Bus) -> None:
-        restore_at: float | None = time.monotonic() + SETTLE_SECONDS
+        # Our state comes back behind all that the broker held for us. Only then do we know how
+        # far the replicas have come, and whether the broker still retains anything.
+        await self._post_state(bus)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_ECHO_SECONDS):
+                await self._echo.wait()
+        restored = False
         while True:
             self._news.clear()
             try:
-                await self.flush(bus)
-                if restore_at and time.monotonic() >= restore_at:
+                await self._flush(bus)
+                if not restored:
                     await self._restore(bus)
-                    restore_at = None
-                self.denied = False
+                restored, self.denied = True, False
+                await self._news.wait()
             except Denied as error:
                 if not self.denied:
                     log.error("the broker refuses what we publish", reason=str(error))
                 self.denied = True
                 await asyncio.sleep(1)
-                continue
-            with suppress(TimeoutError):
-                async with asyncio.timeout(SETTLE_SECONDS if restore_at else None):
-                    await self._news.wait()
 
-    async def flush(self, bus: Bus) -> None:
+    async def _flush(self, bus: Bus) -> None:
         while item := self._journal.next_unconfirmed():
             if item.entry:
                 await self._result(bus, item.entry, item.retain)
@@ -90,9 +96,9 @@ class Publisher:
                 rejection = self._journal.message(item.seq)
                 await bus.publish(rejection.topic, rejection.payload)
             await until_written(partial(self._confirm, item))
-            if not self._posted:  # an override does not wait for a backlog
-                await self.post(bus)
-        await self.post(bus)
+            if self._posting_topic not in self._posted:  # an override does not wait for a backlog
+                await self._post_rules(bus)
+        await self._post_rules(bus)
 
     def _confirm(self, item: Unconfirmed) -> None:
         with self._journal.transaction(flush=False):
@@ -109,6 +115,8 @@ class Publisher:
                 self._timed_until = entry.priced_at
                 self._metrics.time("publish", time.perf_counter() - started)
                 self._metrics.time("total", (now() - entry.received_at).total_seconds())
+        if retain:
+            self._on_bus[entry.market_type] = entry.rank
 
     async def _restore(self, bus: Bus) -> None:
         for market_type in get_args(MarketType):
@@ -118,22 +126,23 @@ class Publisher:
                 log.info("restoring the retained prices", market_type=market_type)
                 await self._result(bus, newest, retain=True)
 
-    async def post(self, bus: Bus) -> None:
-        """Publish the departures from the defaults, and our overrides, if they have changed."""
-        state = to_json(self._rulebook.replica_state(self._retention))
-        posting = to_json(self._rulebook.posting())
+    async def _post_rules(self, bus: Bus) -> None:
+        """The departures from the defaults go first: the state is what a sender waits for."""
         try:
-            await self._post(bus, self._replica_topic, state)
+            await self._post(bus, self._posting_topic, to_json(self._rulebook.posting()))
+        except Denied:
+            self._posted.pop(self._posting_topic, None)
+            raise
+        await self._post_state(bus)
+
+    async def _post_state(self, bus: Bus) -> None:
+        try:
+            await self._post(bus, self._replica_topic, to_json(self._rulebook.replica_state()))
         except Denied as error:
             log.warning("replicas cannot catch up from this worker", reason=str(error))
-        posting_topic = topic(self._journal.market, "penalty-factors")
-        try:
-            await self._post(bus, posting_topic, posting)
-        except Denied:
-            self._posted.pop(posting_topic, None)
-            raise
 
     async def _post(self, bus: Bus, where: str, payload: bytes) -> None:
+        """Only what has changed."""
         if self._posted.get(where) != payload:
             self._posted[where] = payload
             await bus.publish(where, payload, retain=True)

@@ -10,6 +10,6 @@ class ReplicaState(Output):
 
     schema_version: SchemaVersion = 1
     overrides: list[Override]
-    """Every revision, also of those that ended within the retention period."""
+    """Every revision ever, or a retired worker's state could revive one that has ended."""
     never_seen: list[str]
     """Constraints that a current or scheduled rule names, but no input ever has."""

@@ -1,6 +1,6 @@
 """The rules in force: the file, which may change, and the overrides from the bus."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 
 from pydantic_core import to_json
@@ -18,7 +18,7 @@ class Rulebook:
     def __init__(self, journal: Journal, path: Path | None) -> None:
         """Raises InputError for a bad file: a worker does not start on other rules than its own."""
         self._journal, self._path = journal, path
-        self._live = journal.overrides()
+        self._live = {(o.id, o.revision): o for o in journal.overrides()}
         self._loaded = self._noticed = self._signature()
         self.file_valid = True
         self._load()
@@ -49,27 +49,28 @@ class Rulebook:
     def _load(self) -> None:
         file = load(Rules, self._path) if self._path else Rules()
         try:
-            rules = admission.with_overrides(file, self._live)
+            rules = admission.with_overrides(file, list(self._live.values()))
         except InputError as error:
             raise InputError(f"{self._path} and the live overrides: {error}") from None
         with self._journal.transaction():
             self._journal.add_rules(to_json(file))
         self.rules = rules
 
-    def holds(self, override: Override) -> bool:
-        return any((o.id, o.revision) == (override.id, override.revision) for o in self._live)
+    def held(self, override: Override) -> Override | None:
+        """The live override of the same id and revision."""
+        return self._live.get((override.id, override.revision))
 
     def take(self, payload: bytes) -> Override:
         """Journal an override, or raise InputError. It applies to snapshots that arrive later."""
         override = admission.read_override(payload)
         rules = admission.with_overrides(self.rules, [override])
-        is_new = not self.holds(override)
+        is_new = self.held(override) is None
         with self._journal.transaction():
             seq = self._journal.append("override", payload)
             if is_new:
                 self._journal.add_override(seq)
         if is_new:
-            self._live.append(override)
+            self._live[override.id, override.revision] = override
             self.rules = rules
         return override
 
@@ -92,7 +93,5 @@ class Rulebook:
         named.update(name for rule in standing.agreements for name in rule.constraints or ())
         return sorted(name for name in named if not self._journal.has_seen(name))
 
-    def replica_state(self, retention: timedelta) -> ReplicaState:
-        recent = {o.id for o in self.rules.as_of(self.market_time() - retention).overrides}
-        overrides = [override for override in self._live if override.id in recent]
-        return ReplicaState(overrides=overrides, never_seen=self.never_seen())
+    def replica_state(self) -> ReplicaState:
+        return ReplicaState(overrides=list(self._live.values()), never_seen=self.never_seen())

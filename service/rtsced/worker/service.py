@@ -18,7 +18,7 @@ from rtsced.worker.ledger import Ledger
 from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
 from rtsced.worker.pricer import Pricer
-from rtsced.worker.publisher import SETTLE_SECONDS, Publisher
+from rtsced.worker.publisher import Publisher
 from rtsced.worker.records import now
 from rtsced.worker.retention import prune
 from rtsced.worker.retry import pause_after
@@ -28,6 +28,7 @@ from rtsced.worker.solver import Solver
 from rtsced_schemas import InputError, WorkerStatus, topic
 
 _TICK_SECONDS = 0.25
+_QUIET_SECONDS = 1.0
 _PRUNE_SECONDS = 60.0
 _RECONNECT_SECONDS = (0.1, 5.0)
 _GOODBYE_SECONDS = 5
@@ -45,9 +46,7 @@ class Worker:
         self.ledger = ledger = Ledger(journal, metrics)
         self._solver = Solver(settings.deadline_seconds)
         self._pricer = Pricer(journal, ledger, self._solver, metrics)
-        self._publisher = Publisher(
-            journal, rulebook, metrics, ledger.news, self.id, self._retention
-        )
+        self._publisher = Publisher(journal, rulebook, metrics, ledger.news, self.id)
         self._intake = Intake(journal, ledger, rulebook, self._publisher, self._pricer.work)
         self._started = now()
         self._connected = False
@@ -161,7 +160,7 @@ class Worker:
     def _nothing_on_its_way(self) -> bool:
         """Not at the broker, as after a restart, nor in a backlog that is moving."""
         clock = time.monotonic()
-        quiet = self._connected and clock - self._intake.last_arrival > SETTLE_SECONDS
+        quiet = self._connected and clock - self._intake.last_arrival > _QUIET_SECONDS
         stuck = clock - self._pricer.last_progress > self.settings.deadline_seconds
         return quiet and (self.journal.next_pending() is None or (stuck and not self._solver.ready))
 

@@ -19,3 +19,4 @@ class Settings:
     deadline_seconds: float
     grace_seconds: float
     retention_days: float
+    console_token_file: Path | None

@@ -5,6 +5,8 @@
 
 from itertools import combinations
 
+import numpy as np
+
 from rtsced.engine import Engine
 from rtsced_schemas import Network, Result, Snapshot
 
@@ -35,7 +37,11 @@ def warm_up() -> tuple[Snapshot, Network, Result]:
             ],
         }
     )
-    return snapshot, network, Engine(network).solve(snapshot)
+    engine = Engine(network)
+    if grid := engine.clear(snapshot).interval.grid:  # a kernel that only large grids reach
+        first = np.zeros(1, np.intp)
+        grid.topology.factors.responses(first, first)
+    return snapshot, network, engine.solve(snapshot)
 
 
 if __name__ == "__main__":

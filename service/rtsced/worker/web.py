@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, disable_created_metrics, generate_latest
 
+from rtsced.console.app import mount
 from rtsced.worker.logs import log
 from rtsced.worker.service import Worker
 from rtsced_schemas import InputError
@@ -32,6 +33,7 @@ def build_app(worker: Worker) -> web.Application:
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/healthz", healthz)
     app.router.add_get("/readyz", readyz)
+    mount(app, worker.settings, worker.journal, worker.conditions)
     return app
 
 
