@@ -232,7 +232,8 @@ def test_a_long_table_is_cut_but_still_sums():
     ]
     content = market({"HUB": 10}, [unit("G", "HUB", 50, 20)], constraints=rows)
     *_, rest, total = tables(why(content, node="P"))[0].lines  # each adds 0.01 x 2,000
-    assert (rest.cells[0], rest.cells[-1], total.cells[-1]) == ("12 more", "240.00", "420.00")
+    assert rest.cells == ["12 more", "", "", "240.00", "240.00"]
+    assert total.cells == ["LMP", "", "", "420.00", "400.00"]
 
 
 @pytest.mark.parametrize(

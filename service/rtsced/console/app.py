@@ -24,8 +24,8 @@ _TYPES = {
     ".html": "text/html",
     ".svg": "image/svg+xml",
 }
-# plotly adds an empty <style> element, then fills it rule by rule. This is the empty text's hash.
-_EMPTY = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
+# plotly adds empty styles, then fills them rule by rule. This allows the empty text and no other.
+_EMPTY = "'unsafe-hashes' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
 _HEADERS = {
     "Content-Security-Policy": f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY}; "
     "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "

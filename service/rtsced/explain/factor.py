@@ -25,7 +25,7 @@ def in_words(steps: list[PenaltyStep]) -> str:
 
 
 def _rule(workings: Workings, row: Row) -> str:
-    penalty, m2m = row.terms.penalty["pricing"], row.terms.m2m
+    penalty, partner = row.terms.penalty["pricing"], row.terms.m2m_partner
     if penalty.source == "override":
         [override] = [o for o in workings.interval.rules.overrides if o.id == penalty.rule]
         end = f"until {clock(override.effective_until)}" if override.effective_until else "on"
@@ -37,21 +37,21 @@ def _rule(workings: Workings, row: Row) -> str:
         )
     if workings.interval.rule_book.day_ahead:
         return "the default of the day-ahead pricing run, as no override applies"
-    if m2m is None:
+    if partner is None:
         return "the real-time default, as no override applies and it is not an M2M constraint"
     return {
-        "partner": f"{m2m.partner} monitors this flowgate, and its own marginal value is below "
+        "partner": f"{partner} monitors this flowgate, and its own marginal value is below "
         "the factor that would otherwise apply",
-        "agreement": f"the value agreed with {m2m.partner} for "
+        "agreement": f"the value agreed with {partner} for "
         f"{penalty.scope or 'all of its constraints'}, as no override applies",
         "m2m_default": f"the M2M default, as no override applies and no value is agreed with "
-        f"{m2m.partner}",
+        f"{partner}",
     }[penalty.source]
 
 
 def overrides_not_applied(workings: Workings, row: Row) -> list[str]:
     """Each current or scheduled override that names this constraint, and why it lost."""
-    snapshot, m2m = workings.interval.snapshot, row.terms.m2m
+    snapshot, partner = workings.interval.snapshot, row.terms.m2m_partner
     names = {row.id} if isinstance(row.key, str) else {row.id, row.monitored_facility}
     applied = {p.rule for p in row.terms.penalty.values() if p.source == "override"}
     notes = []
@@ -62,8 +62,8 @@ def overrides_not_applied(workings: Workings, row: Row) -> list[str]:
             cause = f"it is for the {override.market_type.replace('_', '-')} market"
         elif not override.in_effect(snapshot.interval_start):
             cause = f"it starts at {clock(override.effective_from)}"
-        elif m2m and override.coordinated_with != m2m.partner:
-            cause = f"it is not coordinated with {m2m.partner}"
+        elif partner and override.coordinated_with != partner:
+            cause = f"it is not coordinated with {partner}"
         else:
             cause = "another takes precedence, as the latest to start or the more specific"
         notes.append(f"Override {override.id} does not apply: {cause}.")
@@ -78,5 +78,4 @@ def why_relaxed(workings: Workings, row: Row) -> str:
     for rule in interval.rules.limit_exceptions:
         if rule.constraint in names and rule.in_effect(interval.snapshot.interval_start):
             return f"it is under a limit exception ({rule.reason})"
-    assert row.terms.m2m
-    return f"the agreement with {row.terms.m2m.partner} relaxes it"
+    return f"the agreement with {row.terms.m2m_partner} relaxes it"

@@ -54,45 +54,41 @@ def tables(found: Explanation, most: int | None = MOST_ROWS) -> list[Table]:
         congestion = Table("Congestion at its node, $/MWh", _TERMS, _terms(found.constraints, most))
         made = [_output(found), _offer(found), _reserves(found), congestion]
     if isinstance(found, NodeExplanation):
-        here = [Line([name], "resource") for name in found.resources[:most]]
-        made.append(Table("Resources at this node", ["Resource"], here))
+        here = [Line([name, figure(mw)], "resource") for name, mw in found.resources.items()]
+        made.append(Table("Resources at this node", ["Resource", ">MW"], here))
     return [table for table in made if table.lines]
 
 
-_TERMS = ["Part", "Set by", ">Dfax", ">Marginal value", ">Amount"]
+_TERMS = ["Part", ">Dfax", ">Marginal value", ">Amount", ">Penalty part"]
 
 
 def _price(node: NodeExplanation, most: int | None) -> Table:
-    basis = {"capped": "the cap", "offers": ""}.get(node.energy_basis, node.energy_basis)
+    energy = "Energy" if node.energy_basis == "offers" else f"Energy ({node.energy_basis})"
     lines = [
-        Line(["Energy", basis, "", "", figure(node.energy)]),
-        Line(["Loss", "", "", "", figure(node.loss)]),
+        Line([energy, "", "", figure(node.energy), ""]),
+        Line(["Loss", "", "", figure(node.loss), ""]),
         *_terms(node.constraints, most),
-        Line(["LMP", "", "", "", figure(node.lmp)], tone="total"),
+        Line(["LMP", "", "", figure(node.lmp), _penalty_part(node.constraints)], tone="total"),
     ]
     caption = "A constraint's amount is -dfax x marginal value." if node.constraints else None
     return Table("The price, $/MWh", _TERMS, lines, caption)
 
 
 def _terms(terms: Sequence[CongestionTerm], most: int | None) -> list[Line]:
-    lines = [
-        Line(
-            [
-                term.constraint,
-                term.set_by.replace("_", " "),
-                _dfax(term.dfax),
-                figure(term.marginal_value),
-                figure(term.amount),
-            ],
-            "constraint",
-            term.outcome,
-        )
-        for term in terms[:most]
-    ]
+    lines = []
+    for term in terms[:most]:
+        numbers = _dfax(term.dfax), figure(term.marginal_value), figure(term.amount)
+        cells = [term.constraint, *numbers, _penalty_part([term])]
+        lines.append(Line(cells, "constraint", term.outcome))
     if rest := terms[len(lines) :]:
         amount = figure(sum(term.amount for term in rest))
-        lines.append(Line([f"{len(rest):,} more", "", "", "", amount]))
+        lines.append(Line([f"{len(rest):,} more", "", "", amount, _penalty_part(rest)]))
     return lines
+
+
+def _penalty_part(terms: Sequence[CongestionTerm]) -> str:
+    amounts = [term.penalty_amount for term in terms if term.set_by == "penalty_factor"]
+    return figure(sum(amounts)) if amounts else ""
 
 
 def _marginal(resources: list[MarginalResource], purpose: str, most: int | None) -> Table:
@@ -160,7 +156,8 @@ def _near_the_margin(found: ConstraintExplanation, most: int) -> list[Rung]:
     if len(found.ladder) <= most:
         return found.ladder
     rungs = [rung for rung in found.ladder if rung.material] or found.ladder
-    picked = [r for r in rungs if found.advice and r.resource == found.advice.resource][:most]
+    advised = found.advice and (found.advice.resource, found.advice.effective_cost)
+    picked = [rung for rung in rungs if (rung.resource, rung.effective_cost) == advised]
     for state in _STATES:
         own = [rung for rung in rungs if rung.state == state]
         count = most // 2 if state in ("used", "left") else most // 4

@@ -91,8 +91,8 @@ class NodeExplanation(Explanation):
     """The largest first."""
     marginal_resources: list[MarginalResource]
     penalty_part: float
-    resources: list[str]
-    """Those at this node."""
+    resources: dict[str, float]
+    """The MW of those at this node."""
 
 
 class Factor(Output):

@@ -49,7 +49,7 @@ class NodeAccount:
             constraints=[term for _, term in self.terms],
             marginal_resources=self.marginal,
             penalty_part=self.penalty_part,
-            resources=[interval.fleet.ids[r] for r in here],
+            resources={interval.fleet.ids[r]: workings.result.resources[r].mw for r in here},
         )
 
     def _break_down(self) -> None:
@@ -120,7 +120,9 @@ class NodeAccount:
             f"{short(self.workings.facility_value(row))} {adds(own)}"
         )
         others = self.penalty_part - own
-        return text if abs(others) < VISIBLE else f"{text} (with the rest, {figure(own + others)})"
+        if abs(others) < VISIBLE:
+            return text
+        return f"{text}; other factors {'add' if others > 0 else 'take off'} {figure(abs(others))}"
 
     def _supply(self) -> str | None:
         if not self.marginal:
@@ -150,8 +152,8 @@ class NodeAccount:
             note = f"Penalty factors, not offers, set {figure(self.penalty_part)} of this price."
             if abs(self.penalty_part - direct) >= VISIBLE:
                 note += (
-                    f" Of that, {figure(self.penalty_part - direct)} is inside the other parts, "
-                    "as the energy component is an average over all load."
+                    f" Of that, {figure(self.penalty_part - direct)} reaches it through the "
+                    "energy component and the constraints that offers set."
                 )
             notes.append(note)
         uncapped = workings.clearing.prices.island_uncapped[self.island]
@@ -183,10 +185,10 @@ class NodeAccount:
         actions = [Action(text=remedies[self.basis])] if self.basis in remedies else []
         felt = [row for row, term in self.terms if _effect(term) >= VISIBLE]
         advised = {a.constraint: a for a in map(self.workings.advice_on, felt) if a}
-        actions += map(self.workings.adviser.action, [*advised.values()][:_MOST_ADVICE])
         if felt and self.workings.at_factor(felt[0]) and not self.workings.advice_on(felt[0]):
             text = f"No change of factor is advised for {felt[0].id}; explain it to see its relief."
             actions.append(Action(text=text))
+        actions += map(self.workings.adviser.action, [*advised.values()][:_MOST_ADVICE])
         return actions
 
 

@@ -1,6 +1,6 @@
 import { query } from "./selection.js";
 
-/** The worker answered, and its answer was no. */
+/** The worker answered, and would give the same answer again. */
 export class Refusal extends Error {}
 
 export async function get(view, fields = {}, signal = undefined) {
@@ -10,7 +10,7 @@ export async function get(view, fields = {}, signal = undefined) {
   if (response.ok) return response.json();
   const isJson = response.headers.get("Content-Type")?.includes("json");
   const cause = isJson ? (await response.json()).error : await response.text();
-  throw response.status === 404 ? new Refusal(cause) : new Error(cause);
+  throw [404, 500].includes(response.status) ? new Refusal(cause) : new Error(cause);
 }
 
 /**

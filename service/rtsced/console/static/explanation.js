@@ -34,7 +34,7 @@ function mostTelling({ ranked, entry }) {
 function heading({ subject, id, interval_start }) {
   const when = interval_start && ` at ${clock(interval_start)} UTC`;
   const close = selection().subject && h("a", { href: address({ subject: null, id: null }) }, "Close");
-  return h("div", { class: "subject" }, h("span", {}, `The ${subject} ${id}`, when), close);
+  return h("div", { class: "subject" }, h("span", {}, `${subject[0].toUpperCase()}${subject.slice(1)} ${id}`, when), close);
 }
 
 function show(found) {

@@ -3,6 +3,7 @@ import { badge, byId, fill, h } from "./dom.js";
 import { age, clock } from "./format.js";
 import { address, selection } from "./selection.js";
 
+const SLOW_MS = 5000;
 const LABELS = {
   waiting: "Waiting",
   live: "Live",
@@ -20,7 +21,7 @@ const FAILING = {
 const MARKETS = { real_time: "Real time", day_ahead: "Day-ahead" };
 
 /** `silence` is the seconds since the worker last answered, if it has stopped answering. */
-export function showHeader({ status, silence, view, trouble }) {
+export function showHeader({ status, silence, view, trouble, loadingSince }) {
   const state = silence == null ? status.freshness.state : "lost";
   const chosen = selection();
   fill("market", status?.market);
@@ -28,9 +29,11 @@ export function showHeader({ status, silence, view, trouble }) {
   fill("markets", status?.newest.day_ahead && marketLinks(chosen));
   document.title = `${LABELS[state]} · ${status?.market ?? ""} · rtsced`;
 
+  const slow = loadingSince && Date.now() - loadingSince > SLOW_MS;
+  const notice = trouble ?? (slow && "Prices are slow to load, so those on display may be behind.");
   const warnings =
     silence == null
-      ? [...aboutFreshness(status), ...(trouble ? [["alarm", trouble]] : [])]
+      ? [...aboutFreshness(status), ...(notice ? [[trouble ? "alarm" : "caution", notice]] : [])]
       : [["lost", `No answer from the worker for ${age(silence)}. Nothing here is up to date.`]];
   const banners = [...warnings, ...(view ? aboutView(view.entry, chosen) : [])];
   fill("banners", banners.map(([tone, ...text]) => h("p", { class: `banner ${tone}` }, text)));

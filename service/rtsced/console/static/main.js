@@ -3,8 +3,9 @@ import { follower, get } from "./api.js";
 import { showDay } from "./day.js";
 import { byId } from "./dom.js";
 import { updateExplanation } from "./explanation.js";
+import { clock } from "./format.js";
 import { showHeader } from "./header.js";
-import { showMap } from "./map.js";
+import { markSelection, showMap } from "./map.js";
 import { showPanels } from "./panels.js";
 import { showRanking } from "./ranking.js";
 import { attachSearch } from "./search.js";
@@ -14,11 +15,12 @@ const POLL_MS = 1000;
 const PATIENCE_MS = 5000;
 const REFRESH_MS = 30_000; // for late results and revisions, which leave the newest as it is
 
-const state = { status: null, silence: null, view: null, grid: null, trouble: null };
+const state = { status: null, silence: null, view: null, grid: null, trouble: null, loadingSince: null };
 let lastAnswer = Date.now();
 
 const followInterval = follower(
   async (asked, signal) => {
+    state.loadingSince ??= Date.now();
     const view = await get("interval", asked, signal);
     const digest = view.network_digest;
     if (!state.grid || state.grid.digest !== digest) {
@@ -26,10 +28,11 @@ const followInterval = follower(
       state.grid = gridOf(digest, await get("grid", { ...asked, at }, signal));
     }
     state.view = { ...view, asked, ranked: ranked(view) };
-    state.trouble = null;
+    state.trouble = state.loadingSince = null;
     showInterval();
   },
   (error) => {
+    state.loadingSince = null;
     state.trouble = `The interval asked for is not on display: ${error.message}`;
     showHeader(state);
   },
@@ -49,7 +52,7 @@ function gridOf(digest, { places: rows, branches, facilities }) {
 function showInterval() {
   const { view, grid } = state;
   showHeader(state);
-  if (document.activeElement !== byId("time")) byId("time").value = view.entry.interval_start.slice(0, 16);
+  if (document.activeElement !== byId("time")) byId("time").value = clock(view.entry.interval_start);
   showPanels(view);
   explain();
   showDay(view);
@@ -108,13 +111,21 @@ document.addEventListener("keydown", (event) => {
   KEYS[event.key]();
 });
 addEventListener("hashchange", () => {
-  if (onDisplay(selection())) showInterval();
+  if (onDisplay(selection())) {
+    showHeader(state);
+    showPanels(state.view);
+    markSelection(state.grid);
+  }
   update();
 });
 byId("earlier").addEventListener("click", KEYS.ArrowLeft);
 byId("later").addEventListener("click", KEYS.ArrowRight);
 byId("follow").addEventListener("click", KEYS.Escape);
-byId("time").addEventListener("change", ({ target }) => select({ at: target.value ? `${target.value}:00Z` : null }));
+byId("time").addEventListener("change", ({ target }) => {
+  const typed = target.value.trim().replace(" ", "T");
+  target.blur();
+  select({ at: typed ? `${typed}:00Z` : null });
+});
 byId("filter").addEventListener("input", () => state.view && showPanels(state.view));
 attachSearch(() => state);
 poll();

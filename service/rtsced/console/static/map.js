@@ -12,7 +12,7 @@ let latest;
 
 export const mapEvents = {
   plotly_click: ({ points: [{ customdata }] }) => customdata && select(customdata),
-  plotly_relayout: () => byId("map").layout.uirevision && showMap(...latest),
+  plotly_relayout: (change) => !change.shapes && byId("map").layout.uirevision && showMap(...latest),
 };
 
 export function showMap(view, grid) {
@@ -26,24 +26,26 @@ export function showMap(view, grid) {
   const priced = shown.filter(({ id }) => prices.get(id) != null);
   const unpriced = shown.filter(({ id }) => prices.get(id) == null);
   const lmps = priced.map(({ id }) => prices.get(id));
+  const limiting = constraints(view.constraints, grid, size);
   const traces = [
     segments(branches.length > MOST_BRANCHES ? [] : branches, "#3a4859", 1),
-    ...constraints(view.constraints, grid, size),
+    ...limiting.map(({ lines }) => lines),
     nodes(unpriced, prices, { size, symbol: "x-thin", line: { width: 1.5, color: colour("quiet") } }),
     nodes(priced, prices, { size, ...colouredBy(lmps), line: { width: 0.5, color: colour("page") } }),
-    ring(grid),
+    ...limiting.map(({ diamonds }) => diamonds),
   ];
   const middle = grid.places[grid.places.length >> 1].y;
   const layout = {
     xaxis: { visible: false },
     yaxis: { visible: false, scaleanchor: "x", scaleratio: 1 / Math.max(0.2, Math.cos((middle * Math.PI) / 180)) },
     margin: { l: 0, r: 0, t: 0, b: 0 },
+    shapes: ring(grid),
     hovermode: "closest",
     uirevision: grid.digest,
   };
   draw("map", traces, layout, mapEvents);
   const part = shown.length < view.nodes.length && `${whole(shown.length)} of ${whole(view.nodes.length)}; `;
-  fill("map-note", part, "drag to zoom in, double-click to zoom out");
+  fill("map-note", part, "◇ constraint; drag to zoom, double-click to reset");
 }
 
 function zoomedTo(digest) {
@@ -91,18 +93,18 @@ const middleOf = ([from, to]) => ({ x: (from.x + to.x) / 2, y: (from.y + to.y) /
 /** Each is its branch, with a diamond at the middle to click. */
 function constraints(rows, grid, size) {
   const placed = rows.filter((row) => row.outcome !== "non_binding" && grid.branches.has(row.monitored_facility));
-  return [false, true].flatMap((over) => {
+  return [false, true].map((over) => {
     const own = placed.filter((row) => row.violation_mw > 0 === over);
     const ends = own.map((row) => grid.branches.get(row.monitored_facility));
     const color = colour(over ? "bad" : "text");
     const diamonds = {
       ...points(ends.map(middleOf)),
-      marker: { symbol: "diamond-open", size: size + 1, color },
+      marker: { symbol: "diamond", size, color: colour(over ? "bad" : "page"), opacity: 1, line: { color: "#fff", width: 1.5 } },
       customdata: own.map(({ id }) => ({ subject: "constraint", id })),
       hovertext: own.map((row) => `${asText(row.id)}<br>${words(row.outcome)}, ${figure(row.marginal_value)} $/MWh`),
       hoverinfo: "text",
     };
-    return [segments(ends, color, size / 3.5), diamonds];
+    return { lines: segments(ends, color, size / 3.5), diamonds };
   });
 }
 
@@ -110,6 +112,12 @@ function ring(grid) {
   const { subject, id } = selection();
   const ends = subject === "constraint" && grid.branches.get(id?.split("|")[0]);
   const place = ends ? middleOf(ends) : subject === "node" && grid.places.find((each) => each.id === id);
-  const marker = { symbol: "circle-open", size: 26, color: colour("link"), line: { width: 2 } };
-  return { ...points(place ? [place] : []), marker, hoverinfo: "skip" };
+  if (!place) return [];
+  const box = { xsizemode: "pixel", ysizemode: "pixel", x0: -13, x1: 13, y0: -13, y1: 13 };
+  return [{ type: "circle", xanchor: place.x, yanchor: place.y, ...box, line: { color: colour("link"), width: 2 } }];
+}
+
+/** Far quicker than drawing the map again. */
+export function markSelection(grid) {
+  if (grid.places.length) Plotly.relayout(byId("map"), { shapes: ring(grid) });
 }

@@ -22,6 +22,7 @@ export function priceAxis(prices) {
     range: [scaled(low) - 0.15, scaled(high) + 0.25],
     gridcolor: colour("rule"),
     zerolinecolor: colour("rule"),
+    ticklabelstandoff: 4,
     fixedrange: true,
   };
 }
@@ -44,7 +45,7 @@ export const colouredBy = (prices) => ({
   colorscale: STOPS.map(([price, hex]) => [(scaled(price) - cmin) / (cmax - cmin), hex]),
   cmin,
   cmax,
-  colorbar: { ...ticksAt([-500, -100, 0, 25, 100, 500, 2000]), thickness: 8, outlinewidth: 0, xpad: 4, ypad: 6 },
+  colorbar: { ...ticksAt([-100, 0, 25, 100, 500, 1500]), thickness: 8, outlinewidth: 0, xpad: 4, ypad: 6 },
 });
 
 /** `events` are attached on the first drawing, so they must not hold on to one interval. */

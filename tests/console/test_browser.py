@@ -1,0 +1,177 @@
+"""The console in Chromium."""
+
+import asyncio
+import json
+import random
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+
+from playwright.sync_api import expect
+
+from rtsced_sim.broker import embedded_broker
+from rtsced_sim.worker_process import WorkerProcess
+from tests.support.journals import enter, ledger_of
+from tests.support.market import MARKET, market_at, override, snapshot
+from tests.support.markets import line, market, unit
+
+TOKEN = "a token of some length"
+
+
+def send(url, content, accepted=None):
+    async def talk():
+        async with market_at(url) as feed:
+            if accepted:
+                await feed.send("override", accepted)
+                await feed.next("penalty-factors", lambda posting: posting["overrides"])
+            await feed.price(content)
+
+    with ThreadPoolExecutor(1) as thread:  # playwright has this thread's event loop
+        thread.submit(asyncio.run, talk()).result()
+
+
+def point_at(page, mark, click=False):
+    """plotly takes the mouse on a layer above its marks."""
+    expect(mark).to_be_attached()
+    box = mark.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=2)
+    if click:
+        page.mouse.down()
+        page.mouse.up()
+
+
+def test_from_a_violated_constraint_to_its_explanation_and_back_in_time(visit, tmp_path):
+    """On a real worker, behind its token."""
+    with ExitStack() as stack:
+        url = stack.enter_context(embedded_broker())
+        env = {"RTSCED_CONSOLE_TOKEN": TOKEN}
+        worker = stack.enter_context(WorkerProcess(url, MARKET, tmp_path, env=env))
+        paths = "/", "/console/api/interval", "/metrics", "/healthz", "/readyz"
+        assert [worker.get(path)[0] for path in paths] == [401, 401, 200, 200, 200]
+        login = {"username": "operator", "password": TOKEN}
+        page = stack.enter_context(visit(worker.http_url, http_credentials=login))
+        expect(page.locator("#freshness")).to_contain_text("Waiting")
+
+        send(url, snapshot(0))
+        row = page.locator("#constraints tbody tr")
+        expect(row.locator("td")).to_have_text(
+            [
+                "LINE",
+                "violated",
+                "110.00",
+                "100.00",
+                "100.00",
+                "10.00",
+                "2,000.00",
+                "2,000",
+                "default",
+            ]
+        )
+        expect(page.locator("#freshness")).to_contain_text("Old data, not the grid now")
+        accept = f"rtsced override accept LINE --market example --broker {url}"
+        expect(page.locator("#advice code")).to_have_text(accept)
+
+        row.get_by_role("link", name="LINE").click()
+        why, headline = page.locator("#explanation"), page.locator("#explanation .headline")
+        expect(headline).to_contain_text("the next relief, from RELIEF, costs 2,250.00")
+        expect(why.locator("code")).to_have_text(accept)
+        why.get_by_role("link", name="POCKET").click()
+        expect(headline).to_contain_text("POCKET is at 225.00 $/MWh")
+
+        send(url, snapshot(1), accepted=override(start=1))
+        expect(headline).to_contain_text("POCKET is at 250.00 $/MWh")
+        expect(row).to_contain_text("override OV")
+        expect(page.locator("#overrides tbody")).to_contain_text("override OV2,800reliability")
+
+        page.keyboard.press("ArrowLeft")
+        expect(page.locator("#banners")).to_contain_text("Held at 2020-07-01 18:00 UTC")
+        expect(headline).to_contain_text("POCKET is at 225.00 $/MWh")
+        expect(page.locator("#advice code")).to_contain_text("set LINE --penalty-factor 2813")
+
+        worker.kill()
+        expect(page.locator("#freshness")).to_have_text("Connection lost")
+        expect(page.locator("body")).to_have_class("doubtful")
+
+
+def test_markup_in_ids_is_text_and_the_map_opens_explanations(visit, serve):
+    node, branch = '<img src=x onerror="alert(1)">&amp;', "<b>%{x}</b>"
+    branches = [line(branch, "A", node, normal_mw=100)]
+    content = market({node: 130}, [unit("<i>G</i>", "A", 500, 20)], branches)
+    served = serve()
+    served.write(enter, content)
+    with visit(served.url) as page:
+        expect(page.locator("#extremes a").first).to_have_text(node)
+        expect(page.locator("#map .xtick")).to_have_text([f"{node[:18]}…", "A"])
+
+        for place, longitude in zip(content["network"]["nodes"], (-75, -77), strict=True):
+            place.update(latitude=40, longitude=longitude)
+        content["network"]["id"] = content["snapshot"]["network_id"] = "placed"
+        content["snapshot"]["interval_start"] = "2026-07-01T18:05:00Z"
+        served.write(enter, content)
+        marks, headline = page.locator("#map .scatterlayer .point"), page.locator(".headline")
+        expect(marks).to_have_count(3)
+        point_at(page, marks.nth(2), click=True)
+        expect(page.locator("#map .hovertext")).to_contain_text(branch)
+        expect(headline).to_contain_text(f"{branch} is 30 MW over its target")
+        point_at(page, marks.nth(1), click=True)
+        expect(headline).to_contain_text(f"{node} is at 2,020.00")
+
+        page.keyboard.press("/")
+        page.keyboard.type("<I>")
+        page.keyboard.press("Enter")
+        expect(headline).to_contain_text("<i>G</i> runs at 130 MW")
+        assert page.locator("body :is(img, b, i), svg a").count() == 0
+
+
+def test_freshness_and_a_click_on_the_day(visit, serve):
+    now, served = datetime.now(UTC).replace(second=0, microsecond=0), serve()
+
+    def priced(minutes_ago, price):
+        start = (now - timedelta(minutes=minutes_ago)).isoformat()
+        served.write(enter, {"snapshot": snapshot(0, price, interval_start=start)})
+
+    priced(50, 31)
+    with visit(served.url) as page:
+        state, banners = page.locator("#freshness .badge"), page.locator("#banners")
+        expect(state).to_have_text("Stale")
+        expect(page.locator("body")).to_have_class("doubtful")
+        priced(5, 32)
+        served.write(lambda journal: ledger_of(journal).carry(now, "no snapshot"))
+        expect(state).to_have_text("Carried forward")
+        priced(0, 33)
+        served.conditions["broker_connected"] = False
+        expect(banners).to_have_text(
+            "The worker has lost the broker: no snapshot comes in and no price goes out."
+        )
+        expect(state).to_have_text("Live")
+        expect(page.locator("#figures strong").first).to_have_text("33.00")
+
+        point_at(page, page.locator("#day .scatterlayer .js-fill").first, click=True)
+        expect(page.locator("#figures strong").first).to_have_text("31.00")
+        expect(page.locator(".headline")).to_contain_text("POCKET is at 231.00")
+        page.locator("#time").fill("2001-01-01 00:00")
+        page.keyboard.press("Enter")
+        expect(banners).to_contain_text("the journal has no result for 2001-01-01T00:00:00Z")
+
+
+def test_a_large_grid_is_thinned_without_losing_its_extremes(visit, serve):
+    """A star of 4,000 nodes, 150 of them beyond an overloaded spur."""
+    draw, names = random.Random(0), [f"N{n}" for n in range(4000)]
+    spurs = [line(f"L{n}", "HUB", name, normal_mw=10) for n, name in enumerate(names)]
+    loads = {name: 11 + n / 100 for n, name in enumerate(names[:150])}
+    rules = {"overrides": [override(factor=9000, constraint="L7")]}
+    content = market(loads, [unit("G", "HUB", 5000, 20)], spurs, rules=rules)
+    for place in content["network"]["nodes"]:
+        place.update(latitude=draw.uniform(38, 42), longitude=draw.uniform(-80, -74))
+    served = serve()
+    served.write(enter, content)
+    with visit(served.url) as page:
+        expect(page.locator("#constraints-note")).to_contain_text("100 of 150")
+        expect(page.locator("#constraints a").first).to_have_text("L149")
+        expect(page.locator("#map-note")).to_contain_text("of 4,001")
+        drawn = json.dumps(
+            page.evaluate("document.getElementById('map').data.map(t => t.hovertext)")
+        )
+        assert "N7<br>9,020.00" in drawn and drawn.count("$/MWh") < 2600
+        page.locator("#filter").fill("l7")
+        expect(page.locator("#constraints a")).to_have_count(11)
