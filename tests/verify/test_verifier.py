@@ -11,7 +11,7 @@ import pytest
 from rtsced import Engine
 from rtsced.verify import VerificationError, Verifier, outages
 from rtsced.verify.power_flow import Grid, PowerFlow
-from rtsced_schemas import InputError, Result
+from rtsced_schemas import InputError, Network, Result
 from tests.reference import network as reference
 from tests.reference.markets import market
 from tests.support.cases import CASES, SOLVABLE, case, inputs, solve
@@ -63,6 +63,26 @@ def test_on_a_large_network_only_the_complete_check_finds_a_hidden_contingency(m
     assert verifier.check(snapshot, result, complete=False).contingencies is None
     with pytest.raises(VerificationError, match=r"\|.* no row as bad is reported"):
         verifier.check(snapshot, result)
+
+
+def test_only_an_outage_that_leaves_no_power_flow_may_go_unenforced():
+    """Without C, the reactances of A and B cancel."""
+    reactances = {"A": 0.1, "B": -0.1, "C": 0.2}
+    ends = {"from_node": "HUB", "to_node": "POCKET", "normal_mw": 500}
+    network = Network(
+        id="cancelling",
+        nodes=[{"id": "HUB"}, {"id": "POCKET"}],
+        branches=[{"id": name, "reactance_pu": x} | ends for name, x in reactances.items()],
+        contingencies=[{"id": name, "branches": [name]} for name in "AC"]
+        + [{"id": "ALL", "branches": list(reactances)}],
+    )
+    snapshot = inputs(case(2))[0].model_copy(update={"network_id": network.id})
+    result = Engine(network).solve(snapshot)
+    assert Verifier(network).check(snapshot, result).contingencies == 1
+    for names, cause in [(["A", "ALL", "C"], "A is reported as"), (["C"], "ALL splits the")]:
+        wrong = result.model_copy(update={"unenforced_contingencies": names})
+        with pytest.raises(VerificationError, match=cause):
+            Verifier(network).check(snapshot, wrong)
 
 
 def test_inputs_that_do_not_fit_are_refused():

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from rtsced.verify.power_flow import Floats, PowerFlow
+from rtsced.verify.power_flow import Floats, Indices, PowerFlow
 
 BATCH = 32
 SMALL = 100_000
@@ -89,7 +89,7 @@ class _Levelled:
         return solved
 
 
-def _levels(triangle: sparse.csr_array, order: range) -> list[tuple[list[int], sparse.csr_array]]:
+def _levels(triangle: sparse.csr_array, order: range) -> list[tuple[Indices, sparse.csr_array]]:
     needs = [triangle.indices[a:b].tolist() for a, b in pairwise(triangle.indptr.tolist())]
     depth = [0] * len(needs)
     levels: dict[int, list[int]] = {}

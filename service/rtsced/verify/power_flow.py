@@ -16,6 +16,7 @@ Indices = NDArray[np.intp]
 
 LOOPED_BREAKER_PU = 1e-8
 STIFF_PU = 1e-6
+OPEN_PU = 1e6
 
 
 class Grid:
@@ -114,12 +115,20 @@ class PowerFlow:
         Losing branches is the same as shifting their phases until they carry nothing.
         """
         if (branch, contingency) not in self._outage_factors:
-            lost = self.lost(contingency)
-            shifted = (np.eye(1, len(self._closed), at)[0] for at in lost)
-            response = np.array([self.driven_by(shifts)[[*lost, branch]] for shifts in shifted])
-            factors = -np.linalg.solve(response[:, :-1], response[:, -1])
+            response = self._response(self.lost(contingency), branch)
+            factors = -np.linalg.lstsq(response[:, :-1], response[:, -1])[0]
             self._outage_factors[branch, contingency] = factors.astype(np.float64)
         return self._outage_factors[branch, contingency]
+
+    def cancels(self, contingency: str) -> bool:
+        """Whether the reactances that it leaves cancel, which is as good as a split."""
+        lost = self.lost(contingency) if contingency in self.grid.contingencies else []
+        return bool(lost) and bool(np.linalg.norm(self._response(lost), -2) < 1 / OPEN_PU)
+
+    def _response(self, lost: list[int], *others: int) -> Floats:
+        """A row for a shift on each lost branch: the flows on those, then on the others."""
+        shifted = (np.eye(1, len(self._closed), at)[0] for at in lost)
+        return np.array([self.driven_by(shifts)[[*lost, *others]] for shifts in shifted])
 
     @cached_property
     def splitting(self) -> set[str]:

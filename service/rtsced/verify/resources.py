@@ -43,9 +43,10 @@ def _overcommitted(system: System, run: Run, at: int) -> str:
 
 
 def reserve_limits(system: System, run: Run, at: int) -> dict[Product, float]:
-    resource, (low, high) = system.resources[at], run.windows[at]
+    resource, high = system.resources[at], run.windows[at][1]
     top = min(resource.max_mw, resource.offer[-1].up_to_mw)
-    in_range = high >= resource.min_mw - 1e-9 and high <= top + 1e-9 and low <= high
+    # A resource that misses its range by a rounding error may give reserves, but need not.
+    in_range = max(resource.min_mw - high, high - top) <= MW * any(run.reserves[at].values())
     if not system.live[system.island_of[at]] or (resource.online and not in_range):
         return {}
     return {

@@ -44,13 +44,13 @@ class Screen:
         for branch in np.flatnonzero(np.maximum(*map(np.abs, flows)) > target + MW).tolist():
             self._judge(branch, None, flows[0][branch], flows[1][branch])
 
-    def contingencies(self, batches: Iterable[Batch]) -> int:
+    def contingencies(self, batches: Iterable[Batch], unenforced: set[str]) -> int:
         """Returns how many there were."""
         target = self._share * self._grid.emergency_mw
         ceilings = [(target + self._allowance_mw(run, target) + MW)[:, None] for run in self._runs]
         lowest, count = np.minimum(*ceilings)[:, 0], 0
         for batch in batches:
-            count += len(batch.contingencies)
+            count += sum(name not in unenforced for name in batch.contingencies)
             dispatch = pricing = batch.flows_after(self._runs[0].flows)
             largest = np.abs(dispatch)
             if not self._same_flows:
@@ -66,7 +66,8 @@ class Screen:
             for column, name in enumerate(batch.contingencies if self._pairs else ()):
                 suspects += [(branch, column) for branch in self._pairs.get(name, ())]
             for at in suspects:
-                self._judge(int(at[0]), batch.contingencies[at[1]], dispatch[at], pricing[at])
+                if (name := batch.contingencies[at[1]]) not in unenforced:
+                    self._judge(int(at[0]), name, dispatch[at], pricing[at])
         return count
 
     def _allowance_mw(self, run: Run, target: Floats) -> Floats:

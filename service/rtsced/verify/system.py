@@ -78,7 +78,8 @@ class System:
         if self.power_flow is None:
             return np.zeros(len(self.nodes))
         values = self.power_flow.nodal(per_mw_of_flow)
-        return values - self.by_island(values * self._reference)[self.island]
+        values -= self.by_island(values * self._reference)[self.island]
+        return values
 
     def _linearise(self, flow: PowerFlow, lossless_mw: dict[str, float]) -> tuple[Floats, Floats]:
         """Sensitivities and offsets of losses = sum(resistance x flow ** 2 / base_mva)."""

@@ -61,7 +61,8 @@ class RuleBook:
         self._agreements: dict[tuple[str, str | None], list[Agreement]] = defaultdict(list)
         for agreement in self.rules.agreements:
             if agreement.in_effect(now) and self._real_time:
-                for name in agreement.constraints or [None]:
+                scopes: list[str | None] = [*(agreement.constraints or ())]
+                for name in scopes or [None]:
                     self._agreements[agreement.partner, name].append(agreement)
 
     def named(self) -> set[str]:

@@ -65,8 +65,10 @@ class Verifier:
         if outages:
             screen = Screen(outages.power_flow, book, rows, runs)
             screen.base_case()
-            _check_unenforced(result, outages.power_flow)
-            screened = screen.contingencies(outages) if complete or outages.small else None
+            unenforced = set(result.unenforced_contingencies)
+            _check_unenforced(unenforced, outages.power_flow)
+            affordable = complete or outages.small
+            screened = screen.contingencies(outages, unenforced) if affordable else None
         for run in runs:
             constraints.check_values(rows, run)
 
@@ -114,11 +116,14 @@ def _alike(system: System, result: Result, pricing: Run) -> bool:
     )
 
 
-def _check_unenforced(result: Result, flow: PowerFlow) -> None:
-    if wrong := flow.splitting.symmetric_difference(result.unenforced_contingencies):
-        name = min(wrong)
-        fault = "splits the network, but is not" if name in flow.splitting else "is wrongly"
-        raise VerificationError("flow", f"contingency {name} {fault} reported as unenforced")
+def _check_unenforced(reported: set[str], flow: PowerFlow) -> None:
+    if missing := flow.splitting - reported:
+        fault = f"{min(missing)} splits the network, but is not reported as unenforced"
+    elif wrong := [name for name in reported - flow.splitting if not flow.cancels(name)]:
+        fault = f"{min(wrong)} is reported as unenforced, but does not split the network"
+    else:
+        return
+    raise VerificationError("flow", f"contingency {fault}")
 
 
 def _check_optimal(
