@@ -1,6 +1,6 @@
 """The terms on which each constraint is enforced: flowgate tags joined with the rules."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,6 @@ class Terms:
     control_percent: float
     kind: ConstraintKind
     m2m_partner: str | None
-    m2m: M2M | None = field(compare=False)  # what else in it matters shows in the penalty
 
 
 def resolve(
@@ -32,7 +31,6 @@ def resolve(
         book.rules.control_percent or control_percent,
         kind,
         m2m.partner if m2m else None,
-        m2m,
     )
 
 
