@@ -213,5 +213,5 @@ def test_tls_files_are_never_silently_unused(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_password_file_is_read_as_editors_save_it(tmp_path, encoding):
-    (tmp_path / "secret").write_text(" pä ss \r\n\r\n", encoding=encoding)
+    (tmp_path / "secret").write_text(" pä ss \r\n  \r\n", encoding=encoding)
     assert read_secret(tmp_path / "secret") == " pä ss "

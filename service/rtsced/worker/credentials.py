@@ -102,7 +102,7 @@ def read_secret(path: Path) -> str:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     try:
-        lines = to_text(raw).strip("\r\n").splitlines()
+        lines = [line for line in to_text(raw).splitlines() if line.strip()]
     except InputError:
         raise InputError(f"{path}: not Unicode text; save it as UTF-8") from None
     if len(lines) != 1:
