@@ -1,6 +1,7 @@
 """Where batches are solved: on Dask, or in this process."""
 
 import logging
+import signal
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property, partial
@@ -17,6 +18,11 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _CONNECT_SECONDS = 10
+
+
+def dask_setup(_worker: object) -> None:
+    """Dask calls this in each local worker. Ctrl-C is for the command, which then stops them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 class Pool:
@@ -75,6 +81,8 @@ class Pool:
             "distributed.admin.large-graph-warning-threshold": "1GB",
             "distributed.worker.profile.enabled": False,
             "distributed.admin.tick.interval": "500ms",
+            "distributed.admin.system-monitor.interval": "10s",
+            "distributed.scheduler.active-memory-manager.start": False,
             "distributed.admin.system-monitor.gil.enabled": False,
             "distributed.scheduler.http.routes": [],
             "distributed.worker.http.routes": [],
@@ -105,6 +113,7 @@ class Pool:
             scheduler_kwargs={"dashboard": False},
             # Pausing at a share of the memory would leave a large grid waiting for ever.
             memory_limit=0,
+            preload=[__name__],
             local_directory=self._stack.enter_context(TemporaryDirectory(prefix="rtsced-")),
             silence_logs=logging.CRITICAL,
         )
