@@ -1,5 +1,6 @@
 """The market cleared by the reference: both runs, and every tie rule."""
 
+from contextlib import suppress
 from functools import cached_property
 from math import inf
 
@@ -10,9 +11,16 @@ from tests.reference.program import Infeasible, Unbounded, times, total
 
 
 class Run:
-    def __init__(self, model):
+    def __init__(self, model, shortages):
         self.model, self.lp = model, model.lp.copy()
         least = self.lp.minimise(model.imbalance)
+        if any(abs(least.values["shortage", i] - mw) > 1e-4 for i, mw in shortages.items()):
+            split = self.lp.copy()
+            split.at_most("least", model.imbalance, least.objective + 1e-9)
+            for island, mw in shortages.items():
+                split.variable(("shortage", island), max(0, mw - 1e-6), mw + 1e-6)
+            with suppress(Infeasible):
+                least = split.minimise(model.imbalance)
         self.imbalance = {name: least.values[name] for name in model.imbalance}
         for name, mw in self.imbalance.items():
             self.lp.variable(name, mw, mw)
@@ -68,13 +76,23 @@ class Run:
 
 
 class Clearing:
-    def __init__(self, snapshot, network, rules):
+    """Where a stability limit spans islands, the rules do not say which of them goes short.
+
+    The result's split is then followed, provided that its total is the least possible.
+    """
+
+    def __init__(self, snapshot, network, rules, result=None):
         book = RuleBook(snapshot, rules)
         self.grid = grid = Grid(snapshot, network)
         self.rows = transmission_rows(snapshot, grid, book)
 
+        islands = result.islands if result else []
+        shortages = {island.id: island.shortage_mw for island in islands if island.id in grid.live}
+
         def run(name, losses, targets=None):
-            return Run(Model(snapshot, grid, book.rules, self.rows, losses, name, targets))
+            return Run(
+                Model(snapshot, grid, book.rules, self.rows, losses, name, targets), shortages
+            )
 
         self.losses = grid.supplied_losses()
         if snapshot.compute_losses:

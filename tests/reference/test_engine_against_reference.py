@@ -56,7 +56,7 @@ def test_the_reference_gives_the_worked_values(name):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_dispatch_and_prices_agree_with_the_reference(seed):
     snapshot, network, rules, result = solved(seed)
-    clearing = Clearing(snapshot, network, rules)
+    clearing = Clearing(snapshot, network, rules, result)
     assert_same_dispatch(snapshot, result, clearing)
     assert_same_prices(result, clearing)
     Verifier(network).check(snapshot, result, rules)
@@ -65,7 +65,7 @@ def test_dispatch_and_prices_agree_with_the_reference(seed):
 @pytest.mark.parametrize("seed", SEEDS[::3])
 def test_each_lmp_lies_between_the_costs_of_the_last_and_the_next_mw(seed):
     *given, result = solved(seed)
-    clearing = Clearing(*given)
+    clearing = Clearing(*given, result)
     for node, lmp in supporting_lmps(result, clearing).items():
         last, following = (clearing.pricing_run.cost_per_mw(node, mw) for mw in (-0.05, 0.05))
         assert last - 0.01 <= lmp <= following + 0.01, node

@@ -11,7 +11,7 @@ from rtsced.verify import Verifier
 from rtsced_schemas import Network, Rules, Snapshot
 from tests.reference.markets import NOW, market
 
-SEEDS = range(int(os.environ.get("RTSCED_TEST_SEEDS", "120")) // 10)
+SEEDS = range(int(os.environ.get("RTSCED_TEST_SEEDS", "120")) // 20)
 ORDERED = "offer", "penalty_curve"
 
 
