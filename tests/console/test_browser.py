@@ -30,14 +30,13 @@ def send(url, content, accepted=None):
         thread.submit(asyncio.run, talk()).result()
 
 
-def point_at(page, mark, click=False):
-    """plotly takes the mouse on a layer above its marks."""
-    expect(mark).to_be_attached()
+def click_in_chart(page, mark, label):
+    """plotly takes the mouse on a layer above its marks, and a click goes to what it labels."""
     box = mark.bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=2)
-    if click:
-        page.mouse.down()
-        page.mouse.up()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    expect(page.locator(".hovertext").filter(has_text=label)).to_be_visible()
+    page.mouse.down()
+    page.mouse.up()
 
 
 def test_from_a_violated_constraint_to_its_explanation_and_back_in_time(visit, tmp_path):
@@ -110,10 +109,9 @@ def test_markup_in_ids_is_text_and_the_map_opens_explanations(visit, serve):
         served.write(enter, content)
         marks, headline = page.locator("#map .scatterlayer .point"), page.locator(".headline")
         expect(marks).to_have_count(3)
-        point_at(page, marks.nth(2), click=True)
-        expect(page.locator("#map .hovertext")).to_contain_text(branch)
+        click_in_chart(page, marks.nth(2), branch)
         expect(headline).to_contain_text(f"{branch} is 30 MW over its target")
-        point_at(page, marks.nth(1), click=True)
+        click_in_chart(page, marks.nth(1), node)
         expect(headline).to_contain_text(f"{node} is at 2,020.00")
 
         page.keyboard.press("/")
@@ -146,7 +144,7 @@ def test_freshness_and_a_click_on_the_day(visit, serve):
         expect(state).to_have_text("Live")
         expect(page.locator("#figures strong").first).to_have_text("33.00")
 
-        point_at(page, page.locator("#day .scatterlayer .js-fill").first, click=True)
+        click_in_chart(page, page.locator("#day .scatterlayer .js-fill").first, "energy 31.00")
         expect(page.locator("#figures strong").first).to_have_text("31.00")
         expect(page.locator(".headline")).to_contain_text("POCKET is at 231.00")
         page.locator("#time").fill("2001-01-01 00:00")

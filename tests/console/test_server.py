@@ -20,7 +20,7 @@ from rtsced.console.freshness import freshness
 from rtsced.worker.journal import Journal
 from rtsced_schemas import InputError
 from tests.support.journals import enter
-from tests.support.market import MARKET, START, eventually, snapshot
+from tests.support.market import MARKET, START, at, eventually, override, snapshot
 
 TOKEN = "sixteen letters!"
 
@@ -88,6 +88,22 @@ def test_a_bad_question_gets_its_cause(serve):
     }.items():
         response = get(served, f"/console/api/{query}")
         assert response.status == 404 and cause in json.loads(response.content)["error"]
+
+
+def test_an_override_is_in_effect_only_if_the_prices_had_it(serve):
+    overrides = [override("HAD"), override("LATE", issued_at=at(1)), override("NEXT", start=1)]
+    served = serve()
+    served.write(
+        enter, {"snapshot": snapshot(0, created_at=at(0)), "rules": {"overrides": overrides}}
+    )
+    served.write(enter, {"snapshot": snapshot(0, market_type="day_ahead")})
+    real_time, day_ahead = (
+        json.loads(get(served, f"/console/api/interval?market_type={market_type}").content)
+        for market_type in ("real_time", "day_ahead")
+    )
+    states = [rule["state"] for rule in real_time["departures"]]
+    assert states == ["in effect", "not in these prices", "scheduled"]
+    assert (day_ahead["departures"], day_ahead["lmps"]) == ([], [25, 225])
 
 
 def test_the_workers_own_process_loads_neither_engine_nor_plotly():

@@ -56,8 +56,19 @@ class Views:
             **self._last_prices[1],
             "entry": entry,
             "day": self._day(entry, newest),
-            "departures": _departures(rules, entry, self._history.rules(entry.snapshot_seq)),
+            "departures": _departures(rules, entry, self._applied(entry)),
         }
+
+    def _applied(self, entry: Entry) -> Rules:
+        """As the engine had them: without overrides issued after the snapshot was made."""
+        rules = self._history.rules(entry.snapshot_seq)
+        dated = any(override.issued_at for override in rules.overrides)
+        return rules.as_of(
+            entry.interval_start, self._snapshot(entry).created_at if dated else None
+        )
+
+    def _snapshot(self, entry: Entry) -> Snapshot:
+        return decode(Snapshot, self._history.message(entry.snapshot_seq).payload)
 
     def _prices(self, entry: Entry, newest: bool) -> dict[str, Any]:
         parts = self._history.parts(entry)
@@ -93,7 +104,7 @@ class Views:
 
     def _grid(self, entry: Entry) -> dict[str, Any]:
         """Every branch's id, the nodes that have coordinates, and the branches between those."""
-        network_id = decode(Snapshot, self._history.message(entry.snapshot_seq).payload).network_id
+        network_id = self._snapshot(entry).network_id
         payload = self._history.network(network_id) if network_id else None
         if payload is None:
             return {"facilities": [], "places": [], "branches": []}
@@ -126,10 +137,10 @@ class Views:
         return JournalExplainer(self._history, self._broker)
 
 
-def _departures(rules: Rules, entry: Entry, solved_under: Rules) -> list[dict[str, Any]]:
+def _departures(rules: Rules, entry: Entry, had: Rules) -> list[dict[str, Any]]:
     """Overrides, agreements and limit exceptions that are current or scheduled."""
     start = entry.interval_start
-    rules, had = rules.as_of(start), solved_under.as_of(start)
+    rules = rules.as_of(start)
     return [
         *(
             _departure(o, start, had.overrides, f"override {o.id}", [o.constraint], o.reason)
@@ -158,7 +169,7 @@ def _departures(rules: Rules, entry: Entry, solved_under: Rules) -> list[dict[st
 def _departure(
     rule: Windowed, start: datetime, had: list[Any], name: str, constraints: list[str], reason: str
 ) -> dict[str, Any]:
-    state = "in effect" if rule in had else "not yet priced"
+    state = "in effect" if rule in had else "not in these prices"
     return {
         "rule": name,
         "constraints": constraints,

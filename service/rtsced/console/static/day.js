@@ -18,7 +18,14 @@ export function showDay({ day, entry }) {
   const marks = (name, symbol, tone, wanted) => {
     const x = day.filter(wanted).map((each) => utc(startOf(each)));
     const marker = { symbol, color: colour(tone), size: 6 };
-    return { name, x, y: x.map(() => yaxis.range[1] - 0.08), mode: "markers", marker, hoverinfo: "skip" };
+    return {
+      name,
+      x,
+      y: x.map(() => yaxis.range[1] - 0.08),
+      mode: "markers",
+      marker,
+      hoverinfo: "skip",
+    };
   };
   const traces = [
     ...runs.flatMap(lines),
@@ -27,9 +34,24 @@ export function showDay({ day, entry }) {
     hoverTargets(day),
   ];
   const [x0, x1] = [startOf(entry), endOf(entry)].map(utc);
-  const cursor = { type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, fillcolor: "#fff2", line: { width: 1, color: "#fff6" } };
+  const cursor = {
+    type: "rect",
+    x0,
+    x1,
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    fillcolor: "#fff2",
+    line: { width: 1, color: "#fff6" },
+  };
   const layout = {
-    xaxis: { type: "date", range, tickformat: "%H:%M", gridcolor: colour("rule"), fixedrange: true },
+    xaxis: {
+      type: "date",
+      range,
+      tickformat: "%H:%M",
+      gridcolor: colour("rule"),
+      fixedrange: true,
+    },
     yaxis,
     shapes: [cursor],
     hovermode: "x",
@@ -37,7 +59,9 @@ export function showDay({ day, entry }) {
     showlegend: true,
     legend: { orientation: "h", x: 0, y: -0.1, itemclick: false, itemdoubleclick: false },
   };
-  draw("day", traces, layout, { plotly_click: ({ points }) => select({ at: points[0].customdata }) });
+  draw("day", traces, layout, {
+    plotly_click: ({ points }) => select({ at: points[0].customdata }),
+  });
 }
 
 /** No line is drawn across intervals that have no price. */

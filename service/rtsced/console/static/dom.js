@@ -41,7 +41,11 @@ export function table(columns, rows) {
   const kind = columns.map((heading) => ({ class: heading.startsWith(">") && "number" }));
   const headings = columns.map((heading, n) => h("th", kind[n], heading.replace(/^>/, "")));
   const body = rows.map(({ cells, tone }) =>
-    h("tr", { class: tone }, cells.map((cell, n) => h("td", kind[n], cell))),
+    h(
+      "tr",
+      { class: tone },
+      cells.map((cell, n) => h("td", kind[n], cell)),
+    ),
   );
   return h("table", {}, h("thead", {}, h("tr", {}, headings)), h("tbody", {}, body));
 }

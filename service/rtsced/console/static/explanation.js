@@ -14,7 +14,8 @@ const follow = follower(
     show(await get("explanation", { subject, id, market_type, at: held }, signal));
     shown = JSON.stringify(what);
   },
-  (error, what) => showMessage(what, h("p", { class: "banner alarm" }, `No explanation: ${error.message}`)),
+  (error, what) =>
+    showMessage(what, h("p", { class: "banner alarm" }, `No explanation: ${error.message}`)),
 );
 
 export function updateExplanation(view) {
@@ -33,8 +34,14 @@ function mostTelling({ ranked, entry }) {
 
 function heading({ subject, id, interval_start }) {
   const when = interval_start && ` at ${clock(interval_start)} UTC`;
-  const close = selection().subject && h("a", { href: address({ subject: null, id: null }) }, "Close");
-  return h("div", { class: "subject" }, h("span", {}, `${subject[0].toUpperCase()}${subject.slice(1)} ${id}`, when), close);
+  const close =
+    selection().subject && h("a", { href: address({ subject: null, id: null }) }, "Close");
+  return h(
+    "div",
+    { class: "subject" },
+    h("span", {}, `${subject[0].toUpperCase()}${subject.slice(1)} ${id}`, when),
+    close,
+  );
 }
 
 function show(found) {
@@ -57,7 +64,13 @@ function drawn({ title, columns, lines, caption }) {
     tone,
     cells: [about ? link(about, name) : name, ...cells],
   }));
-  return h("div", {}, h("h3", {}, title), table(columns, rows), caption && h("p", { class: "caption" }, caption));
+  return h(
+    "div",
+    {},
+    h("h3", {}, title),
+    table(columns, rows),
+    caption && h("p", { class: "caption" }, caption),
+  );
 }
 
 function showMessage(what, message) {

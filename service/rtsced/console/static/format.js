@@ -9,7 +9,8 @@ export const figure = digits(2, 2);
 export const short = digits(0, 2);
 export const whole = digits(0, 0);
 
-export const words = (name) => name.replace("non_", "non-").replaceAll("_", " ").replace("m2m", "M2M");
+export const words = (name) =>
+  name.replace("non_", "non-").replaceAll("_", " ").replace("m2m", "M2M");
 
 export const clock = (time) => `${time.slice(0, 10)} ${time.slice(11, 16)}`;
 

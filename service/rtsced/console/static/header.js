@@ -36,7 +36,10 @@ export function showHeader({ status, silence, view, trouble, loadingSince }) {
       ? [...aboutFreshness(status), ...(notice ? [[trouble ? "alarm" : "caution", notice]] : [])]
       : [["lost", `No answer from the worker for ${age(silence)}. Nothing here is up to date.`]];
   const banners = [...warnings, ...(view ? aboutView(view.entry, chosen) : [])];
-  fill("banners", banners.map(([tone, ...text]) => h("p", { class: `banner ${tone}` }, text)));
+  fill(
+    "banners",
+    banners.map(([tone, ...text]) => h("p", { class: `banner ${tone}` }, text)),
+  );
   const followsStale = state === "stale" && !chosen.at && chosen.market_type === "real_time";
   document.body.classList.toggle("doubtful", state === "lost" || followsStale || Boolean(trouble));
   byId("follow").disabled = !chosen.at;
@@ -54,7 +57,10 @@ function aboutFreshness({ freshness: { state, solved_interval }, failing }) {
     carried_forward: `Nothing has been solved since ${last}. Its prices are being carried forward.`,
     stale: `The next interval is overdue. The last one solved was ${last}.`,
   }[state];
-  return [...(text ? [[state, text]] : []), ...failing.map((name) => ["alarm", FAILING[name] ?? name])];
+  return [
+    ...(text ? [[state, text]] : []),
+    ...failing.map((name) => ["alarm", FAILING[name] ?? name]),
+  ];
 }
 
 function aboutView({ interval_start, carried_from }, { at }) {

@@ -15,7 +15,14 @@ const POLL_MS = 1000;
 const PATIENCE_MS = 5000;
 const REFRESH_MS = 30_000; // for late results and revisions, which leave the newest as it is
 
-const state = { status: null, silence: null, view: null, grid: null, trouble: null, loadingSince: null };
+const state = {
+  status: null,
+  silence: null,
+  view: null,
+  grid: null,
+  trouble: null,
+  loadingSince: null,
+};
 let lastAnswer = Date.now();
 
 const followInterval = follower(
@@ -52,7 +59,8 @@ function gridOf(digest, { places: rows, branches, facilities }) {
 function showInterval() {
   const { view, grid } = state;
   showHeader(state);
-  if (document.activeElement !== byId("time")) byId("time").value = clock(view.entry.interval_start);
+  if (document.activeElement !== byId("time"))
+    byId("time").value = clock(view.entry.interval_start);
   showPanels(view);
   explain();
   showDay(view);
@@ -60,7 +68,8 @@ function showInterval() {
   else showRanking(view);
 }
 
-const onDisplay = ({ market_type, at }) => state.view?.asked.market_type === market_type && state.view.asked.at === at;
+const onDisplay = ({ market_type, at }) =>
+  state.view?.asked.market_type === market_type && state.view.asked.at === at;
 
 function explain() {
   if (onDisplay(selection())) updateExplanation(state.view);
@@ -69,8 +78,13 @@ function explain() {
 function update() {
   const { market_type, at } = selection();
   const newest = state.status?.newest[market_type];
-  const version = JSON.stringify([newest, state.status?.rules, Math.floor(Date.now() / REFRESH_MS)]);
-  if (newest || (state.status && market_type !== "real_time")) followInterval({ market_type, at }, version);
+  const version = JSON.stringify([
+    newest,
+    state.status?.rules,
+    Math.floor(Date.now() / REFRESH_MS),
+  ]);
+  if (newest || (state.status && market_type !== "real_time"))
+    followInterval({ market_type, at }, version);
   explain();
 }
 

@@ -12,7 +12,8 @@ let latest;
 
 export const mapEvents = {
   plotly_click: ({ points: [{ customdata }] }) => customdata && select(customdata),
-  plotly_relayout: (change) => !change.shapes && byId("map").layout.uirevision && showMap(...latest),
+  plotly_relayout: (change) =>
+    !change.shapes && byId("map").layout.uirevision && showMap(...latest),
 };
 
 export function showMap(view, grid) {
@@ -30,21 +31,34 @@ export function showMap(view, grid) {
   const traces = [
     segments(branches.length > MOST_BRANCHES ? [] : branches, "#3a4859", 1),
     ...limiting.map(({ lines }) => lines),
-    nodes(unpriced, prices, { size, symbol: "x-thin", line: { width: 1.5, color: colour("quiet") } }),
-    nodes(priced, prices, { size, ...colouredBy(lmps), line: { width: 0.5, color: colour("page") } }),
+    nodes(unpriced, prices, {
+      size,
+      symbol: "x-thin",
+      line: { width: 1.5, color: colour("quiet") },
+    }),
+    nodes(priced, prices, {
+      size,
+      ...colouredBy(lmps),
+      line: { width: 0.5, color: colour("page") },
+    }),
     ...limiting.map(({ diamonds }) => diamonds),
   ];
   const middle = grid.places[grid.places.length >> 1].y;
   const layout = {
     xaxis: { visible: false },
-    yaxis: { visible: false, scaleanchor: "x", scaleratio: 1 / Math.max(0.2, Math.cos((middle * Math.PI) / 180)) },
+    yaxis: {
+      visible: false,
+      scaleanchor: "x",
+      scaleratio: 1 / Math.max(0.2, Math.cos((middle * Math.PI) / 180)),
+    },
     margin: { l: 0, r: 0, t: 0, b: 0 },
     shapes: ring(grid),
     hovermode: "closest",
     uirevision: grid.digest,
   };
   draw("map", traces, layout, mapEvents);
-  const part = shown.length < view.nodes.length && `${whole(shown.length)} of ${whole(view.nodes.length)}; `;
+  const part =
+    shown.length < view.nodes.length && `${whole(shown.length)} of ${whole(view.nodes.length)}; `;
   fill("map-note", part, "◇ constraint; drag to zoom, double-click to reset");
 }
 
@@ -58,7 +72,10 @@ function zoomedTo(digest) {
 /** In each cell of a mesh, the node furthest from the median price, so no extreme is hidden. */
 function thinned(places, prices, median) {
   const distance = ({ id }) => Math.abs((prices.get(id) ?? median) - median);
-  const ordered = places.map((place) => [distance(place), place]).sort(([a], [b]) => a - b).map(([, place]) => place);
+  const ordered = places
+    .map((place) => [distance(place), place])
+    .sort(([a], [b]) => a - b)
+    .map(([, place]) => place);
   if (places.length <= MOST_NODES) return ordered;
   const [column, row] = ["x", "y"].map((axis) => {
     const low = places.reduce((least, place) => Math.min(least, place[axis]), Infinity);
@@ -70,7 +87,11 @@ function thinned(places, prices, median) {
   return ordered.filter((place) => kept.has(place));
 }
 
-const points = (places) => ({ x: places.map(({ x }) => x), y: places.map(({ y }) => y), mode: "markers" });
+const points = (places) => ({
+  x: places.map(({ x }) => x),
+  y: places.map(({ y }) => y),
+  mode: "markers",
+});
 
 function nodes(places, prices, marker) {
   const label = (lmp) => (lmp == null ? "no price" : `${figure(lmp)} $/MWh`);
@@ -92,16 +113,26 @@ const middleOf = ([from, to]) => ({ x: (from.x + to.x) / 2, y: (from.y + to.y) /
 
 /** Each is its branch, with a diamond at the middle to click. */
 function constraints(rows, grid, size) {
-  const placed = rows.filter((row) => row.outcome !== "non_binding" && grid.branches.has(row.monitored_facility));
+  const placed = rows.filter(
+    (row) => row.outcome !== "non_binding" && grid.branches.has(row.monitored_facility),
+  );
   return [false, true].map((over) => {
     const own = placed.filter((row) => row.violation_mw > 0 === over);
     const ends = own.map((row) => grid.branches.get(row.monitored_facility));
     const color = colour(over ? "bad" : "text");
     const diamonds = {
       ...points(ends.map(middleOf)),
-      marker: { symbol: "diamond", size, color: colour(over ? "bad" : "page"), opacity: 1, line: { color: "#fff", width: 1.5 } },
+      marker: {
+        symbol: "diamond",
+        size,
+        color: colour(over ? "bad" : "page"),
+        opacity: 1,
+        line: { color: "#fff", width: 1.5 },
+      },
       customdata: own.map(({ id }) => ({ subject: "constraint", id })),
-      hovertext: own.map((row) => `${asText(row.id)}<br>${words(row.outcome)}, ${figure(row.marginal_value)} $/MWh`),
+      hovertext: own.map(
+        (row) => `${asText(row.id)}<br>${words(row.outcome)}, ${figure(row.marginal_value)} $/MWh`,
+      ),
       hoverinfo: "text",
     };
     return { lines: segments(ends, color, size / 3.5), diamonds };
@@ -111,10 +142,20 @@ function constraints(rows, grid, size) {
 function ring(grid) {
   const { subject, id } = selection();
   const ends = subject === "constraint" && grid.branches.get(id?.split("|")[0]);
-  const place = ends ? middleOf(ends) : subject === "node" && grid.places.find((each) => each.id === id);
+  const place = ends
+    ? middleOf(ends)
+    : subject === "node" && grid.places.find((each) => each.id === id);
   if (!place) return [];
   const box = { xsizemode: "pixel", ysizemode: "pixel", x0: -13, x1: 13, y0: -13, y1: 13 };
-  return [{ type: "circle", xanchor: place.x, yanchor: place.y, ...box, line: { color: colour("link"), width: 2 } }];
+  return [
+    {
+      type: "circle",
+      xanchor: place.x,
+      yanchor: place.y,
+      ...box,
+      line: { color: colour("link"), width: 2 },
+    },
+  ];
 }
 
 /** Far quicker than drawing the map again. */

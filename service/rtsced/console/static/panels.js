@@ -27,7 +27,10 @@ const count = (shown, all) => (shown < all ? `${whole(shown)} of ${whole(all)}` 
 function showFigures({ entry, ranked, load_mw, surplus_mw, nodes }, active) {
   const over = active.filter((row) => row.violation_mw).length;
   const unpriced = nodes.length - ranked.length;
-  const extreme = (label, price) => [price ? [`${label} at `, link("node", price.node)] : label, figure(price?.lmp)];
+  const extreme = (label, price) => [
+    price ? [`${label} at `, link("node", price.node)] : label,
+    figure(price?.lmp),
+  ];
   const figures = [
     ["Energy, $/MWh", figure(entry.energy_price)],
     extreme("Highest", ranked[0]),
@@ -51,8 +54,12 @@ function showAdvice({ advice }, active, matches) {
     .filter((each) => matches(each.constraint))
     .sort((a, b) => urgency(a) - urgency(b))
     .slice(0, MOST_ADVICE);
-  const line = (each) => action([link("constraint", each.constraint), " · ", each.text], each.command);
-  fill("advice-note", advice.length ? count(shown.length, advice.length) : "no change of factor is advised");
+  const line = (each) =>
+    action([link("constraint", each.constraint), " · ", each.text], each.command);
+  fill(
+    "advice-note",
+    advice.length ? count(shown.length, advice.length) : "no change of factor is advised",
+  );
   fill("advice", shown.map(line));
 }
 
@@ -84,7 +91,9 @@ function showOverrides(departures) {
   const shown = departures.slice(0, MOST_OVERRIDES);
   const rows = shown.map((rule) => ({
     cells: [
-      rule.constraints.length ? rule.constraints.map((id) => [link("constraint", id), " "]) : "all of theirs",
+      rule.constraints.length
+        ? rule.constraints.map((id) => [link("constraint", id), " "])
+        : "all of theirs",
       rule.rule,
       rule.prices.map(short).join(", then "),
       rule.reason,
@@ -103,13 +112,25 @@ function showOverrides(departures) {
 
 function showExtremes(ranked) {
   const list = (heading, prices) =>
-    table([heading, ">LMP"], prices.map(({ node, lmp }) => ({ cells: [link("node", node), figure(lmp)] })));
-  fill("extremes", list("Highest", ranked.slice(0, EXTREMES)), list("Lowest", ranked.slice(-EXTREMES).reverse()));
+    table(
+      [heading, ">LMP"],
+      prices.map(({ node, lmp }) => ({ cells: [link("node", node), figure(lmp)] })),
+    );
+  fill(
+    "extremes",
+    list("Highest", ranked.slice(0, EXTREMES)),
+    list("Lowest", ranked.slice(-EXTREMES).reverse()),
+  );
 }
 
 function showOthers({ reserves, stability_limits, warnings, warning_count }) {
   const reserveRows = reserves.map((row) => ({
-    cells: [row.id, figure(row.cleared_mw), row.shortfall_mw && badge("alarm", figure(row.shortfall_mw)), figure(row.price)],
+    cells: [
+      row.id,
+      figure(row.cleared_mw),
+      row.shortfall_mw && badge("alarm", figure(row.shortfall_mw)),
+      figure(row.price),
+    ],
   }));
   const limitRows = stability_limits.map((row) => ({
     cells: [row.id, figure(row.limit_mw), whole(row.resources_reduced), figure(row.reduction_mw)],

@@ -6,7 +6,8 @@ const styles = getComputedStyle(document.documentElement);
 export const colour = (name) => styles.getPropertyValue(`--${name}`).trim();
 
 /** plotly reads tags and entities in every label. */
-export const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const asText = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 /** Nearly linear for everyday prices and logarithmic beyond, so a spike does not flatten a day. */
 export const scaled = (price) => (price == null ? null : Math.asinh(price / 25));
@@ -14,7 +15,10 @@ export const scaled = (price) => (price == null ? null : Math.asinh(price / 25))
 const ticksAt = (prices) => ({ tickvals: prices.map(scaled), ticktext: prices.map(whole) });
 
 export function priceAxis(prices) {
-  const [low, high] = prices.reduce(([a, b], price) => [Math.min(a, price ?? a), Math.max(b, price ?? b)], [0, 10]);
+  const [low, high] = prices.reduce(
+    ([a, b], price) => [Math.min(a, price ?? a), Math.max(b, price ?? b)],
+    [0, 10],
+  );
   const wide = scaled(high) - scaled(low) > 3.5;
   const steps = wide ? [25, 100, 500, 2000, 10000, 50000] : [10, 20, 30, 50, 75, 100, 200, 400];
   return {
@@ -45,7 +49,13 @@ export const colouredBy = (prices) => ({
   colorscale: STOPS.map(([price, hex]) => [(scaled(price) - cmin) / (cmax - cmin), hex]),
   cmin,
   cmax,
-  colorbar: { ...ticksAt([-100, 0, 25, 100, 500, 1500]), thickness: 8, outlinewidth: 0, xpad: 4, ypad: 6 },
+  colorbar: {
+    ...ticksAt([-100, 0, 25, 100, 500, 1500]),
+    thickness: 8,
+    outlinewidth: 0,
+    xpad: 4,
+    ypad: 6,
+  },
 });
 
 /** `events` are attached on the first drawing, so they must not hold on to one interval. */
@@ -56,7 +66,11 @@ export function draw(id, traces, layout, events) {
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     font: { color: colour("quiet"), size: 11, family: getComputedStyle(element).fontFamily },
-    hoverlabel: { bgcolor: colour("raised"), bordercolor: colour("rule"), font: { color: colour("text") } },
+    hoverlabel: {
+      bgcolor: colour("raised"),
+      bordercolor: colour("rule"),
+      font: { color: colour("text") },
+    },
     margin: { l: 44, r: 6, t: 4, b: 30 },
     showlegend: false,
   };

@@ -23,8 +23,15 @@ export function showRanking({ ranked }) {
     hovertext: shown.map(({ node, lmp }) => `${asText(node)}<br>${figure(lmp)} $/MWh`),
     hoverinfo: "text",
   };
-  const label = ({ node }) => asText(node.length > LONGEST_LABEL ? `${node.slice(0, LONGEST_LABEL)}…` : node);
-  const xaxis = { visible: count <= MOST_LABELS, tickvals: x, ticktext: shown.map(label), automargin: true, fixedrange: true };
+  const label = ({ node }) =>
+    asText(node.length > LONGEST_LABEL ? `${node.slice(0, LONGEST_LABEL)}…` : node);
+  const xaxis = {
+    visible: count <= MOST_LABELS,
+    tickvals: x,
+    ticktext: shown.map(label),
+    automargin: true,
+    fixedrange: true,
+  };
   draw("map", [bars], { xaxis, yaxis: priceAxis(lmps), hovermode: "x" }, mapEvents);
   const part = count < ranked.length && `; ${count} of ${whole(ranked.length)}, evenly by rank`;
   fill("map-note", "$/MWh, the highest first", part);

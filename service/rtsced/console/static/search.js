@@ -23,15 +23,21 @@ export function attachSearch(current) {
 }
 
 function matches(text, view, grid) {
-  const constraints = new Set([...view.constraints.map(({ id }) => id), ...(grid?.facilities ?? [])]);
+  const constraints = new Set([
+    ...view.constraints.map(({ id }) => id),
+    ...(grid?.facilities ?? []),
+  ]);
   const known = { node: view.nodes, constraint: [...constraints], resource: view.resources };
   const wanted = text.toLowerCase();
   const found = Object.entries(known)
-    .flatMap(([subject, ids]) => ids.filter((id) => id.toLowerCase().includes(wanted)).map((id) => ({ subject, id })))
+    .flatMap(([subject, ids]) =>
+      ids.filter((id) => id.toLowerCase().includes(wanted)).map((id) => ({ subject, id })),
+    )
     .sort((a, b) => a.id.length - b.id.length)
     .slice(0, MOST_MATCHES);
   // Any BRANCH|CONTINGENCY can be explained, though the result lists few of them.
   if (text.includes("|") && !constraints.has(text)) found.push({ subject: "constraint", id: text });
-  const line = ({ subject, id }) => link(subject, id, h("span", {}, id), h("span", { class: "quiet" }, subject));
+  const line = ({ subject, id }) =>
+    link(subject, id, h("span", {}, id), h("span", { class: "quiet" }, subject));
   return found.length ? found.map(line) : h("div", { class: "quiet" }, "Nothing has that name.");
 }
