@@ -47,15 +47,15 @@ if [[ $engine == buildah ]]; then
   start() {
     buildah from --quiet --pull-never --name "$1" "$2" >/dev/null
     install -d -m 1777 "$work/$1/tmp" "$work/$1/data"
-    # buildah has no flag for a read-only root, so `inside` remounts it, after this first run
-    # has made the mount points.
+    # buildah has no flag for a read-only root. `inside` remounts it, so mount points come first.
     buildah mount "$1" >"$work/$1/root"
-    install -d "$(<"$work/$1/root")/check"
-    buildah run --network host "$1" true
+    (cd "$(<"$work/$1/root")" && mkdir -p check && touch etc/{hosts,hostname,resolv.conf})
   }
   inside() {
+    # buildah itself writes in /run.
     # shellcheck disable=SC2016
-    unshare --mount sh -c 'mount --bind -o ro "$0" "$0" && exec "$@"' "$(<"$work/$1/root")" \
+    unshare --mount sh -c 'mount --bind -o ro "$0" "$0" && mount -t tmpfs -o mode=755 run "$0/run" &&
+      exec "$@"' "$(<"$work/$1/root")" \
       buildah run --network host "${settings[@]}" --volume "$shared:/check:ro" \
       --volume "$work/$1/tmp:/tmp" --volume "$work/$1/data:/var/lib/rtsced" -- "$@"
   }
