@@ -18,7 +18,7 @@ class Run:
             split = self.lp.copy()
             split.at_most("least", model.imbalance, least.objective + 1e-9)
             for island, mw in shortages.items():
-                split.variable(("shortage", island), max(0, mw - 1e-6), mw + 1e-6)
+                split.variable(("shortage", island), max(0, mw - 5e-7), mw + 5e-7)
             with suppress(Infeasible):
                 least = split.minimise(model.imbalance)
         self.imbalance = {name: least.values[name] for name in model.imbalance}
