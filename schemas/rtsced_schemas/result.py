@@ -199,6 +199,8 @@ class DispatchMessage(Header):
     """Those that would split the network."""
     runs: list[RunProof]
     """The dispatch run, and the pricing run where it could differ."""
+    lossless_mw: dict[str, float] = {}
+    """Where losses are computed without an initial state: the dispatch they are linearised at."""
 
 
 RESULT_PARTS: dict[str, type[Header]] = {

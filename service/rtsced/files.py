@@ -3,12 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from rtsced.engine import Engine
 from rtsced_schemas import InputError, Network, Rules, Snapshot, load
 
+if TYPE_CHECKING:
+    from rtsced.engine import Engine
 
-def read_case(snapshot: Path, network: Path | None, rules: Path | None) -> tuple[Engine, Snapshot]:
+
+def read_case(
+    snapshot: Path, network: Path | None, rules: Path | None
+) -> "tuple[Engine, Snapshot]":
+    from rtsced.engine import Engine  # not for commands that only need `naming`
+
     parsed = load(Snapshot, snapshot)
     if network and parsed.network_id is None:
         raise InputError(f"{snapshot}: network_id: not given, so {network} would go unused")

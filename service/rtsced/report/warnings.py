@@ -20,7 +20,7 @@ def warnings(clearing: Clearing, unenforced: list[str]) -> list[ResultWarning]:
     ]
     notes = [*_imbalances(clearing), *_unknown_constraints(clearing), *_initial_loads(clearing)]
     if unenforced:
-        message = f"not enforced, because they split the network: {_some(unenforced)}"
+        message = f"contingencies not enforced, as they split the network: {_some(unenforced)}"
         notes.append(("splitting_contingencies", message))
     found += [ResultWarning(code=code, message=message) for code, message in dict.fromkeys(notes)]
     return sorted(found, key=lambda warning: (warning.code, warning.message))
