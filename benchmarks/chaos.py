@@ -50,7 +50,7 @@ class Outcome:
 
 
 def inputs(intervals, chance):
-    """Snapshots on tightened limits, and now and then an override, which changes the prices."""
+    """Snapshots on tightened limits, and overrides: a lost one would show in rules_digest."""
     grid = network()
     days = rts_gmlc.snapshots(date(2020, 7, 15), days=intervals // 288 + 1, market=MARKET)
     messages = []
