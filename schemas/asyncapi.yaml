@@ -211,17 +211,4 @@ components:
     status:
       payload: {$ref: ./json/status.schema.json}
     replica:
-      payload:
-        title: ReplicaState
-        type: object
-        required: [overrides]
-        properties:
-          schema_version: {type: integer, const: 1}
-          overrides:
-            description: Every revision, also of those that ended within the retention period.
-            type: array
-            items: {$ref: ./json/override.schema.json}
-          never_seen:
-            description: Constraints that a current or scheduled rule names, but no input ever has.
-            type: array
-            items: {type: string}
+      payload: {$ref: ./json/replica.schema.json}

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
 from rtsced_schemas.network import Network
-from rtsced_schemas.notices import PenaltyFactorPosting, Rejection, WorkerStatus
+from rtsced_schemas.notices import PenaltyFactorPosting, Rejection, ReplicaState, WorkerStatus
 from rtsced_schemas.result import RESULT_PARTS, Result
 from rtsced_schemas.rules import Override, Rules
 from rtsced_schemas.snapshot import Snapshot
@@ -21,6 +21,7 @@ MESSAGES: dict[str, type[BaseModel]] = {
     "penalty-factors": PenaltyFactorPosting,
     "rejected": Rejection,
     "status": WorkerStatus,
+    "replica": ReplicaState,
 }
 
 

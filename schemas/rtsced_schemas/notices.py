@@ -44,3 +44,13 @@ class PenaltyFactorPosting(Output):
             agreements=standing.agreements,
             limit_exceptions=standing.limit_exceptions,
         )
+
+
+class ReplicaState(Output):
+    """The live overrides that a worker holds, retained on the topic `replica/WORKER`."""
+
+    schema_version: SchemaVersion = 1
+    overrides: list[Override]
+    """Every revision ever, or a retired worker's state could revive one that has ended."""
+    never_seen: list[str]
+    """Constraints that a current or scheduled rule names, but no input ever has."""

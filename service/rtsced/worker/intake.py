@@ -12,10 +12,10 @@ from rtsced.worker.journal import Journal
 from rtsced.worker.ledger import Ledger
 from rtsced.worker.logs import log
 from rtsced.worker.publisher import Publisher
-from rtsced.worker.replica import ReplicaState
 from rtsced.worker.retry import until_written
 from rtsced.worker.rulebook import Rulebook
 from rtsced_schemas import InputError, decode, topic
+from rtsced_schemas.notices import ReplicaState
 
 # What a snapshot depends on comes first: a broker sends what it retains in this order.
 INPUTS = ("network", "override", "snapshot")

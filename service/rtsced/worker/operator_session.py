@@ -7,7 +7,6 @@ from datetime import datetime, timedelta
 
 from rtsced.worker.bus import Bus, BusError
 from rtsced.worker.records import now
-from rtsced.worker.replica import ReplicaState
 from rtsced_schemas import (
     Advice,
     DispatchMessage,
@@ -20,6 +19,7 @@ from rtsced_schemas import (
     topic,
 )
 from rtsced_schemas.errors import suggestion
+from rtsced_schemas.notices import ReplicaState
 
 
 class Operator:

@@ -8,8 +8,8 @@ from pydantic_core import to_json
 from rtsced.worker import admission
 from rtsced.worker.journal import Journal
 from rtsced.worker.logs import log
-from rtsced.worker.replica import ReplicaState
 from rtsced_schemas import InputError, Override, PenaltyFactorPosting, Rules, load
+from rtsced_schemas.notices import ReplicaState
 
 _BEFORE_ALL = datetime(1000, 1, 1, tzinfo=UTC)
 

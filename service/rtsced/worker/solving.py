@@ -73,10 +73,7 @@ class Desk:
         return SnapshotHead(key, snapshot.network_id)
 
     def require_same_as(self, payload: bytes) -> None:
-        """Then go on with that first one, whose `meta` any result under this key carries."""
-        first = decode(Snapshot, payload)
-        admission.require_same_snapshot(first, self._snapshot)
-        self._snapshot = first
+        admission.require_same_snapshot(decode(Snapshot, payload), self._snapshot)
 
     def solve(self) -> Solved:
         with self._timed("solve"):
