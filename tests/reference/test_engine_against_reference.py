@@ -1,6 +1,8 @@
 """The engine against a plain bus-angle LP on another solver, and the properties of its prices.
 
 For a longer run: RTSCED_TEST_SEEDS=5000 pytest tests/reference
+About one seed in 400 then differs on a tie across a loop of zero-reactance branches, which the
+engine gives 1e-8 pu and the reference takes exactly: seeds 814, 949 and 3617, for example.
 """
 
 import os
