@@ -151,6 +151,9 @@ async def test_the_rules_are_reloaded_unless_they_are_bad(market, running, n):
     assert metric(worker, "rules_valid") == 0
     assert pocket(await market.price(snapshot(n + 1))) == 175
 
+    rules.write_text("")
+    await eventually(lambda: any("is empty" in e["reason"] for e in worker.logged("rules refused")))
+
     rules.write_text("[penalty_factors]\nreal_time = 2000\n")
     worker.process.send_signal(signal.SIGHUP)
     await eventually(lambda: metric(worker, "rules_valid"))

@@ -29,6 +29,9 @@ class Rulebook:
         if not at_once and (self._noticed == self._loaded or self._noticed != before):
             return False
         try:
+            if self._path and self._path.is_file() and not self._path.stat().st_size:
+                # Valid, but more likely a failed copy than a wish to drop every agreement.
+                raise InputError(f"{self._path}: is empty; for the defaults, write a comment in it")
             self._load()
         except InputError as error:
             self.file_valid = False
