@@ -110,7 +110,8 @@ def test_every_command_has_an_example_in_its_help(program):
 def test_commands_start_without_the_heavy_libraries():
     code = (
         "import sys; from rtsced.cli import build_app;"
-        "build_app('rtsced.commands', ''); build_app('rtsced_sim.commands', ''); print(*sys.modules)"
+        "build_app('rtsced.commands', ''); build_app('rtsced_sim.commands', '');"
+        "print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = {"numpy", "ortools", "numba", "pydantic", "aiohttp", "aiomqtt", "pyarrow", "plotly"}

@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import combinations, pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from rtsced_schemas import limits
 from rtsced_schemas.base import Message, Part, digest
@@ -106,6 +106,11 @@ class Agreement(Valued):
     constraints: list[Id] | None = Field(default=None, min_length=1, max_length=limits.RULES)
     """All of the partner's, if not given."""
     when_violated: Literal["penalty_factor", "relax"] = "penalty_factor"
+
+    @field_validator("constraints")
+    @classmethod
+    def _in_order(cls, names: list[str] | None) -> list[str] | None:
+        return names and sorted(names)  # so that their order does not change the digest
 
     @property
     def scopes(self) -> list[str | None]:

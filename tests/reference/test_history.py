@@ -32,9 +32,7 @@ def flattened(data, path=()):
 
 
 def published(result):
-    """Without the rules' fingerprint, or a pricing run's MW, which are any that are optimal."""
-    content = result.model_dump(mode="json", exclude={"runs", "rules_digest"})
-    return {at: leaf for at, leaf in flattened(content).items() if at[-1] != "pricing_flow_mw"}
+    return flattened(result.model_dump(mode="json"))
 
 
 def differences(one, other):
