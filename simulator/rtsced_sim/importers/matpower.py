@@ -2,13 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from math import inf, isfinite, isinf, radians
 from pathlib import Path
 from typing import Any, Literal
 
+from rtsced.files import naming
 from rtsced_schemas import InputError, Network, Snapshot
 from rtsced_schemas.decoding import validate
 from rtsced_sim.importers.case import Case, named_by_content
@@ -32,11 +31,11 @@ def import_matpower(
 ) -> Case:
     """`contingencies` may be a change table. The market is named after the file by default."""
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", path.name.partition(".")[0])[:64] or "case"
-    with _naming(path):
+    with naming(path):
         importer = _Importer(read_tables(path))
         branches = importer.branches(emergency_multiple)
     outages = importer.contingencies(contingencies)
-    with _naming(path):
+    with naming(path):
         content = {
             "schema_version": 1,
             "id": name,
@@ -60,14 +59,6 @@ def import_matpower(
             },
         )
     return Case(network, snapshot, importer.notes())
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 class _Importer:
@@ -139,7 +130,7 @@ class _Importer:
         return [{"id": name, "branches": [name]} for name in closed] if which == "all" else []
 
     def _listed_contingencies(self, path: Path) -> list[dict[str, Any]]:
-        with _naming(path):
+        with naming(path):
             outages, others = read_outages(path, len(self.tables.lines))
         self.counts["contingencies that are not branch outages alone, left out"] = others
         listed = []
