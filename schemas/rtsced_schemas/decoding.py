@@ -46,10 +46,15 @@ def validate(model: type[Model], data: Any) -> Model:
         raise InputError("; ".join(_describe(details, data) for details in found)) from None
 
 
-def parse_json(text: str) -> Any:
-    """JSON within the limits, and with no key given twice."""
+def require_few_values(text: str) -> None:
+    """Checked before parsing, which would take memory for each."""
     if sum(map(text.count, ",[{")) > limits.VALUES:
         raise InputError(f"more values than the limit of {limits.VALUES:,}")
+
+
+def parse_json(text: str) -> Any:
+    """JSON within the limits, and with no key given twice."""
+    require_few_values(text)
     try:
         data = from_json(text)
         # A repeated key loses a colon on the way back out. Counting is several times faster

@@ -40,9 +40,8 @@ class Interval:
             self.initial_load_mw = self.by_node(snapshot.initial_loads, "initial_loads")
         self.fleet = fleet = Fleet(snapshot)
         nodes = [resource.node for resource in fleet.resources]
-        for resource in fleet.resources if not self.node_index.keys() >= set(nodes) else ():
-            positions(self.node_index, [resource.node], f"resources[{resource.id}].node", "node")
-        self.resource_node = positions(self.node_index, nodes, "resources", "node")
+        stray = next((r.id for r in fleet.resources if r.node not in self.node_index), None)
+        self.resource_node = positions(self.node_index, nodes, f"resources[{stray}].node", "node")
         self.resource_island = self.island[self.resource_node]
         self.sites, self.resource_site = np.unique(self.resource_node, return_inverse=True)
 

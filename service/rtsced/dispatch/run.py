@@ -68,9 +68,11 @@ def solve_run(
     vertex = sifting.solve(secured.program, _guess(secured, rows, recent))
     while True:
         optimum = ties.settle_mw(secured, vertex)
+        if network is None:
+            break
         known = {row.key for row in rows}
-        found = network.loaded(formulation.output_mw(optimum.values), relaxation) if network else []
-        if not network or not (new := [key for key in found if key not in known]):
+        found = network.loaded(formulation.output_mw(optimum.values), relaxation)
+        if not (new := [key for key in found if key not in known]):
             break
         rows, solved_rows = rows + network.rows(new), len(optimum.duals)
         secured = secure(rows)

@@ -23,7 +23,8 @@ from rtsced.worker import admission
 from rtsced.worker.records import Key, Summary
 from rtsced.worker.solver import LENGTH, NetworkHead, Refused, SnapshotHead, Solved, SolveFailed
 from rtsced.worker.warmup import warm_up
-from rtsced_schemas import InputError, Network, Result, Rules, Snapshot, decode, limits
+from rtsced_schemas import InputError, Network, Result, Rules, Snapshot, decode
+from rtsced_schemas.decoding import require_few_values
 from rtsced_schemas.fields import Time
 from rtsced_schemas.text import to_text
 
@@ -137,11 +138,11 @@ def _summary(result: Result) -> Summary:
 def _intended_key(payload: bytes) -> Key | None:
     with suppress(ValueError, KeyError, TypeError):
         text = to_text(payload)
-        if sum(map(text.count, ",[{")) <= limits.VALUES:
-            data = from_json(text, allow_partial=True)
-            start = TypeAdapter(Time).validate_python(data["interval_start"])
-            day_ahead = data.get("market_type") == "day_ahead"
-            return Key("day_ahead" if day_ahead else "real_time", start, 0)
+        require_few_values(text)
+        data = from_json(text, allow_partial=True)
+        start = TypeAdapter(Time).validate_python(data["interval_start"])
+        day_ahead = data.get("market_type") == "day_ahead"
+        return Key("day_ahead" if day_ahead else "real_time", start, 0)
     return None
 
 
