@@ -7,8 +7,8 @@ from rtsced.dispatch.interval import Interval
 from rtsced.dispatch.rows import RowKey
 from rtsced.grid.grid import Grid
 from rtsced.grid.model import GridModel, positions
-from rtsced.quiet import undisturbed
 from rtsced.report.result import result_of
+from rtsced.runtime import gc_and_blas_threads_paused
 from rtsced_schemas import InputError, Network, Result, Rules, Snapshot
 
 _INTERVALS_KEPT = 3  # how long a row without a price stays among those that a solve starts from
@@ -24,7 +24,7 @@ class Engine:
     def __init__(self, network: Network | None = None, rules: Rules | None = None) -> None:
         self.rules = rules or Rules()
         self._network = network
-        with undisturbed():
+        with gc_and_blas_threads_paused():
             self._model = GridModel(network) if network else None
         self._grid: Grid | None = None
         self._recent_values: dict[RowKey, float] = {}
@@ -36,7 +36,7 @@ class Engine:
 
     def solve(self, snapshot: Snapshot) -> Result:
         """Raises InputError if the snapshot does not fit the network."""
-        with undisturbed():
+        with gc_and_blas_threads_paused():
             return result_of(self.clear(snapshot))
 
     def clear(self, snapshot: Snapshot) -> Clearing:

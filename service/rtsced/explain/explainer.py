@@ -12,7 +12,7 @@ from rtsced.explain.node import explain_node
 from rtsced.explain.resource import explain_resource
 from rtsced.explain.words import VISIBLE, clock
 from rtsced.explain.workings import Workings
-from rtsced.quiet import undisturbed
+from rtsced.runtime import gc_and_blas_threads_paused
 from rtsced.worker.history import History
 from rtsced.worker.records import Entry
 from rtsced_schemas import Network, Result, Snapshot, decode
@@ -26,7 +26,7 @@ _EXPLAIN: dict[Subject, Callable[[Workings, str], Explanation]] = {
 
 def explain(workings: Workings, subject: Subject, name: str) -> Explanation:
     """Raises InputError if there is nothing of that name."""
-    with undisturbed():
+    with gc_and_blas_threads_paused():
         return _EXPLAIN[subject](workings, name)
 
 

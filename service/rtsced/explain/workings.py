@@ -17,17 +17,17 @@ from rtsced.explain.actions import Adviser
 from rtsced.explain.margin import SAME_PRICE, Margin
 from rtsced.explain.models import EnergyBasis
 from rtsced.grid.grid import Monitored
-from rtsced.quiet import undisturbed
 from rtsced.report.constraints import constraint_result
 from rtsced.report.result import result_of
 from rtsced.report.rounding import number
+from rtsced.runtime import gc_and_blas_threads_paused
 from rtsced_schemas import Advice, ConstraintResult, InputError, Snapshot
 from rtsced_schemas.errors import suggestion
 
 
 class Workings:
     def __init__(self, engine: Engine, snapshot: Snapshot) -> None:
-        with undisturbed():
+        with gc_and_blas_threads_paused():
             self.clearing = clearing = engine.clear(snapshot)
             self.result = result_of(clearing)
         self.interval = clearing.interval

@@ -17,7 +17,7 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 
 from rtsced.engine import Engine
-from rtsced.quiet import undisturbed
+from rtsced.runtime import gc_and_blas_threads_paused
 from rtsced.verify import VerificationError, Verifier
 from rtsced.worker import admission
 from rtsced.worker.records import Key, Summary
@@ -57,7 +57,7 @@ class Desk:
     def use_network(self, payload: bytes | None) -> None:
         """Without a payload, the one last read."""
         network = decode(Network, payload) if payload else self._network_read
-        with undisturbed():
+        with gc_and_blas_threads_paused():
             self._engine, self._verifier = Engine(network, self._engine.rules), Verifier(network)
 
     def use_rules(self, rules: Rules) -> None:
@@ -98,7 +98,7 @@ class Desk:
     @contextmanager
     def _timed(self, stage: str) -> Iterator[None]:
         started = perf_counter()
-        with undisturbed():
+        with gc_and_blas_threads_paused():
             yield
         self._seconds[stage] = perf_counter() - started
 

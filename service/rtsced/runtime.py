@@ -11,7 +11,7 @@ _thread_pools = cache(ThreadpoolController)
 
 
 @contextmanager
-def undisturbed() -> Iterator[None]:
+def gc_and_blas_threads_paused() -> Iterator[None]:
     """No garbage collection, and BLAS on one thread.
 
     A result is tens of thousands of new objects, which would set off collections of the whole
