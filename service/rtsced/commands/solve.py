@@ -45,13 +45,13 @@ def solve(
     if output_format is Format.JSON:
         sys.stdout.buffer.write(result.model_dump_json(indent=2).encode() + b"\n")
     elif output_format is Format.CSV:
-        from rtsced.report.spreadsheet import write_csv
+        from rtsced.display.spreadsheet import write_csv
 
         write_csv(result, rows.value, sys.stdout)
         for warning in result.warnings:
             print(f"warning: {warning.message}", file=sys.stderr)
     else:
-        from rtsced.report.tables import print_result
+        from rtsced.display.tables import print_result
 
         print_result(result, all_rows)
 

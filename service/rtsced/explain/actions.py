@@ -3,9 +3,9 @@
 import shlex
 from dataclasses import dataclass
 
+from rtsced.display.tables import figure
 from rtsced.explain.models import Action
 from rtsced.explain.words import short
-from rtsced.report.tables import figure
 from rtsced_schemas import Advice, MarginalValuesMessage
 
 _WHY = {

@@ -5,6 +5,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from rtsced.dispatch.rows import Row
+from rtsced.display.tables import figure
 from rtsced.explain.factor import factor_of, overrides_not_applied, why_relaxed
 from rtsced.explain.ladder import ladder_of
 from rtsced.explain.lookup import NotEnforced, find_row
@@ -18,7 +19,6 @@ from rtsced.explain.models import (
 from rtsced.explain.words import VISIBLE, named, short, standing
 from rtsced.explain.workings import Workings
 from rtsced.report.rounding import number
-from rtsced.report.tables import figure
 
 _MOST_AFFECTED = 3  # each way
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from rtsced.display.tables import figure
 from rtsced.explain.models import (
     CongestionTerm,
     ConstraintExplanation,
@@ -15,7 +16,6 @@ from rtsced.explain.models import (
     Subject,
 )
 from rtsced.explain.words import ADDERS, short
-from rtsced.report.tables import figure
 
 MOST_ROWS = 8
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from rtsced.arrays import FACTOR_TOLERANCE, totals
 from rtsced.dispatch.rows import Row
+from rtsced.display.tables import figure
 from rtsced.explain.models import Action, CongestionTerm, MarginalResource, NodeExplanation
 from rtsced.explain.words import VISIBLE, adds, named, offering, short, standing
 from rtsced.explain.workings import Workings, locate
 from rtsced.report.rounding import listed, number
-from rtsced.report.tables import figure
 
 _MOST_ADVICE = 3
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE
+from rtsced.display.tables import figure
 from rtsced.explain.margin import SAME_PRICE
 from rtsced.explain.models import Block, Position, ReserveAward, ResourceExplanation
 from rtsced.explain.node import NodeAccount, pricing_run_changes
@@ -11,7 +12,6 @@ from rtsced.explain.workings import Workings, locate
 from rtsced.market.relief import rungs_between
 from rtsced.market.reserves import PRODUCTS
 from rtsced.report.rounding import number
-from rtsced.report.tables import figure
 
 
 def explain_resource(workings: Workings, name: str) -> ResourceExplanation:

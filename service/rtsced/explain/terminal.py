@@ -2,10 +2,10 @@
 
 from rich.console import Console
 
+from rtsced.display.tables import new_table
 from rtsced.explain.layout import MOST_ROWS, tables
 from rtsced.explain.models import Explanation
 from rtsced.explain.words import clock
-from rtsced.report.tables import new_table
 
 _WIDTH_IN_A_PIPE = 160
 _STYLES = {"violated": "red", "relaxed": "yellow", "total": "bold", "used": "green"}

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from rtsced.display.tables import figure
 from rtsced.explain.models import MarginalResource
-from rtsced.report.tables import figure
 from rtsced_schemas import ConstraintResult
 
 VISIBLE = 0.005  # less does not show in two decimals

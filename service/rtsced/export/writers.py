@@ -7,8 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
+from rtsced.display.spreadsheet import inert
 from rtsced.export.feeds import Cells
-from rtsced.report.spreadsheet import inert
 
 _ROWS_IN_A_GROUP = 100_000
 

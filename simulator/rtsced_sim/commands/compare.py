@@ -110,7 +110,7 @@ def _print_json(found: "Comparison") -> None:
 def _print_tables(found: "Comparison") -> None:
     from rich.console import Console
 
-    from rtsced.report.tables import new_table
+    from rtsced.display.tables import new_table
     from rtsced_sim.comparison import MEASURES
 
     console = Console(highlight=False, markup=False, emoji=False)

@@ -29,7 +29,7 @@ def feed(
     """
     import asyncio
 
-    from rtsced.report.tables import figure
+    from rtsced.display.tables import figure
     from rtsced.worker.bus import connect
     from rtsced_sim.feeds import rts_gmlc
     from rtsced_sim.feeds.loop import GridLoop

@@ -51,7 +51,7 @@ def what_if(
 
     from rich.console import Console
 
-    from rtsced.report.tables import new_table
+    from rtsced.display.tables import new_table
     from rtsced_schemas import InputError, Rules, load
     from rtsced_sim.backtest.pool import Pool
     from rtsced_sim.backtest.run import backtest

@@ -13,8 +13,8 @@ from time import monotonic
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from rtsced.display.tables import figure
 from rtsced.recording import RecordingWriter
-from rtsced.report.tables import figure
 from rtsced.worker.bus import connect
 from rtsced_schemas import InputError
 from rtsced_sim.broker import LOOPBACK, embedded_broker
