@@ -1,0 +1,90 @@
+"""The product as a user drives it: its two commands, and a worker on a loopback broker."""
+
+import asyncio
+import io
+import json
+from contextlib import asynccontextmanager, redirect_stdout
+from importlib.metadata import entry_points
+from pathlib import Path
+from unittest.mock import patch
+from urllib.parse import urlsplit
+
+import aiomqtt
+
+from rtsced_sim.worker_process import WorkerProcess
+
+MARKET = "pinned"
+PREFIX = f"sced/v1/{MARKET}/"
+_PATIENCE_SECONDS = 120
+
+
+def main_of(program):
+    return entry_points(group="console_scripts")[program].load()
+
+
+def run(line):
+    """The exit status and the output of a command line, run in this process."""
+    arguments, out = line.split(), io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
+    with patch("sys.argv", arguments), redirect_stdout(out):
+        try:
+            main_of(arguments[0])()
+        except SystemExit as ended:
+            return ended.code, out.buffer.getvalue().decode()
+    raise AssertionError(f"{line} gave no exit status")
+
+
+def output(line):
+    status, text = run(line)
+    assert status == 0, f"{line} ended with status {status}\n{text}"
+    return text
+
+
+def worker_on(url, data_dir):
+    """It keeps a journal of any age."""
+    flags = ["--retention-days", "36500"]
+    return WorkerProcess(url, MARKET, Path(data_dir), rules=Path("rules.toml"), flags=flags)
+
+
+class Client:
+    def __init__(self, mqtt):
+        self._mqtt = mqtt
+        self.heard = []
+
+    async def send(self, name, content):
+        await self._mqtt.publish(PREFIX + name, json.dumps(content), qos=1)
+
+    async def next(self, name, where=lambda _: True):
+        async with asyncio.timeout(_PATIENCE_SECONDS):
+            async for message in self._mqtt.messages:
+                self.heard.append(message)
+                if message.topic.value == PREFIX + name and where(json.loads(message.payload)):
+                    return json.loads(message.payload)
+        raise AssertionError("the broker closed the connection")
+
+    async def price(self, snapshot):
+        """Send a snapshot, and wait for the last part of its solved result."""
+        await self.send("snapshot", snapshot)
+        name = "day-ahead/dispatch" if snapshot.get("market_type") == "day_ahead" else "dispatch"
+        await self.solved(snapshot["interval_start"], name)
+
+    async def solved(self, start, name="dispatch"):
+        await self.next(name, lambda m: (m["interval_start"], m["status"]) == (start, "solved"))
+
+    async def override(self, override):
+        await self.send("override", override)
+        key = override["id"], override.get("revision", 0)
+        await self.next(
+            "penalty-factors", lambda m: key in [(o["id"], o["revision"]) for o in m["overrides"]]
+        )
+
+    async def have_refused(self, snapshot):
+        await self.send("snapshot", snapshot)
+        return await self.next("rejected")
+
+
+@asynccontextmanager
+async def client_at(url):
+    address = urlsplit(url)
+    async with aiomqtt.Client(address.hostname, address.port) as mqtt:
+        await mqtt.subscribe(PREFIX + "#", qos=1)
+        yield Client(mqtt)
