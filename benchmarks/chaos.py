@@ -23,7 +23,7 @@ from pydantic_core import to_json
 
 from benchmarks.mosquitto import Mosquitto
 from rtsced import Engine
-from rtsced.worker.bus import BusError, connect
+from rtsced.bus import BusError, connect
 from rtsced_schemas import Override, Snapshot, topic
 from rtsced_schemas.result import RESULT_PARTS, Header
 from rtsced_sim.feeds import rts_gmlc

@@ -15,7 +15,7 @@ from datetime import date
 from itertools import islice
 from pathlib import Path
 
-from rtsced.worker.bus import connect
+from rtsced.bus import connect
 from rtsced_schemas import topic
 from rtsced_schemas.result import Header
 from rtsced_sim.broker import embedded_broker

@@ -20,7 +20,7 @@ from tempfile import TemporaryDirectory
 import psutil
 import pyarrow.dataset as ds
 
-from rtsced.export.datasets import read_manifest
+from rtsced.store.backtests import read_manifest
 
 SIM = [sys.executable, "-P", "-c", "from rtsced_sim.commands import main; main()"]
 FIRST_DAY, PER_DAY, BATCH = date(2020, 1, 1), 288, 144

@@ -14,7 +14,7 @@ from benchmarks.speed.cases import report
 from benchmarks.speed.engine import warm_up
 from benchmarks.speed.prepare import around_peak, as_json
 from rtsced import Engine
-from rtsced.worker.bus import Bus, connect
+from rtsced.bus import Bus, connect
 from rtsced_schemas import Snapshot, decode
 from rtsced_schemas.result import RESULT_PARTS, LmpMessage
 from rtsced_schemas.topics import topic

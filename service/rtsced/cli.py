@@ -1,25 +1,32 @@
 """What the two command lines share.
 
-Each module of a commands package has `register(app)`. It imports what is heavy inside its
-command, so that every command starts without the others' libraries.
+Each module of a commands package has `register(app)`, unless its name starts with `_`. It imports
+what is heavy inside its command, so that every command starts without the others' libraries.
 """
 
 import pkgutil
 import sys
+from datetime import UTC, datetime
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-SnapshotArgument = Annotated[
-    Path, typer.Argument(metavar="SNAPSHOT", help="A snapshot: JSON, plain or gzipped.")
-]
-NetworkOption = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="The network that the snapshot names.")
-]
+if TYPE_CHECKING:
+    from rtsced.store import Window
+
+__all__ = ["FromOption", "RulesOption", "UntilOption", "build_app", "parse_window", "run"]
+
 RulesOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Market rules: TOML or JSON.")
+]
+FromOption = Annotated[
+    str | None,
+    typer.Option("--from", metavar="TIME", help="The first interval: a UTC day, or a time."),
+]
+UntilOption = Annotated[
+    str | None, typer.Option(metavar="TIME", help="The first interval to leave out.")
 ]
 
 _EXTRAS = {
@@ -43,7 +50,8 @@ def build_app(package: str, summary: str) -> typer.Typer:
     ) -> None: ...
 
     for module in pkgutil.iter_modules(import_module(package).__path__):
-        import_module(f"{package}.{module.name}").register(app)
+        if not module.name.startswith("_"):
+            import_module(f"{package}.{module.name}").register(app)
     return app
 
 
@@ -79,3 +87,26 @@ def _cause(error: Exception) -> str | None:
         if name in _EXTRAS:
             return f"this command needs {name}: install rtsced with the extra '{_EXTRAS[name]}'"
     return None
+
+
+def parse_window(start: str | None, until: str | None) -> "Window":
+    """The intervals that --from and --until ask for."""
+    from rtsced.store import Window
+
+    first, end = _time("--from", start), _time("--until", until)
+    if first and end and end <= first:
+        raise typer.BadParameter("should be after --from", param_hint="--until")
+    return Window(first, end)
+
+
+def _time(flag: str, text: str | None) -> datetime | None:
+    if text is None:
+        return None
+    try:
+        time = datetime.fromisoformat(text if len(text) > 10 else f"{text}T00:00Z")
+    except ValueError:
+        time = None
+    if time is None or time.tzinfo is None:
+        cause = f"{text!r} should look like 2026-07-01, 2026-07-01T18:00Z or 2026-07-01T14:00-04:00"
+        raise typer.BadParameter(cause, param_hint=flag)
+    return time.astimezone(UTC)

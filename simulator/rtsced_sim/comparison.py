@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
-from rtsced.export.run import Key, Published, Run
-from rtsced.recording import stamp
+from rtsced.store import ResultKey, ResultSet, StoredResult, format_time
 
 _ROUNDING = 1e-9
 _MOST_LISTED = 1000
@@ -43,7 +42,7 @@ class Errors:
     def mean(self) -> float:
         return self.total / self.count if self.count else 0.0
 
-    def add(self, error: float, name: str, key: Key) -> None:
+    def add(self, error: float, name: str, key: ResultKey) -> None:
         self.count += 1
         self.total += error
         if error > self.largest:
@@ -66,25 +65,25 @@ class Comparison:
     not_compared: Counter[str] = field(default_factory=Counter)
     """Counts of intervals, by the reason."""
 
-    def differs(self, key: Key, how: str) -> None:
+    def differs(self, key: ResultKey, how: str) -> None:
         self.differing += 1
         if len(self.intervals) < _MOST_LISTED:
             self.intervals.append((label(key), how))
 
 
-def label(key: Key) -> str:
+def label(key: ResultKey) -> str:
     day_ahead = " day-ahead" if key.market_type == "day_ahead" else ""
     revision = f" revision {key.revision}" if key.revision else ""
-    return f"{key.market} {stamp(key.interval_start)}{day_ahead}{revision}"
+    return f"{key.market} {format_time(key.interval_start)}{day_ahead}{revision}"
 
 
-def compare(a: Run, b: Run, found: Comparison, b_is_fresh: bool = False) -> None:
+def compare(a: ResultSet, b: ResultSet, found: Comparison, b_is_fresh: bool = False) -> None:
     """With `b_is_fresh`, B is A's own recording solved again. Its start and its end may then fall
     between a snapshot and the result, which is no difference.
     """
     shared = a.names() & b.names()
     measures = [measure for measure in MEASURES if measure.rows in shared]
-    unanswered: list[tuple[Key, str]] = []
+    unanswered: list[tuple[ResultKey, str]] = []
     for key, one, other in _pairs(a, b):
         lack = _lack(one, "A", measures) or _lack(other, "B", measures)
         if not any(result and result.solved for result in (one, other)):
@@ -106,19 +105,21 @@ def compare(a: Run, b: Run, found: Comparison, b_is_fresh: bool = False) -> None
         found.not_compared["not yet answered when the recording ended"] = len(unanswered)
 
 
-def _precedes_snapshots(key: Key, run: Run) -> bool:
-    first = run.first_sent.get((key.market, key.market_type))
+def _precedes_snapshots(key: ResultKey, results: ResultSet) -> bool:
+    first = results.first_sent.get((key.market, key.market_type))
     return first is None or key.interval_start < first
 
 
-def _pairs(a: Run, b: Run) -> Iterator[tuple[Key, Published | None, Published | None]]:
+def _pairs(
+    a: ResultSet, b: ResultSet
+) -> Iterator[tuple[ResultKey, StoredResult | None, StoredResult | None]]:
     sides = (((r.key, 0, r) for r in a), ((r.key, 1, r) for r in b))
     for key, group in groupby(heapq.merge(*sides), lambda entry: entry[0]):
         results = {side: result for _, side, result in group}
         yield key, results.get(0), results.get(1)
 
 
-def _lack(result: Published | None, side: str, measures: Iterable[Measure]) -> str | None:
+def _lack(result: StoredResult | None, side: str, measures: Iterable[Measure]) -> str | None:
     if result is None:
         return f"{side} has no result"
     if not result.solved:
@@ -128,7 +129,7 @@ def _lack(result: Published | None, side: str, measures: Iterable[Measure]) -> s
 
 
 def _compare_results(
-    one: Published, other: Published, measures: Iterable[Measure], found: Comparison
+    one: StoredResult, other: StoredResult, measures: Iterable[Measure], found: Comparison
 ) -> None:
     found.compared += 1
     found.under_other_rules += one.header["rules_digest"] != other.header["rules_digest"]
@@ -157,7 +158,7 @@ def _compare_results(
         found.differs(one.key, "; ".join(how))
 
 
-def _values(result: Published, measure: Measure) -> dict[str, float | None]:
+def _values(result: StoredResult, measure: Measure) -> dict[str, float | None]:
     return {
         row[measure.id_field] + (" (reverse)" if row.get("direction") == "reverse" else ""): row[
             measure.value_field

@@ -4,14 +4,13 @@ import asyncio
 import shutil
 import threading
 from contextlib import contextmanager
-from types import SimpleNamespace
 
 import pytest
 from aiohttp import web
 
-from rtsced.console import reader
-from rtsced.console.app import mount
-from rtsced.worker.journal import Journal
+from rtsced.console import view_client
+from rtsced.console.app import ConsoleSettings, mount
+from rtsced.store.journal import Journal
 from tests.support.market import MARKET, PATIENCE_SECONDS
 
 
@@ -20,12 +19,12 @@ class Served:
 
     def __init__(self, folder, host="127.0.0.1", token_file=None):
         self.conditions = {"broker_connected": True}
-        self.settings = SimpleNamespace(
+        self.settings = ConsoleSettings(
             data_dir=folder,
             broker="mqtt://localhost:1883",
             http_host=host,
             grace_seconds=60,
-            console_token_file=token_file,
+            token_file=token_file,
         )
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
@@ -61,7 +60,7 @@ class Served:
 
 @pytest.fixture
 def serve(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "NICENESS", 0)  # or other tests would starve these
+    monkeypatch.setattr(view_client, "NICENESS", 0)  # or other tests would starve these
     monkeypatch.delenv("RTSCED_CONSOLE_TOKEN", raising=False)
     started = []
 

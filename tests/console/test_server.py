@@ -14,10 +14,10 @@ from http.client import HTTPConnection
 import pytest
 from aiohttp import web
 
-from rtsced.console import reader
+from rtsced.console import view_client
 from rtsced.console.access import read_token
 from rtsced.console.freshness import freshness
-from rtsced.worker.journal import Journal
+from rtsced.store.journal import Journal
 from rtsced_schemas import InputError
 from tests.support.journals import enter
 from tests.support.market import MARKET, START, at, eventually, override, snapshot
@@ -114,8 +114,8 @@ def test_the_workers_own_process_loads_neither_engine_nor_plotly():
 async def test_the_reading_process_gives_way_stops_when_idle_and_returns(tmp_path, monkeypatch):
     with Journal(tmp_path, MARKET) as journal:
         enter(journal, {"snapshot": snapshot(0)})
-    monkeypatch.setattr(reader, "NICENESS", 1)
-    reading, question = reader.Reader(tmp_path, "mqtt://localhost"), {"view": "interval"}
+    monkeypatch.setattr(view_client, "NICENESS", 1)
+    reading, question = view_client.ViewClient(tmp_path, "mqtt://localhost"), {"view": "interval"}
     with pytest.raises(web.HTTPRequestTimeout):
         await reading.ask(question, wanted=lambda: False)
 
@@ -126,7 +126,7 @@ async def test_the_reading_process_gives_way_stops_when_idle_and_returns(tmp_pat
     with pytest.raises(web.HTTPServiceUnavailable):
         await asked
 
-    monkeypatch.setattr(reader, "IDLE_SECONDS", 0.05)
+    monkeypatch.setattr(view_client, "IDLE_SECONDS", 0.05)
     status, packed = await reading.ask(question, wanted=lambda: True)
     assert (status, json.loads(gzip.decompress(packed))["lmps"]) == (200, [25, 225])
     await reading._process.wait()

@@ -6,7 +6,7 @@ import pytest
 import yaml
 from jsonschema import Draft202012Validator
 
-from rtsced.worker.bus import connect
+from rtsced.bus import connect
 from rtsced_schemas.json_schema import MESSAGES
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import mosquitto

@@ -7,7 +7,7 @@ import pytest
 
 from rtsced.commands import main
 from rtsced.explain.models import NodeExplanation
-from rtsced.worker.journal import Journal
+from rtsced.store.journal import Journal
 from tests.support.cases import case, solve
 from tests.support.journals import enter, ledger_of
 from tests.support.market import MARKET, override, snapshot

@@ -7,8 +7,8 @@ from itertools import islice
 import pytest
 
 from rtsced import Engine
-from rtsced.recording import read
-from rtsced.worker.bus import BusError, connect
+from rtsced.bus import BusError, connect
+from rtsced.store.recording import read_recording
 from rtsced_schemas import InputError, Network, Snapshot, decode
 from rtsced_sim.broker import embedded_broker
 from rtsced_sim.feeds import loop, rts_gmlc
@@ -29,7 +29,7 @@ def test_import_then_generate_a_day(tmp_path):
     assert len(case.snapshot.resources[0].offer) == 4
 
     sim("generate", tmp_path, "--out", tmp_path / "day.jsonl", "--start", "2026-03-08")
-    first, *rest = read(tmp_path / "day.jsonl")
+    first, *rest = read_recording(tmp_path / "day.jsonl")
     assert first.topic == "sced/v1/m/network"
     assert [record.topic for record in rest] == ["sced/v1/m/snapshot"] * 288
     last = decode(Snapshot, rest[-1].payload)
@@ -41,7 +41,7 @@ def test_import_then_generate_a_day(tmp_path):
 def test_every_copy_of_rts_gmlc_carries_its_notice(tmp_path):
     sim("import", "rts-gmlc", "--out", tmp_path, "--at", "2020-03-01T06:17")
     sim("generate", "rts-gmlc", "--out", tmp_path / "day.jsonl.gz", "--start", "2020-03-01")
-    case, records = Case.read(tmp_path), list(read(tmp_path / "day.jsonl.gz"))
+    case, records = Case.read(tmp_path), list(read_recording(tmp_path / "day.jsonl.gz"))
     notice = (tmp_path / "NOTICE.md").read_text(encoding="utf-8")
     assert notice.startswith("DATA USE DISCLAIMER")
     assert notice == case.network.meta["notice"] == records[0].data["meta"]["notice"]

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from rtsced.recording import read
+from rtsced.store.recording import read_recording
 from rtsced.verify import Verifier
 from rtsced_schemas import Network, Override, Result, Rules, Snapshot, decode, load
 from rtsced_schemas.result import RESULT_PARTS
@@ -28,7 +28,7 @@ def day(tmp_path_factory):
     ran = subprocess.run(command, cwd=folder, env=TERMINAL, capture_output=True, encoding="utf-8")
     assert ran.returncode == 0, ran.stderr
     sent, parts = defaultdict(list), defaultdict(dict)
-    for record in read(folder / "day.jsonl.gz"):
+    for record in read_recording(folder / "day.jsonl.gz"):
         sent[record.kind].append(record.payload)
         if record.kind in RESULT_PARTS:
             parts[record.data["interval_start"]] |= record.data

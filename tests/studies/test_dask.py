@@ -13,7 +13,7 @@ import psutil
 import pytest
 from distributed import Client
 
-from rtsced.export.window import Window
+from rtsced.store.window import Window
 from rtsced_schemas import Rules
 from rtsced_sim.backtest.inputs import Inputs
 from rtsced_sim.backtest.pool import Pool

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from rtsced.recording import RecordingWriter, read
+from rtsced.store.recording import RecordingWriter, read_recording
 from rtsced_schemas import InputError, Network, Override, Snapshot, decode
 from rtsced_schemas.result import RESULT_PARTS
 from tests.support.market import START, snapshot
@@ -15,12 +15,12 @@ FIXTURE = Path(__file__).parents[2] / "examples/studies/recording.jsonl"
 
 
 def contents(path, **options):
-    return [(r.time, r.topic, r.data) for r in read(path, **options)]
+    return [(r.time, r.topic, r.data) for r in read_recording(path, **options)]
 
 
 def test_a_recording_from_the_first_release_opens_whole():
     models = {"network": Network, "snapshot": Snapshot, "override": Override, **RESULT_PARTS}
-    records = list(read(FIXTURE, on_warning=pytest.fail))
+    records = list(read_recording(FIXTURE, on_warning=pytest.fail))
     assert len(records) == len(FIXTURE.read_text().splitlines())
     decoded = [decode(models[r.kind], r.payload) for r in records if r.kind in models]
     assert {type(message) for message in decoded} == set(models.values())
@@ -47,7 +47,7 @@ def test_a_line_is_the_contracts(tmp_path):
 )
 def test_a_bad_payload_comes_back_as_it_was_sent(tmp_path, payload):
     path = recorded(tmp_path / "r.jsonl", [("snapshot", payload)])
-    assert [record.payload for record in read(path)] == [payload]
+    assert [record.payload for record in read_recording(path)] == [payload]
 
 
 def each_line(change):
@@ -92,7 +92,11 @@ def test_gzip_whose_writer_was_killed(tmp_path):
             writer.write(datetime.now(UTC), "t", str(n).encode())
             writer.flush()
         warnings = []
-        assert [r.data for r in read(tmp_path / "r.gz", on_warning=warnings.append)] == [0, 1, 2]
+        assert [r.data for r in read_recording(tmp_path / "r.gz", on_warning=warnings.append)] == [
+            0,
+            1,
+            2,
+        ]
     assert "cut off" in warnings[0]
 
 
@@ -118,5 +122,9 @@ def test_a_bad_line_is_named(tmp_path, line, cause):
 
 def test_it_streams(tmp_path):
     shares = []
-    next(read(recorded(tmp_path / "r.jsonl", intervals(1) * 10_000), on_progress=shares.append))
+    next(
+        read_recording(
+            recorded(tmp_path / "r.jsonl", intervals(1) * 10_000), on_progress=shares.append
+        )
+    )
     assert 0 < shares[0] < 0.3

@@ -7,9 +7,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from rtsced.export.window import Window
-from rtsced.recording import read
-from rtsced.worker.bus import connect
+from rtsced.bus import connect
+from rtsced.cli import parse_window
+from rtsced.store.recording import read_recording
 from rtsced_schemas import topic
 from rtsced_sim.broker import LOOPBACK, embedded_broker, free_port
 from rtsced_sim.replay.faults import Faults
@@ -50,7 +50,9 @@ def test_live_and_offline_agree_to_the_cent(tmp_path, kind):
     assert "Same: 9 intervals" in sim("compare", data).out
     # A recording begun after the overrides were sent has them all the same.
     assert "Same: 1 intervals" in sim("compare", later).out
-    refused = [record.field("reason") for record in read(live) if record.kind == "rejected"]
+    refused = [
+        record.field("reason") for record in read_recording(live) if record.kind == "rejected"
+    ]
     assert sorted(refused) == sorted(r["reason"] for r in rows(tmp_path / "offline", "rejected"))
     for feed in ("rt_fivemin_hrl_lmps", "rt_marginal_value"):
         flags = "--feed", feed, "--until", at(7)
@@ -63,10 +65,10 @@ def test_pace_and_recording_until_a_signal(tmp_path):
         began = datetime.now(UTC)
         sim("replay", source, "--broker", url, "--speed=300")
         assert "no worker" in sim("replay", source, "--broker", url, "--speed=max").err
-        while len(list(read(out, on_warning=len))) < 8:
+        while len(list(read_recording(out, on_warning=len))) < 8:
             assert recorder.poll() is None
         recorder.send_signal(signal.SIGTERM)
-    heard = list(read(out, on_warning=pytest.fail))
+    heard = list(read_recording(out, on_warning=pytest.fail))
     assert [record.data for record in heard] == [content for _, content in intervals(4)] * 2
     assert all(heard[n].time - began >= n * timedelta(seconds=60 / 300) for n in range(4))
 
@@ -85,7 +87,7 @@ def test_the_recorder_outlives_its_broker_and_says_so(tmp_path):
         while not (tmp_path / "r").stat().st_size:
             assert recorder.poll() is None
         recorder.send_signal(signal.SIGINT)
-    assert [record.payload for record in read(tmp_path / "r")] == [b"\xff"]
+    assert [record.payload for record in read_recording(tmp_path / "r")] == [b"\xff"]
 
 
 def test_a_silent_worker_and_an_absent_broker_are_errors(tmp_path):
@@ -102,11 +104,11 @@ def test_a_silent_worker_and_an_absent_broker_are_errors(tmp_path):
 
 
 def test_a_window_takes_what_its_snapshots_rest_on(tmp_path):
-    records = list(read(recorded(tmp_path / "r", [("lmp", {}), *awkward_hour()])))
-    chosen = list(inputs(records, Window.parse(at(2), at(4))))
+    records = list(read_recording(recorded(tmp_path / "r", [("lmp", {}), *awkward_hour()])))
+    chosen = list(inputs(records, parse_window(at(2), at(4))))
     assert [record.line - 1 for record in chosen] == [3, 4, 5, 10, 11, 12, 13]
     assert len({record.time for record in chosen[:5]}) == 1
-    late_network = list(inputs(records[:7], Window.parse(at(1), at(2))))
+    late_network = list(inputs(records[:7], parse_window(at(1), at(2))))
     assert [record.kind for record in late_network] == [
         "snapshot",
         "override",
@@ -122,7 +124,7 @@ def test_shifting_moves_every_time_by_whole_intervals(tmp_path):
         ("snapshot", b'{"interval_start": "2020-07-01T18:05:00Z", "a": 1, "a": 2}'),
     ]
     now = datetime(2030, 1, 1, 9, 7, 30, tzinfo=UTC)
-    first, second, bad = moved_to(now, read(recorded(tmp_path / "r", messages)))
+    first, second, bad = moved_to(now, read_recording(recorded(tmp_path / "r", messages)))
     start = now.replace(minute=5, second=0)
     times = {"effective_from": 1, "effective_until": 3, "issued_at": -1}
     assert first.data == override(**{name: at(n, start) for name, n in times.items()})
@@ -133,7 +135,7 @@ def test_shifting_moves_every_time_by_whole_intervals(tmp_path):
 @pytest.fixture
 def numbered(tmp_path):
     messages = [("network", {"n": 0}), *(("snapshot", {"n": n}) for n in range(1, 1001))]
-    return list(read(recorded(tmp_path / "r", messages)))
+    return list(read_recording(recorded(tmp_path / "r", messages)))
 
 
 def lines(faults, records):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from rtsced.recording import read
+from rtsced.store.recording import read_recording
 from tests.support.studies import rows, sim
 
 EXAMPLES = Path(__file__).parents[2] / "examples/studies"
@@ -30,7 +30,9 @@ def build(tmp_path):
         done = sim("tables", case, "--out", tmp_path / "r", *files, *flags, status=status)
         assert (tmp_path / "r").exists() == (status == 0)
         if not status:
-            done.snapshots = [r.data for r in read(tmp_path / "r") if r.kind == "snapshot"]
+            done.snapshots = [
+                r.data for r in read_recording(tmp_path / "r") if r.kind == "snapshot"
+            ]
             done.loads = {s["interval_start"]: s["loads"] for s in done.snapshots}
             done.west = {start[11:16]: loads["B"] for start, loads in done.loads.items()}
         return done

@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 
 from pydantic_core import to_json
 
+from rtsced.store.records import Summary
 from rtsced.worker.ledger import Ledger
 from rtsced.worker.metrics import Metrics
-from rtsced.worker.records import Summary
-from rtsced.worker.solver import Solved
+from rtsced.worker.solver_client import SolvedInterval
 from tests.support.cases import inputs, solve
 
 
@@ -36,4 +36,6 @@ def enter(journal, content, published=None):
         at_penalty_factor=sum(row.outcome == "violated" for row in result.constraints),
     )
     parts = {name: to_json(part) for name, part in result.parts().items()}
-    ledger_of(journal).solved(Solved(summary, parts, [], [], {}), seq, datetime.now(UTC), seq)
+    ledger_of(journal).solved(
+        SolvedInterval(summary, parts, [], [], {}), seq, datetime.now(UTC), seq
+    )

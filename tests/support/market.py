@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from rtsced.worker.bus import connect
-from rtsced.worker.records import iso
+from rtsced.bus import connect
+from rtsced.times import format_time
 from rtsced_schemas import topic
 from tests.support.cases import case
 
@@ -18,7 +18,7 @@ PATIENCE_SECONDS = 90
 
 
 def at(interval, start=START):
-    return iso(start + timedelta(minutes=5 * interval))
+    return format_time(start + timedelta(minutes=5 * interval))
 
 
 def snapshot(interval, price=25, **changes):

@@ -13,7 +13,7 @@ import pytest
 
 import rtsced.commands
 import rtsced_sim.commands
-from rtsced.recording import RecordingWriter
+from rtsced.store.recording import RecordingWriter
 from rtsced_schemas import topic
 from tests.support.cases import case
 from tests.support.market import MARKET, START, at, override, snapshot

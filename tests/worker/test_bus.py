@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from rtsced.worker.bus import BusError, connect
+from rtsced.bus import BusError, connect
 from rtsced_sim.broker import free_port
 from tests.support.brokers import BROKERS, broker_url, mosquitto
 

@@ -10,9 +10,9 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from rtsced.bus import BusError
 from rtsced.cli import build_app
-from rtsced.worker.bus import BusError
-from rtsced.worker.history import History
+from rtsced.store.history import History
 from rtsced_schemas import InputError
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import BROKERS, broker_url

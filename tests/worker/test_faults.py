@@ -11,9 +11,9 @@ from datetime import timedelta
 import pytest
 
 from benchmarks import chaos
+from rtsced.store.journal import Journal
+from rtsced.times import format_time, now
 from rtsced.worker import pricer
-from rtsced.worker.journal import Journal
-from rtsced.worker.records import iso, now
 from rtsced_sim.broker import embedded_broker
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import BROKERS, broker_url, mosquitto
@@ -34,7 +34,7 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit o
 # The real engine, with the fault that a snapshot's `meta` asks for.
 SABOTAGE = """
 import os, sys
-if "rtsced.worker.solving" in sys.orig_argv:
+if "rtsced.worker.solver_process" in sys.orig_argv:
     from rtsced.engine import Engine
     real = Engine.solve
 
@@ -221,10 +221,10 @@ async def test_a_live_feed_that_falls_silent_is_carried_forward_by_the_clock(tmp
 
             due = now() + timedelta(seconds=2)
             await market.price(snapshot(0, 30, interval_start=at(-1, due)))
-            assert brief(await market.next("lmp")) == (iso(due), "carried_forward", 30)
+            assert brief(await market.next("lmp")) == (format_time(due), "carried_forward", 30)
             assert now() > due
-            await market.price(snapshot(0, 31, interval_start=iso(due)))
-            assert brief(await market.retained("lmp")) == (iso(due), "solved", 31)
+            await market.price(snapshot(0, 31, interval_start=format_time(due)))
+            assert brief(await market.retained("lmp")) == (format_time(due), "solved", 31)
 
 
 async def test_a_short_fault_run_loses_nothing(tmp_path):

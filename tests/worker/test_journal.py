@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from rtsced import Engine
-from rtsced.worker import series
-from rtsced.worker.history import History
-from rtsced.worker.journal import Journal
-from rtsced.worker.records import iso, now
-from rtsced.worker.retention import prune
+from rtsced.store import series
+from rtsced.store.history import History
+from rtsced.store.journal import Journal
+from rtsced.store.retention import prune
+from rtsced.times import format_time, now
 from rtsced_schemas import InputError
 from tests.support.market import MARKET, START, at
 
@@ -40,7 +40,7 @@ def test_a_journal_of_format_1_opens_whole(folder):
             *["snapshot", *PARTS, *PARTS, "snapshot"],
         ]
         entries = history.entries()
-        assert [(iso(e.interval_start), e.status, e.max_lmp) for e in entries] == [
+        assert [(format_time(e.interval_start), e.status, e.max_lmp) for e in entries] == [
             (at(0), "solved", 25 + 0.1 * 1500),
             (at(1), "carried_forward", 25 + 0.1 * 1500),
             (at(2), "solved", 250),

@@ -8,8 +8,8 @@ from itertools import count
 import pytest
 
 from rtsced import Engine
-from rtsced.worker.history import History
-from rtsced.worker.records import iso, now
+from rtsced.store.history import History
+from rtsced.times import format_time, now
 from rtsced_schemas import Result
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import BROKERS, broker_url
@@ -150,7 +150,7 @@ async def test_bad_messages_are_refused_and_the_loop_goes_on(market, worker, n):
 
 
 async def test_a_time_in_the_future_is_refused_and_blocks_nothing(market, n):
-    for start in ("9998-12-31T00:00:00Z", iso(now() + timedelta(hours=5))):
+    for start in ("9998-12-31T00:00:00Z", format_time(now() + timedelta(hours=5))):
         await market.send("snapshot", snapshot(0, interval_start=start))
         assert "too far in the future" in (await market.next("rejected"))["reason"]
     await market.send("snapshot", snapshot(n + 1, 30))

@@ -1,8 +1,8 @@
 """Two workers of one market, each with its own id and journal."""
 
-from rtsced.worker.history import History
-from rtsced.worker.journal import Journal
-from rtsced.worker.records import iso
+from rtsced.store.history import History
+from rtsced.store.journal import Journal
+from rtsced.times import format_time
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import mosquitto
 from tests.support.market import (
@@ -20,7 +20,7 @@ from tests.support.market import (
 def idle(worker, interval):
     with History.open(worker.data_dir) as history:
         newest = history.newest()
-    reached = newest and iso(newest.interval_start) == at(interval)
+    reached = newest and format_time(newest.interval_start) == at(interval)
     return reached and worker.ready() and not metric(worker, "backlog", state="unpublished")
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from rtsced.worker.bus import BusError, Denied, connect
-from rtsced.worker.credentials import Address, Credentials, read_secret
+from rtsced.bus import BusError, Denied, connect
+from rtsced.bus.credentials import Address, Credentials, read_secret
 from rtsced_schemas import InputError, topic
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import mosquitto

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rtsced.cli import NetworkOption, RulesOption
+from rtsced.cli import RulesOption
+from rtsced.commands._options import NetworkOption
 
 if TYPE_CHECKING:
     from rtsced.explain.models import Explanation, Subject
@@ -82,9 +83,10 @@ def explain(
 def _from_files(
     snapshot: Path, network: Path | None, rules: Path | None, subject: "Subject", name: str
 ) -> "Explanation":
+    from rtsced.commands._files import read_case
     from rtsced.explain import explainer
     from rtsced.explain.workings import Workings
-    from rtsced.files import naming, read_case
+    from rtsced_schemas.errors import naming
 
     engine, parsed = read_case(snapshot, network, rules)
     with naming(snapshot):
@@ -101,8 +103,8 @@ def _from_journal(
 ) -> "Explanation":
     from rtsced.explain.explainer import JournalExplainer
     from rtsced.explain.intervals import entry_at
-    from rtsced.files import naming
-    from rtsced.worker.history import History
+    from rtsced.store.history import History
+    from rtsced_schemas.errors import naming
 
     with History.open(data_dir) as history, naming(data_dir):
         entry = entry_at(history, interval, "day_ahead" if day_ahead else "real_time", revision)

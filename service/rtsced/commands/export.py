@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from rtsced.export.window import FromOption, UntilOption, Window
+from rtsced.cli import FromOption, UntilOption, parse_window
 
 FeedName = Literal["rt_fivemin_hrl_lmps", "rt_marginal_value", "rt_default_mv_override"]
 
@@ -56,8 +56,8 @@ def export(
     Example: rtsced export data --feed rt_marginal_value --from 2026-07-01 --out values.csv
     """
     from rtsced.export.feeds import FEEDS
-    from rtsced.export.run import Run
     from rtsced.export.writers import write_csv, write_parquet
+    from rtsced.store.results import ResultSet
     from rtsced_schemas import InputError, Network, Rules, Snapshot, load
 
     by_name = "parquet" if out and out.suffix.lower() == ".parquet" else "csv"
@@ -66,26 +66,28 @@ def export(
         raise InputError("--format parquet needs --out FILE")
     if out and out.exists() and source.exists() and out.samefile(source):
         raise InputError(f"--out {out} is the source itself")
-    with Run(Window.parse(start, until), [shape.needs], with_sites=shape.needs == "lmps") as run:
+    with ResultSet(
+        parse_window(start, until), [shape.needs], with_sites=shape.needs == "lmps"
+    ) as results:
         if network:
-            run.add_network(load(Network, network))
+            results.add_network(load(Network, network))
         if snapshot:
-            run.add_snapshot(load(Snapshot, snapshot))
+            results.add_snapshot(load(Snapshot, snapshot))
         for override in load(Rules, rules).overrides if rules else ():
-            run.add_override(None, override)
-        run.read(source, market)
-        if len(run.markets) > 1:
-            raise InputError(f"{source}: choose a --market: {', '.join(sorted(run.markets))}")
-        if not run.markets and feed != "rt_default_mv_override":
+            results.add_override(None, override)
+        results.read(source, market)
+        if len(results.markets) > 1:
+            raise InputError(f"{source}: choose a --market: {', '.join(sorted(results.markets))}")
+        if not results.markets and feed != "rt_default_mv_override":
             asked = " of those asked for" if start or until or market else ""
             raise InputError(
                 f"{source}: has no result{asked} with {shape.needs}; "
                 "if it holds only inputs, solve it with rtsced-sim backtest"
             )
         if out is None:
-            write_csv(shape.columns, shape.rows(run), sys.stdout, iso_dates)
+            write_csv(shape.columns, shape.rows(results), sys.stdout, iso_dates)
         elif as_parquet:
-            write_parquet(shape.columns, shape.rows(run), out)
+            write_parquet(shape.columns, shape.rows(results), out)
         else:
             with out.open("w", encoding="utf-8", newline="") as file:
-                write_csv(shape.columns, shape.rows(run), file, iso_dates)
+                write_csv(shape.columns, shape.rows(results), file, iso_dates)

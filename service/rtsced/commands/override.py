@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rtsced.worker.options import BrokerOption, MarketOption
+from rtsced.commands._options import BrokerOption, MarketOption
 
 if TYPE_CHECKING:
-    from rtsced.worker.operator_session import Operator
+    from rtsced.overrides.session import OperatorSession
     from rtsced_schemas import Override, PenaltyFactorPosting
     from rtsced_schemas.rules import Valued
 
@@ -22,7 +22,7 @@ class Reason(StrEnum):
     reliability = "reliability"
 
 
-class Run(StrEnum):
+class MarketRun(StrEnum):
     dispatch = "dispatch"
     pricing = "pricing"
 
@@ -92,7 +92,7 @@ def set_(
     coordinated_with: Partner = None,
     note: Note = None,
     day_ahead: DayAhead = False,
-    run: Annotated[Run | None, typer.Option(help="Day-ahead only; by default both.")] = None,
+    run: Annotated[MarketRun | None, typer.Option(help="Day-ahead only; by default both.")] = None,
     issued_at: IssuedAt = None,
     wait_seconds: Wait = 10,
 ) -> None:
@@ -100,11 +100,11 @@ def set_(
 
     Example: rtsced override set LINE --penalty-factor 2800 --reason reliability --market pjm
     """
-    from rtsced.worker.overriding import default_id, parse_curve
+    from rtsced.overrides.drafts import default_id, parse_curve
     from rtsced_schemas import Override
     from rtsced_schemas.decoding import validate
 
-    async def act(operator: "Operator") -> None:
+    async def act(operator: "OperatorSession") -> None:
         start = effective_from or operator.next_interval()
         fields = {
             "id": override_id or default_id(constraint, start, day_ahead),
@@ -141,9 +141,9 @@ def accept(
 
     Example: rtsced override accept LINE --broker mqtt://localhost:1883 --market pjm
     """
-    from rtsced.worker.overriding import override_from
+    from rtsced.overrides.drafts import override_from
 
-    async def act(operator: "Operator") -> None:
+    async def act(operator: "OperatorSession") -> None:
         advice, result = await operator.advice(constraint, day_ahead)
         override = override_from(
             advice,
@@ -173,11 +173,11 @@ def end(
 
     Example: rtsced override end LINE --broker mqtt://localhost:1883 --market pjm
     """
-    from rtsced.worker.overriding import ended
+    from rtsced.overrides.drafts import ended
 
-    async def act(operator: "Operator") -> None:
+    async def act(operator: "OperatorSession") -> None:
         time = at or operator.next_interval()
-        for override in operator.standing(name):
+        for override in operator.matching(name):
             await _issue(operator, ended(override, time), issued_at)
 
     _operate(act, broker, market, wait_seconds)
@@ -196,7 +196,7 @@ def list_(
     Example: rtsced override list --broker mqtt://localhost:1883 --market pjm
     """
 
-    async def act(operator: "Operator") -> None:
+    async def act(operator: "OperatorSession") -> None:
         if output == Format.json:
             print(operator.posting.model_dump_json(indent=2))
         else:
@@ -206,23 +206,25 @@ def list_(
 
 
 def _operate(
-    act: Callable[["Operator"], Awaitable[None]], broker: str, market: str, seconds: float
+    act: Callable[["OperatorSession"], Awaitable[None]], broker: str, market: str, seconds: float
 ) -> None:
     import asyncio
 
-    from rtsced.worker.bus import connect
-    from rtsced.worker.operator_session import Operator
+    from rtsced.bus import connect
+    from rtsced.overrides.session import OperatorSession
 
     async def session() -> None:
         async with connect(broker) as bus:
-            operator = Operator(bus, market, seconds)
-            await operator.look()
+            operator = OperatorSession(bus, market, seconds)
+            await operator.read_retained()
             await act(operator)
 
     asyncio.run(session())
 
 
-async def _issue(operator: "Operator", draft: "Override", issued_at: datetime | None) -> None:
+async def _issue(
+    operator: "OperatorSession", draft: "Override", issued_at: datetime | None
+) -> None:
     stamps = {
         "revision": operator.next_revision(draft.id),
         "issued_at": issued_at or datetime.now(UTC),
@@ -242,7 +244,7 @@ def _show(posting: "PenaltyFactorPosting") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from rtsced.worker.records import iso
+    from rtsced.times import format_time
 
     if not posting.overrides:
         print("No override is current or scheduled.")
@@ -252,7 +254,10 @@ def _show(posting: "PenaltyFactorPosting") -> None:
         table.add_column(heading, overflow="fold")
     for o in posting.overrides:
         applies = " ".join(filter(None, (o.market_type, o.run)))
-        window = iso(o.effective_from), iso(o.effective_until) if o.effective_until else "-"
+        window = (
+            format_time(o.effective_from),
+            format_time(o.effective_until) if o.effective_until else "-",
+        )
         table.add_row(*map(Text, (o.id, o.constraint, _value(o), o.reason, applies, *window)))
     Console(width=None if sys.stdout.isatty() else 2000).print(table)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rtsced.worker.options import (
+from rtsced.commands._options import (
     BrokerOption,
     MarketOption,
     PasswordFileOption,
@@ -87,8 +87,8 @@ def serve(
     """
     import asyncio
 
+    from rtsced.bus.credentials import Credentials
     from rtsced.worker import logs, main
-    from rtsced.worker.credentials import Credentials
     from rtsced.worker.settings import Settings
 
     logs.configure(log_level, market)

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from rtsced.cli import NetworkOption, RulesOption, SnapshotArgument
+from rtsced.cli import RulesOption
+from rtsced.commands._options import NetworkOption, SnapshotArgument
 
 
 class Format(StrEnum):
@@ -15,7 +16,7 @@ class Format(StrEnum):
     CSV = "csv"
 
 
-class Rows(StrEnum):
+class ResultList(StrEnum):
     LMPS = "lmps"
     CONSTRAINTS = "constraints"
     RESOURCES = "resources"
@@ -28,7 +29,7 @@ def solve(
     network: NetworkOption = None,
     rules: RulesOption = None,
     output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TABLE,
-    rows: Annotated[Rows, typer.Option(help="Which list to print as CSV.")] = Rows.LMPS,
+    rows: Annotated[ResultList, typer.Option(help="Which list to print as CSV.")] = ResultList.LMPS,
     all_rows: Annotated[
         bool, typer.Option("--all", help="Print every row of a long table, not just its extremes.")
     ] = False,
@@ -37,7 +38,8 @@ def solve(
 
     Example: rtsced solve examples/five-bus/snapshot.json --network examples/five-bus/network.json
     """
-    from rtsced.files import naming, read_case
+    from rtsced.commands._files import read_case
+    from rtsced_schemas.errors import naming
 
     engine, parsed = read_case(snapshot, network, rules)
     with naming(snapshot):

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from rtsced.cli import NetworkOption, RulesOption, SnapshotArgument
+from rtsced.cli import RulesOption
+from rtsced.commands._options import NetworkOption, SnapshotArgument
 
 
 def verify(
@@ -27,9 +28,9 @@ def verify(
 
     Example: rtsced verify snapshot.json result.json --network network.json
     """
-    from rtsced.files import naming
     from rtsced.verify import VerificationError, Verifier
     from rtsced_schemas import Network, Result, Rules, Snapshot, load
+    from rtsced_schemas.errors import naming
 
     given, answer = load(Snapshot, snapshot), load(Result, result)
     verifier = Verifier(load(Network, network) if network else None)

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from rtsced.worker.credentials import read_secret
+from rtsced.bus.credentials import read_secret
 from rtsced_schemas import InputError
 
 SHORTEST_TOKEN = 16

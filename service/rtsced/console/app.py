@@ -2,6 +2,7 @@
 
 import gzip
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import timedelta
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,10 +13,9 @@ from pydantic_core import to_json
 
 from rtsced.console.access import Access, read_token
 from rtsced.console.freshness import freshness
-from rtsced.console.reader import Reader
-from rtsced.worker.journal import Journal
-from rtsced.worker.records import now
-from rtsced.worker.settings import Settings
+from rtsced.console.view_client import ViewClient
+from rtsced.store.journal import Journal
+from rtsced.times import now
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {
@@ -37,9 +37,18 @@ _HEADERS = {
 _QUESTION = ("at", "market_type", "subject", "id")
 
 
+@dataclass(frozen=True)
+class ConsoleSettings:
+    data_dir: Path
+    broker: str
+    http_host: str
+    grace_seconds: float
+    token_file: Path | None
+
+
 def mount(
     app: web.Application,
-    settings: Settings,
+    settings: ConsoleSettings,
     journal: Journal,
     conditions: Callable[[], dict[str, bool]],
 ) -> None:
@@ -57,16 +66,16 @@ def mount(
 
 class _Console:
     def __init__(
-        self, settings: Settings, journal: Journal, conditions: Callable[[], dict[str, bool]]
+        self, settings: ConsoleSettings, journal: Journal, conditions: Callable[[], dict[str, bool]]
     ) -> None:
         self._journal, self._conditions = journal, conditions
         self._grace = timedelta(seconds=settings.grace_seconds)
-        self._access = Access(settings.http_host, read_token(settings.console_token_file))
+        self._access = Access(settings.http_host, read_token(settings.token_file))
         self._files = {file.name: file for file in _STATIC.iterdir() if file.suffix in _TYPES}
         self._files["plotly.min.js"] = _plotly()
         # Two, so that prices keep coming while an interval is solved again.
-        self._reader = Reader(settings.data_dir, settings.broker)
-        self._explainer = Reader(settings.data_dir, settings.broker)
+        self._views = ViewClient(settings.data_dir, settings.broker)
+        self._explanations = ViewClient(settings.data_dir, settings.broker)
 
     def guarded(self, handler: Handler) -> Handler:
         async def guard(request: web.Request) -> web.StreamResponse:
@@ -106,8 +115,8 @@ class _Console:
     async def view(self, request: web.Request) -> web.Response:
         view = request.match_info["view"]
         question = {name: request.query[name] for name in _QUESTION if name in request.query}
-        reader = self._explainer if view == "explanation" else self._reader
-        status, packed = await reader.ask(
+        client = self._explanations if view == "explanation" else self._views
+        status, packed = await client.ask(
             {"view": view, **question}, wanted=lambda: request.transport is not None
         )
         response = web.Response(body=packed, status=status, content_type="application/json")
@@ -118,8 +127,8 @@ class _Console:
         return response
 
     async def close(self, _: web.Application) -> None:
-        await self._reader.close()
-        await self._explainer.close()
+        await self._views.close()
+        await self._explanations.close()
 
 
 def _plotly() -> Path:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
 
-from rtsced.worker.records import Entry
-from rtsced.worker.series import overdue_at
+from rtsced.store.records import Entry
+from rtsced.store.series import overdue_at
 
 _OLD = timedelta(hours=1)  # a snapshot that arrives this long after its interval is a replay's
 

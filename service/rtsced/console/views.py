@@ -10,8 +10,8 @@ from rtsced.explain.actions import Adviser
 from rtsced.explain.intervals import DAY, entry_at
 from rtsced.explain.layout import tables
 from rtsced.explain.models import Subject
-from rtsced.worker.history import History
-from rtsced.worker.records import Entry
+from rtsced.store.history import History
+from rtsced.store.records import Entry
 from rtsced_schemas import (
     DispatchMessage,
     InputError,

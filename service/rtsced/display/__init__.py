@@ -1,1 +1,12 @@
 """Results as people read them: terminal tables and CSV."""
+
+import sys
+
+from rtsced.display.tables import figure, new_table
+
+__all__ = ["figure", "new_table", "warn"]
+
+
+def warn(message: str) -> None:
+    """A line on standard error."""
+    print(f"warning: {message}", file=sys.stderr)

@@ -9,7 +9,7 @@ from rtsced_schemas.fields import Product
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def inert(cell: Any) -> Any:
+def escape_formula(cell: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
@@ -22,5 +22,5 @@ def write_csv(result: Result, rows: str, out: TextIO) -> None:
     writer.writerow(["interval_start", *fields, *(f"{product}_mw" for product in products)])
     start = f"{result.interval_start:%Y-%m-%dT%H:%M:%SZ}"
     for row in getattr(result, rows):
-        cells = (inert(getattr(row, field)) for field in fields)
+        cells = (escape_formula(getattr(row, field)) for field in fields)
         writer.writerow([start, *cells, *(row.reserves.get(product, 0.0) for product in products)])

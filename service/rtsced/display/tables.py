@@ -45,6 +45,7 @@ def print_result(result: Result, all_rows: bool = False) -> None:
 
 
 def figure(value: float | None) -> str:
+    """To the cent, with thousands set apart; a dash for None."""
     return "-" if value is None else f"{round(value, 2) + 0.0:,.2f}"
 
 

@@ -13,8 +13,8 @@ from rtsced.explain.resource import explain_resource
 from rtsced.explain.words import VISIBLE, clock
 from rtsced.explain.workings import Workings
 from rtsced.runtime import gc_and_blas_threads_paused
-from rtsced.worker.history import History
-from rtsced.worker.records import Entry
+from rtsced.store.history import History
+from rtsced.store.records import Entry
 from rtsced_schemas import Network, Result, Snapshot, decode
 
 _EXPLAIN: dict[Subject, Callable[[Workings, str], Explanation]] = {

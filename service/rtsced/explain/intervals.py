@@ -4,8 +4,9 @@ from datetime import datetime, timedelta
 
 from pydantic import TypeAdapter
 
-from rtsced.worker.history import History
-from rtsced.worker.records import Entry, iso
+from rtsced.store.history import History
+from rtsced.store.records import Entry
+from rtsced.times import format_time
 from rtsced_schemas import InputError
 from rtsced_schemas.fields import MarketType, Time
 
@@ -36,8 +37,8 @@ def entry_at(
         if not before or before[-1].interval_end <= at:
             first = [*history.entries(market_type=market_type), newest][0]
             raise InputError(
-                f"the journal has no result for {iso(at)}; it runs from "
-                f"{iso(first.interval_start)} to {iso(newest.interval_start)}"
+                f"the journal has no result for {format_time(at)}; it runs from "
+                f"{format_time(first.interval_start)} to {format_time(newest.interval_start)}"
             )
         entry = before[-1]
     if revision is None:
@@ -45,5 +46,6 @@ def entry_at(
     if found := history.find(entry.interval_start, market_type, revision):
         return found
     raise InputError(
-        f"{iso(entry.interval_start)} has no revision {revision}; its highest is {entry.revision}"
+        f"{format_time(entry.interval_start)} has no revision {revision}; "
+        f"its highest is {entry.revision}"
     )

@@ -1,1 +1,1 @@
-"""Published results, read back from wherever they are kept, and written as PJM's feeds."""
+"""Results written as PJM's feeds."""

@@ -9,9 +9,9 @@ from itertools import groupby
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from rtsced.export.datasets import Row
-from rtsced.export.run import Published, Run
-from rtsced.recording import warn
+from rtsced.display import warn
+from rtsced.store.backtests import Fields
+from rtsced.store.results import ResultSet, StoredResult
 from rtsced_schemas.fields import BASE_CASE
 
 Cells = tuple[Any, ...]
@@ -25,7 +25,7 @@ _MADE_UP_IDS = 10**14  # fifteen digits, which a spreadsheet keeps whole
 class Feed:
     needs: str
     columns: dict[str, type]
-    rows: Callable[[Run], Iterator[Cells]]
+    rows: Callable[[ResultSet], Iterator[Cells]]
 
 
 def _clocks(time: datetime) -> tuple[datetime, datetime]:
@@ -37,25 +37,25 @@ def _day(time: datetime | None) -> datetime | None:
     return time and _clocks(time)[1].replace(hour=0, minute=0, second=0, microsecond=0)
 
 
-def _versions(run: Run) -> Iterator[tuple[Published, bool]]:
+def _versions(results: ResultSet) -> Iterator[tuple[StoredResult, bool]]:
     """Each real-time result, and whether it is its interval's current one."""
     carried = day_ahead = 0
-    for (_, _, market_type), group in groupby(run, lambda result: result.key[:3]):
-        results = list(group)
+    for (_, _, market_type), group in groupby(results, lambda result: result.key[:3]):
+        versions = list(group)
         if market_type != "real_time":
-            day_ahead += len(results)
+            day_ahead += len(versions)
             continue
-        current = max(results, key=lambda result: (result.solved, result.key.revision))
+        current = max(versions, key=lambda result: (result.solved, result.key.revision))
         carried += not current.solved
-        yield from ((r, r is current) for r in results if r.solved or r is current)
+        yield from ((r, r is current) for r in versions if r.solved or r is current)
     if carried:
         warn(f"{carried:,} intervals have prices that were carried forward, not solved")
     if day_ahead:
         warn(f"{day_ahead:,} day-ahead results are left out: this feed is real-time")
 
 
-def _marginal_values(run: Run) -> Iterator[Cells]:
-    for result, current in _versions(run):
+def _marginal_values(results: ResultSet) -> Iterator[Cells]:
+    for result, current in _versions(results):
         start = result.key.interval_start
         end = start + timedelta(minutes=result.header["interval_minutes"])
         for row in result.lists["constraints"]:
@@ -71,9 +71,9 @@ def _marginal_values(run: Run) -> Iterator[Cells]:
                 )
 
 
-def _lmps(run: Run) -> Iterator[Cells]:
+def _lmps(results: ResultSet) -> Iterator[Cells]:
     lacking = 0
-    for result, current in _versions(run):
+    for result, current in _versions(results):
         rows, clocks = result.lists["lmps"], _clocks(result.key.interval_start)
         version = (current, result.key.revision + 1)
         for row in rows:
@@ -90,7 +90,7 @@ def _lmps(run: Run) -> Iterator[Cells]:
         warn(f"{lacking:,} results have no zone rows, for want of their snapshot or network")
 
 
-def _prices(row: Row) -> Cells:
+def _prices(row: Fields) -> Cells:
     return row["energy"], row["lmp"], row["congestion"], row["loss"]
 
 
@@ -102,7 +102,7 @@ def _pnode_id(name: str) -> int:
     return _MADE_UP_IDS + hashed % (9 * _MADE_UP_IDS)
 
 
-def _zones(rows: list[Row]) -> Iterator[tuple[str, Row]]:
+def _zones(rows: list[Fields]) -> Iterator[tuple[str, Fields]]:
     """Prices weighted by the positive loads that have one. A zone without any has no row."""
     loaded = defaultdict(list)
     for row in rows:
@@ -117,16 +117,20 @@ def _zones(rows: list[Row]) -> Iterator[tuple[str, Row]]:
         yield zone, parts | {"lmp": round(sum(parts.values()), 6) + 0.0}
 
 
-def _overrides(run: Run) -> Iterator[Cells]:
+def _overrides(results: ResultSet) -> Iterator[Cells]:
     facilities = {
         row["id"]: (row["monitored_facility"], row["contingency_facility"])
-        for result in run
+        for result in results
         for row in result.lists["constraints"]
     }
-    latest = {name: entry for (name, _), entry in sorted(run.overrides.items())}
+    latest = {name: entry for (name, _), entry in sorted(results.overrides.items())}
     for seen, override in sorted(latest.values(), key=lambda entry: entry[1].effective_from):
         start, end, steps = override.effective_from, override.effective_until, override.steps or []
-        if override.market_type != "real_time" or start == end or not run.window.meets(start, end):
+        if (
+            override.market_type != "real_time"
+            or start == end
+            or not results.window.meets(start, end)
+        ):
             continue
         if len(steps) > 1:
             warn(f"override {override.id!r} is a curve; the feed has room for its first step only")

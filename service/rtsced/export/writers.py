@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from rtsced.display.spreadsheet import inert
+from rtsced.display.spreadsheet import escape_formula
 from rtsced.export.feeds import Cells
 
 _ROWS_IN_A_GROUP = 100_000
@@ -27,7 +27,7 @@ def _text(cell: Any, iso: bool) -> Any:
             return cell.isoformat()
         clock = f"{cell.hour % 12 or 12}:{cell.minute:02}:{cell.second:02}"
         return f"{cell.month}/{cell.day}/{cell.year} {clock} {'AM' if cell.hour < 12 else 'PM'}"
-    return inert(cell)
+    return escape_formula(cell)
 
 
 def write_parquet(columns: dict[str, type], rows: Iterator[Cells], out: Path) -> None:

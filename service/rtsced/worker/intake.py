@@ -7,8 +7,8 @@ from functools import partial
 
 from pydantic_core import to_json
 
-from rtsced.worker.bus import Bus, Message
-from rtsced.worker.journal import Journal
+from rtsced.bus import Bus, Message
+from rtsced.store.journal import Journal
 from rtsced.worker.ledger import Ledger
 from rtsced.worker.logs import log
 from rtsced.worker.publisher import Publisher

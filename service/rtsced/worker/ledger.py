@@ -6,12 +6,13 @@ from datetime import datetime
 
 from pydantic_core import to_json
 
-from rtsced.worker import series
-from rtsced.worker.journal import Journal
+from rtsced.store import series
+from rtsced.store.journal import Journal
+from rtsced.store.records import Entry, Summary
+from rtsced.times import format_time
 from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
-from rtsced.worker.records import Entry, Summary, iso
-from rtsced.worker.solver import Solved
+from rtsced.worker.solver_client import SolvedInterval
 from rtsced_schemas import Rejection, topic
 
 
@@ -23,7 +24,9 @@ class Ledger:
         self.listeners: list[Callable[[Entry], None]] = []
         """Each is called on the event loop with every new result, and must return at once."""
 
-    def solved(self, solved: Solved, snapshot_seq: int, received_at: datetime, done: int) -> None:
+    def solved(
+        self, solved: SolvedInterval, snapshot_seq: int, received_at: datetime, done: int
+    ) -> None:
         with self._journal.transaction():
             entry = self._enter(solved.summary, solved.parts, snapshot_seq, received_at)
             self._journal.add_names("facility", solved.supplied_constraints)
@@ -53,14 +56,16 @@ class Ledger:
             self._journal.send(self._journal.append("rejected", to_json(rejection)))
         self._metrics.refused.labels(name).inc()
         self.news.set()
-        where = {"interval": iso(interval_start)} if interval_start else {}
+        where = {"interval": format_time(interval_start)} if interval_start else {}
         log.warning("input refused", topic=rejection.topic, reason=reason, **where)
 
     async def carry_until(self, end: datetime, cause: str) -> None:
         """Repeat the last solved prices for each real-time interval from the newest up to `end`."""
         while (newest := self._journal.newest()) and newest.interval_end + newest.length <= end:
             if end - newest.interval_end > series.LONGEST_GAP + newest.length:
-                log.error("gap too long to carry forward", gap_from=iso(newest.interval_end))
+                log.error(
+                    "gap too long to carry forward", gap_from=format_time(newest.interval_end)
+                )
                 return
             self.carry(newest.interval_end, cause)
             await asyncio.sleep(0)
@@ -81,8 +86,8 @@ class Ledger:
         self._announce(entry)
         log.error(
             "prices carried forward",
-            interval=iso(interval_start),
-            carried_from=iso(source.interval_start),
+            interval=format_time(interval_start),
+            carried_from=format_time(source.interval_start),
             cause=cause,
         )
 

@@ -5,8 +5,8 @@ import signal
 import sqlite3
 from contextlib import suppress
 
-from rtsced.worker.credentials import Address
-from rtsced.worker.journal import Journal
+from rtsced.bus.credentials import Address
+from rtsced.store.journal import Journal
 from rtsced.worker.logs import log
 from rtsced.worker.service import Worker
 from rtsced.worker.settings import Settings

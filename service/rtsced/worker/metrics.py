@@ -5,8 +5,8 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from rtsced.worker.records import Status
-from rtsced.worker.solver import Cause
+from rtsced.store.records import Status
+from rtsced.worker.solver_client import Cause
 from rtsced_schemas.fields import MarketType
 
 STAGES = ("queue", "decode", "solve", "verify", "serialise", "journal", "publish", "total")

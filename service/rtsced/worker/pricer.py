@@ -6,14 +6,22 @@ from contextlib import suppress
 
 from structlog.contextvars import bind_contextvars, unbind_contextvars
 
-from rtsced.worker import admission
-from rtsced.worker.history import Logged
-from rtsced.worker.journal import Journal, Pending
+from rtsced import admission
+from rtsced.store.history import LoggedMessage
+from rtsced.store.journal import Journal, Pending
+from rtsced.store.records import Key
+from rtsced.times import format_time, now
 from rtsced.worker.ledger import Ledger
 from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
-from rtsced.worker.records import Key, iso, now
-from rtsced.worker.solver import NetworkHead, Refused, SnapshotHead, Solved, SolveFailed, Solver
+from rtsced.worker.solver_client import (
+    NetworkHead,
+    Refused,
+    SnapshotHead,
+    SolvedInterval,
+    SolveFailed,
+    SolverClient,
+)
 from rtsced_schemas import InputError
 
 MOST_FAILURES = 3
@@ -22,7 +30,9 @@ _REFUSED_REACH = 3  # intervals past the newest; a refused snapshot's time may b
 
 
 class Pricer:
-    def __init__(self, journal: Journal, ledger: Ledger, solver: Solver, metrics: Metrics) -> None:
+    def __init__(
+        self, journal: Journal, ledger: Ledger, solver: SolverClient, metrics: Metrics
+    ) -> None:
         self._journal, self._ledger, self._solver, self._metrics = journal, ledger, solver, metrics
         self.work = asyncio.Event()
         self.last_progress = time.monotonic()
@@ -83,7 +93,7 @@ class Pricer:
         with self._journal.transaction(flush=False):
             self._journal.update(pending)
 
-    async def _network(self, pending: Pending, message: Logged) -> None:
+    async def _network(self, pending: Pending, message: LoggedMessage) -> None:
         head: NetworkHead = await self._solver.ask("read_network", message.payload)
         held = self._journal.network_digest(head.id)
         admission.require_same_network(head.id, head.digest, held)
@@ -98,14 +108,16 @@ class Pricer:
         self._ledger.news.set()
         log.info("network accepted", network_id=head.id, branches=len(head.branches))
 
-    async def _snapshot(self, pending: Pending, message: Logged) -> None:
+    async def _snapshot(self, pending: Pending, message: LoggedMessage) -> None:
         journal, queued = self._journal, now() - message.time
         head: SnapshotHead = await self._solver.ask(
             "read_snapshot", message.payload, journal.market
         )
         self._key = key = head.key
         bind_contextvars(
-            interval=iso(key.interval_start), revision=key.revision, market_type=key.market_type
+            interval=format_time(key.interval_start),
+            revision=key.revision,
+            market_type=key.market_type,
         )
         first = await self._admit(key, message)
         answered = journal.find(key.interval_start, key.market_type, key.revision)
@@ -119,12 +131,13 @@ class Pricer:
             self._metrics.time("queue", queued.total_seconds())
             await self._price(head, first, pending)
 
-    async def _admit(self, key: Key, message: Logged) -> Logged:
+    async def _admit(self, key: Key, message: LoggedMessage) -> LoggedMessage:
         """The first snapshot under this key, which may be this one."""
         claimant = self._journal.claimant(key)
         if claimant is None:
             newest = self._journal.newest(key.market_type)
-            admission.require_near(key, message.time, newest.interval_end if newest else None)
+            newest_end = newest.interval_end if newest else None
+            admission.require_near(key.market_type, key.interval_start, message.time, newest_end)
         if claimant is None or claimant == message.seq:
             return message
         first = self._journal.message(claimant)
@@ -132,7 +145,7 @@ class Pricer:
             await self._solver.ask("require_same_as", first.payload)
         return first
 
-    async def _price(self, head: SnapshotHead, first: Logged, pending: Pending) -> None:
+    async def _price(self, head: SnapshotHead, first: LoggedMessage, pending: Pending) -> None:
         # Claimed even if this solve fails, since a replica's may not.
         with self._journal.transaction(flush=False):
             self._journal.claim(head.key, first.seq, head.network_id)
@@ -142,7 +155,7 @@ class Pricer:
             await self._solver.ask("use_rules", self._journal.rules(first.seq))
             self._solver.rules_version = version
         try:
-            solved: Solved = await self._solver.ask("solve")
+            solved: SolvedInterval = await self._solver.ask("solve")
         except Refused:
             with self._journal.transaction(flush=False):
                 self._journal.release(head.key)
@@ -159,7 +172,7 @@ class Pricer:
             await self._solver.ask("use_network", self._journal.network(network_id))
             self._solver.network_id = network_id
 
-    def _report(self, solved: Solved, journal_seconds: float) -> None:
+    def _report(self, solved: SolvedInterval, journal_seconds: float) -> None:
         for stage, seconds in {**solved.seconds, "journal": journal_seconds}.items():
             self._metrics.time(stage, seconds)
         for code, text in set(solved.warnings) - self._warnings:

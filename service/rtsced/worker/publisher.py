@@ -8,12 +8,13 @@ from typing import get_args
 
 from pydantic_core import to_json
 
-from rtsced.worker import series
-from rtsced.worker.bus import Bus, Denied, Message
-from rtsced.worker.journal import Journal, Unconfirmed
+from rtsced.bus import Bus, Denied, Message
+from rtsced.store import series
+from rtsced.store.journal import Journal, Unconfirmed
+from rtsced.store.records import Entry, Rank
+from rtsced.times import now
 from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
-from rtsced.worker.records import Entry, Rank, now
 from rtsced.worker.retry import until_written
 from rtsced.worker.rulebook import Rulebook
 from rtsced_schemas import topic

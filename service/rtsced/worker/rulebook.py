@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pydantic_core import to_json
 
-from rtsced.worker import admission
-from rtsced.worker.journal import Journal
+from rtsced import admission
+from rtsced.store.journal import Journal
 from rtsced.worker.logs import log
 from rtsced_schemas import InputError, Override, PenaltyFactorPosting, Rules, load
 from rtsced_schemas.notices import ReplicaState

@@ -10,21 +10,21 @@ from datetime import timedelta
 from importlib.metadata import version
 from math import nan
 
-from rtsced.worker import series
-from rtsced.worker.bus import Bus, BusError, Denied, connect
+from rtsced.bus import Bus, BusError, Denied, connect
+from rtsced.store import series
+from rtsced.store.journal import Journal
+from rtsced.store.retention import prune
+from rtsced.times import now
 from rtsced.worker.intake import FROM_REPLICAS, INPUTS, Intake
-from rtsced.worker.journal import Journal
 from rtsced.worker.ledger import Ledger
 from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
 from rtsced.worker.pricer import Pricer
 from rtsced.worker.publisher import Publisher
-from rtsced.worker.records import now
-from rtsced.worker.retention import prune
 from rtsced.worker.retry import pause_after
 from rtsced.worker.rulebook import Rulebook
 from rtsced.worker.settings import Settings
-from rtsced.worker.solver import Solver
+from rtsced.worker.solver_client import SolverClient
 from rtsced_schemas import InputError, WorkerStatus, topic
 
 _TICK_SECONDS = 0.25
@@ -44,7 +44,7 @@ class Worker:
         )
         self.rulebook = rulebook = Rulebook(journal, settings.rules)
         self.ledger = ledger = Ledger(journal, metrics)
-        self._solver = Solver(settings.deadline_seconds)
+        self._solver = SolverClient(settings.deadline_seconds)
         self._pricer = Pricer(journal, ledger, self._solver, metrics)
         self._publisher = Publisher(journal, rulebook, metrics, ledger.news, self.id)
         self._intake = Intake(journal, ledger, rulebook, self._publisher, self._pricer.work)
@@ -108,13 +108,13 @@ class Worker:
                 async with connect(
                     settings.broker, settings.credentials, session=session, will=will
                 ) as bus:
-                    await self._converse(bus, status)
+                    await self._serve_connection(bus, status)
             except* (BusError, InputError, sqlite3.Error) as errors:
                 log.error("broker not connected", reason=str(errors.exceptions[0]))
             delay = shortest if time.monotonic() - began > longest else min(2 * delay, longest)
             await asyncio.sleep(delay * random.uniform(0.5, 1))
 
-    async def _converse(self, bus: Bus, status: str) -> None:
+    async def _serve_connection(self, bus: Bus, status: str) -> None:
         try:
             self._publisher.connected()
             await self._subscribe(bus)

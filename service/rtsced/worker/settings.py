@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsced.worker.credentials import Credentials
+from rtsced.bus.credentials import Credentials
 
 
 @dataclass(frozen=True)

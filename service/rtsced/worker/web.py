@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, disable_created_metrics, generate_latest
 
-from rtsced.console.app import mount
+from rtsced.console.app import ConsoleSettings, mount
 from rtsced.worker.logs import log
 from rtsced.worker.service import Worker
 from rtsced_schemas import InputError
@@ -33,7 +33,15 @@ def build_app(worker: Worker) -> web.Application:
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/healthz", healthz)
     app.router.add_get("/readyz", readyz)
-    mount(app, worker.settings, worker.journal, worker.conditions)
+    settings = worker.settings
+    console = ConsoleSettings(
+        data_dir=settings.data_dir,
+        broker=settings.broker,
+        http_host=settings.http_host,
+        grace_seconds=settings.grace_seconds,
+        token_file=settings.console_token_file,
+    )
+    mount(app, console, worker.journal, worker.conditions)
     return app
 
 

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 
-from rtsced.worker.admission import require_market
-from rtsced.worker.records import Key
+from rtsced.admission import require_market
 from rtsced_schemas import InputError, Network, Rules, Snapshot, decode
-from rtsced_sim.backtest.rows import Rows, Tables
+from rtsced_schemas.fields import MarketType
+from rtsced_sim.backtest.rows import TableBuilder, Tables
 from rtsced_sim.backtest.state import State, continued, remember
 
 RELEASE = version("rtsced")
@@ -30,7 +30,7 @@ class Refusal(NamedTuple):
     reason: str
 
 
-class Step(NamedTuple):
+class RecordedSnapshot(NamedTuple):
     """A snapshot as it was sent, with its network and the rules that stood when it arrived."""
 
     line: int
@@ -47,7 +47,9 @@ class Claim(NamedTuple):
     """A result's key, and the snapshot that gave it."""
 
     market: str
-    key: Key
+    market_type: MarketType
+    interval_start: datetime
+    revision: int
     end: datetime
     line: int
     received_at: datetime
@@ -56,7 +58,7 @@ class Claim(NamedTuple):
 
 
 @dataclass
-class Solved:
+class SolvedBatch:
     tables: Tables
     claims: list[Claim]
     refusals: list[Refusal]
@@ -66,7 +68,7 @@ class Solved:
 @dataclass
 class Batch:
     number: int
-    steps: list[Step] = field(default_factory=list)
+    steps: list[RecordedSnapshot] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
     share_read: float = 0.0
     last: bool = False
@@ -80,14 +82,14 @@ class Batch:
         first = replace(self, steps=self.steps[:middle])
         return first, replace(self, steps=self.steps[middle:], refusals=[])
 
-    def after(self, solved: Solved) -> Self:
+    def after(self, solved: SolvedBatch) -> Self:
         return replace(self, state=solved.state)
 
 
-def solve_batch(batch: Batch) -> Solved:
+def solve_batch(batch: Batch) -> SolvedBatch:
     if batch.release != RELEASE:
         raise InputError(f"a Dask worker has rtsced {RELEASE}, but this is {batch.release}")
-    rows, claims, refusals = Rows(), [], list(batch.refusals)
+    rows, claims, refusals = TableBuilder(), [], list(batch.refusals)
     state = None if batch.state is None else dict(batch.state)
     with _collecting_by_hand():
         for step in batch.steps:
@@ -99,7 +101,7 @@ def solve_batch(batch: Batch) -> Solved:
                 _engines().clear()
                 refusals.append(_refusal(step, f"the solve failed: {error!r}"))
             gc.collect(0)
-    return Solved(rows.tables(), claims, refusals, state)
+    return SolvedBatch(rows.tables(), claims, refusals, state)
 
 
 @contextmanager
@@ -114,7 +116,9 @@ def _collecting_by_hand() -> Iterator[None]:
             gc.enable()
 
 
-def _solve(step: Step, rows: Rows, state: State | None, with_penalty_component: bool) -> Claim:
+def _solve(
+    step: RecordedSnapshot, rows: TableBuilder, state: State | None, with_penalty_component: bool
+) -> Claim:
     from rtsced_sim.backtest.penalties import penalty_component
 
     sent = decode(Snapshot, step.payload)
@@ -127,10 +131,10 @@ def _solve(step: Step, rows: Rows, state: State | None, with_penalty_component: 
     rows.add(step.line, snapshot, engine.network, result, component)
     if state is not None:
         remember(state, snapshot, result)
-    key = Key(sent.market_type, sent.interval_start, sent.revision)
+    key = (sent.market, sent.market_type, sent.interval_start, sent.revision)
     end = sent.interval_start + timedelta(minutes=sent.interval_minutes)
     content = hashlib.blake2b(step.payload, digest_size=12).digest()
-    return Claim(sent.market, key, end, step.line, step.received_at, content)
+    return Claim(*key, end, step.line, step.received_at, content)
 
 
 def _engines() -> dict[bytes | None, Any]:
@@ -148,16 +152,16 @@ def _engine(network: bytes | None) -> Any:
     return engines[network]
 
 
-def _refusal(step: Step, reason: str) -> Refusal:
+def _refusal(step: RecordedSnapshot, reason: str) -> Refusal:
     return Refusal(step.line, step.topic, step.interval_start, reason)
 
 
-def unsolvable(batch: Batch, reason: str) -> Solved:
+def unsolvable(batch: Batch, reason: str) -> SolvedBatch:
     refusals = batch.refusals + [_refusal(step, reason) for step in batch.steps]
-    return Solved(Rows().tables(), [], refusals, batch.state)
+    return SolvedBatch(TableBuilder().tables(), [], refusals, batch.state)
 
 
-def merged(first: Solved, second: Solved) -> Solved:
+def merged(first: SolvedBatch, second: SolvedBatch) -> SolvedBatch:
     tables = {n: pa.concat_tables([t, second.tables[n]]) for n, t in first.tables.items()}
     claims, refusals = first.claims + second.claims, first.refusals + second.refusals
-    return Solved(tables, claims, refusals, second.state)
+    return SolvedBatch(tables, claims, refusals, second.state)

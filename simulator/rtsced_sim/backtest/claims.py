@@ -7,8 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
-from rtsced.recording import Record, read
-from rtsced.worker.admission import require_near, require_same_snapshot
+from rtsced.admission import require_near, require_same_snapshot
+from rtsced.store import Record, read_recording
 from rtsced_schemas import Snapshot, decode
 from rtsced_sim.backtest.batch import Claim
 
@@ -28,13 +28,13 @@ class Claims:
 
     def take(self, claim: Claim) -> Literal["new", "revised", "duplicate"]:
         """Raises InputError for what a worker would refuse."""
-        series, start = (claim.market, claim.key.market_type), claim.key.interval_start.isoformat()
+        series, start = (claim.market, claim.market_type), claim.interval_start.isoformat()
         held = self._db.execute(
             "SELECT revision, line, content FROM claims WHERE (market, type, start) = (?, ?, ?)",
             (*series, start),
         ).fetchall()
         for revision, line, content in held:
-            if revision == claim.key.revision:
+            if revision == claim.revision:
                 if content != claim.content:
                     require_same_snapshot(self._snapshot(line), self._snapshot(claim.line))
                 return "duplicate"
@@ -43,15 +43,15 @@ class Claims:
             series,
         ).fetchone()
         reached = datetime.fromisoformat(newest[0]) if newest else self._reached
-        require_near(claim.key, claim.received_at, reached)
-        row = (*series, start, claim.key.revision, claim.end.isoformat(), claim.line, claim.content)
+        require_near(claim.market_type, claim.interval_start, claim.received_at, reached)
+        row = (*series, start, claim.revision, claim.end.isoformat(), claim.line, claim.content)
         self._db.execute("INSERT INTO claims VALUES (?, ?, ?, ?, ?, ?, ?)", row)
         return "revised" if held else "new"
 
     def _snapshot(self, line: int) -> Snapshot:
         """Read again from the recording: this is rare, and keeping every snapshot is not cheap."""
         if not self._recent or line < self._recent[0].line:
-            self._reader = read(self._recording, on_bad_line=lambda *_: None)
+            self._reader = read_recording(self._recording, on_bad_line=lambda *_: None)
             self._recent.clear()
         while not self._recent or self._recent[-1].line < line:
             if (record := next(self._reader)).kind == "snapshot":

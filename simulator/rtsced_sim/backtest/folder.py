@@ -12,10 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rtsced.export.datasets import FORMAT_VERSION, MANIFEST
+from rtsced.store import BACKTEST_FORMAT, BACKTEST_MANIFEST
 from rtsced_schemas import InputError, topic
 from rtsced_sim.backtest import claims
-from rtsced_sim.backtest.batch import Refusal, Solved
+from rtsced_sim.backtest.batch import Refusal, SolvedBatch
 from rtsced_sim.backtest.rows import DATASETS, REJECTED
 from rtsced_sim.backtest.state import State
 from rtsced_sim.backtest.study import Study
@@ -26,7 +26,7 @@ CREATE TABLE IF NOT EXISTS progress (id INTEGER PRIMARY KEY, inputs, tally, stat
 
 
 @dataclass
-class Tally:
+class Counts:
     batches: int = 0
     solved: int = 0
     revised: int = 0
@@ -45,7 +45,7 @@ class Folder:
 
     def __init__(self, path: Path, study: Study, overwrite: bool) -> None:
         self.path, self._inputs = path, study.identity()
-        self.tally, self.state = Tally(), State()
+        self.counts, self.state = Counts(), State()
         ours = (path / _CHECKPOINT).exists()
         if not ours and (taken := [name for name in DATASETS if (path / name).exists()]):
             raise InputError(
@@ -75,22 +75,22 @@ class Folder:
     def _resume(self, overwrite: bool) -> None:
         saved = self._db.execute("SELECT inputs, tally, state FROM progress").fetchone()
         if saved and not overwrite:
-            inputs, tally, state = map(json.loads, saved)
+            inputs, counts, state = map(json.loads, saved)
             if changed := [name for name in self._inputs if inputs.get(name) != self._inputs[name]]:
                 raise InputError(
                     f"{self.path} holds a back-test with different {' and '.join(changed)}: "
                     "choose another folder, or pass --overwrite"
                 )
-            self.tally, self.state = Tally(**tally), state
+            self.counts, self.state = Counts(**counts), state
             return
         self._db.executescript("BEGIN; DELETE FROM progress; DELETE FROM claims; END")
-        (self.path / MANIFEST).unlink(missing_ok=True)
+        (self.path / BACKTEST_MANIFEST).unlink(missing_ok=True)
         for name in DATASETS:
             if (self.path / name).exists():
                 shutil.rmtree(self.path / name)
             (self.path / name).mkdir()
 
-    def keep(self, solved: Solved) -> list[Refusal]:
+    def keep(self, solved: SolvedBatch) -> list[Refusal]:
         """Write the next batch, less each result whose key is taken. Gives what was refused."""
         refusals, left_out = list(solved.refusals), []
         with self._db:
@@ -98,28 +98,28 @@ class Folder:
                 try:
                     taken = self._claims.take(claim)
                 except InputError as error:
-                    where = claim.line, topic(claim.market, "snapshot"), claim.key.interval_start
+                    where = claim.line, topic(claim.market, "snapshot"), claim.interval_start
                     refusals.append(Refusal(*where, str(error)))
                     left_out.append(claim.line)
                     continue
-                self.tally.count(taken)
+                self.counts.count(taken)
                 left_out += [claim.line] if taken == "duplicate" else []
             refusals.sort(key=lambda refused: refused.line)
             for name, table in solved.tables.items():
                 kept = table.filter(~pc.field("line").isin(left_out)) if left_out else table
                 self._write(name, kept)
             self._write("rejected", pa.Table.from_pylist([r._asdict() for r in refusals], REJECTED))
-            self.tally.batches += 1
-            self.tally.rejected += len(refusals)
+            self.counts.batches += 1
+            self.counts.rejected += len(refusals)
             self.state = solved.state or {}
-            saved = map(json.dumps, (self._inputs, asdict(self.tally), self.state))
+            saved = map(json.dumps, (self._inputs, asdict(self.counts), self.state))
             self._db.execute("REPLACE INTO progress VALUES (1, ?, ?, ?)", tuple(saved))
         return refusals
 
     def _write(self, dataset: str, table: pa.Table) -> None:
         # The first part is written even if empty, so that every dataset has its columns.
-        if table.num_rows or not self.tally.batches:
-            part = self.path / dataset / f"part-{self.tally.batches:06}.parquet"
+        if table.num_rows or not self.counts.batches:
+            part = self.path / dataset / f"part-{self.counts.batches:06}.parquet"
             hidden = part.with_name(".writing")
             with hidden.open("wb") as file:
                 pq.write_table(table.combine_chunks(), file, compression="zstd")
@@ -128,6 +128,6 @@ class Folder:
             hidden.replace(part)
 
     def finish(self, overrides: list[dict[str, Any]]) -> None:
-        manifest = {"format_version": FORMAT_VERSION, **self._inputs, **asdict(self.tally)}
+        manifest = {"format_version": BACKTEST_FORMAT, **self._inputs, **asdict(self.counts)}
         text = json.dumps(manifest | {"overrides": overrides}, indent=1)
-        (self.path / MANIFEST).write_text(text + "\n", encoding="utf-8")
+        (self.path / BACKTEST_MANIFEST).write_text(text + "\n", encoding="utf-8")

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-from rtsced.export.window import Window
-from rtsced.recording import Record, read
-from rtsced.worker.admission import read_override, require_same_network, with_overrides
+from rtsced.admission import read_override, require_same_network, with_overrides
+from rtsced.store import Record, Window, read_recording
 from rtsced_schemas import InputError, Network, Override, Rules, decode
 from rtsced_schemas.text import to_text
-from rtsced_sim.backtest.batch import Batch, Refusal, Step
+from rtsced_sim.backtest.batch import Batch, RecordedSnapshot, Refusal
 
 _BATCH_BYTES = 16 * 2**20
 
@@ -21,9 +20,9 @@ _BATCH_BYTES = 16 * 2**20
 class _Market:
     rules: Rules
     networks: dict[str, tuple[str, bytes]] = field(default_factory=dict)
-    waiting: dict[str, list[Step]] = field(default_factory=lambda: defaultdict(list))
+    waiting: dict[str, list[RecordedSnapshot]] = field(default_factory=lambda: defaultdict(list))
 
-    def take_network(self, payload: bytes) -> Iterator[Step]:
+    def take_network(self, payload: bytes) -> Iterator[RecordedSnapshot]:
         network = decode(Network, payload)
         digest = network.digest()
         held_digest, held = self.networks.setdefault(network.id, (digest, payload))
@@ -31,9 +30,11 @@ class _Market:
         for step in self.waiting.pop(network.id, ()):
             yield step._replace(network=held)
 
-    def take_snapshot(self, sent: Record, start: datetime | None) -> Iterator[Step]:
+    def take_snapshot(self, sent: Record, start: datetime | None) -> Iterator[RecordedSnapshot]:
         market, network_id = sent.market or "", sent.field("network_id")
-        step = Step(sent.line, sent.topic, market, sent.time, sent.payload, start, None, self.rules)
+        step = RecordedSnapshot(
+            sent.line, sent.topic, market, sent.time, sent.payload, start, None, self.rules
+        )
         if network_id is None:
             yield step
         elif str(network_id) in self.networks:
@@ -71,8 +72,10 @@ class Inputs:
     def _advance(self, share: float) -> None:
         self._batch.share_read = share
 
-    def _steps(self) -> Iterator[Step]:
-        for record in read(self._recording, on_bad_line=self._refuse, on_progress=self._advance):
+    def _steps(self) -> Iterator[RecordedSnapshot]:
+        for record in read_recording(
+            self._recording, on_bad_line=self._refuse, on_progress=self._advance
+        ):
             if not record.is_input:
                 continue
             try:
@@ -83,7 +86,7 @@ class Inputs:
             for steps in market.waiting.values():
                 yield from steps  # without their network, so they are refused by its name
 
-    def _take(self, record: Record) -> Iterator[Step]:
+    def _take(self, record: Record) -> Iterator[RecordedSnapshot]:
         market = self._markets[record.market or ""]
         if record.kind == "override":
             if (override := read_override(record.payload)) not in market.rules.overrides:

@@ -9,9 +9,9 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Self
 from uuid import uuid4
 
-from rtsced.recording import warn
+from rtsced.display import warn
 from rtsced_schemas import InputError
-from rtsced_sim.backtest.batch import Batch, Solved, merged, solve_batch, unsolvable
+from rtsced_sim.backtest.batch import Batch, SolvedBatch, merged, solve_batch, unsolvable
 from rtsced_sim.broker import LOOPBACK
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Pool:
             return 1
         return 2 * max(int(sum(self._client.nthreads().values())), 1) + 1
 
-    def submit(self, batch: Batch) -> Callable[[], Solved]:
+    def submit(self, batch: Batch) -> Callable[[], SolvedBatch]:
         """Start on a batch. Calling what is returned waits for it."""
         left_to_us = self._workers is None and self._scheduler is None
         if self._workers == 0 or (left_to_us and batch.number == 0 and batch.last):
@@ -54,7 +54,7 @@ class Pool:
         future = self._client.submit(solve_batch, batch, key=f"batch-{uuid4().hex}")
         return partial(self._wait, batch, future)
 
-    def _wait(self, batch: Batch, future: "Future[Solved]") -> Solved:
+    def _wait(self, batch: Batch, future: "Future[SolvedBatch]") -> SolvedBatch:
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
 

@@ -72,7 +72,7 @@ def load_weighted(result: Result, snapshot: Snapshot) -> tuple[float, float | No
     return load_mw, payment / load_mw if load_mw else None
 
 
-class Rows:
+class TableBuilder:
     """Gathers a batch's results. Arrow reads the models' own dictionaries, so none is copied."""
 
     def __init__(self) -> None:

@@ -16,11 +16,11 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
-from rtsced.export.window import Window
-from rtsced.recording import stamp, warn
+from rtsced.display import warn
+from rtsced.store import Window, format_time
 from rtsced_schemas import InputError
-from rtsced_sim.backtest.batch import Solved
-from rtsced_sim.backtest.folder import Folder, Tally
+from rtsced_sim.backtest.batch import SolvedBatch
+from rtsced_sim.backtest.folder import Counts, Folder
 from rtsced_sim.backtest.inputs import Inputs
 from rtsced_sim.backtest.pool import Pool
 from rtsced_sim.backtest.study import Study
@@ -28,7 +28,7 @@ from rtsced_sim.backtest.study import Study
 _MOST_REFUSALS_SHOWN = 20
 
 
-def backtest(studies: Mapping[Path, Study], pool: Pool, overwrite: bool = False) -> list[Tally]:
+def backtest(studies: Mapping[Path, Study], pool: Pool, overwrite: bool = False) -> list[Counts]:
     """Solve each study into its folder. They take turns, so that they share the pool."""
     console = Console(stderr=True)
     columns = (
@@ -44,9 +44,9 @@ def backtest(studies: Mapping[Path, Study], pool: Pool, overwrite: bool = False)
         running: deque[tuple[TaskID, Folder, Iterator[float]]] = deque()
         for path, study in studies.items():
             folder = stack.enter_context(Folder(path, study, overwrite))
-            if folder.tally.batches:
-                warn(f"{path}: resuming after {folder.tally.solved:,} intervals")
-            bar = bars.add_task(path.name, total=1, solved=folder.tally.solved)
+            if folder.counts.batches:
+                warn(f"{path}: resuming after {folder.counts.solved:,} intervals")
+            bar = bars.add_task(path.name, total=1, solved=folder.counts.solved)
             running.append((bar, folder, stack.enter_context(closing(_run(study, folder, pool)))))
             folders.append(folder)
         while running:
@@ -54,18 +54,18 @@ def backtest(studies: Mapping[Path, Study], pool: Pool, overwrite: bool = False)
             if (share := next(shares, None)) is None:
                 running.popleft()
             else:
-                bars.update(bar, completed=share, solved=folder.tally.solved)
+                bars.update(bar, completed=share, solved=folder.counts.solved)
                 running.rotate(-1)
-    return [folder.tally for folder in folders]
+    return [folder.counts for folder in folders]
 
 
 def _run(study: Study, folder: Folder, pool: Pool) -> Generator[float, None, None]:
     """Gives the share done each time that it has set work going."""
     inputs, done = Inputs(study.recording, study.rules, study.window), 0.0
-    under_way: deque[tuple[float, Callable[[], Solved]]] = deque()
+    under_way: deque[tuple[float, Callable[[], SolvedBatch]]] = deque()
     chained = study.start_from == "simulated"
     for batch in inputs.batches(study.batch_size):
-        if batch.number < folder.tally.batches:
+        if batch.number < folder.counts.batches:
             continue
         while len(under_way) >= (1 if chained else pool.depth()):
             done = _keep(*under_way.popleft(), folder)
@@ -78,18 +78,18 @@ def _run(study: Study, folder: Folder, pool: Pool) -> Generator[float, None, Non
         yield done
     while under_way:
         yield _keep(*under_way.popleft(), folder)
-    if not folder.tally.solved:
-        cause = "could be solved" if folder.tally.rejected else "is there to solve"
+    if not folder.counts.solved:
+        cause = "could be solved" if folder.counts.rejected else "is there to solve"
         within = "" if study.window == Window() else " in the window"
         raise InputError(f"{study.recording}: no snapshot{within} {cause}")
     folder.finish([override.model_dump(mode="json") for override in inputs.overrides()])
     yield 1.0
 
 
-def _keep(share: float, wait: Callable[[], Solved], folder: Folder) -> float:
-    before = folder.tally.rejected
+def _keep(share: float, wait: Callable[[], SolvedBatch], folder: Folder) -> float:
+    before = folder.counts.rejected
     for count, refused in enumerate(folder.keep(wait()), before):
-        when = f" ({stamp(refused.interval_start)})" if refused.interval_start else ""
+        when = f" ({format_time(refused.interval_start)})" if refused.interval_start else ""
         if count < _MOST_REFUSALS_SHOWN:
             warn(f"line {refused.line}{when}: {refused.reason}")
         elif count == _MOST_REFUSALS_SHOWN:

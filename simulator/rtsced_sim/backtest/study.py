@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from rtsced.export.window import Window
-from rtsced.recording import stamp
+from rtsced.store import Window, format_time
 from rtsced_schemas import Rules
 from rtsced_sim.backtest.batch import RELEASE
 
@@ -29,7 +28,7 @@ class Study:
             "release": RELEASE,
             "recording": recording,
             "rules": self.rules.digest(),
-            "window": [time and stamp(time) for time in (self.window.start, self.window.end)],
+            "window": [time and format_time(time) for time in (self.window.start, self.window.end)],
             "start_from": self.start_from,
             "batch_size": self.batch_size,
             "with_penalty_component": self.with_penalty_component,

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rtsced.cli import RulesOption
-from rtsced.export.window import FromOption, UntilOption, Window
+from rtsced.cli import FromOption, RulesOption, UntilOption, parse_window
 from rtsced_sim.study_options import (
     RecordingArgument,
     SchedulerOption,
@@ -45,11 +44,13 @@ def backtest(
     from rtsced_sim.backtest.study import Study
 
     in_force = load(Rules, rules) if rules else Rules()
-    study = Study(recording, in_force, Window.parse(start, until), start_from, batch_size)
+    study = Study(recording, in_force, parse_window(start, until), start_from, batch_size)
     with Pool(workers, scheduler) as pool:
-        [tally] = run.backtest({out: study}, pool, overwrite)
-    print(f"{tally.solved:,} solved, {tally.rejected:,} refused, {tally.duplicates:,} duplicates")
-    if tally.revised:
-        print(f"{tally.revised:,} are further revisions of an interval: keep its highest revision")
-    if tally.rejected:
+        [counts] = run.backtest({out: study}, pool, overwrite)
+    print(
+        f"{counts.solved:,} solved, {counts.rejected:,} refused, {counts.duplicates:,} duplicates"
+    )
+    if counts.revised:
+        print(f"{counts.revised:,} are further revisions of an interval: keep its highest revision")
+    if counts.rejected:
         print(f"Each refusal is in {out / 'rejected'}, with its line and reason")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from rtsced.export.window import FromOption, UntilOption, Window
+from rtsced.cli import FromOption, UntilOption, parse_window
 from rtsced_sim.study_options import SchedulerOption, WorkersOption
 
 if TYPE_CHECKING:
@@ -50,19 +50,19 @@ def compare(
     from math import isnan
     from tempfile import TemporaryDirectory
 
-    from rtsced.export.run import Run
-    from rtsced.export.sources import export_journal, is_journal
+    from rtsced.store import ResultSet, is_journal
     from rtsced_schemas import InputError, Rules, load
     from rtsced_sim import comparison
+    from rtsced_sim.replay.recorder import export_journal
 
     if b and (rules or workers is not None or scheduler):
         raise InputError("--rules, --workers and --scheduler are for a fresh solve: leave out B")
     if isnan(tolerance + mw_tolerance):
         raise InputError("a tolerance should be a number")
-    window, found = Window.parse(start, until), comparison.Comparison(tolerance, mw_tolerance)
-    with Run(window) as one, Run(window) as other, TemporaryDirectory() as scratch:
-        for run, source in ((one, a), (other, b)):
-            if source and not run.read(source).markets:
+    window, found = parse_window(start, until), comparison.Comparison(tolerance, mw_tolerance)
+    with ResultSet(window) as one, ResultSet(window) as other, TemporaryDirectory() as scratch:
+        for results, source in ((one, a), (other, b)):
+            if source and not results.read(source).markets:
                 within = " in the window" if start or until else ""
                 raise InputError(f"{source}: has no results{within} to compare")
         if b is None:
@@ -110,7 +110,7 @@ def _print_json(found: "Comparison") -> None:
 def _print_tables(found: "Comparison") -> None:
     from rich.console import Console
 
-    from rtsced.display.tables import new_table
+    from rtsced.display import new_table
     from rtsced_sim.comparison import MEASURES
 
     console = Console(highlight=False, markup=False, emoji=False)

@@ -29,8 +29,8 @@ def feed(
     """
     import asyncio
 
-    from rtsced.display.tables import figure
-    from rtsced.worker.bus import connect
+    from rtsced.bus import connect
+    from rtsced.display import figure
     from rtsced_sim.feeds import rts_gmlc
     from rtsced_sim.feeds.loop import GridLoop
     from rtsced_sim.importers.rts_gmlc import network

@@ -43,7 +43,7 @@ def generate(
     from rich.console import Console
     from rich.progress import track
 
-    from rtsced.recording import RecordingWriter
+    from rtsced.store import RecordingWriter
     from rtsced_schemas import topic
     from rtsced_sim.feeds import rts_gmlc, synthetic
     from rtsced_sim.importers import rts_gmlc as data

@@ -33,9 +33,8 @@ def record(
     """
     import asyncio
 
-    from rtsced.export.sources import export_journal
     from rtsced_schemas import InputError
-    from rtsced_sim.replay.recorder import Recorder
+    from rtsced_sim.replay.recorder import Recorder, export_journal
 
     if out.exists():
         raise InputError(f"{out} exists, and a recording is never written over")

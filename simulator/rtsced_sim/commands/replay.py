@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rtsced.export.window import FromOption, UntilOption, Window
+from rtsced.cli import FromOption, UntilOption, parse_window
 from rtsced_sim.speed import parse_speed
 from rtsced_sim.study_options import RecordingArgument
 
@@ -56,14 +56,17 @@ def replay(
     import asyncio
     from datetime import UTC, datetime
 
-    from rtsced.recording import read, warn
+    from rtsced.display import warn
+    from rtsced.store import read_recording
     from rtsced_schemas import InputError
     from rtsced_sim.replay.faults import Faults
     from rtsced_sim.replay.player import play
     from rtsced_sim.replay.script import inputs, moved_to
 
-    pace, window = parse_speed(speed), Window.parse(start, until)
-    recorded = read(recording, on_bad_line=lambda n, cause: warn(f"line {n} is not sent: {cause}"))
+    pace, window = parse_speed(speed), parse_window(start, until)
+    recorded = read_recording(
+        recording, on_bad_line=lambda n, cause: warn(f"line {n} is not sent: {cause}")
+    )
     records = inputs(recorded, window)
     if to_now:
         records = moved_to(datetime.now(UTC), records)

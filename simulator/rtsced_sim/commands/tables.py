@@ -58,10 +58,10 @@ def tables(
     """
     from zoneinfo import ZoneInfo
 
-    from rtsced.recording import RecordingWriter
+    from rtsced.store import RecordingWriter
     from rtsced_schemas import InputError, topic
     from rtsced_sim.importers.case import Case
-    from rtsced_sim.tables.sheet import Reading, fold
+    from rtsced_sim.tables.sheet import ReadOptions, fold
     from rtsced_sim.tables.snapshots import Schedule
     from rtsced_sim.tables.stamps import as_time, written
 
@@ -72,7 +72,7 @@ def tables(
     pairs = [text.rpartition("=") for text in rename or ()]
     if not all(old and new for old, _, new in pairs):
         raise InputError("--rename: should be OLD=NEW")
-    reading = Reading(
+    options = ReadOptions(
         timezone=zone,
         date_order=date_order,
         decimal=decimal,
@@ -82,7 +82,7 @@ def tables(
         fill_gaps=fill_gaps,
     )
     imported = Case.read(case)
-    schedule = Schedule(imported, load or (), availability or (), reading, interval_minutes)
+    schedule = Schedule(imported, load or (), availability or (), options, interval_minutes)
     market, starts = imported.snapshot.market, schedule.starts
     with RecordingWriter(out) as writer:
         writer.write(as_time(starts[0]), topic(market, "network"), imported.network)

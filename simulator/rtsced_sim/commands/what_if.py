@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from rtsced.export.window import FromOption, UntilOption, Window
+from rtsced.cli import FromOption, UntilOption, parse_window
 from rtsced_sim.study_options import (
     RecordingArgument,
     SchedulerOption,
@@ -51,7 +51,7 @@ def what_if(
 
     from rich.console import Console
 
-    from rtsced.display.tables import new_table
+    from rtsced.display import new_table
     from rtsced_schemas import InputError, Rules, load
     from rtsced_sim.backtest.pool import Pool
     from rtsced_sim.backtest.run import backtest
@@ -62,7 +62,7 @@ def what_if(
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out}: the report is one file, whose name should end in .html")
     out.parent.mkdir(parents=True, exist_ok=True)
-    window = Window.parse(start, until)
+    window = parse_window(start, until)
     rules = [load(Rules, base) if base else Rules(), load(Rules, alternative)]
     sources = [base.name if base else "the default rules", alternative.name]
     with TemporaryDirectory() as scratch:
@@ -73,7 +73,7 @@ def what_if(
         with Pool(workers, scheduler) as pool:
             tallies = backtest(dict(zip(folders, studies, strict=True)), pool, overwrite)
         found = outcomes(folders, market_type)
-    sides = list(map(report.Side, sources, rules, found, [tally.rejected for tally in tallies]))
+    sides = list(map(report.Side, sources, rules, found, [counts.rejected for counts in tallies]))
     out.write_text(report.render(recording.name, start_from, *sides), encoding="utf-8")
     title = f"{len(found[0].points):,} intervals, each from the {start_from} state"
     table = new_table(title, "", "", ">Base", ">Alternative", ">Change")

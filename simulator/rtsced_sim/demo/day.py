@@ -13,9 +13,9 @@ from time import monotonic
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from rtsced.display.tables import figure
-from rtsced.recording import RecordingWriter
-from rtsced.worker.bus import connect
+from rtsced.bus import connect
+from rtsced.display import figure
+from rtsced.store import RecordingWriter
 from rtsced_schemas import InputError
 from rtsced_sim.broker import LOOPBACK, embedded_broker
 from rtsced_sim.demo import report, script

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from rtsced.display.tables import figure, new_table
+from rtsced.display import figure, new_table
 from rtsced_schemas import Advice, Network, NodePrice, Result
 from rtsced_schemas.fields import BASE_CASE
 from rtsced_sim.demo import script

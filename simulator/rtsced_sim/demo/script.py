@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
-from rtsced.worker.overriding import override_from
+from rtsced.overrides import override_from
 from rtsced_schemas import M2M, Advice, Flowgate, OfferBlock, Override, Resource, Result, Snapshot
 from rtsced_sim.feeds import rts_gmlc
 

@@ -11,8 +11,8 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic_core import from_json
 
-from rtsced.recording import RecordingWriter
-from rtsced.worker.bus import Bus, BusError
+from rtsced.bus import Bus, BusError
+from rtsced.store import RecordingWriter
 from rtsced_schemas import (
     InputError,
     Network,

@@ -7,9 +7,9 @@ from math import inf, isfinite, isinf, radians
 from pathlib import Path
 from typing import Any, Literal
 
-from rtsced.files import naming
 from rtsced_schemas import InputError, Network, Snapshot
 from rtsced_schemas.decoding import validate
+from rtsced_schemas.errors import naming
 from rtsced_sim.importers.case import Case, named_by_content
 from rtsced_sim.importers.matpower_changes import read_outages
 from rtsced_sim.importers.matpower_tables import ISOLATED, Cost, Line, Tables, read_tables

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rtsced_schemas import InputError
 from rtsced_sim.importers.matpower_tables import number, whole
-from rtsced_sim.importers.mfile import Row, read_matrices
+from rtsced_sim.importers.mfile import MatrixRow, read_matrices
 
 # MATPOWER's constants, which a table may give by name or by value.
 _BRANCH_TABLE, _STATUS_COLUMN, _REPLACE = 3, 11, 1
@@ -31,7 +31,7 @@ def read_outages(path: Path, branch_count: int) -> tuple[dict[str, list[int]], i
     return {label: rows for label, rows in outages.items() if label not in others}, len(others)
 
 
-def _opened_branch(row: Row, branch_count: int) -> int | None:
+def _opened_branch(row: MatrixRow, branch_count: int) -> int | None:
     if len(row.cells) != 7:
         raise InputError(f"{len(row.cells)} columns, but a change has 7")
     change = [_constant(row, column) for column in (3, 5, 6)]
@@ -43,6 +43,6 @@ def _opened_branch(row: Row, branch_count: int) -> int | None:
     return branch - 1
 
 
-def _constant(row: Row, column: int) -> int | None:
+def _constant(row: MatrixRow, column: int) -> int | None:
     cell = row.cells[column - 1]
     return _NAMES.get(cell) if cell.lstrip("-").isidentifier() else whole(row, column)

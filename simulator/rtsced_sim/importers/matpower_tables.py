@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from rtsced_schemas import InputError
-from rtsced_sim.importers.mfile import Row, read_matrices
+from rtsced_sim.importers.mfile import MatrixRow, read_matrices
 
 ISOLATED = 4
 _Record = TypeVar("_Record")
@@ -88,7 +88,7 @@ def read_tables(path: Path) -> Tables:
     )
 
 
-def number(row: Row, column: int, *, unbounded: bool = False) -> float:
+def number(row: MatrixRow, column: int, *, unbounded: bool = False) -> float:
     """A cell, by MATPOWER's column number. Only a limit may be infinite."""
     if column > len(row.cells):
         raise InputError(f"column {column} is missing")
@@ -102,14 +102,16 @@ def number(row: Row, column: int, *, unbounded: bool = False) -> float:
     return value
 
 
-def whole(row: Row, column: int) -> int:
+def whole(row: MatrixRow, column: int) -> int:
     value = number(row, column)
     if not value.is_integer() or abs(value) > 2**53:
         raise InputError(f"column {column}: {value:g} should be a whole number")
     return int(value)
 
 
-def _each(name: str, rows: list[Row], read: Callable[[Row], _Record]) -> Iterator[_Record]:
+def _each(
+    name: str, rows: list[MatrixRow], read: Callable[[MatrixRow], _Record]
+) -> Iterator[_Record]:
     for row in rows:
         try:
             yield read(row)
@@ -117,8 +119,10 @@ def _each(name: str, rows: list[Row], read: Callable[[Row], _Record]) -> Iterato
             raise InputError(f"line {row.line}: mpc.{name}: {error}") from None
 
 
-def _table(name: str, rows: list[Row], least: int, read: Callable[[Row], _Record]) -> list[_Record]:
-    def checked(row: Row) -> _Record:
+def _table(
+    name: str, rows: list[MatrixRow], least: int, read: Callable[[MatrixRow], _Record]
+) -> list[_Record]:
+    def checked(row: MatrixRow) -> _Record:
         # A lost or a split cell would shift every column after it.
         if len(row.cells) != len(rows[0].cells):
             raise InputError(
@@ -131,13 +135,13 @@ def _table(name: str, rows: list[Row], least: int, read: Callable[[Row], _Record
     return list(_each(name, rows, checked))
 
 
-def _base_mva(row: Row) -> float:
+def _base_mva(row: MatrixRow) -> float:
     if (base_mva := number(row, 1)) <= 0:
         raise InputError(f"should be above 0, not {base_mva:g}")
     return base_mva
 
 
-def _bus(row: Row) -> Bus:
+def _bus(row: MatrixRow) -> Bus:
     kind = whole(row, 2)
     if not 1 <= kind <= ISOLATED:
         raise InputError(f"column 2: the bus type should be 1 to 4, not {kind}")
@@ -145,13 +149,13 @@ def _bus(row: Row) -> Bus:
     return Bus(whole(row, 1), kind, load_mw, shunt_mw, whole(row, 7), kv, whole(row, 11))
 
 
-def _generator(row: Row) -> Generator:
+def _generator(row: MatrixRow) -> Generator:
     max_mw, min_mw = (number(row, column, unbounded=True) for column in (9, 10))
     ramps = [number(row, c, unbounded=True) for c in (17, 18, 19) if c <= len(row.cells)]
     return Generator(whole(row, 1), number(row, 8) > 0, max_mw, min_mw, any(ramps))
 
 
-def _line(row: Row) -> Line:
+def _line(row: MatrixRow) -> Line:
     a, b, c = (number(row, column, unbounded=True) for column in (6, 7, 8))
     if min(a, b, c) < 0:
         raise InputError(f"a rating of {min(a, b, c):g} is negative; 0 means no limit")
@@ -172,7 +176,7 @@ def _line(row: Row) -> Line:
     )
 
 
-def _cost(row: Row, ragged: bool) -> Cost:
+def _cost(row: MatrixRow, ragged: bool) -> Cost:
     model, count = whole(row, 1), whole(row, 4)
     if model not in (1, 2):
         raise InputError(f"column 1: the model should be 1 (piecewise) or 2 (polynomial): {model}")

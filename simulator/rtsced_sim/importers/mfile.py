@@ -19,16 +19,16 @@ _OPENING = re.compile(r"(?P<name>[A-Za-z][\w.]*)[ \t]*=[ \t]*[\[{][^\]}=]*(?:=|\
 
 
 @dataclass(frozen=True)
-class Row:
+class MatrixRow:
     line: int
     cells: list[str]
 
 
-def read_matrices(path: Path) -> dict[str, list[Row]]:
+def read_matrices(path: Path) -> dict[str, list[MatrixRow]]:
     """Each assignment by name: `mpc.bus` is `bus`. A number is a matrix of one cell, and text or a
     cell array is an empty one."""
     code = _without_comments(_decoded(read_bytes(path)))
-    found: dict[str, list[Row]] = {}
+    found: dict[str, list[MatrixRow]] = {}
     position, line = 0, 1
     while position < len(code):
         if match := _ASSIGNMENT.match(code, position):
@@ -76,11 +76,11 @@ def _placeholder(match: re.Match[str]) -> str:
     return {"'": "''", '"': "''", ".": "..."}.get(match[0][0], "")
 
 
-def _rows(body: str, first_line: int) -> Iterator[Row]:
+def _rows(body: str, first_line: int) -> Iterator[MatrixRow]:
     for line, text in enumerate(body.replace(",", " ").split("\n"), first_line):
         for part in text.split(";"):
             if cells := part.split():
-                yield Row(line, cells)
+                yield MatrixRow(line, cells)
 
 
 def _not_data(code: str, position: int) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
-from rtsced.recording import Record
+from rtsced.store import Record
 
 _KINDS = ("drop", "corrupt", "duplicate", "delay", "reorder")
 

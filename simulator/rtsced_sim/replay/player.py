@@ -7,8 +7,9 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from math import isinf
 
-from rtsced.recording import Record, warn
-from rtsced.worker.bus import Bus, connect
+from rtsced.bus import Bus, connect
+from rtsced.display import warn
+from rtsced.store import Record
 from rtsced_schemas import InputError, topic
 
 _COURTESY_SECONDS = 1.0  # for what a worker may or may not send

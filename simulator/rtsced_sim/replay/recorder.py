@@ -10,8 +10,9 @@ from pathlib import Path
 
 from pydantic_core import to_json
 
-from rtsced.recording import Record, RecordingWriter, warn
-from rtsced.worker.bus import BusError, Denied, Message, connect
+from rtsced.bus import BusError, Denied, Message, connect
+from rtsced.display import warn
+from rtsced.store import Record, RecordingWriter, read_journal
 from rtsced_schemas import topic
 from rtsced_schemas.result import RESULT_PARTS
 
@@ -76,3 +77,13 @@ class Recorder:
         """A public reader gets no dispatch; whoever gets snapshots is taken to get that too."""
         parts = RESULT_PARTS.keys() - (() if self.written["snapshot"] else {"dispatch"})
         return bool(self._intervals and min(self._solved[p] for p in parts) >= self._intervals)
+
+
+def export_journal(data_dir: Path, out: Path) -> Counter[str]:
+    """Write a journal as a recording. Gives the number of messages of each kind."""
+    records, written = read_journal(data_dir), Counter[str]()
+    with RecordingWriter(out) as writer:
+        for record in records:
+            writer.write(record.time, record.topic, record.payload)
+            written[record.kind or ""] += 1
+    return written

@@ -8,8 +8,7 @@ from itertools import chain
 
 from pydantic_core import to_json
 
-from rtsced.export.window import Window
-from rtsced.recording import Record, stamp
+from rtsced.store import Record, Window, format_time
 from rtsced_schemas.decoding import parse_json
 from rtsced_schemas.text import to_text
 
@@ -61,6 +60,6 @@ def _shifted(record: Record, shift: timedelta) -> Record:
             data = dict(parse_json(to_text(record.payload)))
             for name in data.keys() & _TIMES:
                 if data[name] and (time := datetime.fromisoformat(str(data[name]).strip())).tzinfo:
-                    data[name] = stamp(time.astimezone(UTC) + shift)
+                    data[name] = format_time(time.astimezone(UTC) + shift)
             return replace(record, payload=to_json(data))
     return record

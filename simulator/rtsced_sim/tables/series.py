@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rtsced_schemas import InputError
 from rtsced_sim.tables.numbers import decimal_mark, read_mw
-from rtsced_sim.tables.sheet import Reading, Sheet, fold, is_time, read_sheet, words
+from rtsced_sim.tables.sheet import ReadOptions, Sheet, fold, is_time, read_sheet, words
 from rtsced_sim.tables.stamps import in_utc, read_times, written
 from rtsced_sim.tables.targets import SYSTEM, Target, Targets
 
@@ -49,28 +49,30 @@ class _Cells(NamedTuple):
     rows: Sequence[int]
 
 
-def read_series(path: Path, targets: Targets, reading: Reading, usual_step: int) -> list[Series]:
+def read_series(
+    path: Path, targets: Targets, options: ReadOptions, usual_step: int
+) -> list[Series]:
     """`usual_step` is how many minutes a series of one value lasts."""
-    note = reading.note
+    note = options.note
     try:
         return list(
-            _read(path, targets, replace(reading, note=lambda t: note(f"{path}: {t}")), usual_step)
+            _read(path, targets, replace(options, note=lambda t: note(f"{path}: {t}")), usual_step)
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read(path: Path, targets: Targets, reading: Reading, usual_step: int) -> Iterator[Series]:
-    sheet = read_sheet(path, reading)
-    used = _used_columns(sheet, reading)
+def _read(path: Path, targets: Targets, options: ReadOptions, usual_step: int) -> Iterator[Series]:
+    sheet = read_sheet(path, options)
+    used = _used_columns(sheet, options)
     time_columns = [column for column in used if is_time(sheet.header[column])]
     others = [column for column in used if column not in time_columns]
     if not time_columns or not others:
         raise InputError("needs a time column and a column of MW")
-    times = read_times(sheet, time_columns, reading)
-    groups = _arrange(sheet, others, targets, reading)
+    times = read_times(sheet, time_columns, options)
+    groups = _arrange(sheet, others, targets, options)
     numbers = ((sheet.lines[r], sheet.columns[g.column][r]) for g in groups for r in g.rows)
-    mark = reading.decimal or decimal_mark(numbers, sheet.delimiter)
+    mark = options.decimal or decimal_mark(numbers, sheet.delimiter)
     for group in groups:
         values: dict[int, tuple[int, float | None]] = {}
         for row, minute in zip(group.rows, in_utc(times, group.rows, sheet.lines), strict=True):
@@ -85,19 +87,19 @@ def _read(path: Path, targets: Targets, reading: Reading, usual_step: int) -> It
                     f"for {written(minute)}"
                 )
         if repeats := len(group.rows) - len(values):
-            reading.note(f"{group.target}: {repeats} repeated rows are counted once")
-        series = _regular(group, values, reading, usual_step)
+            options.note(f"{group.target}: {repeats} repeated rows are counted once")
+        series = _regular(group, values, options, usual_step)
         yield replace(series, start=series.start - series.step) if times.mark_the_end else series
 
 
-def _used_columns(sheet: Sheet, reading: Reading) -> list[int]:
+def _used_columns(sheet: Sheet, options: ReadOptions) -> list[int]:
     used = []
     for column, name in enumerate(sheet.header):
         if _key(name) in _DESCRIPTIVE:
-            reading.note(f"the column {name!r} only describes, and is not used")
-        elif name and fold(name) not in reading.ignored:
+            options.note(f"the column {name!r} only describes, and is not used")
+        elif name and fold(name) not in options.ignored:
             used.append(column)
-        elif not name and any(sheet.columns[column]) and "" not in reading.ignored:
+        elif not name and any(sheet.columns[column]) and "" not in options.ignored:
             raise InputError(f"column {column + 1} has values but no name (--ignore '' skips it)")
     return used
 
@@ -106,12 +108,14 @@ def _key(name: str) -> str:
     return "_".join(words(name))
 
 
-def _arrange(sheet: Sheet, columns: list[int], targets: Targets, reading: Reading) -> list[_Cells]:
+def _arrange(
+    sheet: Sheet, columns: list[int], targets: Targets, options: ReadOptions
+) -> list[_Cells]:
     """A table is long, with a column of names beside one of MW, or has a column for each name."""
     keys = {column: _key(sheet.header[column]) for column in columns}
     naming = next((column for column in columns if keys[column] in _NAME_COLUMNS), None)
     if naming is not None:
-        return _long(sheet, keys, naming, targets, reading)
+        return _long(sheet, keys, naming, targets, options)
     groups: dict[Target, _Cells] = {}
     for column in columns:
         name = sheet.header[column]
@@ -127,7 +131,7 @@ def _arrange(sheet: Sheet, columns: list[int], targets: Targets, reading: Readin
 
 
 def _long(
-    sheet: Sheet, keys: dict[int, str], naming: int, targets: Targets, reading: Reading
+    sheet: Sheet, keys: dict[int, str], naming: int, targets: Targets, options: ReadOptions
 ) -> list[_Cells]:
     value = next((c for c, k in keys.items() if k in _VALUE_COLUMNS or "mw" in k.split("_")), None)
     parts = next((column for column, key in keys.items() if key == _PARTS_COLUMN), None)
@@ -141,11 +145,11 @@ def _long(
     found: dict[str, Target] = {}
     rows = defaultdict(list)
     for row, name in enumerate(sheet.columns[naming]):
-        if name and fold(name) in reading.ignored:
+        if name and fold(name) in options.ignored:
             continue
         if name not in found:
             try:
-                found[name] = targets.find(reading.renamed(name), _NAME_COLUMNS[keys[naming]])
+                found[name] = targets.find(options.renamed(name), _NAME_COLUMNS[keys[naming]])
             except InputError as error:
                 raise InputError(f"line {sheet.lines[row]}: {error}") from None
         rows[found[name], "" if parts is None else fold(sheet.columns[parts][row])].append(row)
@@ -153,7 +157,10 @@ def _long(
 
 
 def _regular(
-    group: _Cells, values: dict[int, tuple[int, float | None]], reading: Reading, usual_step: int
+    group: _Cells,
+    values: dict[int, tuple[int, float | None]],
+    options: ReadOptions,
+    usual_step: int,
 ) -> Series:
     minutes = sorted(values)
     gaps = Counter(after - before for before, after in pairwise(minutes))
@@ -169,12 +176,12 @@ def _regular(
     for minute in range(minutes[0], minutes[-1] + 1, step):
         line, value = values.get(minute, (None, None))
         if value is None:
-            if not (reading.fill_gaps and mw):
+            if not (options.fill_gaps and mw):
                 where = f"line {line}: " if line else ""
                 hint = "; --fill-gaps repeats the value before it" if mw else ""
                 raise InputError(f"{where}{group.target} has no value for {written(minute)}{hint}")
             missing.append(minute)
         mw.append(mw[-1] if value is None else value)
     if missing:
-        reading.note(f"{group.target}: {len(missing)} gaps filled, first at {written(missing[0])}")
+        options.note(f"{group.target}: {len(missing)} gaps filled, first at {written(missing[0])}")
     return Series(group.target, group.part, minutes[0], step, np.array(mw))

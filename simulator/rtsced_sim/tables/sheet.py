@@ -17,7 +17,7 @@ from rtsced_schemas.text import read_bytes, to_text
 
 DateOrder = Literal["mdy", "dmy"]
 DecimalMark = Literal["point", "comma"]
-Row = tuple[int, list[str]]
+NumberedRow = tuple[int, list[str]]
 
 _MOST_TITLE_ROWS = 50
 _TIME_WORDS = {"date", "time", "datetime", "timestamp", "interval"}
@@ -29,7 +29,7 @@ def _note(text: str) -> None:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """What the user says of the tables, where they do not say it themselves."""
 
     timezone: ZoneInfo | None = None
@@ -67,9 +67,9 @@ def is_time(name: str) -> bool:
     return bool(found & _TIME_WORDS) and found <= _TIME_WORDS | _TIME_QUALIFIERS
 
 
-def read_sheet(path: Path, reading: Reading) -> Sheet:
-    text = _decode(read_bytes(path), reading.encoding)
-    found = [(head, mark) for mark in ";\t,|" if (head := _header(text, mark, reading))]
+def read_sheet(path: Path, options: ReadOptions) -> Sheet:
+    text = _decode(read_bytes(path), options.encoding)
+    found = [(head, mark) for mark in ";\t,|" if (head := _header(text, mark, options))]
     if not found:
         raise InputError(
             "found no header with a time column and rows below it; call that column time or "
@@ -79,7 +79,7 @@ def read_sheet(path: Path, reading: Reading) -> Sheet:
     lines, rows = [], []
     for line, cells in _rows(text, delimiter):
         if line < header_line:
-            reading.note(f"line {line} is above the header, and taken for a title: {cells[0]!r}")
+            options.note(f"line {line} is above the header, and taken for a title: {cells[0]!r}")
         elif cells != written:  # downloads pasted together repeat it
             if len(cells) > len(written):
                 raise InputError(
@@ -87,7 +87,7 @@ def read_sheet(path: Path, reading: Reading) -> Sheet:
                 )
             lines.append(line)
             rows.append(cells + [""] * (len(written) - len(cells)))
-    header = [reading.renamed(name) for name in written]
+    header = [options.renamed(name) for name in written]
     return Sheet(header, lines, list(zip(*rows, strict=True)), delimiter)
 
 
@@ -104,7 +104,7 @@ def _decode(raw: bytes, encoding: str | None) -> str:
         raise InputError(f"--encoding {encoding}: {error}") from None
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
+def _rows(text: str, delimiter: str) -> Iterator[NumberedRow]:
     """The rows that hold more than units, trimmed, with their line numbers."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -124,11 +124,11 @@ def _is_units(cells: list[str]) -> bool:
     return "mw" in units and units <= {"mw", "utc", "gmt", "ept"}
 
 
-def _header(text: str, delimiter: str, reading: Reading) -> Row | None:
+def _header(text: str, delimiter: str, options: ReadOptions) -> NumberedRow | None:
     """The first row of several cells that names a time column, with a date or time below it."""
     for (line, names), (_, below) in pairwise(islice(_rows(text, delimiter), _MOST_TITLE_ROWS)):
         if len(names) > 1 and any(
-            is_time(reading.renamed(name)) and re.search(r"\d", cell)
+            is_time(options.renamed(name)) and re.search(r"\d", cell)
             for name, cell in zip(names, below, strict=False)
         ):
             return line, names

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rtsced_schemas import InputError, Resource, Snapshot
 from rtsced_sim.importers.case import Case
 from rtsced_sim.tables.series import Series, read_series
-from rtsced_sim.tables.sheet import Reading
+from rtsced_sim.tables.sheet import ReadOptions
 from rtsced_sim.tables.stamps import as_time, written
 from rtsced_sim.tables.targets import LEVELS, Quantity, Target, Targets
 
@@ -27,16 +27,16 @@ class Schedule:
         case: Case,
         load: Sequence[Path],
         availability: Sequence[Path],
-        reading: Reading,
+        options: ReadOptions,
         interval_minutes: int | None = None,
     ) -> None:
-        self._base, self._note = _stateless(case.snapshot), reading.note
+        self._base, self._note = _stateless(case.snapshot), options.note
         usual_step = interval_minutes or self._base.interval_minutes
         tables: dict[Quantity, Sequence[Path]] = {"load": load, "availability": availability}
         targets = {quantity: Targets(case, quantity) for quantity in tables}
         series = {
             quantity: _joined(
-                [s for p in paths for s in read_series(p, targets[quantity], reading, usual_step)]
+                [s for p in paths for s in read_series(p, targets[quantity], options, usual_step)]
             )
             for quantity, paths in tables.items()
         }

@@ -9,9 +9,9 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from rtsced.recording import stamp
+from rtsced.store import format_time
 from rtsced_schemas import InputError
-from rtsced_sim.tables.sheet import DateOrder, Reading, Sheet, words
+from rtsced_sim.tables.sheet import DateOrder, ReadOptions, Sheet, words
 
 _SECONDS_OFF = 5
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -43,10 +43,10 @@ def as_time(minute: int) -> datetime:
 
 
 def written(minute: int) -> str:
-    return stamp(as_time(minute))
+    return format_time(as_time(minute))
 
 
-def read_times(sheet: Sheet, positions: list[int], reading: Reading) -> Times:
+def read_times(sheet: Sheet, positions: list[int], options: ReadOptions) -> Times:
     """Of several time columns, a start is taken before an end, and UTC before local time."""
     named = {sheet.header[position]: sheet.columns[position] for position in positions}
     dates = [name for name in named if {"date"} == set(words(name)) - set(_ZONES)]
@@ -56,11 +56,11 @@ def read_times(sheet: Sheet, positions: list[int], reading: Reading) -> Times:
         named[f"{dates[0]} {clocks[0]}"] = tuple(map(" ".join, pairs))
     name = min(named, key=lambda n: (_is_end(n), n in dates, not {"utc", "gmt"} & set(words(n))))
     if others := [other for other in named if other != name]:
-        reading.note(f"times are from {name!r}, not from {', '.join(map(repr, others))}")
-    zone = next((ZoneInfo(_ZONES[w]) for w in words(name) if w in _ZONES), reading.timezone)
+        options.note(f"times are from {name!r}, not from {', '.join(map(repr, others))}")
+    zone = next((ZoneInfo(_ZONES[w]) for w in words(name) if w in _ZONES), options.timezone)
     first_lines = dict(zip(reversed(named[name]), reversed(sheet.lines), strict=True))
     parts = {text: _split(text, first_lines[text]) for text in dict.fromkeys(named[name])}
-    order = reading.date_order or _date_order(parts, first_lines, name, reading)
+    order = options.date_order or _date_order(parts, first_lines, name, options)
     stamps = {}
     for text, found in parts.items():
         try:
@@ -83,7 +83,7 @@ def _split(text: str, line: int) -> re.Match[str]:
 
 
 def _date_order(
-    parts: dict[str, re.Match[str]], lines: dict[str, int], name: str, reading: Reading
+    parts: dict[str, re.Match[str]], lines: dict[str, int], name: str, options: ReadOptions
 ) -> DateOrder:
     numeric = {
         text: (int(found["a"]), int(found["b"]))
@@ -100,7 +100,7 @@ def _date_order(
         return "dmy"
     if parts[text]["mark"] == "/" and parts[text]["half"]:
         if not name.casefold().startswith("datetime_"):
-            reading.note(f"{text!r} is read month first, as PJM writes it; see --date-order")
+            options.note(f"{text!r} is read month first, as PJM writes it; see --date-order")
         return "mdy"
     raise InputError(
         f"line {lines[text]}: the date {text!r} is ambiguous; "
@@ -151,11 +151,15 @@ def _locate(time: datetime, zone: tzinfo | None) -> Stamp:
 def in_utc(times: Times, rows: Sequence[int], lines: Sequence[int]) -> list[int]:
     """The minutes of one series' rows. In the repeated hour, the order of the rows decides."""
     stamps = [times.stamps[row] for row in rows]
-    minutes = [stamp.earlier for stamp in stamps]
-    repeated = [n for n, stamp in enumerate(stamps) if stamp.earlier != stamp.later]
+    minutes = [format_time.earlier for format_time in stamps]
+    repeated = [
+        n for n, format_time in enumerate(stamps) if format_time.earlier != format_time.later
+    ]
     if not repeated:
         return minutes
-    plain = [stamp.earlier for stamp in stamps if stamp.earlier == stamp.later]
+    plain = [
+        format_time.earlier for format_time in stamps if format_time.earlier == format_time.later
+    ]
     rising, falling = plain == sorted(plain), plain == sorted(plain, reverse=True)
     if rising == falling and (not rising or not plain or plain[0] != minutes[0]):
         row = rows[repeated[0]]

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import pyarrow.parquet as pq
 
-from rtsced.export.datasets import Row, read_results
+from rtsced.store import read_backtest
 from rtsced_schemas import InputError
 
 _CENT = 0.005
@@ -56,7 +57,7 @@ class Outcome:
     facilities: dict[str, Facility] = field(default_factory=lambda: defaultdict(Facility))
     stability: dict[str, Stability] = field(default_factory=lambda: defaultdict(Stability))
 
-    def add(self, result: Row) -> None:
+    def add(self, result: dict[str, Any]) -> None:
         hours = result["interval_minutes"] / 60
         grouped = defaultdict(list)
         for row in result["constraints"]:
@@ -83,7 +84,7 @@ class Outcome:
             )
         )
 
-    def _add_facility(self, name: str, rows: list[Row], hours: float) -> bool:
+    def _add_facility(self, name: str, rows: list[dict[str, Any]], hours: float) -> bool:
         value = sum(row["marginal_value"] for row in rows)
         violation_mw = max(row["violation_mw"] for row in rows)
         if not (value or violation_mw):
@@ -139,7 +140,7 @@ def outcomes(folders: list[Path], market_type: str) -> list[Outcome]:
     found = []
     for folder, line_of in zip(folders, solved, strict=True):
         outcome, lines = Outcome(), {line_of[key] for key in current}
-        for result in read_results(folder, ("constraints", "stability_limits")):
+        for result in read_backtest(folder, ("constraints", "stability_limits")):
             if result["line"] in lines:
                 outcome.add(result)
         outcome.points.sort(key=lambda point: point.start)

@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from rtsced.worker.records import Key, Summary
+from rtsced.store.records import Key, Summary
 from rtsced_schemas import InputError
 
 LENGTH = struct.Struct("!Q")
@@ -54,7 +54,7 @@ class NetworkHead:
 
 
 @dataclass(frozen=True)
-class Solved:
+class SolvedInterval:
     summary: Summary
     parts: dict[str, bytes]
     supplied_constraints: list[str]
@@ -63,8 +63,8 @@ class Solved:
     """By stage."""
 
 
-class Solver:
-    """Its requests are the methods of `solving.Desk`, one at a time."""
+class SolverClient:
+    """Its requests are the methods of `solver_process.SolverSession`, one at a time."""
 
     def __init__(self, deadline_seconds: float) -> None:
         self._deadline_seconds = deadline_seconds
@@ -85,7 +85,7 @@ class Solver:
         with theirs:
             try:
                 self._process = await asyncio.create_subprocess_exec(
-                    *(sys.executable, "-P", "-m", "rtsced.worker.solving"),
+                    *(sys.executable, "-P", "-m", "rtsced.worker.solver_process"),
                     *(str(theirs.fileno()), str(os.getpid())),
                     stdin=asyncio.subprocess.DEVNULL,
                     pass_fds=[theirs.fileno()],

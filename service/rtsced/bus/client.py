@@ -1,12 +1,4 @@
-"""The one MQTT adapter. Everything is at QoS 1, and a call returns once the broker confirms it.
-
-    async with connect("mqtt://127.0.0.1:1883") as bus:
-        await bus.subscribe("sced/v1/rts/lmp")
-        await bus.publish("sced/v1/rts/snapshot", snapshot)
-        message = await bus.receive()
-
-A connection is not re-made: after a BusError, connect again.
-"""
+"""A connection to the broker, over aiomqtt."""
 
 import asyncio
 import logging
@@ -24,7 +16,7 @@ from paho.mqtt.properties import Properties
 from pydantic import BaseModel
 from pydantic_core import to_json
 
-from rtsced.worker.credentials import Address, Credentials
+from rtsced.bus.credentials import Address, Credentials
 
 T = TypeVar("T")
 

@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 
 from pydantic_core import from_json, to_json
 
-from rtsced.worker.records import Entry, Summary, iso
+from rtsced.store.records import Entry, Summary
+from rtsced.times import format_time
 
 LONGEST_GAP = timedelta(days=1)  # past this a series has jumped, as between two replays
 
@@ -50,7 +51,7 @@ def carried(
         "carried_from": solved.interval_start,
     }
     messages = {name: from_json(payload) | changes for name, payload in parts.items()}
-    warning = f"{cause}; these are the prices and dispatch of {iso(solved.interval_start)}"
+    warning = f"{cause}; these are the prices and dispatch of {format_time(solved.interval_start)}"
     messages["dispatch"]["warnings"].insert(0, {"code": "carried_forward", "message": warning})
     summary = replace(solved, **changes)  # type: ignore[arg-type]
     return summary, {name: to_json(message) for name, message in messages.items()}

@@ -10,15 +10,9 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
-from rtsced.worker.history import (
-    APPLICATION_ID,
-    FILE,
-    FORMAT,
-    History,
-    key_values,
-    require_format,
-)
-from rtsced.worker.records import Entry, Key, Summary, now, stamp
+from rtsced.store.history import APPLICATION_ID, FILE, FORMAT, History, key_values, require_format
+from rtsced.store.records import Entry, Key, Summary, stamp
+from rtsced.times import now
 from rtsced_schemas import InputError, topic
 from rtsced_schemas.fields import BASE_CASE, MarketType
 from rtsced_schemas.result import RESULT_PARTS
@@ -251,7 +245,7 @@ def _connect(file: Path, market: str) -> sqlite3.Connection:
 
 
 def _create(database: sqlite3.Connection, market: str) -> None:
-    tables = files("rtsced.worker").joinpath("journal.sql").read_text()
+    tables = files("rtsced.store").joinpath("journal.sql").read_text()
     # Large pages, since most of the journal is messages of up to several megabytes.
     database.executescript(
         f"PRAGMA page_size = 16384; BEGIN; {tables}"

@@ -6,10 +6,20 @@ Each function raises InputError for what is refused.
 from datetime import datetime, timedelta
 from typing import Any
 
-from rtsced.worker.records import Key, iso
+from rtsced.times import format_time
 from rtsced_schemas import InputError, Override, Rules, Snapshot, decode
 from rtsced_schemas.decoding import validate
+from rtsced_schemas.fields import MarketType
 from rtsced_schemas.text import to_text
+
+__all__ = [
+    "read_override",
+    "require_market",
+    "require_near",
+    "require_same_network",
+    "require_same_snapshot",
+    "with_overrides",
+]
 
 OVERRIDE_BYTES = 64 * 2**10
 # Under an hour, so that a mistake about summer time is caught.
@@ -21,13 +31,18 @@ def require_market(named: str, market: str) -> None:
         raise InputError(f"market: {named!r} was sent on the topic of {market!r}")
 
 
-def require_near(key: Key, received_at: datetime, newest_end: datetime | None) -> None:
+def require_near(
+    market_type: MarketType,
+    interval_start: datetime,
+    received_at: datetime,
+    newest_end: datetime | None,
+) -> None:
     """A mistyped time must not become the newest, nor use up a key that is yet to come."""
     reached = max(received_at, newest_end or received_at)
-    lead = MOST_LEAD[key.market_type]
-    if key.interval_start > reached + lead:
+    lead = MOST_LEAD[market_type]
+    if interval_start > reached + lead:
         raise InputError(
-            f"interval_start: {iso(key.interval_start)} is too far in the future: more than "
+            f"interval_start: {format_time(interval_start)} is too far in the future: more than "
             f"{lead / timedelta(hours=1):g} h after both the clock and the newest interval"
         )
 

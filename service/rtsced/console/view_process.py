@@ -1,4 +1,4 @@
-"""The reading process: a question a line on standard input, until that closes."""
+"""The process that builds the console's views: a question a line, until its input closes."""
 
 import gzip
 import json
@@ -11,9 +11,9 @@ from pathlib import Path
 
 from pydantic_core import to_json
 
-from rtsced.console.reader import HEAD
+from rtsced.console.view_client import HEAD
 from rtsced.console.views import Views
-from rtsced.worker.history import History
+from rtsced.store.history import History
 from rtsced_schemas import InputError
 
 

@@ -22,7 +22,7 @@ DEADLINE_SECONDS = 600.0
 MOST_WAITING = 16
 
 
-class Reader:
+class ViewClient:
     """It starts on the first question, and stops when none has come for a while."""
 
     def __init__(self, data_dir: Path, broker: str) -> None:
@@ -73,7 +73,7 @@ class Reader:
     async def _running(self) -> asyncio.subprocess.Process:
         if self._process is None or self._process.returncode is not None:
             self._process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "rtsced.console.reading", *self._arguments),
+                *(sys.executable, "-P", "-m", "rtsced.console.view_process", *self._arguments),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 process_group=0,  # so that Ctrl-C reaches the worker alone

@@ -16,12 +16,19 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 
+from rtsced import admission
 from rtsced.engine import Engine
 from rtsced.runtime import gc_and_blas_threads_paused
+from rtsced.store.records import Key, Summary
 from rtsced.verify import VerificationError, Verifier
-from rtsced.worker import admission
-from rtsced.worker.records import Key, Summary
-from rtsced.worker.solver import LENGTH, NetworkHead, Refused, SnapshotHead, Solved, SolveFailed
+from rtsced.worker.solver_client import (
+    LENGTH,
+    NetworkHead,
+    Refused,
+    SnapshotHead,
+    SolvedInterval,
+    SolveFailed,
+)
 from rtsced.worker.warmup import warm_up
 from rtsced_schemas import InputError, Network, Result, Rules, Snapshot, decode
 from rtsced_schemas.decoding import require_few_values
@@ -32,7 +39,7 @@ _PR_SET_PDEATHSIG = 1
 _HALF_CENT = 0.005
 
 
-class Desk:
+class SolverSession:
     """The network and rules in use, and the snapshot last read."""
 
     def __init__(self) -> None:
@@ -76,7 +83,7 @@ class Desk:
     def require_same_as(self, payload: bytes) -> None:
         admission.require_same_snapshot(decode(Snapshot, payload), self._snapshot)
 
-    def solve(self) -> Solved:
+    def solve(self) -> SolvedInterval:
         with self._timed("solve"):
             result = self._engine.solve(self._snapshot)
         with self._timed("verify"):
@@ -89,9 +96,9 @@ class Desk:
         supplied = [constraint.id for constraint in self._snapshot.constraints]
         warnings = [(warning.code, warning.message) for warning in result.warnings]
         self._result = result  # freed once the answer has gone
-        return Solved(summary, parts, supplied, warnings, self._seconds)
+        return SolvedInterval(summary, parts, supplied, warnings, self._seconds)
 
-    def tidy(self) -> None:
+    def free_interval(self) -> None:
         """Between snapshots, so that freeing them delays no price."""
         del self._snapshot, self._result
 
@@ -146,9 +153,9 @@ def _intended_key(payload: bytes) -> Key | None:
     return None
 
 
-def _answer(desk: Desk, method: str, arguments: tuple[Any, ...]) -> object:
+def _answer(session: SolverSession, method: str, arguments: tuple[Any, ...]) -> object:
     try:
-        return getattr(desk, method)(*arguments)
+        return getattr(session, method)(*arguments)
     except (Refused, SolveFailed) as error:
         return error
     except InputError as error:
@@ -163,15 +170,15 @@ def main(channel: socket.socket, worker_pid: int) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    desk, requests = Desk(), channel.makefile("rb")
+    session, requests = SolverSession(), channel.makefile("rb")
     with suppress(OSError, EOFError):
         while os.getppid() == worker_pid and (head := requests.read(LENGTH.size)):
             method, arguments = pickle.loads(requests.read(*LENGTH.unpack(head)))
-            answer = _answer(desk, method, arguments)
+            answer = _answer(session, method, arguments)
             pickled = pickle.dumps(answer)
             channel.sendall(LENGTH.pack(len(pickled)) + pickled)
-            if isinstance(answer, Solved):
-                desk.tidy()
+            if isinstance(answer, SolvedInterval):
+                session.free_interval()
 
 
 if __name__ == "__main__":

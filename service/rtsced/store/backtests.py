@@ -8,29 +8,31 @@ from typing import Any
 
 from rtsced_schemas import InputError
 
-MANIFEST = "backtest.json"
-FORMAT_VERSION = 1
+BACKTEST_MANIFEST = "backtest.json"
+BACKTEST_FORMAT = 1
 
-Row = dict[str, Any]
+Fields = dict[str, Any]
+"""A result, or one entry of its lists, by field name."""
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    if not (folder / MANIFEST).exists():
+def read_manifest(folder: Path) -> Fields:
+    manifest_file = folder / BACKTEST_MANIFEST
+    if not manifest_file.exists():
         raise InputError(f"{folder}: this back-test is not finished; run it again to resume it")
     try:
-        manifest = dict(json.loads((folder / MANIFEST).read_bytes()))
+        manifest = dict(json.loads(manifest_file.read_bytes()))
     except (ValueError, TypeError) as error:
-        raise InputError(f"{folder / MANIFEST}: damaged: {error}") from None
-    if manifest.get("format_version") != FORMAT_VERSION:
-        raise InputError(f"{folder / MANIFEST}: this release reads format {FORMAT_VERSION} only")
+        raise InputError(f"{manifest_file}: damaged: {error}") from None
+    if manifest.get("format_version") != BACKTEST_FORMAT:
+        raise InputError(f"{manifest_file}: this release reads format {BACKTEST_FORMAT} only")
     return manifest
 
 
-def read_results(folder: Path, datasets: Collection[str]) -> Iterator[Row]:
+def read_backtest(folder: Path, datasets: Collection[str]) -> Iterator[Fields]:
     """Each row of `intervals`, with its rows of the other datasets under their names."""
     read_manifest(folder)
     for part in sorted((folder / "intervals").glob("*.parquet")):
-        lists: dict[str, dict[int, list[Row]]] = {name: defaultdict(list) for name in datasets}
+        lists: dict[str, dict[int, list[Fields]]] = {name: defaultdict(list) for name in datasets}
         for name, by_line in lists.items():
             if (file := folder / name / part.name).exists():
                 for row in _rows(file, "interval_start", "market", "market_type", "revision"):
@@ -39,7 +41,7 @@ def read_results(folder: Path, datasets: Collection[str]) -> Iterator[Row]:
             yield header | {name: by_line[header["line"]] for name, by_line in lists.items()}
 
 
-def _rows(file: Path, *left_out: str) -> list[Row]:
+def _rows(file: Path, *left_out: str) -> list[Fields]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 

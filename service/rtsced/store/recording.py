@@ -9,7 +9,6 @@ import gzip
 import io
 import json
 import re
-import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
@@ -22,6 +21,8 @@ from typing import Any, Self
 from pydantic import BaseModel
 from pydantic_core import from_json
 
+from rtsced.display import warn
+from rtsced.times import format_time
 from rtsced_schemas import InputError, limits, topic
 from rtsced_schemas.errors import suggestion
 from rtsced_schemas.text import GZIP_MAGIC, to_text
@@ -78,14 +79,6 @@ class Record:
         return None
 
 
-def warn(message: str) -> None:
-    print(f"warning: {message}", file=sys.stderr)
-
-
-def stamp(time: datetime) -> str:
-    return time.astimezone(UTC).isoformat().replace("+00:00", "Z")
-
-
 class RecordingWriter:
     """Writes a new recording, gzipped if the name ends in `.gz`. Use it in a `with` block."""
 
@@ -110,7 +103,7 @@ class RecordingWriter:
             text = payload.model_dump_json(exclude_unset=is_input)
         else:
             text = _on_one_line(payload)
-        line = f'{{"time":"{stamp(time)}","topic":{json.dumps(topic)},"payload":{text}}}\n'
+        line = f'{{"time":"{format_time(time)}","topic":{json.dumps(topic)},"payload":{text}}}\n'
         self._file.write(line.encode())
 
     def flush(self) -> None:
@@ -127,7 +120,7 @@ def _on_one_line(payload: bytes) -> str:
     return text.strip().replace("\n", " ").replace("\r", " ")
 
 
-def read(
+def read_recording(
     path: Path,
     *,
     on_bad_line: Callable[[int, str], None] | None = None,

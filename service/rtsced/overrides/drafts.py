@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from rtsced.worker.records import iso
+from rtsced.times import format_time
 from rtsced_schemas import (
     Advice,
     InputError,
@@ -13,7 +13,7 @@ from rtsced_schemas.decoding import validate
 
 
 def default_id(constraint: str, start: datetime, day_ahead: bool) -> str:
-    return f"{constraint[:400]}@{iso(start)}{'/day-ahead' if day_ahead else ''}"
+    return f"{constraint[:400]}@{format_time(start)}{'/day-ahead' if day_ahead else ''}"
 
 
 def override_from(advice: Advice, result: MarginalValuesMessage, **fields: object) -> Override:
@@ -33,7 +33,7 @@ def override_from(advice: Advice, result: MarginalValuesMessage, **fields: objec
         "constraint": advice.override_constraint,
         "penalty_factor": advice.recommended_penalty_factor,
         "reason": "reliability",
-        "note": f"Advice to {advice.action} the factor at {iso(result.interval_start)}",
+        "note": f"Advice to {advice.action} the factor at {format_time(result.interval_start)}",
         "market_type": result.market_type,
         "run": "dispatch" if day_ahead else None,  # advice judges the dispatch run
         "effective_from": result.interval_start,

@@ -1,12 +1,12 @@
-"""An operator's side of the bus: what stands in a market, and sending an override to it."""
+"""An operator's side of the bus: the overrides in force, and sending an override to it."""
 
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from datetime import datetime, timedelta
 
-from rtsced.worker.bus import Bus, BusError
-from rtsced.worker.records import now
+from rtsced.bus import Bus, BusError
+from rtsced.times import now
 from rtsced_schemas import (
     Advice,
     DispatchMessage,
@@ -22,35 +22,35 @@ from rtsced_schemas.errors import suggestion
 from rtsced_schemas.notices import ReplicaState
 
 
-class Operator:
+class OperatorSession:
     def __init__(self, bus: Bus, market: str, seconds: float) -> None:
         self._bus, self._market, self._seconds = bus, market, seconds
-        self._heard: dict[str, bytes] = {}
+        self._latest: dict[str, bytes] = {}
 
-    async def look(self) -> None:
+    async def read_retained(self) -> None:
         """Read what is retained. The posting comes last, and every worker leaves one."""
         for name in ("rejected", "replica/+", "marginal-values", "penalty-factors"):
             await self._bus.subscribe(topic(self._market, name))
-        async with self._patience(f"no worker has posted for the market {self._market!r}"):
-            while "penalty-factors" not in self._heard:
-                await self._hear()
+        async with self._timeout(f"no worker has posted for the market {self._market!r}"):
+            while "penalty-factors" not in self._latest:
+                await self._receive()
 
     @property
     def posting(self) -> PenaltyFactorPosting:
-        return decode(PenaltyFactorPosting, self._heard["penalty-factors"])
+        return decode(PenaltyFactorPosting, self._latest["penalty-factors"])
 
     def next_interval(self) -> datetime:
         """The first that has no real-time price yet; the present, if none has."""
-        if "marginal-values" not in self._heard:
+        if "marginal-values" not in self._latest:
             return now().replace(microsecond=0)
-        newest = decode(MarginalValuesMessage, self._heard["marginal-values"])
+        newest = decode(MarginalValuesMessage, self._latest["marginal-values"])
         return newest.interval_start + timedelta(minutes=newest.interval_minutes)
 
     def next_revision(self, override_id: str) -> int:
         known = [*self.posting.overrides, *(o for s in self._replicas() for o in s.overrides)]
         return max((o.revision + 1 for o in known if o.id == override_id), default=0)
 
-    def standing(self, name: str) -> list[Override]:
+    def matching(self, name: str) -> list[Override]:
         """The override with this id, or else those on this constraint."""
         posted = self.posting.overrides
         found = [o for o in posted if o.id == name] or [o for o in posted if o.constraint == name]
@@ -67,15 +67,17 @@ class Operator:
         await self._bus.subscribe(topic(self._market, f"{branch}dispatch"))
         if day_ahead:
             await self._bus.subscribe(topic(self._market, f"{branch}marginal-values"))
-        async with self._patience("no result to take advice from"):
+        async with self._timeout("no result to take advice from"):
             while True:
-                parts = [self._heard.get(branch + name) for name in ("dispatch", "marginal-values")]
+                parts = [
+                    self._latest.get(branch + name) for name in ("dispatch", "marginal-values")
+                ]
                 if parts[0] and parts[1]:
                     dispatch = decode(DispatchMessage, parts[0])
                     values = decode(MarginalValuesMessage, parts[1])
                     if dispatch.key == values.key:
                         break
-                await self._hear()
+                await self._receive()
         for advice in dispatch.advice:
             if constraint in (advice.constraint, advice.override_constraint):
                 return advice, values
@@ -85,33 +87,33 @@ class Operator:
     async def send(self, override: Override) -> ReplicaState:
         """The state of the first worker to take it. Raises InputError if one refuses it."""
         await self._bus.publish(topic(self._market, "override"), override)
-        async with self._patience(
+        async with self._timeout(
             "the override was sent, but no worker has confirmed it; "
             "one that is down will take it when it returns"
         ):
             while True:
-                name = await self._hear()
+                name = await self._receive()
                 if name == "rejected":
-                    reason = decode(Rejection, self._heard[name]).reason
+                    reason = decode(Rejection, self._latest[name]).reason
                     if f"overrides[{override.id}]" in reason:
                         raise InputError(f"the worker refused it: {reason}")
-                elif name.startswith("replica/") and self._heard[name]:
-                    state = decode(ReplicaState, self._heard[name])
+                elif name.startswith("replica/") and self._latest[name]:
+                    state = decode(ReplicaState, self._latest[name])
                     if override in state.overrides:
                         return state
 
     def _replicas(self) -> list[ReplicaState]:
-        heard = self._heard.items()
-        return [decode(ReplicaState, s) for name, s in heard if name.startswith("replica/") and s]
+        latest = self._latest.items()
+        return [decode(ReplicaState, s) for name, s in latest if name.startswith("replica/") and s]
 
-    async def _hear(self) -> str:
+    async def _receive(self) -> str:
         message = await self._bus.receive()
         name = message.topic.removeprefix(topic(self._market, ""))
-        self._heard[name] = message.payload
+        self._latest[name] = message.payload
         return name
 
     @asynccontextmanager
-    async def _patience(self, otherwise: str) -> AsyncIterator[None]:
+    async def _timeout(self, otherwise: str) -> AsyncIterator[None]:
         try:
             async with asyncio.timeout(self._seconds):
                 yield

@@ -1,4 +1,4 @@
-"""The flags of the commands that talk to a broker. Each has an environment variable."""
+"""The flags that several commands share. Those for a broker have environment variables."""
 
 import math
 import re
@@ -57,3 +57,10 @@ TlsCaOption = Annotated[
 ]
 TlsCertOption = Annotated[Path | None, _credential("TLS_CERT", "FILE", "Our certificate, in PEM.")]
 TlsKeyOption = Annotated[Path | None, _credential("TLS_KEY", "FILE", "Its private key, in PEM.")]
+
+SnapshotArgument = Annotated[
+    Path, typer.Argument(metavar="SNAPSHOT", help="A snapshot: JSON, plain or gzipped.")
+]
+NetworkOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The network that the snapshot names.")
+]

@@ -1,4 +1,4 @@
-"""A run's results in the order of their keys, wherever and in whatever order they were kept."""
+"""Results in the order of their keys, wherever and in whatever order they were kept."""
 
 import pickle
 import sqlite3
@@ -11,11 +11,11 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from rtsced.export.datasets import MANIFEST, Row, read_manifest, read_results
-from rtsced.export.sources import is_journal, journal_overrides, records_of
-from rtsced.export.window import Window
-from rtsced.recording import Record
-from rtsced.worker.admission import read_override
+from rtsced.admission import read_override
+from rtsced.store.backtests import BACKTEST_MANIFEST, Fields, read_backtest, read_manifest
+from rtsced.store.recording import Record
+from rtsced.store.sources import is_journal, journal_overrides, records_of
+from rtsced.store.window import Window
 from rtsced_schemas import InputError, Network, Override, PenaltyFactorPosting, Snapshot, decode
 from rtsced_schemas.decoding import validate
 from rtsced_schemas.result import RESULT_PARTS
@@ -31,14 +31,14 @@ CREATE INDEX by_interval ON sites (start, market, type);
 """
 
 
-class Key(NamedTuple):
+class ResultKey(NamedTuple):
     interval_start: datetime
     market: str
     market_type: str
     revision: int
 
     @classmethod
-    def of(cls, fields: Row) -> Self:
+    def of(cls, fields: Fields) -> Self:
         return cls(*(fields[name] for name in cls._fields))
 
     def stored(self) -> tuple[float, str, str, int]:
@@ -46,19 +46,19 @@ class Key(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Published:
+class StoredResult:
     """A result, with those of its lists that were kept."""
 
-    key: Key
-    header: Row
-    lists: dict[str, list[Row]]
+    key: ResultKey
+    header: Fields
+    lists: dict[str, list[Fields]]
 
     @property
     def solved(self) -> bool:
         return self.header.get("status") != "carried_forward"
 
 
-class Run:
+class ResultSet:
     """Under one key, solved outranks carried forward. `with_sites` adds to each row of `lmps` its
     node's zone, kv, load_mw, and whether it generates, as far as the source has them.
     """
@@ -70,7 +70,7 @@ class Run:
         self._networks: dict[str | None, Network] = {}
         self.overrides: dict[tuple[str, int], tuple[datetime | None, Override]] = {}
         """By id and revision, with the time at which each was first seen."""
-        self.contradicted: set[Key] = set()
+        self.contradicted: set[ResultKey] = set()
         """Keys with two solved results that differ, which must never happen."""
         self.markets: set[str] = set()
         self.first_sent: dict[tuple[str | None, str], datetime] = {}
@@ -85,7 +85,7 @@ class Run:
         self._db.close()
 
     def read(self, source: Path, market: str | None = None) -> Self:
-        if (source / MANIFEST).exists() or (source / "intervals").is_dir():
+        if (source / BACKTEST_MANIFEST).exists() or (source / "intervals").is_dir():
             self._read_backtest(source, market)
         else:
             for override in journal_overrides(source) if is_journal(source) else ():
@@ -98,7 +98,7 @@ class Run:
     def _read_backtest(self, folder: Path, market: str | None) -> None:
         for content in read_manifest(folder)["overrides"]:
             self.add_override(None, validate(Override, content))
-        for result in read_results(folder, {*self._lists, *["resources"] * self._with_sites}):
+        for result in read_backtest(folder, {*self._lists, *["resources"] * self._with_sites}):
             if self._with_sites:
                 generating = {resource["node"] for resource in result["resources"]}
                 for row in result["lmps"]:
@@ -142,11 +142,11 @@ class Run:
 
     def add_snapshot(self, snapshot: Snapshot) -> None:
         content = _packed((snapshot.loads, {resource.node for resource in snapshot.resources}))
-        key = Key.of(vars(snapshot)).stored()
+        key = ResultKey.of(vars(snapshot)).stored()
         self._db.execute("INSERT INTO sites VALUES (?, ?, ?, ?, ?)", (*key, content))
 
-    def _add(self, result: Row) -> None:
-        key, solved = Key.of(result), result.get("status") != "carried_forward"
+    def _add(self, result: Fields) -> None:
+        key, solved = ResultKey.of(result), result.get("status") != "carried_forward"
         if key.interval_start not in self.window:
             return
         self.markets.add(key.market)
@@ -168,20 +168,20 @@ class Run:
         """The lists that any result has."""
         return {name for (name,) in self._db.execute("SELECT DISTINCT name FROM lists")}
 
-    def __iter__(self) -> Iterator[Published]:
+    def __iter__(self) -> Iterator[StoredResult]:
         rows = self._db.execute("SELECT * FROM lists ORDER BY start, market, type, revision, name")
         for (start, *rest), group in groupby(rows, lambda row: row[:4]):
             parts = list(group)
             best = max(part[5] for part in parts)
             kept = {part[4]: _unpacked(part[6]) for part in parts if part[5] == best}
             header, _ = kept.get("lmps") or next(iter(kept.values()))
-            key = Key(datetime.fromtimestamp(start, UTC), *rest)
-            result = Published(key, header, {name: listed for name, (_, listed) in kept.items()})
+            key = ResultKey(datetime.fromtimestamp(start, UTC), *rest)
+            result = StoredResult(key, header, {name: listed for name, (_, listed) in kept.items()})
             if self._with_sites:
                 self._add_sites(result)
             yield result
 
-    def _add_sites(self, result: Published) -> None:
+    def _add_sites(self, result: StoredResult) -> None:
         network = self._networks.get(result.header["network_digest"])
         nodes = {node.id: node for node in network.nodes} if network else {}
         priced = result.header.get("carried_from") or result.key.interval_start

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 
 from pydantic_core import from_json
 
-from rtsced.worker.records import Entry, Key, stamp
+from rtsced.store.records import Entry, Key, stamp
 from rtsced_schemas import InputError, Network, Override, Result, Rules, Snapshot, decode, topic
 from rtsced_schemas.fields import MarketType
 from rtsced_schemas.result import RESULT_PARTS
@@ -28,7 +28,7 @@ _BEST_FIRST = "interval_start DESC, revision DESC, status DESC"
 _LAST = 2**62
 
 
-class Logged(NamedTuple):
+class LoggedMessage(NamedTuple):
     seq: int
     time: datetime
     topic: str
@@ -82,7 +82,7 @@ class History:
         end: datetime | None = None,
         market_type: MarketType = "real_time",
     ) -> list[Entry]:
-        """The standing result of each interval from `start` up to, but not at, `end`."""
+        """The current result of each interval from `start` up to, but not at, `end`."""
         rows = self._db.execute(
             "SELECT * FROM results WHERE market_type = ? AND interval_start >= ? "
             "AND interval_start < ? ORDER BY interval_start, revision, status",
@@ -96,7 +96,7 @@ class History:
         market_type: MarketType = "real_time",
         revision: int | None = None,
     ) -> Entry | None:
-        """An interval's standing result, or that of one revision."""
+        """An interval's current result, or that of one revision."""
         return self._best(
             "market_type = ? AND interval_start = ? AND revision = coalesce(?, revision)",
             (market_type, stamp(interval_start), revision),
@@ -154,7 +154,7 @@ class History:
         )
         return [decode(Override, payload) for (payload,) in rows]
 
-    def messages(self) -> Iterator[Logged]:
+    def messages(self) -> Iterator[LoggedMessage]:
         """Every input, refused or not, and every result and rejection, in order, streamed."""
         seq, last = 0, self._value("SELECT max(seq) FROM messages") or 0
         while row := self._db.execute(
@@ -165,7 +165,7 @@ class History:
             seq = row["seq"]
             yield self._logged(row)
 
-    def message(self, seq: int) -> Logged:
+    def message(self, seq: int) -> LoggedMessage:
         row = self._db.execute("SELECT * FROM messages WHERE seq = ?", (seq,)).fetchone()
         if row is None:
             raise InputError(f"message {seq} is no longer in the journal")
@@ -174,9 +174,9 @@ class History:
     def setting(self, name: str) -> str:
         return str(self._value("SELECT value FROM settings WHERE name = ?", name))
 
-    def _logged(self, row: sqlite3.Row) -> Logged:
+    def _logged(self, row: sqlite3.Row) -> LoggedMessage:
         time = datetime.fromisoformat(row["time"])
-        return Logged(row["seq"], time, topic(self.market, row["name"]), row["payload"])
+        return LoggedMessage(row["seq"], time, topic(self.market, row["name"]), row["payload"])
 
     def _best(self, condition: str, values: tuple[Any, ...]) -> Entry | None:
         query = f"SELECT * FROM results WHERE {condition} ORDER BY {_BEST_FIRST} LIMIT 1"

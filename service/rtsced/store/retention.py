@@ -2,8 +2,8 @@
 
 from datetime import datetime
 
-from rtsced.worker.journal import Journal
-from rtsced.worker.records import stamp
+from rtsced.store.journal import Journal
+from rtsced.store.records import stamp
 
 _BATCH = 20  # messages in one transaction, which holds up the loop
 

@@ -1,4 +1,4 @@
-"""What the worker knows of a snapshot or a result without parsing it."""
+"""What the journal knows of a snapshot or a result without parsing it."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -65,15 +65,6 @@ class Entry(Summary):
     priced_at: datetime
 
 
-def now() -> datetime:
-    return datetime.now(UTC)
-
-
 def stamp(time: datetime) -> str:
     """As the journal stores it."""
     return time.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
-
-
-def iso(time: datetime) -> str:
-    """As messages show it."""
-    return stamp(time).replace(".000000", "")
