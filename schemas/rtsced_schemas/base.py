@@ -1,6 +1,5 @@
 """What all inputs share: unknown fields are refused by name, with the nearest valid one."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from functools import cache
@@ -14,7 +13,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
-from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError, to_json
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from rtsced_schemas import limits
 from rtsced_schemas.errors import suggestion
@@ -118,7 +117,3 @@ def require_unique(field: str, keys: Iterable[Hashable]) -> None:
     if len(set(listed)) < len(listed):
         duplicate, _ = Counter(listed).most_common(1)[0]
         raise ValueError(f"{field}: duplicate {duplicate!r}")
-
-
-def digest(content: Any) -> str:
-    return hashlib.sha256(to_json(content)).hexdigest()[:16]

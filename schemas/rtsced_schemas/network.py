@@ -1,12 +1,12 @@
 """The transmission network, which changes rarely."""
 
-from operator import attrgetter
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from rtsced_schemas import limits
-from rtsced_schemas.base import Message, Part, digest, require_unique
+from rtsced_schemas.base import Message, Part, require_unique
+from rtsced_schemas.digests import digest, later_content, rows
 from rtsced_schemas.errors import suggestion
 from rtsced_schemas.fields import BASE_CASE, Id, NonNegativeMw, Number
 
@@ -62,16 +62,10 @@ class Network(Message):
 
     def digest(self) -> str:
         """A fingerprint of the content, whatever the order of its lists."""
-        by_id = attrgetter("id")
-        return digest(
-            [
-                self.id,
-                self.base_mva,
-                [tuple(vars(node).values()) for node in sorted(self.nodes, key=by_id)],
-                [tuple(vars(branch).values()) for branch in sorted(self.branches, key=by_id)],
-                [(c.id, sorted(c.branches)) for c in sorted(self.contingencies, key=by_id)],
-            ]
-        )
+        contingencies = rows(self.contingencies, lambda c: (c.id, sorted(c.branches)))
+        first = [self.id, self.base_mva, rows(self.nodes), rows(self.branches), contingencies]
+        later = later_content(self, ordered=False)
+        return digest([*first, later] if later else first)
 
     @model_validator(mode="after")
     def _ids(self) -> Self:

@@ -7,9 +7,11 @@ from itertools import combinations, pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic_core import to_json
 
 from rtsced_schemas import limits
-from rtsced_schemas.base import Message, Part, digest
+from rtsced_schemas.base import Message, Part
+from rtsced_schemas.digests import content, digest
 from rtsced_schemas.fields import (
     ControlPercent,
     Id,
@@ -212,8 +214,8 @@ class Rules(Message):
                 latest[override.id] = override
         listed: dict[str, Iterable[Windowed]] = {
             "overrides": latest.values(),
-            "agreements": sorted(self.agreements, key=Part.model_dump_json),
-            "limit_exceptions": sorted(self.limit_exceptions, key=Part.model_dump_json),
+            "agreements": sorted(self.agreements, key=_as_text),
+            "limit_exceptions": sorted(self.limit_exceptions, key=_as_text),
         }
         return self.model_copy(
             update={
@@ -224,7 +226,7 @@ class Rules(Message):
 
     def digest(self) -> str:
         """A fingerprint of the content."""
-        return digest(self.model_dump(exclude={"meta": True, "overrides": {"__all__": {"meta"}}}))
+        return digest(content(self))
 
     @model_validator(mode="after")
     def _one_content_per_revision(self) -> Self:
@@ -253,6 +255,11 @@ class Rules(Message):
                         f"{field} for {scope} of partner {partner!r}, and their windows overlap"
                     )
         return self
+
+
+def _as_text(rule: Windowed) -> bytes:
+    """To sort by. The order is part of the digest, so an unused field must not bear on it."""
+    return to_json(content(rule))
 
 
 def _contradiction(one: Agreement, other: Agreement) -> str | None:
