@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import cached_property
 from math import inf
 
-from rtsced.verify.terms import RuleBook
+from rtsced.verify.rule_book import RuleBook
 from tests.reference.model import Model, blocks, initial_injections, transmission_rows
 from tests.reference.network import Grid
 from tests.reference.program import Infeasible, Unbounded, times, total

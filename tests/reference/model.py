@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
 
-from rtsced.verify.constraints import network_terms
-from rtsced.verify.terms import Terms
+from rtsced.verify.rule_book import ConstraintTerms
 from tests.reference.program import Program, times, total
 
 NESTED = ["synchronized", "primary", "thirty_minute"]
@@ -19,7 +18,7 @@ class Row:
     flow: dict
     constant: float
     target: float
-    terms: Terms
+    terms: ConstraintTerms
     facility: dict
 
 
@@ -41,7 +40,7 @@ def transmission_rows(snapshot, grid, book):
     for case in sorted(grid.cases, key=lambda name: name or ""):
         for branch in grid.cases[case]:
             name = f"{branch.id}|{case}" if case else branch.id
-            terms, facility = network_terms(book, branch.id, case)
+            terms, facility = book.with_facilities(branch.id, case)
             rating = (branch.emergency_mw if case else None) or branch.normal_mw or inf
             target = rating * terms.control_percent / 100
             if (case, branch.id) in repeats and terms == book.of_network(branch.id):

@@ -118,6 +118,17 @@ EDITS = [
         {"resources/G2/lost_opportunity_excluded": False},
         "excluded is False, but should be True",
     ),
+    (12, {"constraints/DE/monitored_facility": "AB"}, "monitored_facility is AB, but should be DE"),
+    (12, {"constraints/DE/contingency_facility": "X"}, "facility is X, but should be BASE"),
+    (31, {"resources/A/mw": 60}, "resource A has energy and reserves 10 MW above its capacity"),
+    (31, {"resources/A/reserves/synchronized": 40}, "A, at 50 MW and a price of 50, would earn"),
+    # The turbine runs from 40 to 50 MW, and is at 20 MW in the pricing run.
+    (32, {"runs/1/commitments/TURBINE": 1.5}, "TURBINE has a commitment outside 0 to 1"),
+    (32, {"runs/1/commitments/TURBINE": 0.3}, "energy and reserves 5 MW above its capacity"),
+    (32, {"runs/1/commitments/TURBINE": 0.6}, "TURBINE is 4 MW below its committed minimum"),
+    # Only 60 + (1,000 + 500) / 50 = 90 $/MWh supports a part of its commitment.
+    (32, {"runs/1/energy_prices/SYSTEM": 89.99}, "TURBINE, at 20 MW and a price of 89.99, would"),
+    (32, {"runs/1/energy_prices/SYSTEM": 90.01}, "TURBINE, at 20 MW and a price of 90.01, would"),
     (1, {"production_cost": 20001}, "production_cost is 20,001, but should be 20,000"),
 ]
 

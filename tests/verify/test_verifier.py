@@ -10,7 +10,7 @@ import pytest
 
 from rtsced import Engine
 from rtsced.verify import VerificationError, Verifier, outages
-from rtsced.verify.power_flow import Grid, PowerFlow
+from rtsced.verify.power_flow import NetworkArrays, PowerFlow
 from rtsced_schemas import InputError, Network, Result
 from tests.reference import network as reference
 from tests.reference.markets import market
@@ -36,7 +36,7 @@ def test_outage_flows_match_a_power_flow_solved_anew(monkeypatch, small):
     monkeypatch.setattr(outages, "SMALL", small)
     compared = 0
     for snapshot, network, _ in filter(lambda found: found[1], map(market, range(60))):
-        plain, grid = reference.Grid(snapshot, network), Grid(network)
+        plain, grid = reference.Grid(snapshot, network), NetworkArrays(network)
         flow = PowerFlow(grid, frozenset(grid.branches[name] for name in snapshot.branches_out))
         assert flow.splitting == set(plain.splitting)
         injected = {}

@@ -1,72 +1,96 @@
-"""The constraints that a result reports: their flows, their rules and the outcome table."""
+"""The constraints that a result reports: each has the right flow, rules and outcome."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 from math import inf
 
-import numpy as np
-
-from rtsced.verify.failure import MW, PRICE, RELATIVE, VerificationError, expect, near, shown
-from rtsced.verify.power_flow import Floats
-from rtsced.verify.run import Run
-from rtsced.verify.system import System
-from rtsced.verify.terms import RuleBook, Terms
-from rtsced_schemas import Constraint, ConstraintResult, Result
+from rtsced.verify.audit import Audit
+from rtsced.verify.failure import MW, VerificationError, expect, mismatch, near
+from rtsced.verify.rule_book import (
+    AppliedPenalty,
+    ConstraintTerms,
+    constraint_name,
+    parse_constraint_name,
+)
+from rtsced_schemas import Constraint, ConstraintResult
 from rtsced_schemas.fields import BASE_CASE, RunName
 
 
-@dataclass(frozen=True)
-class Row:
-    """A reported constraint, and what the inputs say of it."""
-
-    published: ConstraintResult
-    terms: Terms
-    facility: dict[RunName, str]
+@dataclass(slots=True)
+class ConstraintInRun:
+    id: str
+    facility: str
     """Rows with the same name here share one violation."""
-    branches: dict[int, float]
-    """For a network row: its flow as a sum over flows in the base case."""
+    penalty: AppliedPenalty
+    target_mw: float
+    overload_mw: float
+    marginal_value: float
 
-    def overload_mw(self, run: Run) -> float:
-        flow = self.published.flow_mw if run.name == "dispatch" else self.published.pricing_flow_mw
-        return flow - self.target_mw(run)
+    def price(self, more_mw: float) -> float:
+        """Of the next MW, with this much more flow."""
+        return self.penalty.price(self.overload_mw + more_mw, self.target_mw)
 
-    def price(self, run: Run, shift_mw: float) -> float:
-        penalty = self.terms.penalty[run.name]
-        return penalty.price(self.overload_mw(run) + shift_mw, self.target_mw(run))
-
-    def cost(self, run: Run, shift_mw: float) -> float:
-        penalty = self.terms.penalty[run.name]
-        return penalty.cost(self.overload_mw(run) + shift_mw, self.target_mw(run))
-
-    def target_mw(self, run: Run) -> float:
-        row = self.published
-        return row.target_mw if run.name == "dispatch" else row.pricing_target_mw
+    def cost(self, more_mw: float) -> float:
+        """Of the violation, with this much more flow."""
+        return self.penalty.cost(self.overload_mw + more_mw, self.target_mw)
 
 
-def read_rows(system: System, book: RuleBook, result: Result, runs: tuple[Run, Run]) -> list[Row]:
-    supplied = {constraint.id: constraint for constraint in system.snapshot.constraints}
-    if missing := supplied.keys() - {row.id for row in result.constraints}:
+class ReportedConstraint:
+    """A row of the result, and what the inputs say of it."""
+
+    def __init__(
+        self,
+        row: ConstraintResult,
+        terms: ConstraintTerms,
+        facility: dict[RunName, str],
+        branches: dict[int, float],
+    ) -> None:
+        self.published, self.terms = row, terms
+        self.branches = branches
+        """For a network row: its flow as a weighted sum of flows in the base case."""
+        figures: dict[RunName, tuple[float, float, float]] = {
+            "dispatch": (row.flow_mw, row.target_mw, row.dispatch_marginal_value),
+            "pricing": (row.pricing_flow_mw, row.pricing_target_mw, row.marginal_value),
+        }
+        self.in_run = {
+            run: ConstraintInRun(
+                row.id, facility[run], terms.penalty[run], target, flow - target, value
+            )
+            for run, (flow, target, value) in figures.items()
+        }
+
+
+def read_constraints(audit: Audit) -> list[ReportedConstraint]:
+    rows = audit.result.constraints
+    supplied = {constraint.id: constraint for constraint in audit.system.snapshot.constraints}
+    if missing := supplied.keys() - {row.id for row in rows}:
         raise VerificationError("inputs", f"constraints: {min(missing)} is missing")
-    if len({(row.id, row.direction) for row in result.constraints}) < len(result.constraints):
+    if len({(row.id, row.direction) for row in rows}) < len(rows):
         raise VerificationError("inputs", "constraints: an entry is given twice")
-    rows = [
-        _supplied_row(system, book, row, supplied[row.id], runs)
-        if row.id in supplied
-        else _network_row(system, book, row, runs)
-        for row in result.constraints
+    constraints = [
+        _supplied(audit, row, supplied[row.id]) if row.id in supplied else _on_network(audit, row)
+        for row in rows
     ]
-    for row in rows:
-        _check_terms(row, book, runs)
-    return rows
+    for constraint in constraints:
+        _check_terms(constraint, audit.book.rules.pricing.relaxation_margin_mw)
+    return constraints
 
 
-def _supplied_row(
-    system: System, book: RuleBook, row: ConstraintResult, given: Constraint, runs: tuple[Run, Run]
-) -> Row:
-    nodes, dfax = system.dfax[row.id]
+def by_facility(
+    constraints: list[ReportedConstraint], run: RunName
+) -> dict[str, list[ConstraintInRun]]:
+    facilities = defaultdict(list)
+    for constraint in constraints:
+        row = constraint.in_run[run]
+        facilities[row.facility].append(row)
+    return facilities
+
+
+def _supplied(audit: Audit, row: ConstraintResult, given: Constraint) -> ReportedConstraint:
+    nodes, dfax = audit.system.dfax[row.id]
+    initial = audit.system.initial_injections[nodes]
     flow, pricing_flow = (
-        given.initial_flow_mw + dfax @ (run.injections[nodes] - system.initial_injections[nodes])
-        for run in runs
+        given.initial_flow_mw + dfax @ (run.injections[nodes] - initial) for run in audit.runs
     )
     expect(
         "flow",
@@ -79,56 +103,52 @@ def _supplied_row(
         flow_mw=flow,
         pricing_flow_mw=pricing_flow,
     )
-    return Row(row, book.of_supplied(given), {run.name: row.id for run in runs}, {})
+    terms = audit.book.of_supplied(given)
+    return ReportedConstraint(row, terms, dict.fromkeys(terms.penalty, row.id), {})
 
 
-def _network_row(
-    system: System, book: RuleBook, row: ConstraintResult, runs: tuple[Run, Run]
-) -> Row:
-    flow, (name, paired, contingency) = system.power_flow, row.id.partition("|")
-    if flow is None or name not in flow.grid.branches:
+def _on_network(audit: Audit, row: ConstraintResult) -> ReportedConstraint:
+    name = row.monitored_facility
+    contingency = None if row.contingency_facility == BASE_CASE else row.contingency_facility
+    if row.id != constraint_name(name, contingency):
+        # The row fails below. Its id says what the fields should have been.
+        name, contingency = parse_constraint_name(row.id)
+    flow, subject = audit.system.power_flow, f"constraint {row.id}"
+    if flow is None or name not in flow.network.branches:
         raise VerificationError("inputs", f"constraints: {row.id} is not in the inputs")
-    grid, branch = flow.grid, flow.grid.branches[name]
+    network, branch = flow.network, flow.network.branches[name]
     sign = 1.0 if row.direction == "forward" else -1.0
     branches = {branch: sign}
-    if paired:
-        lost = flow.lost(contingency) if contingency in grid.contingencies else []
+    if contingency is not None:
+        lost = flow.lost(contingency) if contingency in network.contingencies else []
         if not lost or branch in lost or contingency in flow.splitting:
             raise VerificationError("inputs", f"constraints: {row.id} is not an enforced row")
-        factors = sign * flow.outage_factors(branch, contingency)
-        branches.update(zip(lost, factors.tolist(), strict=True))
-    flows = [sum(run.flows[at] * share for at, share in branches.items()) for run in runs]
+        for at, factor in zip(lost, flow.outage_factors(branch, contingency), strict=True):
+            branches[at] = sign * factor
+    flow_mw = pricing_flow_mw = 0.0
+    for at, weight in branches.items():
+        flow_mw += audit.dispatch.flows.item(at) * weight
+        pricing_flow_mw += audit.pricing.flows.item(at) * weight
     expect(
         "flow",
-        f"constraint {row.id}",
+        subject,
         row,
         monitored_facility=name,
         contingency_facility=contingency or BASE_CASE,
-        flow_mw=flows[0],
-        pricing_flow_mw=flows[1],
+        flow_mw=flow_mw,
+        pricing_flow_mw=pricing_flow_mw,
     )
-    limit_mw = float((grid.emergency_mw if paired else grid.normal_mw)[branch])
+    limit_mw = (network.emergency_mw if contingency else network.normal_mw).item(branch)
     if limit_mw == inf:
-        raise VerificationError("flow", f"constraint {row.id}: the branch has no such rating")
-    expect("flow", f"constraint {row.id}", row, limit_mw=limit_mw)
-    return Row(row, *network_terms(book, name, contingency or None), branches)
+        raise VerificationError("flow", f"{subject}: the branch has no such rating")
+    expect("flow", subject, row, limit_mw=limit_mw)
+    return ReportedConstraint(row, *audit.book.with_facilities(name, contingency), branches)
 
 
-def network_terms(
-    book: RuleBook, branch: str, contingency: str | None
-) -> tuple[Terms, dict[RunName, str]]:
-    """A row's terms, and by run the facility whose violation it shares."""
-    shared = book.of_network(branch)
-    own = book.of_network(branch, contingency) if contingency else shared
-    return own, {
-        run: branch if penalty == shared.penalty[run] else f"{branch}|{contingency}"
-        for run, penalty in own.penalty.items()
-    }
-
-
-def _check_terms(row: Row, book: RuleBook, runs: tuple[Run, Run]) -> None:
-    published, terms = row.published, row.terms
-    subject, penalty = f"constraint {published.id}", terms.penalty["pricing"]
+def _check_terms(constraint: ReportedConstraint, relaxation_margin_mw: float) -> None:
+    published, terms = constraint.published, constraint.terms
+    dispatch, pricing = constraint.in_run["dispatch"], constraint.in_run["pricing"]
+    subject = f"constraint {published.id}"
     target_mw = published.limit_mw * terms.control_percent / 100
     expect(
         "rule",
@@ -138,9 +158,9 @@ def _check_terms(row: Row, book: RuleBook, runs: tuple[Run, Run]) -> None:
         target_mw=target_mw,
         kind=terms.kind,
         m2m_partner=terms.partner,
-        penalty_factor_source=penalty.source,
-        penalty_factor_rule=penalty.rule,
-        penalised_as=row.facility["pricing"],
+        penalty_factor_source=pricing.penalty.source,
+        penalty_factor_rule=pricing.penalty.rule,
+        penalised_as=pricing.facility,
     )
     overload = published.flow_mw - target_mw
     over = "relaxed" if terms.relaxed else "violated"
@@ -150,66 +170,16 @@ def _check_terms(row: Row, book: RuleBook, runs: tuple[Run, Run]) -> None:
         outcome = "binding"
     expect("outcome", subject, published, violation_mw=max(0.0, overload), outcome=outcome)
     if outcome == "relaxed":
-        target_mw = published.flow_mw + book.rules.pricing.relaxation_margin_mw
+        target_mw = published.flow_mw + relaxation_margin_mw
     expect("rule", subject, published, pricing_target_mw=target_mw)
-    for run, field in zip(runs, ("dispatch_penalty_factor", "penalty_factor"), strict=True):
-        first = terms.penalty[run.name].steps[0][1]
-        steps = [max(first, row.price(run, shift_mw)) for shift_mw in (0.0, -MW, MW)]
-        if not any(near(getattr(published, field), price) for price in steps):
-            expect("rule", subject, published, **{field: steps[0]})
+    _check_factor(dispatch, "dispatch_penalty_factor", published.dispatch_penalty_factor)
+    _check_factor(pricing, "penalty_factor", published.penalty_factor)
 
 
-def by_facility(rows: list[Row], run: Run) -> dict[str, list[Row]]:
-    facilities = defaultdict(list)
-    for row in rows:
-        facilities[row.facility[run.name]].append(row)
-    return facilities
-
-
-def check_values(rows: list[Row], run: Run) -> None:
-    """The outcome table, for a facility that pays once, on its dearest overload.
-
-    Only the rows at that cost carry value. Each row's value, as a share of its penalty factor,
-    is the part of the facility that it stands for: at most the whole, and all if it is violated.
-    """
-    for name, shared in by_facility(rows, run).items():
-        cost = max(row.cost(run, -MW) for row in shared)
-        total = least_share = most_share = 0.0
-        for row in shared:
-            value, overload = run.marginal_value(row.published), row.overload_mw(run)
-            subject = f"constraint {row.published.id} has a marginal value of {shown(value)}"
-            slack = PRICE + RELATIVE * value
-            if value < 0:
-                raise run.failure("outcome", f"{subject}, which is negative")
-            if value > slack and overload < -MW:
-                raise run.failure("outcome", f"{subject} at {shown(-overload)} MW below target")
-            if value > slack and row.cost(run, MW) < cost:
-                raise run.failure("outcome", f"{subject}, but is not its facility's worst row")
-            if row.cost(run, MW) >= cost:
-                total += value
-                least_share += _share(value - slack, row.price(run, MW))
-                most_share += _share(value + slack, row.price(run, -MW))
-        subject = f"constraint {name} has a marginal value of {shown(total)}"
-        if least_share > 1:
-            raise run.failure("outcome", f"{subject}, above its penalty factor")
-        if cost > 0 and most_share < 1:
-            raise run.failure("outcome", f"{subject}, below its penalty factor though violated")
-
-
-def _share(value: float, factor: float) -> float:
-    if value <= 0:
-        return 0.0
-    return value / factor if factor else inf
-
-
-def congestion(system: System, rows: list[Row], run: Run) -> Floats:
-    """-sum(dfax x marginal value), at every node."""
-    on_branches, on_nodes = np.zeros(len(run.flows)), np.zeros(len(system.nodes))
-    for row in rows:
-        value = run.marginal_value(row.published)
-        for branch, share in row.branches.items():
-            on_branches[branch] += value * share
-        if not row.branches:
-            nodes, dfax = system.dfax[row.published.id]
-            on_nodes[nodes] += value * dfax
-    return -on_nodes - (system.nodal(on_branches) if on_branches.any() else 0.0)
+def _check_factor(row: ConstraintInRun, field: str, found: float) -> None:
+    """On a curve it is the step just above the flow; at a step's end, either step will do."""
+    lowest = row.penalty.steps[0][1]
+    for more_mw in (0.0, -MW, MW):
+        if near(found, max(lowest, row.price(more_mw))):
+            return
+    raise mismatch("rule", f"constraint {row.id}", field, found, max(lowest, row.price(0.0)))

@@ -35,38 +35,46 @@ def shown(value: object) -> str:
 
 
 def near(found: object, expected: object, tolerance: float = MW) -> bool:
-    if isinstance(found, float | int) and isinstance(expected, float):
+    if isinstance(expected, float) and isinstance(found, (float, int)):
         return abs(found - expected) <= tolerance + RELATIVE * abs(expected)
     return found == expected
+
+
+def mismatch(
+    check: Check, subject: str, field: str, found: object, expected: object
+) -> VerificationError:
+    message = f"{subject}: {field} is {shown(found)}, but should be {shown(expected)}"
+    return VerificationError(check, message)
 
 
 def expect(
     check: Check, subject: str, part: object, *, within: float = MW, **expected: object
 ) -> None:
     """Each named field of a part of the result has the value given."""
+    fields = vars(part)
     for field, value in expected.items():
-        found = getattr(part, field)
-        if found != value and not near(found, value, within):
-            raise VerificationError(
-                check, f"{subject}: {field} is {shown(found)}, but should be {shown(value)}"
-            )
+        if fields[field] != value and not near(fields[field], value, within):
+            raise mismatch(check, subject, field, fields[field], value)
 
 
-def listed(field: str, items: list[Item], ids: Iterable[str], key: str = "id") -> list[Item]:
+def listed(field: str, items: list[Item], ids: list[str]) -> list[Item]:
     """The items in the order of `ids`, which they must match one for one."""
-    wanted, found = list(ids), list(map(attrgetter(key), items))
-    if found == wanted:
-        return items
+    found = list(map(attrgetter("id"), items))
+    return items if found == ids else [items[at] for at in order_of(field, found, ids)]
+
+
+def order_of(field: str, found: list[str], wanted: list[str]) -> list[int]:
     require_ids(field, found, wanted)
-    by_id = dict(zip(found, items, strict=True))
-    return [by_id[name] for name in wanted]
+    positions = {name: at for at, name in enumerate(found)}
+    return [positions[name] for name in wanted]
 
 
 def require_ids(field: str, found: Iterable[str], wanted: Iterable[str]) -> None:
     names, known = list(found), set(wanted)
+    if len(names) == len(known) and known == set(names):
+        return
     if missing := known.difference(names):
         raise VerificationError("inputs", f"{field}: {min(missing)} is missing")
     if unknown := set(names) - known:
         raise VerificationError("inputs", f"{field}: {min(unknown)} is not in the inputs")
-    if len(names) > len(known):
-        raise VerificationError("inputs", f"{field}: an entry is given twice")
+    raise VerificationError("inputs", f"{field}: an entry is given twice")

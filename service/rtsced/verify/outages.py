@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from rtsced.verify.power_flow import Floats, Indices, PowerFlow
+from rtsced.verify.columns import Floats, Indices
+from rtsced.verify.power_flow import PowerFlow
 
 BATCH = 32
 SMALL = 100_000
@@ -15,7 +16,7 @@ SMALL = 100_000
 
 
 @dataclass(frozen=True)
-class Batch:
+class OutageBatch:
     """Contingencies that each lose the same number of branches."""
 
     contingencies: list[str]
@@ -36,20 +37,20 @@ class Batch:
 class Outages:
     def __init__(self, power_flow: PowerFlow) -> None:
         self.power_flow = power_flow
-        grid = power_flow.grid
-        self.small = len(grid.branches) * sum(map(len, grid.contingencies.values())) <= SMALL
+        network = power_flow.network
+        self.small = len(network.branches) * sum(map(len, network.contingencies.values())) <= SMALL
         self._kept = list(self._batches(SMALL)) if self.small else None
 
-    def __iter__(self) -> Iterator[Batch]:
+    def __iter__(self) -> Iterator[OutageBatch]:
         return self._batches(BATCH) if self._kept is None else iter(self._kept)
 
-    def _batches(self, size: int) -> Iterator[Batch]:
+    def _batches(self, size: int) -> Iterator[OutageBatch]:
         flow = self.power_flow
         by_count: dict[int, list[str]] = {}
-        for name in flow.grid.contingencies:
+        for name in flow.network.contingencies:
             if name not in flow.splitting and flow.lost(name):
                 by_count.setdefault(len(flow.lost(name)), []).append(name)
-        factors = flow.factors if self.small else _Levelled(flow)
+        factors = flow.factors if self.small else _LevelScheduledFactors(flow)
         for count, names in by_count.items():
             step = max(1, size // count)
             for first in range(0, len(names), step):
@@ -60,10 +61,10 @@ class Outages:
                 response[shifted, np.arange(len(shifted))] -= flow.susceptance[shifted]
                 response = response.reshape(-1, len(chosen), count)
                 among_lost = response[lost, np.arange(len(chosen))[:, None]]
-                yield Batch(chosen, lost, response, -np.linalg.pinv(among_lost, rtol=1e-14))
+                yield OutageBatch(chosen, lost, response, -np.linalg.pinv(among_lost, rtol=1e-14))
 
 
-class _Levelled:
+class _LevelScheduledFactors:
     """The factors again, for many right-hand sides, which SuperLU takes one at a time.
 
     Rows that do not depend on each other form a level, and a level is one sparse product.

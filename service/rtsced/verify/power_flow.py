@@ -3,28 +3,26 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from rtsced.verify.loops import holds_a_cut, loop_marks
+from rtsced.verify.columns import Floats, Indices
+from rtsced.verify.cuts import holds_a_cut, loop_marks
 from rtsced_schemas import InputError, Network
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 LOOPED_BREAKER_PU = 1e-8
 STIFF_PU = 1e-6
 OPEN_PU = 1e6
 
 
-class Grid:
+class NetworkArrays:
     """A network as arrays, with nodes and branches in the order of their ids."""
 
     def __init__(self, network: Network) -> None:
         self.id, self.digest, self.base_mva = network.id, network.digest(), network.base_mva
-        self.nodes = {name: at for at, name in enumerate(sorted(n.id for n in network.nodes))}
+        self.node_ids = sorted(node.id for node in network.nodes)
+        self.nodes = {name: at for at, name in enumerate(self.node_ids)}
         branches = sorted(network.branches, key=lambda branch: branch.id)
         self.branch_ids = [branch.id for branch in branches]
         self.branches = {name: at for at, name in enumerate(self.branch_ids)}
@@ -48,17 +46,19 @@ class PowerFlow:
     the injections:  K z = p + F' s,  flows = F z - susceptance s.
     """
 
-    def __init__(self, grid: Grid, branches_out: frozenset[int]) -> None:
-        self.grid, self.branches_out = grid, branches_out
-        self._closed = np.ones(len(grid.branches), dtype=bool)
+    def __init__(self, network: NetworkArrays, branches_out: frozenset[int]) -> None:
+        self.network, self.branches_out = network, branches_out
+        self._closed = np.ones(len(network.branches), dtype=bool)
         self._closed[list(branches_out)] = False
-        count, closed = len(grid.nodes), np.flatnonzero(self._closed)
-        incidence = (_ones(closed, grid.start, count) - _ones(closed, grid.end, count)).tocsr()
+        count, closed = len(network.nodes), np.flatnonzero(self._closed)
+        incidence = (
+            _ones(closed, network.start, count) - _ones(closed, network.end, count)
+        ).tocsr()
         _, self.island = connected_components(abs(incidence).T @ abs(incidence), directed=False)
         self.first_nodes = np.unique(self.island, return_index=True)[1]
         self._free = np.delete(np.arange(count), self.first_nodes)
 
-        reactance = grid.reactance_pu.copy()
+        reactance = network.reactance_pu.copy()
         breakers = self._marks(np.flatnonzero(self._closed & (reactance == 0)))
         reactance[[branch for branch, mark in breakers.items() if mark]] = LOOPED_BREAKER_PU
         stiff = np.flatnonzero(self._closed & (np.abs(reactance) < STIFF_PU))
@@ -68,6 +68,7 @@ class PowerFlow:
         by_angle = sparse.diags_array(self.susceptance) @ across
         own_flow = _ones(stiff, np.cumsum(self._closed & ~soft) - 1, len(stiff))
         self.to_flows = sparse.hstack([by_angle, own_flow], format="csr")
+        self._from_flows = self.to_flows.T.tocsr()
         matrix = sparse.block_array(
             [
                 [across.T @ by_angle, across[stiff].T],
@@ -84,8 +85,8 @@ class PowerFlow:
             )
         except RuntimeError:
             raise InputError("the network has no power flow: its reactances cancel") from None
-        self._circulating = self.driven_by(grid.shift)
-        self._outage_factors: dict[tuple[int, str], Floats] = {}
+        self._circulating = self.driven_by(network.shift)
+        self._outage_factors: dict[tuple[int, str], list[float]] = {}
 
     def flows(self, injections: Floats) -> Floats:
         """Of injections that balance in each island."""
@@ -97,19 +98,20 @@ class PowerFlow:
     def nodal(self, per_mw_of_flow: Floats) -> Floats:
         """sum(value x dfax) at each node, against the first node of its island."""
         values = np.zeros(len(self.island))
-        values[self._free] = self.factors.solve(per_mw_of_flow @ self.to_flows)[: len(self._free)]
+        unknowns = self.factors.solve(self._from_flows @ per_mw_of_flow)
+        values[self._free] = unknowns[: len(self._free)]
         return values
 
     def driven_by(self, shifts: Floats) -> Floats:
         """The flows that phase shifts cause."""
-        unknowns = self.factors.solve(shifts @ self.to_flows)
+        unknowns = self.factors.solve(self._from_flows @ shifts)
         flows: Floats = self.to_flows @ unknowns - self.susceptance * shifts
         return flows
 
     def lost(self, contingency: str) -> list[int]:
-        return [b for b in self.grid.contingencies[contingency] if b not in self.branches_out]
+        return [b for b in self.network.contingencies[contingency] if b not in self.branches_out]
 
-    def outage_factors(self, branch: int, contingency: str) -> Floats:
+    def outage_factors(self, branch: int, contingency: str) -> list[float]:
         """The share of each lost branch's flow that moves to this one.
 
         Losing branches is the same as shifting their phases until they carry nothing.
@@ -117,12 +119,12 @@ class PowerFlow:
         if (branch, contingency) not in self._outage_factors:
             response = self._response(self.lost(contingency), branch)
             factors = -np.linalg.lstsq(response[:, :-1], response[:, -1])[0]
-            self._outage_factors[branch, contingency] = factors.astype(np.float64)
+            self._outage_factors[branch, contingency] = factors.tolist()
         return self._outage_factors[branch, contingency]
 
     def cancels(self, contingency: str) -> bool:
         """Whether the reactances that it leaves cancel, which is as good as a split."""
-        lost = self.lost(contingency) if contingency in self.grid.contingencies else []
+        lost = self.lost(contingency) if contingency in self.network.contingencies else []
         return bool(lost) and bool(np.linalg.norm(self._response(lost), -2) < 1 / OPEN_PU)
 
     def _response(self, lost: list[int], *others: int) -> Floats:
@@ -134,11 +136,13 @@ class PowerFlow:
     def splitting(self) -> set[str]:
         """The contingencies that would split an island."""
         marks = self._marks(np.flatnonzero(self._closed))
-        return {c for c in self.grid.contingencies if holds_a_cut(marks[b] for b in self.lost(c))}
+        return {
+            c for c in self.network.contingencies if holds_a_cut(marks[b] for b in self.lost(c))
+        }
 
     def _marks(self, branches: Indices) -> dict[int, int]:
         ends = zip(
-            self.grid.start[branches].tolist(), self.grid.end[branches].tolist(), strict=True
+            self.network.start[branches].tolist(), self.network.end[branches].tolist(), strict=True
         )
         return loop_marks(dict(zip(branches.tolist(), ends, strict=True)))
 

@@ -1,82 +1,70 @@
-"""Published prices follow from the pricing run's, by the shortage and surplus rules."""
+"""The prices that support a run, and the published LMPs that follow from them."""
 
-from collections.abc import Sequence
-from operator import itemgetter
+from functools import cached_property
 
 import numpy as np
 
-from rtsced.verify.failure import MW, PRICE, RELATIVE, expect, listed, near
-from rtsced.verify.groups import zone
-from rtsced.verify.power_flow import Floats
-from rtsced.verify.run import Run
-from rtsced.verify.system import System
-from rtsced_schemas import Result, Rules
-from rtsced_schemas.result import IslandResult
+from rtsced.verify.audit import Audit
+from rtsced.verify.columns import FieldColumns, Floats, first
+from rtsced.verify.failure import PRICE, RELATIVE, listed, mismatch
+from rtsced.verify.power_system import PowerSystem
 
 
-def check_energy_prices(system: System, result: Result, rules: Rules, pricing: Run) -> None:
-    islands = listed("islands", result.islands, system.islands)
-    short_of_reserve = np.zeros(len(islands))
-    shortfalls = {row.id: row.shortfall_mw for row in result.reserves}
-    for requirement in system.snapshot.reserve_requirements:
-        if shortfall_mw := shortfalls[requirement.id]:
-            reached = [system.island_of[at] for at in zone(system, requirement)]
-            where = slice(None) if requirement.resources is None else reached
-            short_of_reserve[where] = np.maximum(short_of_reserve[where], shortfall_mw)
-    for island, shortfall_mw in zip(islands, short_of_reserve.tolist(), strict=True):
-        supporting = pricing.proof.energy_prices.get(island.id)
-        # Whether a shortfall within the tolerance is one at all is the result's to say.
-        price, uncapped = _energy(island, supporting, shortfall_mw, rules, 0.0)
-        if not near(island.energy_price, price):
-            price, uncapped = _energy(island, supporting, shortfall_mw, rules, MW)
-        subject = f"island {island.id}"
-        expect("prices", subject, island, energy_price=price, uncapped_energy_price=uncapped)
-    live = [island for island in islands if island.energy_price is not None]
-    most_mw = max((island.load_mw for island in live), default=0.0)
-    largest = [island for island in live if island.load_mw >= most_mw - MW]
-    headline = result.energy_price, result.uncapped_energy_price
-    allowed = [(i.energy_price, i.uncapped_energy_price) for i in largest] or [(None, None)]
-    price, uncapped = headline if headline in allowed else allowed[0]
-    expect("prices", "the system", result, energy_price=price, uncapped_energy_price=uncapped)
+class SupportingPrices:
+    """One run's shadow prices, which the families fill in.
+
+    A resource has two more, which no result reports: c, the value of a MW of its capacity, and m,
+    that of a MW less of its committed minimum. Its answer is optimal if some c and m fit.
+    """
+
+    energy: Floats
+    """By island."""
+    congestion: Floats
+    """By node."""
+    stability_charge: Floats
+    """By resource: what a MW of energy or reserve pays under its stability limits."""
+    energy_margins: tuple[Floats, Floats]
+    """By resource: the least and the most that its output allows c - m to be."""
+    reserve_margins: tuple[Floats, Floats]
+    """By resource: the least and the most that its reserves allow c to be."""
+
+    def __init__(self, system: PowerSystem) -> None:
+        self._system = system
+
+    @cached_property
+    def at_resources(self) -> Floats:
+        """What a MW of energy earns."""
+        system = self._system
+        delivered = 1 - system.loss_sensitivity[system.node_of]
+        at_node = self.energy[system.island_of] * delivered + self.congestion[system.node_of]
+        return at_node - self.stability_charge
+
+    @cached_property
+    def tolerance(self) -> float:
+        """The solver's error grows with the largest price in play."""
+        largest = np.abs(np.concatenate([self.energy, self.congestion])).max(initial=0.0)
+        return PRICE + RELATIVE * float(largest)
 
 
-def _energy(
-    island: IslandResult, supporting: float | None, shortfall_mw: float, rules: Rules, zero: float
-) -> tuple[float | None, float | None]:
-    cap, floor = rules.pricing.shortage_cap, rules.pricing.surplus_price
-    if supporting is None:
-        return None, None
-    if island.shortage_mw > zero:
-        return cap, max(cap, supporting)
-    if island.surplus_mw > zero:
-        return floor, min(floor, supporting)
-    return min(supporting, cap) if shortfall_mw > zero else supporting, supporting
-
-
-def check_lmps(system: System, result: Result, congestion: Floats, slack: float) -> None:
+def check_lmps(audit: Audit, prices: SupportingPrices) -> None:
+    """lmp = energy + congestion + loss, where loss = -energy x loss sensitivity."""
+    system, result = audit.system, audit.result
     islands = listed("islands", result.islands, system.islands)
     energy = np.array([island.energy_price for island in islands], dtype=float)[system.island]
-    congestion = np.where(system.energised, congestion, np.nan)
-    loss = -energy * system.sensitivity
+    congestion = np.where(system.energised, prices.congestion, np.nan)
+    loss = -energy * system.loss_sensitivity
     lmp = energy + congestion + loss
-    prices = listed("lmps", result.lmps, system.nodes, key="node")
-    parts = {"energy": energy, "loss": loss, "congestion": congestion, "lmp": lmp}
-    _compare("node {node}", prices, parts, slack)
-    resources = listed("resources", result.resources, system.positions)
-    _compare("resource {id}", resources, {"lmp": lmp[system.node_of]}, slack)
-
-
-def _compare(subject: str, rows: Sequence[object], parts: dict[str, Floats], slack: float) -> None:
-    """In the arrays, NaN stands for null."""
-    fields = list(map(vars, rows))
-    for field, expected in parts.items():
-        found = np.array(list(map(itemgetter(field), fields)), dtype=float)
-        wrong = (np.abs(found - expected) > slack) | (np.isnan(found) != np.isnan(expected))
-        for at in np.flatnonzero(wrong).tolist():
-            value = None if np.isnan(expected[at]) else expected[at]
-            expect("prices", subject.format(**fields[at]), rows[at], within=slack, **{field: value})
-
-
-def price_slack(*prices: Floats) -> float:
-    """The solver's error grows with the largest price in play."""
-    return PRICE + RELATIVE * max(float(np.abs(values).max(initial=0.0)) for values in prices)
+    nodes, resources = FieldColumns(result.lmps), audit.published_resources
+    nodes.match("lmps", "node", system.node_ids)
+    for kind, ids, published, field, expected in (
+        ("node", system.node_ids, nodes, "energy", energy),
+        ("node", system.node_ids, nodes, "loss", loss),
+        ("node", system.node_ids, nodes, "congestion", congestion),
+        ("node", system.node_ids, nodes, "lmp", lmp),
+        ("resource", system.resource_ids, resources, "lmp", lmp[system.node_of]),
+    ):
+        found = published.numbers(field)
+        wrong = np.abs(found - expected) > prices.tolerance + RELATIVE * np.abs(expected)
+        if (at := first(wrong | (np.isnan(found) != np.isnan(expected)))) is not None:
+            values = (None if np.isnan(price) else price for price in (found[at], expected[at]))
+            raise mismatch("prices", f"{kind} {ids[at]}", field, *values)

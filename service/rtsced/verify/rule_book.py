@@ -10,8 +10,18 @@ from rtsced_schemas.result import PenaltySource
 from rtsced_schemas.rules import Valued
 
 
+def constraint_name(branch: str, contingency: str | None) -> str:
+    return branch if contingency is None else f"{branch}|{contingency}"
+
+
+def parse_constraint_name(name: str) -> tuple[str, str | None]:
+    """The branch and the contingency in a name that someone typed."""
+    branch, separator, contingency = name.partition("|")
+    return branch, contingency if separator else None
+
+
 @dataclass(frozen=True)
-class Penalty:
+class AppliedPenalty:
     steps: tuple[tuple[float, float], ...]
     """(overload at the step's end as a share of the target, price)"""
     source: PenaltySource
@@ -23,10 +33,14 @@ class Penalty:
         """The cost of the next MW of flow."""
         if overload_mw < 0:
             return 0.0
-        ahead = (price for end, price in self.steps[:-1] if overload_mw < end * abs(target_mw))
-        return next(ahead, self.steps[-1][1])
+        for end, price in self.steps[:-1]:
+            if overload_mw < end * abs(target_mw):
+                return price
+        return self.steps[-1][1]
 
     def cost(self, overload_mw: float, target_mw: float) -> float:
+        if overload_mw <= 0:
+            return 0.0
         total = start = 0.0
         for end, price in self.steps:
             end_mw = inf if end == inf else end * abs(target_mw)
@@ -36,12 +50,12 @@ class Penalty:
 
 
 @dataclass(frozen=True)
-class Terms:
+class ConstraintTerms:
     control_percent: float
     kind: ConstraintKind
     partner: str | None
     relaxed: bool
-    penalty: dict[RunName, Penalty]
+    penalty: dict[RunName, AppliedPenalty]
 
 
 class RuleBook:
@@ -64,20 +78,38 @@ class RuleBook:
                 scopes: list[str | None] = [*(agreement.constraints or ())]
                 for name in scopes or [None]:
                     self._agreements[agreement.partner, name].append(agreement)
-
-    def named(self) -> set[str]:
-        """Every constraint that a flowgate or a rule singles out."""
         agreed = (name for _, name in self._agreements if name)
-        return {*self._flowgates, *self._excepted, *self._overrides, *agreed}
+        self._named = {*self._flowgates, *self._excepted, *self._overrides, *agreed}
+        self.ordinary = self._terms([], [])
+        """The terms of a network row that no flowgate or rule singles out."""
 
-    def of_supplied(self, constraint: Constraint) -> Terms:
+    def singled_out(self) -> list[tuple[str, str | None]]:
+        """The branch and the contingency of every row that a flowgate or a rule names."""
+        return list(map(parse_constraint_name, self._named))
+
+    def of_supplied(self, constraint: Constraint) -> ConstraintTerms:
         return self._terms([constraint.id], [constraint])
 
-    def of_network(self, branch: str, contingency: str | None = None) -> Terms:
-        names = [branch] if contingency is None else [f"{branch}|{contingency}", branch]
+    def of_network(self, branch: str, contingency: str | None = None) -> ConstraintTerms:
+        names = [branch] if contingency is None else [constraint_name(branch, contingency), branch]
+        if self._named.isdisjoint(names):
+            return self.ordinary
         return self._terms(names, [self._flowgates[n] for n in names if n in self._flowgates])
 
-    def _terms(self, names: list[str], tags: list[Constraint] | list[Flowgate]) -> Terms:
+    def with_facilities(
+        self, branch: str, contingency: str | None
+    ) -> tuple[ConstraintTerms, dict[RunName, str]]:
+        """A network row's terms, and by run the facility whose violation it shares."""
+        shared = self.of_network(branch)
+        own = self.of_network(branch, contingency) if contingency else shared
+        if own is shared:
+            return own, dict.fromkeys(own.penalty, branch)
+        return own, {
+            run: branch if penalty == shared.penalty[run] else constraint_name(branch, contingency)
+            for run, penalty in own.penalty.items()
+        }
+
+    def _terms(self, names: list[str], tags: list[Constraint] | list[Flowgate]) -> ConstraintTerms:
         """Names and tags come with the most specific first."""
         m2m = next((tag.m2m for tag in tags if tag.m2m), None)
         percent = next((tag.control_percent for tag in tags if tag.control_percent), None)
@@ -87,7 +119,7 @@ class RuleBook:
             for agreement in (self._agreements.get((m2m.partner, name), []) if m2m else [])
         ]
         runs: list[RunName] = ["dispatch", "pricing"]
-        return Terms(
+        return ConstraintTerms(
             control_percent=self.rules.control_percent or percent or self._control_percent,
             kind=next((tag.kind for tag in tags if tag.kind), "thermal"),
             partner=m2m.partner if m2m else None,
@@ -95,12 +127,13 @@ class RuleBook:
             or not self._excepted.isdisjoint(names)
             or (bool(agreements) and agreements[0][1].when_violated == "relax"),
             penalty={
-                run: self._override(names, m2m, run) or self._standing(m2m, agreements, run)
+                run: self._override(names, m2m, run)
+                or self._agreed_or_default(m2m, agreements, run)
                 for run in runs
             },
         )
 
-    def _override(self, names: list[str], m2m: M2M | None, run: RunName) -> Penalty | None:
+    def _override(self, names: list[str], m2m: M2M | None, run: RunName) -> AppliedPenalty | None:
         usable = [
             override
             for name in names
@@ -110,24 +143,26 @@ class RuleBook:
         if not usable:
             return None
         latest = max(usable, key=lambda o: (o.effective_from, o.constraint == names[0], o.id))
-        return Penalty(_steps(latest), "override", latest.id)
+        return AppliedPenalty(_steps(latest), "override", latest.id)
 
-    def _standing(
+    def _agreed_or_default(
         self, m2m: M2M | None, agreements: list[tuple[str | None, Agreement]], run: RunName
-    ) -> Penalty:
+    ) -> AppliedPenalty:
         factors = self.rules.penalty_factors
         if not self._real_time:
             price = factors.day_ahead_dispatch if run == "dispatch" else factors.day_ahead_pricing
-            return Penalty(((inf, price),), "default")
+            return AppliedPenalty(((inf, price),), "default")
         if m2m is None:
-            return Penalty(((inf, factors.real_time),), "default")
-        agreed = (Penalty(_steps(a), "agreement", m2m.partner, n) for n, a in agreements if a.steps)
-        ours = next(agreed, Penalty(((inf, factors.real_time_m2m),), "m2m_default"))
+            return AppliedPenalty(((inf, factors.real_time),), "default")
+        agreed = (
+            AppliedPenalty(_steps(a), "agreement", m2m.partner, n) for n, a in agreements if a.steps
+        )
+        ours = next(agreed, AppliedPenalty(((inf, factors.real_time_m2m),), "m2m_default"))
         theirs = m2m.partner_marginal_value
         if m2m.role == "monitoring" or theirs is None or theirs >= ours.steps[-1][1]:
             return ours
         capped = tuple((end, min(price, theirs)) for end, price in ours.steps)
-        return Penalty(capped, "partner", m2m.partner, ours.scope)
+        return AppliedPenalty(capped, "partner", m2m.partner, ours.scope)
 
 
 def _steps(rule: Valued) -> tuple[tuple[float, float], ...]:

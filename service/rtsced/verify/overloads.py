@@ -5,49 +5,56 @@ from math import inf
 
 import numpy as np
 
-from rtsced.verify.constraints import Row, by_facility, network_terms
+from rtsced.verify.audit import Audit, ReportedRun
+from rtsced.verify.columns import Floats
+from rtsced.verify.constraints import ConstraintInRun
 from rtsced.verify.failure import MW, shown
-from rtsced.verify.outages import Batch
-from rtsced.verify.power_flow import Floats, PowerFlow
-from rtsced.verify.run import Run
-from rtsced.verify.terms import RuleBook, Terms
+from rtsced.verify.outages import OutageBatch
+from rtsced.verify.power_flow import NetworkArrays
+from rtsced.verify.rule_book import ConstraintTerms, constraint_name
+from rtsced_schemas.fields import RunName
 
 
-class Screen:
+class OverloadSearch:
     """Arrays clear nearly every row; each of the rest is then judged on its own terms."""
 
     def __init__(
-        self, power_flow: PowerFlow, book: RuleBook, rows: list[Row], runs: tuple[Run, Run]
+        self,
+        network: NetworkArrays,
+        audit: Audit,
+        facilities: dict[RunName, dict[str, list[ConstraintInRun]]],
     ) -> None:
-        self._grid, self._book, self._runs = power_flow.grid, book, runs
-        self._reported = {(row.published.id, row.published.direction) for row in rows}
-        self._facilities = {run.name: by_facility(rows, run) for run in runs}
-        self._same_flows = runs[0].flows is runs[1].flows
+        book = audit.book
+        self._network, self._book, self._runs = network, book, audit.runs
+        self._reported = {(row.id, row.direction) for row in audit.result.constraints}
+        self._facilities = facilities
+        self._same_flows = audit.dispatch.flows is audit.pricing.flows
         self._margin_mw = book.rules.pricing.relaxation_margin_mw
-        self._pairs: dict[str, list[int]] = {}
-        ordinary = book.of_network("")
-        self._share = np.full(len(self._grid.branches), ordinary.control_percent / 100)
-        self._relaxed = np.full(len(self._share), ordinary.relaxed)
-        for name in book.named():
-            branch, _, contingency = name.partition("|")
-            if (at := self._grid.branches.get(branch)) is None:
+        self._own_terms: dict[str, list[int]] = {}
+        """By contingency: the branches whose row under it is singled out, and always judged."""
+        self._share = np.full(len(network.branches), book.ordinary.control_percent / 100)
+        self._relaxed = np.full(len(self._share), book.ordinary.relaxed)
+        for branch, contingency in book.singled_out():
+            if (at := network.branches.get(branch)) is None:
                 continue
             if contingency:
-                self._pairs.setdefault(contingency, []).append(at)
+                self._own_terms.setdefault(contingency, []).append(at)
             else:
                 terms = book.of_network(branch)
                 self._share[at], self._relaxed[at] = terms.control_percent / 100, terms.relaxed
 
     def base_case(self) -> None:
         flows = [run.flows for run in self._runs]
-        target = self._share * self._grid.normal_mw
+        target = self._share * self._network.normal_mw
         for branch in np.flatnonzero(np.maximum(*map(np.abs, flows)) > target + MW).tolist():
-            self._judge(branch, None, flows[0][branch], flows[1][branch])
+            self._judge(branch, None, flows[0].item(branch), flows[1].item(branch))
 
-    def contingencies(self, batches: Iterable[Batch], unenforced: set[str]) -> int:
+    def contingencies(self, batches: Iterable[OutageBatch], unenforced: set[str]) -> int:
         """Returns how many there were."""
-        target = self._share * self._grid.emergency_mw
-        ceilings = [(target + self._allowance_mw(run, target) + MW)[:, None] for run in self._runs]
+        target = self._share * self._network.emergency_mw
+        ceilings = [
+            (target + self._reported_overload_mw(run, target) + MW)[:, None] for run in self._runs
+        ]
         lowest, count = np.minimum(*ceilings)[:, 0], 0
         for batch in batches:
             count += sum(name not in unenforced for name in batch.contingencies)
@@ -63,30 +70,30 @@ class Screen:
             raised_mw = np.where(eased, before + self._margin_mw - target[near, None], 0.0)
             over = (before > ceilings[0][near]) | (after - raised_mw > ceilings[1][near])
             suspects = [(near[row], column) for row, column in np.argwhere(over).tolist()]
-            for column, name in enumerate(batch.contingencies if self._pairs else ()):
-                suspects += [(branch, column) for branch in self._pairs.get(name, ())]
+            for column, name in enumerate(batch.contingencies if self._own_terms else ()):
+                suspects += [(branch, column) for branch in self._own_terms.get(name, ())]
             for at in suspects:
                 if (name := batch.contingencies[at[1]]) not in unenforced:
-                    self._judge(int(at[0]), name, dispatch[at], pricing[at])
+                    self._judge(int(at[0]), name, dispatch.item(at), pricing.item(at))
         return count
 
-    def _allowance_mw(self, run: Run, target: Floats) -> Floats:
-        """An overload that is surely no worse than a reported one."""
-        allowance = np.zeros(len(target))
+    def _reported_overload_mw(self, run: ReportedRun, target: Floats) -> Floats:
+        """By branch: an overload that is surely no worse than a reported one."""
+        overload_mw = np.zeros(len(target))
         for name, rows in self._facilities[run.name].items():
-            if (branch := self._grid.branches.get(name)) is not None:
-                flat = len(rows[0].terms.penalty[run.name].steps) == 1
-                alike = (r for r in rows if flat or r.target_mw(run) <= target[branch] + 1e-6)
-                allowance[branch] = max([0.0, *(row.overload_mw(run) for row in alike)])
-        return allowance
+            if (branch := self._network.branches.get(name)) is not None:
+                flat = len(rows[0].penalty.steps) == 1
+                alike = (r for r in rows if flat or r.target_mw <= target[branch] + 1e-6)
+                overload_mw[branch] = max([0.0, *(row.overload_mw for row in alike)])
+        return overload_mw
 
     def _judge(self, branch: int, contingency: str | None, before: float, after: float) -> None:
         """A row with these flows in the dispatch run and in the pricing run."""
-        name = self._grid.branch_ids[branch]
-        terms, facility = network_terms(self._book, name, contingency)
-        rating = self._grid.emergency_mw if contingency else self._grid.normal_mw
+        name = self._network.branch_ids[branch]
+        terms, facility = self._book.with_facilities(name, contingency)
+        rating = self._network.emergency_mw if contingency else self._network.normal_mw
         target = float(rating[branch]) * terms.control_percent / 100
-        row_id = f"{name}|{contingency}" if contingency else name
+        row_id = constraint_name(name, contingency)
         for run, flow in zip(self._runs, (before, after), strict=True):
             direction = "forward" if flow > 0 else "reverse"
             if run.name == "pricing" and terms.relaxed and np.sign(flow) * before > target - MW:
@@ -101,10 +108,12 @@ class Screen:
                     f"target of {shown(target)}, and no row as bad is reported",
                 )
 
-    def _covered(self, run: Run, facility: str, terms: Terms, mw: float, target: float) -> bool:
+    def _covered(
+        self, run: ReportedRun, facility: str, terms: ConstraintTerms, mw: float, target: float
+    ) -> bool:
         rows = self._facilities[run.name].get(facility, [])
         cost = terms.penalty[run.name].cost(mw, target)
         if cost > 0:
-            return cost <= max((row.cost(run, MW) for row in rows), default=0.0)
-        worst_mw = max((row.overload_mw(run) for row in rows), default=-inf)
-        return run.name == "pricing" or mw <= worst_mw or any(r.cost(run, MW) > 0 for r in rows)
+            return cost <= max((row.cost(MW) for row in rows), default=0.0)
+        worst_mw = max((row.overload_mw for row in rows), default=-inf)
+        return run.name == "pricing" or mw <= worst_mw or any(r.cost(MW) > 0 for r in rows)

@@ -1,0 +1,71 @@
+"""A result under check: its inputs, and its two runs as arrays."""
+
+from rtsced.verify.columns import FieldColumns, Floats, Mask
+from rtsced.verify.failure import Check, VerificationError, require_ids
+from rtsced.verify.outages import Outages
+from rtsced.verify.power_system import PowerSystem
+from rtsced.verify.rule_book import RuleBook
+from rtsced_schemas import Result
+from rtsced_schemas.fields import RunName
+from rtsced_schemas.result import RunProof
+
+
+class ReportedRun:
+    """What a result says of one run. The families fill it in as they read the result.
+
+    Arrays are by resource, in the order of the ids, unless they say otherwise.
+    """
+
+    mw: Floats
+    low_mw: Floats
+    high_mw: Floats
+    """From low_mw to here is the output that each resource can reach in this run."""
+    reserve_mw: Floats
+    """The sum over the products."""
+    offers_reserve: Mask
+    committable: Mask
+    """The run may commit the resource in part."""
+    injections: Floats
+    """By node."""
+    flows: Floats
+    """By branch."""
+
+    def __init__(self, name: RunName, proof: RunProof) -> None:
+        self.name, self.proof = name, proof
+
+    def failure(self, check: Check, message: str) -> VerificationError:
+        return VerificationError(check, f"{message}, in the {self.name} run")
+
+
+class Audit:
+    """Where no pricing run was made, the dispatch run must serve as its answer too."""
+
+    def __init__(
+        self,
+        system: PowerSystem,
+        book: RuleBook,
+        outages: Outages | None,
+        result: Result,
+        complete: bool,
+    ) -> None:
+        self.system, self.book, self.outages = system, book, outages
+        self.result, self.complete = result, complete
+        self.contingencies_screened: int | None = 0
+
+        if [proof.run for proof in result.runs] not in (["dispatch"], ["dispatch", "pricing"]):
+            raise VerificationError("inputs", "runs: should be dispatch, or dispatch and pricing")
+        for proof in result.runs:
+            named = [*proof.mw, *proof.reserves, *proof.commitments]
+            system.require_resources(f"runs[{proof.run}]", named)
+        if result.runs[0].mw or result.runs[0].reserves:
+            raise VerificationError("inputs", "runs[dispatch]: differs from the published dispatch")
+        self.dispatch = ReportedRun("dispatch", result.runs[0])
+        self.pricing = ReportedRun("pricing", result.runs[-1])
+        self.runs = self.dispatch, self.pricing
+        self.published_resources = FieldColumns(result.resources)
+        self.published_resources.match("resources", "id", system.resource_ids)
+
+    def require_prices(self, field: str, ids: list[str]) -> None:
+        """Each run gives a price for each of these, and for nothing else."""
+        for proof in self.result.runs:
+            require_ids(f"runs[{proof.run}].{field}", getattr(proof, field), ids)

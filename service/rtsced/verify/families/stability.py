@@ -1,0 +1,122 @@
+"""Stability limits on groups of resources.
+
+Limits  sum(output + reserves) <= limit, over a real_power group. The limit is never below what
+        the group can ramp down to.
+Prices  A limit's price is not negative, and is 0 unless the limit is reached. Each member pays it
+        on every MW of energy and reserve.
+Totals  A resource's stability_reduction_mw is what station limits took from it, plus what it
+        would add at its LMP but for a limit that is reached.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from rtsced.verify.audit import Audit, ReportedRun
+from rtsced.verify.columns import Indices
+from rtsced.verify.failure import MW, PRICE, expect, listed, mismatch, shown
+from rtsced.verify.family import FamilyCheck
+from rtsced.verify.prices import SupportingPrices
+from rtsced_schemas import OfferBlock
+
+
+@dataclass(frozen=True)
+class RealPowerLimit:
+    id: str
+    members: Indices
+    limit_mw: float
+
+    def room_mw(self, run: ReportedRun) -> float:
+        return self.limit_mw - float((run.mw[self.members] + run.reserve_mw[self.members]).sum())
+
+
+def real_power_limits(audit: Audit) -> list[RealPowerLimit]:
+    limits = []
+    for limit in audit.system.snapshot.stability_limits:
+        if limit.kind == "real_power":
+            members = audit.system.find_resources(limit.resources)
+            floor_mw = float(audit.dispatch.low_mw[members].sum())
+            limits.append(RealPowerLimit(limit.id, members, max(limit.limit_mw, floor_mw)))
+    return limits
+
+
+class StabilityCheck(FamilyCheck):
+    def read(self) -> None:
+        self._limits = real_power_limits(self.audit)
+        self.audit.require_prices("stability_prices", [limit.id for limit in self._limits])
+
+    def check_limits(self, run: ReportedRun) -> None:
+        for limit in self._limits:
+            if (room_mw := limit.room_mw(run)) < -MW:
+                raise run.failure(
+                    "limits", f"stability limit {limit.id} is exceeded by {shown(-room_mw)} MW"
+                )
+
+    def add_prices(self, run: ReportedRun, prices: SupportingPrices) -> None:
+        prices.stability_charge = np.zeros(len(run.mw))
+        for limit in self._limits:
+            price = run.proof.stability_prices[limit.id]
+            if price < -PRICE or (price > PRICE and limit.room_mw(run) > MW):
+                raise run.failure(
+                    "optimality",
+                    f"stability limit {limit.id} is priced at {shown(price)} "
+                    f"with {shown(limit.room_mw(run))} MW of room",
+                )
+            prices.stability_charge[limit.members] += price
+
+    def check_totals(self) -> None:
+        room_mw = {limit.id: limit.room_mw(self.audit.dispatch) for limit in self._limits}
+        self._check_reductions(room_mw)
+        given = self.system.snapshot.stability_limits
+        enforced_mw = {limit.id: limit.limit_mw for limit in self._limits}
+        ids = [limit.id for limit in given]
+        rows = listed("stability_limits", self.audit.result.stability_limits, ids)
+        for limit, row in zip(given, rows, strict=True):
+            subject = f"stability limit {limit.id}"
+            limit_mw = enforced_mw.get(limit.id, limit.limit_mw)
+            expect("totals", subject, row, kind=limit.kind, limit_mw=limit_mw)
+            if room_mw.get(limit.id, 0.0) > MW:
+                expect("totals", subject, row, binding=False, reduction_mw=0.0)
+
+    def _check_reductions(self, room_mw: dict[str, float]) -> None:
+        """The MW that earn no lost opportunity cost."""
+        system, dispatch = self.system, self.audit.dispatch
+        least_room_mw: dict[int, float] = {}
+        for limit in self._limits:
+            for at in limit.members.tolist() if room_mw[limit.id] <= MW else ():
+                least_room_mw[at] = min(room_mw[limit.id], least_room_mw.get(at, inf))
+        taken_mw: dict[int, float] = defaultdict(float)
+        for given in system.snapshot.stability_limits:
+            if given.kind == "station":
+                for name, mw in (given.reductions_mw or {}).items():
+                    taken_mw[system.positions[name]] += mw
+        published = self.audit.published_resources
+        reductions = published.values("stability_reduction_mw")
+        excluded = published.values("lost_opportunity_excluded")
+        if not (least_room_mw or taken_mw or any(reductions) or any(excluded)):
+            return
+        for at, lmp in enumerate(published.values("lmp")):
+            found, room = reductions[at], least_room_mw.get(at, inf)
+            if not (found or excluded[at] or room <= MW or at in taken_mw):
+                continue
+            least = most = taken_mw.get(at, 0.0)
+            if room <= MW and lmp is not None:
+                offer, high, output = system.offers[at], dispatch.high_mw[at], dispatch.mw[at]
+                most += max(0.0, min(high, _economic_mw(offer, lmp + PRICE)) - output)
+                # With more room than this, the engine need not count the limit as reached.
+                if room <= 1e-7:
+                    least += max(0.0, min(high, _economic_mw(offer, lmp - PRICE)) - output)
+            subject = f"resource {system.resource_ids[at]}"
+            if not least - MW <= found <= most + MW:
+                nearest = least if found < least else most
+                raise mismatch("totals", subject, "stability_reduction_mw", found, nearest)
+            if not 0 < found <= MW and excluded[at] != (found > 0):
+                field = "lost_opportunity_excluded"
+                raise mismatch("totals", subject, field, excluded[at], found > 0)
+
+
+def _economic_mw(offer: list[OfferBlock], price: float) -> float:
+    """The end of the last block that is offered below this price."""
+    return max((block.up_to_mw for block in offer if block.price < price), default=-inf)

@@ -1,0 +1,165 @@
+"""A snapshot laid over its nodes: islands, the reference, losses and flows."""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from rtsced.verify.columns import FieldColumns, Floats, Indices
+from rtsced.verify.failure import VerificationError
+from rtsced.verify.power_flow import PowerFlow
+from rtsced_schemas import InputError, OfferBlock, Snapshot
+
+
+class PowerSystem:
+    """Arrays by node and by resource are in the order of the ids."""
+
+    def __init__(
+        self, snapshot: Snapshot, power_flow: PowerFlow | None, lossless_mw: dict[str, float]
+    ) -> None:
+        self.snapshot, self.power_flow = snapshot, power_flow
+        if power_flow:
+            self.node_ids, self.nodes = power_flow.network.node_ids, power_flow.network.nodes
+            self.island = power_flow.island
+            self.islands = [self.node_ids[node] for node in power_flow.first_nodes.tolist()]
+        else:
+            self.node_ids = sorted(_named_nodes(snapshot))
+            self.nodes = {name: at for at, name in enumerate(self.node_ids)}
+            self.island, self.islands = np.zeros(len(self.nodes), dtype=np.intp), ["SYSTEM"]
+        self._read_resources()
+        self.live = np.zeros(len(self.islands), dtype=bool)
+        """By island: it has an online resource."""
+        self.live[self.island_of[self.online]] = True
+        self.energised = self.live[self.island]
+
+        self.loads = self._initial_loads = self._by_node(snapshot.loads)
+        if snapshot.initial_loads is not None:
+            self._initial_loads = self._by_node(snapshot.initial_loads)
+        demand = np.maximum(self.loads, 0.0)
+        island_demand = self.by_island(demand)
+        weights = np.where((island_demand > 0)[self.island], demand, 1.0)
+        self._reference = weights / self.by_island(weights)[self.island]
+        self.dfax = {
+            c.id: (self._find_nodes(c.dfax), _values(c.dfax)) for c in snapshot.constraints
+        }
+        self.zones = {
+            r.id: slice(None) if r.resources is None else self.find_resources(r.resources)
+            for r in snapshot.reserve_requirements
+        }
+        """The resources that count toward each reserve requirement."""
+
+        self._line_losses = np.zeros(len(self.nodes))
+        if power_flow and snapshot.compute_losses:
+            self.loss_sensitivity, self._loss_offset = self._linearise(power_flow, lossless_mw)
+        else:
+            self.loss_sensitivity = self._by_node(snapshot.loss_sensitivities) * self.energised
+            self._loss_offset = np.zeros(len(self.islands))
+            if snapshot.loss_offset_mw:
+                shares = self.live * (island_demand if island_demand[self.live].any() else 1.0)
+                self._loss_offset = snapshot.loss_offset_mw * shares / (shares.sum() or 1.0)
+
+    def _read_resources(self) -> None:
+        self.resources = resources = FieldColumns(self.snapshot.resources)
+        resources.sort("id")
+        self.resource_ids: list[str] = resources.values("id")
+        self.node_of = self._find_nodes(resources.values("node"))
+        self.island_of: Indices = self.island[self.node_of]
+        self.online = np.array(resources.values("online"), dtype=bool)
+        self.min_mw, self.max_mw = resources.numbers("min_mw"), resources.numbers("max_mw")
+        self.initial_mw = resources.numbers("initial_mw")
+        self.offers: list[list[OfferBlock]] = resources.values("offer")
+        self.last_blocks = FieldColumns([offer[-1] for offer in self.offers])
+        self.economic_max_mw = np.minimum(self.max_mw, self.last_blocks.numbers("up_to_mw"))
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """Of the resources."""
+        return dict(zip(self.resource_ids, range(len(self.resource_ids)), strict=True))
+
+    @cached_property
+    def initial_injections(self) -> Floats:
+        initial_mw = np.where(np.isnan(self.initial_mw), 0.0, self.initial_mw)
+        return self._generation(initial_mw) - self._initial_loads
+
+    def find_resources(self, names: Collection[str]) -> Indices:
+        return np.fromiter(map(self.positions.__getitem__, names), np.intp, len(names))
+
+    def require_resources(self, field: str, names: Collection[str]) -> None:
+        """A result names no resource that the snapshot lacks."""
+        if names and (unknown := set(names).difference(self.positions)):
+            raise VerificationError("inputs", f"{field}: {min(unknown)} is not in the inputs")
+
+    def by_resource(self, values: Mapping[str, float], otherwise: Floats) -> Floats:
+        spread = otherwise.copy()
+        spread[self.find_resources(values)] = _values(values)
+        return spread
+
+    def _by_node(self, values: Mapping[str, float]) -> Floats:
+        spread = np.zeros(len(self.nodes))
+        if values:
+            spread[self._find_nodes(values)] = _values(values)
+        return spread
+
+    def by_island(self, values: Floats) -> Floats:
+        if len(self.islands) == 1:
+            return np.array([values.sum()])
+        return np.bincount(self.island, values, len(self.islands)).astype(np.float64)
+
+    def injections(self, mw: Floats) -> Floats:
+        return self._generation(mw) - self.loads
+
+    def losses(self, injections: Floats) -> Floats:
+        return self._loss_offset + self.by_island(self.loss_sensitivity * injections)
+
+    def flows(self, injections: Floats) -> Floats:
+        """On every branch. What an island's injections leave over goes to its reference."""
+        if self.power_flow is None:
+            return np.zeros(0)
+        net = injections - self._line_losses
+        flows = self.power_flow.flows(net - self._reference * self.by_island(net)[self.island])
+        return np.where(self.energised[self.power_flow.network.start], flows, 0.0)
+
+    def nodal(self, per_mw_of_flow: Floats) -> Floats:
+        """sum(value x dfax) at each node, against the load-weighted reference."""
+        if self.power_flow is None:
+            return np.zeros(len(self.nodes))
+        values = self.power_flow.nodal(per_mw_of_flow)
+        values -= self.by_island(values * self._reference)[self.island]
+        return values
+
+    def _linearise(self, flow: PowerFlow, lossless_mw: dict[str, float]) -> tuple[Floats, Floats]:
+        """Sensitivities and offsets of losses = sum(resistance x flow ** 2 / base_mva)."""
+        start = self.initial_injections
+        if np.isnan(self.initial_mw[self.online]).any():
+            self.require_resources("lossless_mw", lossless_mw)
+            start = self.injections(self.by_resource(lossless_mw, np.zeros(len(self.online))))
+        network, flows = flow.network, self.flows(start)
+        per_mw = network.resistance_pu * flows / network.base_mva
+        for ends in (network.start, network.end):
+            self._line_losses += np.bincount(ends, per_mw * flows / 2, len(self.nodes))
+        sensitivity = self.nodal(2 * per_mw)
+        return sensitivity, self.by_island(self._line_losses - sensitivity * start)
+
+    def _generation(self, mw: Floats) -> Floats:
+        return np.bincount(self.node_of, mw, len(self.nodes)).astype(np.float64)
+
+    def _find_nodes(self, names: Collection[str]) -> Indices:
+        try:
+            return np.fromiter(map(self.nodes.__getitem__, names), np.intp, len(names))
+        except KeyError as error:
+            raise InputError(f"node {error} is not in the network") from None
+
+
+def _values(values: Mapping[str, float]) -> Floats:
+    return np.fromiter(values.values(), np.float64, len(values))
+
+
+def _named_nodes(snapshot: Snapshot) -> set[str]:
+    return {
+        *snapshot.loads,
+        *(snapshot.initial_loads or ()),
+        *snapshot.loss_sensitivities,
+        *(resource.node for resource in snapshot.resources),
+        *chain.from_iterable(constraint.dfax for constraint in snapshot.constraints),
+    }
