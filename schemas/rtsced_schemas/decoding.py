@@ -4,7 +4,7 @@ import json
 import tomllib
 from collections import Counter
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails, from_json, to_json
@@ -12,7 +12,9 @@ from pydantic_core import ErrorDetails, from_json, to_json
 from rtsced_schemas import limits
 from rtsced_schemas.base import MOST_ERRORS
 from rtsced_schemas.errors import InputError
+from rtsced_schemas.offer_reuse import OfferReuse
 from rtsced_schemas.rules import Rules
+from rtsced_schemas.snapshot import Snapshot
 from rtsced_schemas.text import read_bytes, to_text
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -20,7 +22,10 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def decode(model: type[Model], payload: bytes) -> Model:
     """A JSON message, plain or gzipped."""
-    return validate(model, parse_json(to_text(payload)))
+    text = to_text(payload)
+    if model is Snapshot and (snapshot := _SNAPSHOTS.decode(text)) is not None:
+        return cast(Model, snapshot)
+    return validate(model, parse_json(text))
 
 
 def load(model: type[Model], path: Path | str) -> Model:
@@ -48,7 +53,7 @@ def validate(model: type[Model], data: Any) -> Model:
 
 def require_few_values(text: str) -> None:
     """Checked before parsing, which would take memory for each."""
-    if sum(map(text.count, ",[{")) > limits.VALUES:
+    if len(text) > limits.VALUES and sum(map(text.count, ",[{")) > limits.VALUES:
         raise InputError(f"more values than the limit of {limits.VALUES:,}")
 
 
@@ -59,13 +64,17 @@ def parse_json(text: str) -> Any:
         data = from_json(text)
         # A repeated key loses a colon on the way back out. Counting is several times faster
         # than a hook on every object; an escaped colon could hide the loss.
-        if "\\u003" in text or to_json(data).count(b":") != text.count(":"):
+        escaped = "\\" in text and "\\u003" in text
+        if escaped or to_json(data).count(b":") != text.count(":"):
             json.loads(text, object_pairs_hook=_refuse_repeats)
     except ValueError as error:
         if "recursion limit" in str(error):
             raise InputError(f"nesting is deeper than the limit of {limits.NESTING}") from None
         raise InputError(f"not valid JSON: {error}") from None
     return data
+
+
+_SNAPSHOTS = OfferReuse(parse_json)
 
 
 def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:

@@ -1,6 +1,6 @@
 """The state of the grid for one interval."""
 
-from itertools import pairwise
+from math import inf
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -66,21 +66,19 @@ class Resource(Part):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.min_mw > self.max_mw:
-            raise ValueError(f"min_mw {self.min_mw:g} is above max_mw {self.max_mw:g}")
-        for below, above in pairwise(self.offer):
-            if above.up_to_mw <= below.up_to_mw:
-                raise ValueError(
-                    f"offer: up_to_mw must rise, but {above.up_to_mw:g} follows {below.up_to_mw:g}"
-                )
-            if above.price < below.price:
-                raise ValueError(
-                    f"offer: price must not fall, but {above.price} follows {below.price}"
-                )
-        if self.offer[-1].up_to_mw < self.min_mw:
-            raise ValueError(
-                f"offer ends at {self.offer[-1].up_to_mw:g} MW, below min_mw {self.min_mw:g}"
-            )
+        min_mw = self.min_mw
+        if min_mw > self.max_mw:
+            raise ValueError(f"min_mw {min_mw:g} is above max_mw {self.max_mw:g}")
+        last_mw = last_price = -inf
+        for block in self.offer:
+            mw, price = block.up_to_mw, block.price
+            if mw <= last_mw:
+                raise ValueError(f"offer: up_to_mw must rise, but {mw:g} follows {last_mw:g}")
+            if price < last_price:
+                raise ValueError(f"offer: price must not fall, but {price} follows {last_price}")
+            last_mw, last_price = mw, price
+        if last_mw < min_mw:
+            raise ValueError(f"offer ends at {last_mw:g} MW, below min_mw {min_mw:g}")
         return self
 
 
@@ -186,7 +184,7 @@ class Snapshot(Message):
     @model_validator(mode="after")
     def _unique_ids(self) -> Self:
         for field in ("resources", "constraints", "stability_limits", "reserve_requirements"):
-            require_unique(field, (item.id for item in getattr(self, field)))
+            require_unique(field, [item.id for item in getattr(self, field)])
         require_unique("flowgates", (flowgate.constraint_id for flowgate in self.flowgates))
         require_unique("branches_out", self.branches_out)
         return self
@@ -203,6 +201,8 @@ class Snapshot(Message):
 
     @model_validator(mode="after")
     def _groups_name_resources(self) -> Self:
+        if not (self.stability_limits or self.reserve_requirements):
+            return self
         known = {resource.id for resource in self.resources}
         for field in ("stability_limits", "reserve_requirements"):
             for group in getattr(self, field):
@@ -215,6 +215,8 @@ class Snapshot(Message):
 
     @model_validator(mode="after")
     def _initial_mw_behind_flows(self) -> Self:
+        if not self.constraints:
+            return self
         lacking = {r.node: r.id for r in self.resources if r.online and r.initial_mw is None}
         for constraint in self.constraints:
             if nodes := lacking.keys() & constraint.dfax.keys():
