@@ -20,8 +20,9 @@ lint: $(VENV)/.dev
 schemas: $(VENV)/.dev
 	$(BIN)/rtsced schema --out schemas/json
 
+# For a part of it: make bench ARGS='--cases ACTIVSg10k-full --skip verify'
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.scale $(ARGS)
 
 bench-pglib: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.pglib

@@ -1,8 +1,9 @@
-"""The engine from 2,000 to 70,000 buses, beside Egret and PyPSA, as Markdown tables.
+"""This build beside the release, Egret and PyPSA, from 2,000 to 70,000 buses, as Markdown tables.
 
     python -m benchmarks.scale
-    python -m benchmarks.scale --cases ACTIVSg25k --skip peers latency
+    python -m benchmarks.scale --cases ACTIVSg10k-full ACTIVSg25k --skip peers verify
 
+Each case's rows go to standard error as they are measured, and the whole report to standard output.
 The status is 1 if an answer is wrong or a step breaks. A missed target only shows in the tables.
 """
 
@@ -11,17 +12,23 @@ import argparse
 import os
 import platform
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
+from benchmarks import release
 from benchmarks.peers.environment import pinned, python_in
-from benchmarks.speed.cases import CASES, WARM_UPS
-from benchmarks.speed.process import ROOT, run
-from benchmarks.speed.tables import Measured, markdown
+from benchmarks.speed.builds import CURRENT, RELEASE
+from benchmarks.speed.cases import BACKTEST, CASES, WARM_UPS
+from benchmarks.speed.measured import Measured
+from benchmarks.speed.process import run, run_in_turns
+from benchmarks.speed.tables import markdown
 
+SKIPPABLE = ("release", "peers", "egret", "pypsa", "verify", "verify-70k", "latency", "backtest")
 PEER_SECONDS = {"Egret": 300, "PyPSA": 100}  # for all of its intervals on one case
 PEER_MEMORY_GB = 8
 
@@ -34,8 +41,14 @@ METHOD = """\
   has the case's own loads. Later ones are a synthetic day's, around its peak, with every load
   moving. A topology change also opens one more highly rated branch. Binding and violated count
   facilities in the first interval.
+- **The full market.** Cases ending in `-full` have eight blocks an offer, computed losses, reserves
+  on every unit and fast-start units, and lose each branch against 1.1 x its rating, with control at
+  95%. In `-ramps` each of the five later intervals also starts from the dispatch before it;
+  `-energy` has the same offers and outages alone.
 - **Engine.** `Engine.solve`, from a parsed snapshot to a full result. A first interval includes
-  `Engine(network)`. Time in GLOP includes handing it the model.
+  `Engine(network)`.
+- **The release.** It runs on the same libraries and files as this build. The two take each interval
+  in turn, one stopped while the other runs, and their whole results are compared.
 - **Egret.** `solve_dcopf` with lazy PTDF rows, or `solve_scopf`, from a filled `ModelData` to the
   solved one. It has no public call that keeps a model, so a later interval builds one again,
   starting from the branches that were at their limits (`lazy: False`).
@@ -51,6 +64,8 @@ METHOD = """\
 - **Through Mosquitto.** From publishing a snapshot's bytes to receiving those of `lmp`, on
   loopback at QoS 1 without TLS, with `rtsced serve` at its defaults. The first interval is left
   out. `Engine.solve` is timed on the same snapshots in turn, and must give the same prices.
+- **Back-test.** `rtsced-sim backtest` on two cores, one build after the other. The rate once
+  started leaves out the first two batches, which wait for processes to start.
 """
 
 
@@ -61,11 +76,22 @@ def arguments() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("--cases", nargs="+", choices=CASES, default=list(CASES), help="default: all")
-    add("--skip", nargs="+", choices=("peers", "egret", "pypsa", "verify", "latency"), default=[])
-    add("--peers-env", type=Path, default=ROOT / ".venv-peers", help="made if it is not there")
+    names = [*CASES, BACKTEST]
+    add("--cases", nargs="+", choices=names, default=names, help="default: all")
+    add("--skip", nargs="+", choices=SKIPPABLE, default=[])
+    add("--backtest-days", type=int, default=14, choices=range(2, 367), metavar="N")
+    add(
+        "--peers-env",
+        type=Path,
+        default=release.ROOT / ".venv-peers",
+        help="made if it is not there",
+    )
     add("--peer-seconds", type=float, help=f"each peer's limit on a case (default: {PEER_SECONDS})")
-    return parser.parse_args()
+    options = parser.parse_args()
+    options.backtest = BACKTEST in options.cases and "backtest" not in options.skip
+    options.cases = [name for name in CASES if name in options.cases]
+    options.builds = [build for build in (RELEASE, CURRENT) if build not in options.skip]
+    return options
 
 
 def peers_of(name: str, skip: list[str]) -> list[str]:
@@ -96,9 +122,13 @@ def prepare(folder: Path) -> dict[str, int]:
 
 
 def measure(folder: Path, options: argparse.Namespace) -> Measured:
-    case = Measured(folder.name, prepare(folder), run("benchmarks.speed.engine", folder))
+    case = Measured(folder.name, prepare(folder))
+    engines = run_in_turns("benchmarks.speed.engine", folder, options.builds)
+    case.engine, case.release = engines[CURRENT], engines.get(RELEASE)
     if case.engine.failure:
         return case
+    if case.release and not case.release.failure:
+        case.sameness = run("benchmarks.speed.sameness", folder)
     for peer in peers_of(case.name, options.skip):
         case.peers[peer] = run(
             f"benchmarks.peers.{peer.lower()}",
@@ -107,11 +137,27 @@ def measure(folder: Path, options: argparse.Namespace) -> Measured:
             seconds=options.peer_seconds or PEER_SECONDS[peer],
             memory_gb=PEER_MEMORY_GB,
         )
-    if "verify" not in options.skip:
+    skips_long_proof = case.name == "ACTIVSg70k" and "verify-70k" in options.skip
+    if "verify" not in options.skip and not skips_long_proof:
         case.proof = run("benchmarks.speed.proof", folder)
     if "latency" not in options.skip and CASES[case.name].through_broker:
-        case.latency = run("benchmarks.speed.latency", folder)
+        case.latency = run("benchmarks.speed.latency", folder, *options.builds)
     return case
+
+
+def measure_all(scratch: Path, options: argparse.Namespace) -> Iterator[Measured]:
+    for name in WARM_UPS:
+        prepare(scratch / name)
+    # Kernels are compiled here, which would otherwise count in the first case's peak memory.
+    run_in_turns("benchmarks.speed.engine", scratch / "warm-engine", options.builds)
+    if options.backtest:
+        arguments = scratch / BACKTEST, str(options.backtest_days), *options.builds
+        seconds = 900 + 30 * options.backtest_days
+        step = run("benchmarks.speed.backtest", *arguments, seconds=seconds)
+        yield Measured(BACKTEST, backtest=step)
+    for name in options.cases:
+        yield measure(scratch / name, options)
+        shutil.rmtree(scratch / name)
 
 
 def machine(load: float) -> str:
@@ -128,24 +174,26 @@ def machine(load: float) -> str:
         f"## Hardware\n\n{names[0] if names else platform.machine()}, {os.cpu_count()} cores, "
         f"{memory_gb:.0f} GB, {platform.system()}; load average {load:.1f} at the start.\n"
         f"Python {platform.python_version()}, {', '.join(versions)}.\n"
+        f"The release is commit {release.COMMIT}.\n"
     )
 
 
 def main() -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # or a stopped step would stay
     options = arguments()
     require_programs(options)
     hardware = machine(load=os.getloadavg()[0])
+    if RELEASE in options.builds:
+        release.installed()
     if any(peers_of(name, options.skip) for name in options.cases):
         python_in(options.peers_env)
+    cases = []
     with tempfile.TemporaryDirectory(prefix="rtsced-bench-") as scratch:
-        for name in WARM_UPS:
-            prepare(Path(scratch, name))
-        cases = [measure(Path(scratch, name), options) for name in CASES if name in options.cases]
+        for case in measure_all(Path(scratch), options):
+            print(f"\n{markdown([case])}", file=sys.stderr)
+            cases.append(case)
     print(f"{markdown(cases)}{METHOD}\n{hardware}")
-    faults = [fault for case in cases for fault in case.faults()]
-    if faults:
-        print("## Faults\n", *(f"- {fault}" for fault in faults), sep="\n")
-    return 1 if faults else 0
+    return 1 if any(fault for case in cases for fault in case.faults()) else 0
 
 
 if __name__ == "__main__":

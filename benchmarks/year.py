@@ -6,78 +6,16 @@ The exit status is 1 if an interval failed or memory grew. Speeds are reported b
 """
 
 import argparse
-import os
-import shutil
-import subprocess
 import sys
-import time
-from contextlib import suppress
-from dataclasses import dataclass
-from datetime import date, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import psutil
 import pyarrow.dataset as ds
 
+from benchmarks.speed.backtest import BATCH, PER_DAY, backtest, generate
 from rtsced.store.backtests import read_manifest
 
-SIM = [sys.executable, "-P", "-c", "from rtsced_sim.commands import main; main()"]
-FIRST_DAY, PER_DAY, BATCH = date(2020, 1, 1), 288, 144
 AIM_PER_SECOND, AIM_RATIO, MOST_GROWTH = 200, 1.7, 1.10
-
-
-@dataclass
-class Measured:
-    seconds: float
-    cpu_seconds: float
-    memory_mb: list[float]
-    """Of the command and all its processes, each second from the first batch on."""
-    kept_at: list[float]
-    """When each batch was written."""
-
-    def steady_rate(self, batches: int) -> float:
-        """Intervals a second, without the first two batches, which wait for processes to start."""
-        return BATCH * (batches - 2) / (self.kept_at[batches - 1] - self.kept_at[1])
-
-
-def generate(folder: Path, days: int) -> Path:
-    """Two halves at once; gzip files may be joined as they are."""
-    spans = [(FIRST_DAY, days // 2), (FIRST_DAY + timedelta(days // 2), days - days // 2)]
-    halves = [folder / f"{start}.jsonl.gz" for start, _ in spans]
-    running = [
-        subprocess.Popen(
-            [*SIM, "generate", "rts-gmlc", f"--start={start}", f"--days={count}", f"--out={half}"],
-            stdout=subprocess.DEVNULL,
-        )
-        for (start, count), half in zip(spans, halves, strict=True)
-    ]
-    if any([process.wait() for process in running]):  # noqa: C419
-        sys.exit("the recording could not be generated")
-    with halves[0].open("ab") as whole, halves[1].open("rb") as second:
-        shutil.copyfileobj(second, whole)
-    return halves[0]
-
-
-def backtest(recording: Path, out: Path, cores: int, *flags: str) -> Measured:
-    """A worker for each core, with the reader, the writer and Dask held to the same cores."""
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
-    began, cpu_before, memory_mb = time.monotonic(), sum(os.times()[2:4]), []
-    process = psutil.Popen(
-        [*SIM, "backtest", recording, f"--out={out}", f"--workers={cores}", *flags],
-        stdout=subprocess.DEVNULL,
-        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
-    )
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            if (out / "intervals/part-000000.parquet").exists():
-                family = [process, *process.children(recursive=True)]
-                memory_mb.append(sum(member.memory_info().rss for member in family) / 2**20)
-        time.sleep(1)
-    if process.returncode:
-        sys.exit("the back-test failed")
-    kept_at = [part.stat().st_mtime for part in sorted((out / "intervals").glob("*.parquet"))]
-    return Measured(time.monotonic() - began, sum(os.times()[2:4]) - cpu_before, memory_mb, kept_at)
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from time import perf_counter
 
+from benchmarks.speed.builds import CURRENT, result_file
 from benchmarks.speed.cases import case_in, intervals, report
 from rtsced.verify import VerificationError, Verifier
 from rtsced_schemas import Network, Result, Snapshot, load
@@ -15,9 +16,9 @@ def main(folder: Path) -> None:
     """If time allows, the last interval too: it leans most on what the engine has kept."""
     names = intervals(case_in(folder).runs)
     verifier = Verifier(load(Network, folder / "network.json"))
-    for name in (names[0], names[-1]):
+    for name in dict.fromkeys([names[0], names[-1]]):
         snapshot = load(Snapshot, folder / f"{name}.json")
-        result = load(Result, folder / f"{name}.result.json")
+        result = load(Result, result_file(folder, CURRENT, name))
         start, fault = perf_counter(), None
         try:
             verifier.check(snapshot, result, None, complete=True)

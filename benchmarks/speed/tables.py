@@ -1,54 +1,44 @@
 """One run's figures as Markdown."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from itertools import pairwise
 from math import ceil, log
 from statistics import median
 
 from benchmarks.speed.agreement import compare
-from benchmarks.speed.cases import CASES, GROWTH
+from benchmarks.speed.builds import CURRENT, RELEASE
+from benchmarks.speed.cases import BACKTEST_AIM, CASES, GROWTH, LATENCY_AIM, MOST_MEMORY_GROWTH
+from benchmarks.speed.measured import Measured, over, ratio
 from benchmarks.speed.process import Step
 
 Row = tuple[str, ...]
-LATENCY_RATIO = 2
-_KINDS = {"first": "first interval", "later": "later intervals"}
-
-
-@dataclass
-class Measured:
-    name: str
-    size: dict[str, int]
-    engine: Step
-    peers: dict[str, Step] = field(default_factory=dict)
-    proof: Step | None = None
-    latency: Step | None = None
-
-    def faults(self) -> Iterator[str]:
-        """A wrong answer or a broken step. A missed target, or a peer at its limit, is neither."""
-        ours = {"engine": self.engine, "verify": self.proof, "latency": self.latency}
-        for name, step in (ours | self.peers).items():
-            if step and step.failure and not (step.over_limit and name in self.peers):
-                yield f"{self.name}, {name}: {step.failure}"
-        for name, peer in self.peers.items():
-            if (agreement := compare(self.engine, peer)) and not agreement.holds:
-                yield f"{self.name}, {name}: {agreement.verdict}"
-        for row in self.proof.figures if self.proof else ():
-            if row["fault"]:
-                yield f"{self.name}, verify of {row['interval']}: {row['fault']}"
+LATENCY_OVER_SOLVE = 2
+_KINDS = {"first": "first interval", "later": "later intervals", "switched": "topology change"}
+_BUILDS = {RELEASE: "the release", CURRENT: "this build"}
 
 
 def markdown(run: list[Measured]) -> str:
-    run = [case for case in run if case.engine.of("later")]
     each_case = {
-        "Targets": ("Case|Figure|Measured|Target|Met", _targets),
+        "Aims against the release": ("Case|Figure|The release|This build|Faster by|Aim|Met", _aims),
+        "Every case against the release": (
+            "Case|First|Later, median|Topology change, median|Peak memory|Worse in",
+            _against_release,
+        ),
+        "Results against the release's": (
+            "Case|Of|Compared|Largest gap, MW|Largest gap, $/MWh|Verdict",
+            _sameness,
+        ),
+        "Other targets": ("Case|Figure|Measured|Target|Met", _targets),
         "Cases": ("Case|Buses|Branches|Online resources|Outages|Binding|Violated", _sizes),
         "Engine": (
-            "Case|First|Later, median|Later, worst|Topology change, median|Its worst"
-            "|In GLOP, first|In GLOP, later|Peak memory",
+            "Case|First|Later, median|Later, worst|Topology change, median|Its worst|Peak memory",
             _engine,
         ),
-        "Peers": ("Case|Peer|First|Ratio|Later|Ratio|Peak memory|Note", _peers),
+        "Peers": (
+            "Case|Peer|First|Ratio|The release's ratio|Later|Ratio|The release's ratio"
+            "|Peak memory|Note",
+            _peers,
+        ),
         "Agreement": (
             "Case|Peer|Intervals|Largest cost gap, $/h|Largest LMP gap, $/MWh"
             "|Nodes over 0.01|Verdict",
@@ -56,9 +46,12 @@ def markdown(run: list[Measured]) -> str:
         ),
         "Complete verification": ("Case|Interval|Time|Verdict", _proofs),
         "Snapshot published to prices received": (
-            "Case|Intervals|Median|99th percentile|Engine.solve, median|Its 99th percentile"
-            "|The worker's stages, median ms",
+            "Case|Through|Intervals|Median|99th percentile|The worker's stages, median ms",
             _latency,
+        ),
+        "Back-test on two cores": (
+            "Case|Build|Intervals|Whole command|Intervals/s|Once started|Memory of all processes",
+            _backtest,
         ),
     }
     sections = [
@@ -66,7 +59,12 @@ def markdown(run: list[Measured]) -> str:
         for title, (header, rows) in each_case.items()
     ]
     growth = "From|To|Buses|First interval|Its power of buses|Later intervals|Their power|Memory"
-    return "".join([*sections, _table("Growth", growth, list(_growth(run)))])
+    faults = "".join(f"- {fault}\n" for case in run for fault in case.faults())
+    sections += [
+        _table("Growth", growth, list(_growth(run))),
+        faults and f"## Faults\n\n{faults}\n",
+    ]
+    return "".join(sections)
 
 
 def percentile_99(values: Iterable[float]) -> float:
@@ -75,97 +73,139 @@ def percentile_99(values: Iterable[float]) -> float:
     return ordered[ceil(0.99 * len(ordered)) - 1]
 
 
-def ratio(case: Measured, peer: Step, kind: str) -> float | None:
-    """The peer's median time over ours."""
-    theirs, ours = peer.seconds(kind), case.engine.seconds(kind)
-    return theirs / ours if theirs and ours else None
+def _aims(case: Measured) -> Iterator[Row]:
+    if case.engine and case.release:
+        for kind, aim in CASES[case.name].targets.over_release.items():
+            seconds = case.release.seconds(kind), case.engine.seconds(kind)
+            yield _KINDS[kind], *map(_time, seconds), *_at_least(over(*seconds), aim)
+    if case.latency and case.latency.of("later", RELEASE):
+        seconds = [case.latency.seconds("later", build) for build in _BUILDS]
+        yield "through Mosquitto", *map(_time, seconds), *_at_least(over(*seconds), LATENCY_AIM)
+    whole = [row for b in _BUILDS for row in case.backtest.of("whole", b)] if case.backtest else []
+    if len(whole) == len(_BUILDS):
+        before, after = (row["steady_rate"] for row in whole)
+        rates = f"{before:.0f} intervals/s", f"{after:.0f} intervals/s"
+        yield "back-test, once started", *rates, *_at_least(after / before, BACKTEST_AIM)
+
+
+def _against_release(case: Measured) -> Iterator[Row]:
+    before, after = case.release, case.engine
+    if not (before and after):
+        return
+    cells, worse = [], []
+    for kind, name in _KINDS.items():
+        faster = ratio(before, after, kind)
+        change = f"{_time(before.seconds(kind))} to {_time(after.seconds(kind))}, {_times(faster)}"
+        cells.append(change if faster else "-")
+        worse += [name] if faster and faster < 1 else []
+    worse += ["memory"] if after.peak_gb > MOST_MEMORY_GROWTH * before.peak_gb else []
+    yield *cells, f"{_gb(before.peak_gb)} to {_gb(after.peak_gb)}", ", ".join(worse) or "nothing"
+
+
+def _sameness(case: Measured) -> Iterator[Row]:
+    steps = {
+        ("Engine.solve", "intervals"): case.sameness,
+        ("the worker", "intervals"): case.latency,
+        ("the back-test", "Parquet files"): case.backtest,
+    }
+    for (source, unit), step in steps.items():
+        if rows := [row for row in (step.figures if step else ()) if "mw_gap" in row]:
+            gaps = [f"{max(row[name] for row in rows):.6f}" for name in ("mw_gap", "price_gap")]
+            differing = sum(bool(row["fault"]) for row in rows)
+            yield (
+                source,
+                f"{len(rows)} {unit}",
+                *gaps,
+                f"{differing} DIFFER" if differing else "same",
+            )
 
 
 def _targets(case: Measured) -> Iterator[Row]:
-    targets, engine = CASES[case.name].targets, case.engine
-    egret = case.peers.get("Egret")
-    for kind, least in (("first", targets.first_ratio), ("later", targets.later_ratio)):
-        if least:
-            got = ratio(case, egret, kind) if egret else None
-            met = _met(got >= least) if got else "not measured"
-            yield f"{_KINDS[kind]}, faster than Egret", _times(got), f"{least:g}x", met
-    for kind, most in (("first", targets.first_seconds), ("later", targets.later_seconds)):
-        if most:
-            worst = _worst(engine, kind)
-            figure = _KINDS[kind] + (", worst" if len(engine.of(kind)) > 1 else "")
-            yield figure, _time(worst), f"{most:g} s", _met(worst <= most)
+    if not (engine := case.engine) or engine.failure:
+        return
+    targets = CASES[case.name].targets
+    for kind, least in targets.over_egret.items():
+        got = ratio(case.peers.get("Egret"), engine, kind)
+        yield f"{_KINDS[kind]}, faster than Egret", *_at_least(got, least)
+    for kind, most in targets.seconds.items():
+        worst = _worst(engine, kind)
+        figure = _KINDS[kind] + (", worst" if len(engine.of(kind)) > 1 else "")
+        yield figure, _time(worst), f"{most:g} s", _met(worst <= most)
     if most := targets.memory_gb:
-        yield "peak memory", _gb(engine), f"{most:g} GB", _met(engine.peak_gb < most)
-    if case.latency and (rows := case.latency.of("later")):
-        got = median(r["seconds"] for r in rows) / median(r["solve_seconds"] for r in rows)
-        met = _met(got <= LATENCY_RATIO)
-        yield "through Mosquitto, over Engine.solve", _times(got), f"{LATENCY_RATIO}x at most", met
+        yield "peak memory", _gb(engine.peak_gb), f"{most:g} GB", _met(engine.peak_gb < most)
+    latency = case.latency
+    if got := latency and over(latency.seconds("later", CURRENT), latency.seconds("later")):
+        target, met = f"{LATENCY_OVER_SOLVE}x at most", _met(got <= LATENCY_OVER_SOLVE)
+        yield "through Mosquitto, over Engine.solve", _times(got), target, met
 
 
 def _sizes(case: Measured) -> Iterator[Row]:
-    first = case.engine.figures[0]
-    counts = [*case.size.values(), first["outages"], first["binding"], first["violated"]]
-    yield tuple(f"{count:,}" for count in counts)
+    for first in case.engine.figures[:1] if case.engine else ():
+        counts = [*case.size.values(), first["outages"], first["binding"], first["violated"]]
+        yield tuple(f"{count:,}" for count in counts)
 
 
 def _engine(case: Measured) -> Iterator[Row]:
-    engine = case.engine
-    yield (
-        _time(engine.seconds("first")),
-        _time(engine.seconds("later")),
-        _time(_worst(engine, "later")),
-        _time(engine.seconds("switched")),
-        _time(_worst(engine, "switched")),
-        *(
-            f"{sum(r['glop_seconds'] for r in rows) / sum(r['seconds'] for r in rows):.0%}"
-            for rows in map(engine.of, _KINDS)
-        ),
-        _gb(engine),
-    )
+    if engine := case.engine:
+        yield (
+            _time(engine.seconds("first")),
+            _time(engine.seconds("later")),
+            _time(_worst(engine, "later")),
+            _time(engine.seconds("switched")),
+            _time(_worst(engine, "switched")),
+            _gb(engine.peak_gb),
+        )
 
 
 def _peers(case: Measured) -> Iterator[Row]:
     for name, peer in case.peers.items():
-        cells = [(_time(peer.seconds(kind)), _times(ratio(case, peer, kind))) for kind in _KINDS]
-        yield name, *cells[0], *cells[1], _gb(peer), peer.failure or ""
+        cells = []
+        for kind in ("first", "later"):
+            ratios = [ratio(peer, build, kind) for build in (case.engine, case.release)]
+            cells += [_time(peer.seconds(kind)), *map(_times, ratios)]
+        yield name, *cells, _gb(peer.peak_gb), peer.failure or ""
 
 
 def _agreement(case: Measured) -> Iterator[Row]:
     for name, peer in case.peers.items():
-        if found := compare(case.engine, peer):
+        if case.engine and (found := compare(case.engine, peer)):
             gaps = f"{found.cost_gap:.3f}", f"{found.lmp_gap:.6f}"
             yield name, str(found.intervals), *gaps, f"{found.nodes_apart:,}", found.verdict
 
 
 def _proofs(case: Measured) -> Iterator[Row]:
     for row in case.proof.figures if case.proof else ():
-        interval = "first" if row["interval"] == "first" else "last, after topology changes"
-        yield (
-            interval,
-            _time(row["seconds"]),
-            f"FAILS: {row['fault']}" if row["fault"] else "passes",
-        )
+        verdict = f"FAILS: {row['fault']}" if row["fault"] else "passes"
+        yield "first" if row["interval"] == "first" else "last", _time(row["seconds"]), verdict
 
 
 def _latency(case: Measured) -> Iterator[Row]:
-    if case.latency and (rows := case.latency.of("later")):
-        series = [[row[key] for row in rows] for key in ("seconds", "solve_seconds")]
-        stages = [
-            f"{stage} {1000 * median(row['stages'].get(stage, 0) for row in rows):.0f}"
-            for stage in dict.fromkeys(stage for row in rows for stage in row["stages"])
-        ]
-        times = [_time(figure(values)) for values in series for figure in (median, percentile_99)]
-        yield str(len(rows)), *times, ", ".join(stages)
+    for build, name in (*_BUILDS.items(), (None, "Engine.solve alone")):
+        if case.latency and (rows := case.latency.of("later", build)):
+            seconds = [row["seconds"] for row in rows]
+            stages = [
+                f"{stage} {1000 * median(row['stages'].get(stage, 0) for row in rows):.0f}"
+                for stage in dict.fromkeys(stage for row in rows for stage in row.get("stages", ()))
+            ]
+            times = _time(median(seconds)), _time(percentile_99(seconds))
+            yield name, str(len(rows)), *times, ", ".join(stages)
+
+
+def _backtest(case: Measured) -> Iterator[Row]:
+    for build, name in _BUILDS.items():
+        for row in case.backtest.of("whole", build) if case.backtest else ():
+            rates = f"{row['intervals'] / row['seconds']:.0f}", f"{row['steady_rate']:.0f}"
+            yield name, f"{row['intervals']:,}", _time(row["seconds"]), *rates, _gb(row["peak_gb"])
 
 
 def _growth(run: list[Measured]) -> Iterator[Row]:
-    cases = [case for name in GROWTH for case in run if case.name == name]
+    cases = [c for name in GROWTH for c in run if c.name == name and not c.engine.failure]
     ends = [(cases[0], cases[-1])] if len(cases) > 2 else []
     for small, large in [*pairwise(cases), *ends]:
         buses = large.size["buses"] / small.size["buses"]
         cells = []
-        for kind in _KINDS:
-            slower = ratio(small, large.engine, kind) or 1
+        for kind in ("first", "later"):
+            slower = ratio(large.engine, small.engine, kind) or 1
             cells += [_times(slower), f"{log(slower, buses):.1f}"]
         memory = large.engine.peak_gb / small.engine.peak_gb
         yield small.name, large.name, _times(buses), *cells, _times(memory)
@@ -194,8 +234,12 @@ def _times(factor: float | None) -> str:
     return f"{factor:,.1f}x" if factor else "-"
 
 
-def _gb(step: Step) -> str:
-    return f"{step.peak_gb:.2f} GB"
+def _gb(size_gb: float) -> str:
+    return f"{size_gb:.2f} GB"
+
+
+def _at_least(got: float | None, aim: float) -> Row:
+    return _times(got), f"{aim:g}x", _met(got >= aim) if got else "not measured"
 
 
 def _met(met: bool) -> str:
