@@ -64,6 +64,8 @@ class OverloadSearch:
                 pricing = batch.flows_after(self._runs[1].flows)
                 np.maximum(largest, np.abs(pricing), out=largest)
             near = np.unique(np.flatnonzero(largest > lowest[:, None]) // largest.shape[1])
+            if not (len(near) or self._own_terms):
+                continue
             before, after = np.abs(dispatch[near]), np.abs(pricing[near])
             eased = self._relaxed[near, None] & (before > target[near, None])
             eased &= dispatch[near] * pricing[near] > 0

@@ -103,7 +103,7 @@ class PowerSystem:
 
     def by_island(self, values: Floats) -> Floats:
         if len(self.islands) == 1:
-            return np.array([values.sum()])
+            return np.array([np.add.reduce(values)])
         return np.bincount(self.island, values, len(self.islands)).astype(np.float64)
 
     def injections(self, mw: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 
 from rtsced_schemas import M2M, Agreement, Constraint, Flowgate, Override, Rules, Snapshot
@@ -80,8 +81,11 @@ class RuleBook:
                     self._agreements[agreement.partner, name].append(agreement)
         agreed = (name for _, name in self._agreements if name)
         self._named = {*self._flowgates, *self._excepted, *self._overrides, *agreed}
-        self.ordinary = self._terms([], [])
+
+    @cached_property
+    def ordinary(self) -> ConstraintTerms:
         """The terms of a network row that no flowgate or rule singles out."""
+        return self._terms([], [])
 
     def singled_out(self) -> list[tuple[str, str | None]]:
         """The branch and the contingency of every row that a flowgate or a rule names."""
@@ -134,6 +138,8 @@ class RuleBook:
         )
 
     def _override(self, names: list[str], m2m: M2M | None, run: RunName) -> AppliedPenalty | None:
+        if not self._overrides:
+            return None
         usable = [
             override
             for name in names
@@ -155,7 +161,9 @@ class RuleBook:
         if m2m is None:
             return AppliedPenalty(((inf, factors.real_time),), "default")
         agreed = (
-            AppliedPenalty(_steps(a), "agreement", m2m.partner, n) for n, a in agreements if a.steps
+            AppliedPenalty(steps, "agreement", m2m.partner, name)
+            for name, agreement in agreements
+            if (steps := _steps(agreement))
         )
         ours = next(agreed, AppliedPenalty(((inf, factors.real_time_m2m),), "m2m_default"))
         theirs = m2m.partner_marginal_value
@@ -166,7 +174,9 @@ class RuleBook:
 
 
 def _steps(rule: Valued) -> tuple[tuple[float, float], ...]:
+    if rule.penalty_factor is not None:
+        return ((inf, rule.penalty_factor),)
     return tuple(
         (inf if step.up_to_percent is None else step.up_to_percent / 100 - 1, step.price)
-        for step in rule.steps or []
+        for step in rule.penalty_curve or []
     )

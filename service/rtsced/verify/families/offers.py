@@ -69,9 +69,10 @@ class OffersCheck(FamilyCheck):
         chosen = can_move.nonzero()[0]
         offers = map(self.system.offers.__getitem__, chosen.tolist())
         offered = np.fromiter(map(price_at, offers, run.mw[chosen].tolist()), float, len(chosen))
-        cap = self.audit.book.rules.pricing.offer_cap if run.name == "pricing" else inf
+        if run.name == "pricing":
+            offered = np.minimum(offered, self.audit.book.rules.pricing.offer_cap)
         cost = np.full(len(run.mw), otherwise)
-        cost[chosen] = np.minimum(offered, cap)
+        cost[chosen] = offered
         return cost
 
     def check_totals(self) -> None:

@@ -15,7 +15,7 @@ from math import inf
 import numpy as np
 
 from rtsced.verify.audit import ReportedRun
-from rtsced.verify.columns import FieldColumns, Floats, first
+from rtsced.verify.columns import FieldColumns, Floats, Mask, first
 from rtsced.verify.failure import MW, PRICE, expect, listed, shown
 from rtsced.verify.families.offers import ANOTHER_MIX, beyond_limits, not_optimal
 from rtsced.verify.family import FamilyCheck
@@ -47,6 +47,7 @@ class ReservesCheck(FamilyCheck):
             run.reserve_mw, run.offers_reserve = held.sum(axis=0), offering
         self._in_play = any(offers) or any(map(np.count_nonzero, self._held.values()))
         if self._in_play:
+            self._spare: dict[ReportedRun, Mask] = {}
             self._offered_mw, self._offer_price = _read_offers(offers)
             self._offered_mw[PRODUCTS.index("synchronized"), ~system.online] = 0.0
 
@@ -62,6 +63,7 @@ class ReservesCheck(FamilyCheck):
         if not self._in_play:
             return
         held, available = self._held[run], self._available_mw(run)
+        self._spare[run] = held < available - MW
         if (flat := first(~((held >= -MW) & (held <= available + MW)).T)) is not None:
             at, product = divmod(flat, len(PRODUCTS))
             fault = (
@@ -93,8 +95,7 @@ class ReservesCheck(FamilyCheck):
             return
         held, tolerance = self._held[run], prices.tolerance
         margin = self._earnings - prices.stability_charge - self._offer_price
-        spare = held < self._available_mw(run) - MW
-        least = np.where(spare, margin - tolerance, 0.0).max(axis=0, initial=0.0)
+        least = np.where(self._spare[run], margin - tolerance, 0.0).max(axis=0, initial=0.0)
         most = np.where(held > MW, margin + tolerance, inf).min(axis=0)
         prices.reserve_margins = least, most
         most = np.minimum(most, np.where(_headroom_mw(self.system, run) <= MW, inf, 0.0))
@@ -155,6 +156,8 @@ def _read_offers(offers: list[dict[Product, ReserveOffer]]) -> tuple[Floats, Flo
     mw, price = np.zeros((2, len(PRODUCTS), len(offers)))
     for row, product in enumerate(PRODUCTS):
         offering = [at for at, offer in enumerate(offers) if product in offer]
+        if not offering:
+            continue
         given = FieldColumns([offers[at][product] for at in offering])
         columns = np.array(offering, dtype=np.intp)
         mw[row, columns], price[row, columns] = given.numbers("max_mw"), given.numbers("price")

@@ -42,9 +42,10 @@ class TransmissionCheck(FamilyCheck):
             search.base_case()
             unenforced = set(audit.result.unenforced_contingencies)
             _check_unenforced(unenforced, outages.power_flow)
-            affordable = audit.complete or outages.small
-            screened = search.contingencies(outages, unenforced) if affordable else None
-            audit.contingencies_screened = screened
+            if not (audit.complete or outages.small):
+                audit.contingencies_screened = None
+            elif outages.power_flow.network.contingencies:
+                audit.contingencies_screened = search.contingencies(outages, unenforced)
         for run in audit.runs:
             for name, rows in facilities[run.name].items():
                 _check_marginal_values(run, name, rows)
