@@ -53,7 +53,7 @@ class SolverSession:
         self.read_snapshot(to_json(snapshot), snapshot.market)
         Verifier(network).check(snapshot, result)
         _serialise(result)
-        gc.freeze()  # the libraries' objects need never be looked at again
+        _freeze_survivors()
 
     def read_network(self, payload: bytes) -> NetworkHead:
         self._network_read = network = decode(Network, payload)
@@ -66,6 +66,7 @@ class SolverSession:
         network = decode(Network, payload) if payload else self._network_read
         with gc_and_blas_threads_paused():
             self._engine, self._verifier = Engine(network, self._engine.rules), Verifier(network)
+        _freeze_survivors()
 
     def use_rules(self, rules: Rules) -> None:
         self._engine.rules = rules
@@ -108,6 +109,13 @@ class SolverSession:
         with gc_and_blas_threads_paused():
             yield
         self._seconds[stage] = perf_counter() - started
+
+
+def _freeze_survivors() -> None:
+    """Spare later collections the libraries and the network, which are most of the heap."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
 
 
 def _serialise(result: Result) -> dict[str, bytes]:
@@ -171,6 +179,9 @@ def main(channel: socket.socket, worker_pid: int) -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     session, requests = SolverSession(), channel.makefile("rb")
+    # Garbage is collected between snapshots only. Within one, the collector would walk each
+    # offer block and price, to free nothing.
+    gc.disable()
     with suppress(OSError, EOFError):
         while os.getppid() == worker_pid and (head := requests.read(LENGTH.size)):
             method, arguments = pickle.loads(requests.read(*LENGTH.unpack(head)))
@@ -179,6 +190,8 @@ def main(channel: socket.socket, worker_pid: int) -> None:
             channel.sendall(LENGTH.pack(len(pickled)) + pickled)
             if isinstance(answer, SolvedInterval):
                 session.free_interval()
+            if not isinstance(answer, SnapshotHead):
+                gc.collect()
 
 
 if __name__ == "__main__":
