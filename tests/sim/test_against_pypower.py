@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pypower.api import ppoption, rundcopf, runpf
-from pypower.idx_brch import PF, PT, SHIFT, TAP
-from pypower.idx_bus import BUS_I, GS, LAM_P
+from pypower.idx_brch import BR_R, BR_X, PF, PT, SHIFT, TAP
+from pypower.idx_bus import BUS_I, GS, LAM_P, PD, QD
 from pypower.idx_gen import PG, PMAX, PMIN
 
 from rtsced import Engine
@@ -25,7 +25,7 @@ def read(name, folder=PUBLIC):
     case = {"version": "2", "baseMVA": float(re.search(r"baseMVA = (\d+)", text)[1])}
     for table in TABLES:
         rows = re.search(rf"mpc\.{table} = \[(.*?)\];", text, re.DOTALL)[1]
-        case[table] = np.loadtxt(rows.replace(";", "").splitlines(), comments="%")
+        case[table] = np.loadtxt(rows.replace(";", "").splitlines(), comments="%", ndmin=2)
     return case
 
 
@@ -93,6 +93,23 @@ def test_a_congested_case_with_taps_shifters_and_shunts(tmp_path):
         without = {**case, table: case[table].copy()}
         without[table][:, column] = 0
         assert abs(ours(write(without, tmp_path / "without.m"))[0] - expected_cost) > 0.5
+
+
+@pytest.mark.parametrize(
+    ("name", "load_mw", "losses_kw"), [("case33bw", 3.715, 202.68), ("case69", 3.8021, 225.0)]
+)
+def test_a_converted_feeder_has_its_well_known_losses(name, load_mw, losses_kw):
+    """Baran and Wu's two feeders, given in kW and ohms. PYPOWER gets the importer's MW and pu."""
+    case, tables = import_matpower(PUBLIC / f"{name}.m"), read(name)
+    assert sum(case.snapshot.loads.values()) == pytest.approx(load_mw)
+    tables["bus"][:, PD] = [case.snapshot.loads.get(node.id, 0) for node in case.network.nodes]
+    tables["bus"][:, QD] /= 1000
+    tables["branch"][:, [BR_R, BR_X]] = [
+        (branch.resistance_pu, branch.reactance_pu) for branch in case.network.branches
+    ]
+    flow, converged = runpf(tables, QUIET)
+    assert converged
+    assert 1000 * flow["branch"][:, [PF, PT]].sum() == pytest.approx(losses_kw, abs=0.02)
 
 
 @pytest.mark.parametrize("name", ["case118", "case1354pegase", "case_ACTIVSg500"])

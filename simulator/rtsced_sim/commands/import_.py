@@ -23,7 +23,7 @@ def register(app: typer.Typer) -> None:
 
 
 def matpower(
-    case: Annotated[Path, typer.Argument(metavar="CASE.m", help="A MATPOWER case with costs.")],
+    case: Annotated[Path, typer.Argument(metavar="CASE", help="A MATPOWER case, as .m or .mat.")],
     out: _Out,
     contingencies: Annotated[
         str,
@@ -49,6 +49,8 @@ def matpower(
     ] = None,
 ) -> None:
     """Import a MATPOWER case, and report what was left out.
+
+    A case without costs gives its network alone.
 
     Example: rtsced-sim import matpower case_ACTIVSg2000.m --out texas
     --contingencies contab_ACTIVSg2000.m --emergency-multiple 1.25

@@ -3,22 +3,28 @@
 import re
 from collections import Counter
 from datetime import UTC, datetime
-from math import inf, isfinite, isinf, radians
+from math import inf, isfinite, isnan, radians
 from pathlib import Path
 from typing import Any, Literal
 
-from rtsced_schemas import InputError, Network, Snapshot
+from rtsced_schemas import Branch, InputError, Network, Snapshot, limits
 from rtsced_schemas.decoding import validate
 from rtsced_schemas.errors import naming
-from rtsced_sim.importers.case import Case, named_by_content
+from rtsced_sim.importers.case import Case, NetworkAlone, named_by_content
 from rtsced_sim.importers.matpower_changes import read_outages
-from rtsced_sim.importers.matpower_tables import ISOLATED, Cost, Line, Tables, read_tables
-from rtsced_sim.importers.offers import SteppedCost
+from rtsced_sim.importers.matpower_fleet import Fleet
+from rtsced_sim.importers.matpower_tables import ISOLATED, Line, Tables, UnusableLine, read_tables
 
 INTERVAL_START = datetime(2026, 1, 1, tzinfo=UTC)
 """A case has no date, and importing it twice should give the same files."""
 
-_NO_LIMIT_MW = 1e10  # MATPOWER reads this, like 0, as no limit
+_BEARING_ON_PRICES = {
+    "A": "user constraints",
+    "N": "user costs",
+    "dcline": "DC lines",
+    "if.lims": "interface limits",
+    "reserves.req": "reserve requirements",
+}
 
 
 def import_matpower(
@@ -28,7 +34,7 @@ def import_matpower(
     segments: int = 10,
     emergency_multiple: float | None = None,
     market: str | None = None,
-) -> Case:
+) -> Case | NetworkAlone:
     """`contingencies` may be a change table. The market is named after the file by default."""
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", path.name.partition(".")[0])[:64] or "case"
     with naming(path):
@@ -45,6 +51,10 @@ def import_matpower(
             "contingencies": outages,
         }
         network = named_by_content(validate(Network, content))
+        if importer.tables.generators is None:
+            return NetworkAlone(network, importer.branches_out(), importer.notes([]))
+        loads = importer.loads()
+        fleet = Fleet(importer.tables, sum(map(abs, loads.values())), segments)
         snapshot = validate(
             Snapshot,
             {
@@ -53,18 +63,18 @@ def import_matpower(
                 "interval_start": INTERVAL_START,
                 "network_id": network.id,
                 "branches_out": importer.branches_out(),
-                "loads": importer.loads(),
-                "resources": importer.resources(segments),
-                "meta": {"source": path.name, "fixed_cost_per_hour": importer.fixed_cost},
+                "loads": loads,
+                "resources": fleet.resources,
+                "meta": {"source": path.name, "fixed_cost_per_hour": fleet.fixed_cost},
             },
         )
-    return Case(network, snapshot, importer.notes())
+    return Case(network, snapshot, importer.notes(fleet.notes()))
 
 
 class _Importer:
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
-        self.fixed_cost = 0.0
+        self.low_emergency_ratings: list[str] = []
         self.counts: Counter[str] = Counter()
         _check_buses(tables)
         self.buses = {bus.number: bus for bus in tables.buses if bus.kind != ISOLATED}
@@ -73,11 +83,14 @@ class _Importer:
     def _named_lines(self) -> dict[int, tuple[str, Line]]:
         """By row. The id is FROM-TO, then FROM-TO-2 and so on for parallel circuits."""
         circuits: Counter[str] = Counter()
+        known = {bus.number for bus in self.tables.buses}
         named = {}
         for row, line in enumerate(self.tables.lines):
             ends = f"{line.from_bus}-{line.to_bus}"
             circuits[ends] += 1
-            if line.from_bus not in self.buses or line.to_bus not in self.buses:
+            if isinstance(line, UnusableLine) or not (line.in_service or _is_valid(line, known)):
+                self.counts["unused branches with unusable values, left out"] += 1
+            elif line.from_bus not in self.buses or line.to_bus not in self.buses:
                 self.counts["branches at isolated buses, left out"] += 1
             elif line.from_bus == line.to_bus:
                 self.counts["branches from a bus to itself, left out"] += 1
@@ -86,7 +99,10 @@ class _Importer:
         return named
 
     def nodes(self) -> list[dict[str, Any]]:
-        by_area = len({bus.area for bus in self.buses.values()}) > 1
+        by_area = len({bus.area for bus in self.buses.values()} - {None}) > 1
+        self.counts["buses with an unusable voltage or zone, given none"] = sum(
+            None in (bus.kv, bus.area if by_area else bus.zone) for bus in self.buses.values()
+        )
         return [
             {"id": bus.number, "zone": bus.area if by_area else bus.zone, "kv": bus.kv or None}
             for bus in self.buses.values()
@@ -100,25 +116,27 @@ class _Importer:
     def branches(self, emergency_multiple: float | None) -> list[dict[str, Any]]:
         branches = []
         for name, line in self.lines.values():
-            normal_mw = _rating(line.rate_a)
-            emergency_mw = _rating(line.rate_c) or _rating(line.rate_b)
-            if normal_mw and emergency_multiple and emergency_mw in (None, normal_mw):
-                emergency_mw = round(normal_mw * emergency_multiple, 9)
-            branch = {
-                "id": name,
-                "from_node": line.from_bus,
-                "to_node": line.to_bus,
-                "reactance_pu": line.reactance_pu * line.tap,
-                "resistance_pu": line.resistance_pu,
-                "normal_mw": normal_mw,
-                "emergency_mw": emergency_mw,
-            }
-            if line.shift_degrees:
-                branch["shift_degrees"] = line.shift_degrees
-            if line.in_service and _angle_limit_could_bind(line, self.tables.base_mva):
-                self.counts["angle difference limits tighter than the rating, left out"] += 1
+            branch = _branch(name, line, emergency_multiple)
+            self._note_changes(line, branch)
             branches.append(branch)
         return branches
+
+    def _note_changes(self, line: Line, branch: dict[str, Any]) -> None:
+        normal_mw, emergency_mw = branch["normal_mw"], branch["emergency_mw"]
+        if normal_mw and emergency_mw and emergency_mw < normal_mw:
+            self.low_emergency_ratings.append(
+                f"{branch['id']}: {emergency_mw:,g} MW against {normal_mw:,g}"
+            )
+        if line.rate_a > limits.MW:
+            self.counts[f"ratings above {limits.MW:,.0f} MW, read as no limit"] += 1
+        elif not _rating(line.rate_c) and any(
+            mva and not _rating(mva) for mva in (line.rate_b, line.rate_c)
+        ):
+            self.counts["emergency ratings that are placeholders, read as not given"] += 1
+        if not isfinite(line.resistance_pu):
+            self.counts["branches with no usable resistance, given no losses"] += 1
+        if line.in_service and _angle_limit_could_bind(line, self.tables.base_mva):
+            self.counts["angle difference limits tighter than the rating, left out"] += 1
 
     def branches_out(self) -> list[str]:
         return [name for name, line in self.lines.values() if not line.in_service]
@@ -141,58 +159,52 @@ class _Importer:
                 self.counts["contingencies of branches that were left out, left out"] += 1
         return listed
 
-    def resources(self, segments: int) -> list[dict[str, Any]]:
-        """Ids are G1, G2 and so on, by row."""
-        units = self.tables.generators
-        sizes = [abs(mw) for unit in units for mw in (unit.min_mw, unit.max_mw) if isfinite(mw)]
-        ample_mw = round(sum(map(abs, self.loads().values())) + sum(sizes), 0)
-        resources = []
-        for row, (unit, cost) in enumerate(zip(units, self.tables.costs, strict=True), 1):
-            if unit.bus not in self.buses:
-                self.counts["generators at isolated buses, left out"] += 1
-                continue
-            if not unit.in_service and unit.min_mw > unit.max_mw:
-                self.counts["generators out of service with PMIN above PMAX, left out"] += 1
-                continue
-            if isinf(unit.min_mw) or isinf(unit.max_mw):
-                self.counts[f"generators without a limit, held within {ample_mw:,.0f} MW"] += 1
-            min_mw = -ample_mw if unit.min_mw == -inf else unit.min_mw
-            max_mw = ample_mw if unit.max_mw == inf else unit.max_mw
-            stepped = self._stepped(cost, min_mw, max_mw, segments)
-            self.fixed_cost += stepped.fixed_cost if unit.in_service else 0
-            self.counts["generators' ramp rates, left out as in a DC OPF"] += unit.has_ramp
-            resources.append(
-                {
-                    "id": f"G{row}",
-                    "node": unit.bus,
-                    "min_mw": min_mw,
-                    "max_mw": max_mw,
-                    "online": unit.in_service,
-                    "offer": stepped.offer,
-                }
-            )
-        return resources
-
-    def _stepped(self, cost: Cost, min_mw: float, max_mw: float, segments: int) -> SteppedCost:
-        if cost.piecewise:
-            points = list(zip(cost.values[::2], cost.values[1::2], strict=True))
-            stepped = SteppedCost.piecewise(points, min_mw, max_mw)
-        else:
-            stepped = SteppedCost.polynomial(cost.values, min_mw, max_mw, segments)
-            curved = len(stepped.blocks) > 1
-            self.counts[f"polynomial costs, cut into {segments} equal blocks"] += curved
-        self.counts["costs that are not convex, replaced by their hull"] += stepped.convexified
-        return stepped
-
-    def notes(self) -> list[str]:
-        notes = [f"{what}: {count:,}" for what, count in self.counts.items() if count]
+    def notes(self, on_generators: list[str]) -> list[str]:
+        notes = list(self.tables.notes)
         if isolated := [bus for bus in self.tables.buses if bus.kind == ISOLATED]:
-            load_mw = sum(bus.load_mw + bus.shunt_mw for bus in isolated)
-            notes.insert(0, f"isolated buses, left out: {len(isolated):,} ({load_mw:,.1f} MW load)")
-        if abs(self.fixed_cost) >= 0.005:
-            notes.append(f"cost at 0 MW, which no offer carries: {self.fixed_cost:,.2f} $/h")
-        notes += [f"rows of mpc.{name}, left out: {n:,}" for name, n in self.tables.others.items()]
+            load_mw = sum(mw for b in isolated for mw in (b.load_mw, b.shunt_mw) if not isnan(mw))
+            notes.append(f"isolated buses, left out: {len(isolated):,} ({load_mw:,.1f} MW load)")
+        notes += [f"{what}: {count:,}" for what, count in self.counts.items() if count]
+        if low := self.low_emergency_ratings:
+            notes.append(
+                f"emergency ratings below the normal rating, kept: {len(low):,} (such as {low[0]})"
+                ". They limit flows under contingencies, and so move prices; "
+                "if one is stale, set its RATE_B and RATE_C to 0"
+            )
+        notes += on_generators
+        for name, count in self.tables.others.items():
+            if count:
+                what = _BEARING_ON_PRICES.get(name)
+                effect = f" ({what}, so prices can differ from MATPOWER's)" if what else ""
+                notes.append(f"rows of mpc.{name}, left out: {count:,}{effect}")
         return [*notes, "reactive power, voltage limits and start-up costs, left out"]
+
+
+def _branch(name: str, line: Line, emergency_multiple: float | None) -> dict[str, Any]:
+    normal_mw = _rating(line.rate_a)
+    emergency_mw = _rating(line.rate_c) or _rating(line.rate_b)
+    if normal_mw and emergency_multiple and emergency_mw in (None, normal_mw):
+        emergency_mw = min(round(normal_mw * emergency_multiple, 9), limits.MW)
+    branch = {
+        "id": name,
+        "from_node": line.from_bus,
+        "to_node": line.to_bus,
+        "reactance_pu": line.reactance_pu * line.tap,
+        "resistance_pu": line.resistance_pu if isfinite(line.resistance_pu) else 0.0,
+        "normal_mw": normal_mw,
+        "emergency_mw": emergency_mw,
+    }
+    if line.shift_degrees:
+        branch["shift_degrees"] = line.shift_degrees
+    return branch
+
+
+def _is_valid(line: Line, buses: set[int]) -> bool:
+    try:
+        validate(Branch, _branch("any", line, None))
+    except InputError:
+        return False
+    return line.from_bus in buses and line.to_bus in buses
 
 
 def _check_buses(tables: Tables) -> None:
@@ -202,9 +214,13 @@ def _check_buses(tables: Tables) -> None:
             raise InputError(
                 f"mpc.bus: bus {number} is {'given twice' if count > 1 else 'negative'}"
             )
+    units = tables.generators or []
     references: dict[str, list[tuple[int, ...]]] = {
-        "gen": [(unit.bus,) for unit in tables.generators],
-        "branch": [(line.from_bus, line.to_bus) for line in tables.lines],
+        "gen": [(unit.bus,) if unit and unit.in_service else () for unit in units],
+        "branch": [
+            (line.from_bus, line.to_bus) if isinstance(line, Line) and line.in_service else ()
+            for line in tables.lines
+        ],
     }
     for table, rows in references.items():
         for row, buses in enumerate(rows, 1):
@@ -213,7 +229,8 @@ def _check_buses(tables: Tables) -> None:
 
 
 def _rating(mva: float) -> float | None:
-    return mva if 0 < mva < _NO_LIMIT_MW else None
+    """Past the largest MW that a message takes, a rating can only stand for no limit."""
+    return mva if 0 < mva <= limits.MW else None
 
 
 def _angle_limit_could_bind(line: Line, base_mva: float) -> bool:

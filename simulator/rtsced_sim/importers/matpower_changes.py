@@ -4,8 +4,8 @@ from collections import defaultdict
 from pathlib import Path
 
 from rtsced_schemas import InputError
-from rtsced_sim.importers.matpower_tables import number, whole
-from rtsced_sim.importers.mfile import MatrixRow, read_matrices
+from rtsced_sim.importers.matlab.formats import read_matrices
+from rtsced_sim.importers.matlab.matrices import MatrixRow, number, whole
 
 # MATPOWER's constants, which a table may give by name or by value.
 _BRANCH_TABLE, _STATUS_COLUMN, _REPLACE = 3, 11, 1
@@ -14,7 +14,7 @@ _NAMES = {"CT_TBRCH": _BRANCH_TABLE, "BR_STATUS": _STATUS_COLUMN, "CT_REP": _REP
 
 def read_outages(path: Path, branch_count: int) -> tuple[dict[str, list[int]], int]:
     """The branch rows (from 0) that each label opens, and how many labels do something else."""
-    rows = read_matrices(path).get("chgtab")
+    rows = read_matrices(path, ["chgtab"]).wanted.get("chgtab")
     if rows is None:
         raise InputError("not a MATPOWER change table: it has no chgtab")
     outages: dict[str, list[int]] = defaultdict(list)
@@ -23,7 +23,7 @@ def read_outages(path: Path, branch_count: int) -> tuple[dict[str, list[int]], i
         try:
             label, branch = str(whole(row, 1)), _opened_branch(row, branch_count)
         except InputError as error:
-            raise InputError(f"line {row.line}: chgtab: {error}") from None
+            raise InputError(f"{row.place}: chgtab: {error}") from None
         if branch is None:
             others.add(label)
         elif branch not in outages[label]:

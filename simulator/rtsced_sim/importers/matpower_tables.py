@@ -1,17 +1,25 @@
 """The columns of a MATPOWER case that a DC dispatch uses, checked and named."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
-from math import isfinite, isnan
+from itertools import groupby, pairwise
+from math import isnan
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from rtsced_schemas import InputError
-from rtsced_sim.importers.mfile import MatrixRow, read_matrices
+from rtsced_sim.importers.matlab.formats import read_matrices
+from rtsced_sim.importers.matlab.matrices import (
+    MatrixRow,
+    any_number,
+    number,
+    number_or_nan,
+    whole,
+)
 
 ISOLATED = 4
+_REQUIRED = ("baseMVA", "bus", "gen", "branch")
+_MOST_KV = 10_000
 _Record = TypeVar("_Record")
 
 
@@ -20,9 +28,16 @@ class Bus(NamedTuple):
     kind: int
     load_mw: float
     shunt_mw: float
-    area: int
-    kv: float
-    zone: int
+    area: int | None
+    kv: float | None
+    zone: int | None
+    """These three are labels, and None where the case has no usable value."""
+
+
+class Cost(NamedTuple):
+    piecewise: bool
+    values: list[float]
+    """MW and $/h of each point in turn, or the coefficients from the highest power down."""
 
 
 class Generator(NamedTuple):
@@ -31,12 +46,14 @@ class Generator(NamedTuple):
     max_mw: float
     min_mw: float
     has_ramp: bool
+    cost: Cost
 
 
 class Line(NamedTuple):
     from_bus: int
     to_bus: int
     resistance_pu: float
+    """It may be NaN, as may rate_b, rate_c and the angles."""
     reactance_pu: float
     rate_a: float
     rate_b: float
@@ -48,91 +65,76 @@ class Line(NamedTuple):
     max_angle: float
 
 
-class Cost(NamedTuple):
-    piecewise: bool
-    values: list[float]
-    """MW and $/h of each point in turn, or the coefficients from the highest power down."""
+class UnusableLine(NamedTuple):
+    """A branch that carries no flow, and whose other values make no sense."""
+
+    from_bus: int
+    to_bus: int
 
 
 @dataclass(frozen=True)
 class Tables:
     base_mva: float
     buses: list[Bus]
-    generators: list[Generator]
-    lines: list[Line]
-    costs: list[Cost]
+    lines: list[Line | UnusableLine]
+    generators: list[Generator | None] | None
+    """None without costs. A unit is None if it gives no MW and its other values make no sense."""
     others: dict[str, int]
     """The number of rows in each further matrix."""
+    notes: list[str]
 
 
 def read_tables(path: Path) -> Tables:
-    found = read_matrices(path)
-    for name in ("baseMVA", "bus", "gen", "branch"):
+    matrices = read_matrices(path, (*_REQUIRED, "gencost"))
+    found = matrices.wanted
+    for name in _REQUIRED:
         if name not in found:
             raise InputError(f"not a MATPOWER case: it has no mpc.{name}")
-    if "gencost" not in found:
-        raise InputError("no mpc.gencost: a power flow case has no costs to make offers from")
-    base, costs, count = found.pop("baseMVA"), found.pop("gencost"), len(found["gen"])
-    if [len(row.cells) for row in base] != [1]:
+    if [len(row.cells) for row in found["baseMVA"]] != [1]:
         raise InputError("mpc.baseMVA should be one number")
-    if len(costs) not in (count, 2 * count):  # the second half would price reactive power
-        raise InputError(f"mpc.gencost has {len(costs)} rows for {count} generators")
-    ragged = len({len(row.cells) for row in costs}) > 1
-    return Tables(
-        base_mva=next(_each("baseMVA", base, _base_mva)),
-        buses=_table("bus", found.pop("bus"), 11, _bus),
-        generators=_table("gen", found.pop("gen"), 10, _generator),
-        lines=_table("branch", found.pop("branch"), 11, _line),
-        costs=list(_each("gencost", costs[:count], partial(_cost, ragged=ragged))),
-        others={name: len(rows) for name, rows in found.items() if rows},
-    )
+    if not found["bus"]:
+        raise InputError("mpc.bus has no rows, and three-phase tables are not read")
+    [base_mva] = _table("baseMVA", found["baseMVA"], 1, _base_mva)
+    buses = _table("bus", found["bus"], 11, _bus)
+    isolated = {bus.number for bus in buses if bus.kind == ISOLATED}
+    lines = _table("branch", found["branch"], 11, lambda row: _line_if_usable(row, isolated))
+    units, costs = found["gen"], found.get("gencost")
+    has_no_costs = costs is None or (units and not costs)
+    generators = None if has_no_costs else _generators(units, costs or [], isolated)
+    return Tables(base_mva, buses, lines, generators, matrices.others, matrices.notes)
 
 
-def number(row: MatrixRow, column: int, *, unbounded: bool = False) -> float:
-    """A cell, by MATPOWER's column number. Only a limit may be infinite."""
-    if column > len(row.cells):
-        raise InputError(f"column {column} is missing")
-    cell = row.cells[column - 1]
-    try:
-        value = float(cell.replace("_", "?").replace("d", "e").replace("D", "e"))
-    except ValueError:
-        raise InputError(f"column {column}: {cell[:40]!r} is not a number") from None
-    if isnan(value) or not (unbounded or isfinite(value)):
-        raise InputError(f"column {column}: {cell[:40]!r} is not a finite number")
-    return value
-
-
-def whole(row: MatrixRow, column: int) -> int:
-    value = number(row, column)
-    if not value.is_integer() or abs(value) > 2**53:
-        raise InputError(f"column {column}: {value:g} should be a whole number")
-    return int(value)
-
-
-def _each(
-    name: str, rows: list[MatrixRow], read: Callable[[MatrixRow], _Record]
-) -> Iterator[_Record]:
-    for row in rows:
-        try:
-            yield read(row)
-        except InputError as error:
-            raise InputError(f"line {row.line}: mpc.{name}: {error}") from None
+def _at(name: str, row: MatrixRow, error: InputError) -> InputError:
+    return InputError(f"{row.place}: mpc.{name}: {error}")
 
 
 def _table(
     name: str, rows: list[MatrixRow], least: int, read: Callable[[MatrixRow], _Record]
 ) -> list[_Record]:
-    def checked(row: MatrixRow) -> _Record:
-        # A lost or a split cell would shift every column after it.
-        if len(row.cells) != len(rows[0].cells):
-            raise InputError(
-                f"{len(row.cells)} columns, but line {rows[0].line} has {len(rows[0].cells)}"
-            )
-        if len(row.cells) < least:
-            raise InputError(f"{len(row.cells)} columns, but at least {least} are needed")
-        return read(row)
+    records = []
+    for row in rows:
+        try:
+            # A lost or a split cell would shift every column after it.
+            if len(row.cells) != len(rows[0].cells):
+                raise InputError(
+                    f"{len(row.cells)} columns, but {rows[0].place} has {len(rows[0].cells)}"
+                )
+            if len(row.cells) < least:
+                raise InputError(f"{len(row.cells)} columns, but at least {least} are needed")
+            _require_single_cells(row)
+            records.append(read(row))
+        except InputError as error:
+            raise _at(name, row, error) from None
+    return records
 
-    return list(_each(name, rows, checked))
+
+def _require_single_cells(row: MatrixRow) -> None:
+    """Even in a column that is not used, 1:3 or zeros(1,3) would shift those after it."""
+    text = "".join(row.cells)
+    if ":" in text or "(" in text:
+        for column, cell in enumerate(row.cells, 1):
+            if ":" in cell or "(" in cell:
+                any_number(row, column)
 
 
 def _base_mva(row: MatrixRow) -> float:
@@ -145,50 +147,107 @@ def _bus(row: MatrixRow) -> Bus:
     kind = whole(row, 2)
     if not 1 <= kind <= ISOLATED:
         raise InputError(f"column 2: the bus type should be 1 to 4, not {kind}")
-    load_mw, shunt_mw, kv = number(row, 3), number(row, 5), number(row, 10)
-    return Bus(whole(row, 1), kind, load_mw, shunt_mw, whole(row, 7), kv, whole(row, 11))
-
-
-def _generator(row: MatrixRow) -> Generator:
-    max_mw, min_mw = (number(row, column, unbounded=True) for column in (9, 10))
-    ramps = [number(row, c, unbounded=True) for c in (17, 18, 19) if c <= len(row.cells)]
-    return Generator(whole(row, 1), number(row, 8) > 0, max_mw, min_mw, any(ramps))
-
-
-def _line(row: MatrixRow) -> Line:
-    a, b, c = (number(row, column, unbounded=True) for column in (6, 7, 8))
-    if min(a, b, c) < 0:
-        raise InputError(f"a rating of {min(a, b, c):g} is negative; 0 means no limit")
-    low, high = (number(row, n, unbounded=True) if len(row.cells) >= n else 0 for n in (12, 13))
-    return Line(
-        from_bus=whole(row, 1),
-        to_bus=whole(row, 2),
-        resistance_pu=number(row, 3),
-        reactance_pu=number(row, 4),
-        rate_a=a,
-        rate_b=b,
-        rate_c=c,
-        tap=number(row, 9) or 1.0,
-        shift_degrees=number(row, 10),
-        in_service=whole(row, 11) != 0,
-        min_angle=low,
-        max_angle=high,
+    read = number_or_nan if kind == ISOLATED else number
+    load_mw, shunt_mw, kv = read(row, 3), read(row, 5), number_or_nan(row, 10)
+    area, zone = _label(row, 7), _label(row, 11)
+    return Bus(
+        whole(row, 1), kind, load_mw, shunt_mw, area, kv if 0 <= kv <= _MOST_KV else None, zone
     )
 
 
-def _cost(row: MatrixRow, ragged: bool) -> Cost:
+def _label(row: MatrixRow, column: int) -> int | None:
+    value = number_or_nan(row, column)
+    return int(value) if value.is_integer() and abs(value) <= 2**53 else None
+
+
+def _generators(
+    rows: list[MatrixRow], costs: list[MatrixRow], isolated: set[int]
+) -> list[Generator | None]:
+    def is_idle(row: MatrixRow) -> bool:
+        no_range = number_or_nan(row, 9) == number_or_nan(row, 10) == 0
+        return no_range or number_or_nan(row, 1) in isolated or number(row, 8) <= 0
+
+    if len(costs) not in (len(rows), 2 * len(rows)):  # the second half would price reactive power
+        raise InputError(f"mpc.gencost has {len(costs)} rows for {len(rows)} generators")
+    ragged = len({len(row.cells) for row in costs}) > 1
+    generators: list[Generator | None] = []
+    for row, cost, idle in zip(rows, costs, _table("gen", rows, 10, is_idle), strict=False):
+        try:
+            generators.append(_generator(row, cost, ragged))
+        except InputError:
+            if not idle:
+                raise
+            generators.append(None)
+    return generators
+
+
+def _generator(row: MatrixRow, cost_row: MatrixRow, ragged: bool) -> Generator:
+    try:
+        bus, in_service = whole(row, 1), number(row, 8) > 0
+        max_mw, min_mw = (number(row, column, unbounded=True) for column in (9, 10))
+    except InputError as error:
+        raise _at("gen", row, error) from None
+    try:
+        cost = _cost(cost_row, ragged, is_fixed=min_mw == max_mw)
+    except InputError as error:
+        raise _at("gencost", cost_row, error) from None
+    has_ramp = any(abs(number_or_nan(row, column)) > 0 for column in (17, 18, 19))
+    return Generator(bus, in_service, max_mw, min_mw, has_ramp, cost)
+
+
+def _line_if_usable(row: MatrixRow, isolated: set[int]) -> Line | UnusableLine:
+    try:
+        return _line(row)
+    except InputError:
+        ends = whole(row, 1), whole(row, 2)
+        if ends[0] == ends[1] or isolated.intersection(ends) or whole(row, 11) == 0:
+            return UnusableLine(*ends)
+        raise
+
+
+def _line(row: MatrixRow) -> Line:
+    if isnan(rate_a := any_number(row, 6)):
+        raise InputError("column 6: RATE_A is NaN; give the rating, or 0 for no limit")
+    if rate_a < 0:
+        raise InputError(f"a rating of {rate_a:g} is negative; 0 means no limit")
+    return Line(
+        from_bus=whole(row, 1),
+        to_bus=whole(row, 2),
+        resistance_pu=any_number(row, 3),
+        reactance_pu=number(row, 4),
+        rate_a=rate_a,
+        rate_b=any_number(row, 7),
+        rate_c=any_number(row, 8),
+        tap=number(row, 9) or 1.0,
+        shift_degrees=number(row, 10),
+        in_service=whole(row, 11) != 0,
+        min_angle=number_or_nan(row, 12),
+        max_angle=number_or_nan(row, 13),
+    )
+
+
+def _cost(row: MatrixRow, ragged: bool, *, is_fixed: bool) -> Cost:
+    _require_single_cells(row)
     model, count = whole(row, 1), whole(row, 4)
     if model not in (1, 2):
         raise InputError(f"column 1: the model should be 1 (piecewise) or 2 (polynomial): {model}")
     piecewise = model == 1
     needed, given = 2 * count if piecewise else count, len(row.cells) - 4
-    if not (4 if piecewise else 0) <= needed <= given:
-        what = "points (two at least)" if piecewise else "coefficients"
+    if not 0 <= needed <= given:
+        what = "points" if piecewise else "coefficients"
         raise InputError(f"column 4 says {count} {what}, but {given} values follow")
     # Rows may be left unpadded, but then a value to spare is likelier a split cell than padding.
-    if ragged and any(number(row, 5 + n) for n in range(needed, given)):
+    if ragged and any(abs(any_number(row, 5 + n)) > 0 for n in range(needed, given)):
         raise InputError(f"column 4 calls for {needed} values, but {given} follow")
     values = [number(row, 5 + n) for n in range(needed)]
-    if piecewise and any(b <= a for a, b in pairwise(values[::2])):
+    if not piecewise:
+        return Cost(False, values)
+    # A point given twice, as padding often is, leaves the curve as it was.
+    points = [point for point, _ in groupby(zip(values[::2], values[1::2], strict=True))]
+    if len(points) == 1 and is_fixed:
+        return Cost(False, [points[0][1]])
+    if len(points) < 2:
+        raise InputError("a piecewise cost needs two different points at least")
+    if any(high[0] <= low[0] for low, high in pairwise(points)):
         raise InputError("the MW of the points must rise")
-    return Cost(piecewise, values)
+    return Cost(True, [value for point in points for value in point])

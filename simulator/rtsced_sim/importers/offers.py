@@ -1,9 +1,12 @@
 """Cost curves as stepped offers."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import pairwise
 from typing import Self
+
+from rtsced_schemas import limits
 
 _SAME_PRICE = 1e-6  # $/MWh; below the published precision
 
@@ -16,6 +19,8 @@ class SteppedCost:
     """(up_to_mw, price)"""
     fixed_cost: float
     convexified: bool = False
+    price_error: float = 0.0
+    """How far a block's price can be from a polynomial's incremental cost, in $/MWh."""
 
     @classmethod
     def through(cls, points: list[tuple[float, float]]) -> Self:
@@ -38,12 +43,18 @@ class SteppedCost:
     @classmethod
     def polynomial(cls, terms: list[float], min_mw: float, max_mw: float, segments: int) -> Self:
         """Equal blocks, each at its mean incremental cost, so the cost is exact at their ends."""
+        slopes = [term * power for power, term in enumerate(reversed(terms))][:0:-1]
         if max_mw - min_mw < 1e-6 * segments or not any(terms[:-2]):
-            slopes = [term * power for power, term in enumerate(reversed(terms))][:0:-1]
             price = _evaluate(slopes, max_mw)
             return cls([(max_mw, round(price, 8))], _evaluate(terms, max_mw) - price * max_mw)
         inner = [round(min_mw + (max_mw - min_mw) * n / segments, 8) for n in range(1, segments)]
-        return cls.through([(mw, _evaluate(terms, mw)) for mw in (min_mw, *inner, max_mw)])
+        stepped = cls.through([(mw, _evaluate(terms, mw)) for mw in (min_mw, *inner, max_mw)])
+        at_ends = [_evaluate(slopes, mw) for mw in (min_mw, *(mw for mw, _ in stepped.blocks))]
+        errors = (
+            max(abs(price - low), abs(price - high))
+            for (_, price), (low, high) in zip(stepped.blocks, pairwise(at_ends), strict=True)
+        )
+        return replace(stepped, price_error=max(errors))
 
     @classmethod
     def piecewise(cls, points: list[tuple[float, float]], min_mw: float, max_mw: float) -> Self:
@@ -70,6 +81,10 @@ def _segment(points: list[tuple[float, float]], mw: float) -> list[tuple[float, 
 
 def _interpolate(points: list[tuple[float, float]], mw: float) -> float:
     low, high = _segment(points, mw)
+    if abs(low[0]) > limits.MW:  # a placeholder so far away would round the cost off
+        low_mw, low_cost, high_mw, high_cost = map(Fraction, (*low, *high))
+        share = (Fraction(mw) - low_mw) / (high_mw - low_mw)
+        return float(low_cost + (high_cost - low_cost) * share)
     return low[1] + _slope(low, high) * (mw - low[0])
 
 

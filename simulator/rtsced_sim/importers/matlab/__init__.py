@@ -1,0 +1,1 @@
+"""The matrices in a MATLAB file, whether text or binary. Nothing in it is executed."""

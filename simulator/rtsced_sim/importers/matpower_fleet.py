@@ -1,0 +1,113 @@
+"""A MATPOWER case's generators as resources, and what in their offers will move a price."""
+
+from collections import Counter
+from math import ceil, inf, isfinite, isinf
+from typing import Any
+
+from rtsced_schemas import InputError, Resource, Rules, limits
+from rtsced_schemas.decoding import validate
+from rtsced_sim.importers.matpower_tables import ISOLATED, Generator, Tables
+from rtsced_sim.importers.offers import SteppedCost
+
+_UNUSABLE = "unused generators with unusable values, left out"
+
+
+class Fleet:
+    """Ids are G1, G2 and so on, by row."""
+
+    def __init__(self, tables: Tables, load_mw: float, segments: int) -> None:
+        self.resources: list[dict[str, Any]] = []
+        self.fixed_cost = 0.0
+        self._segments = segments
+        self._counts: Counter[str] = Counter()
+        self._online: dict[str, SteppedCost] = {}
+        units = [unit and self._unbounded(unit, load_mw) for unit in tables.generators or []]
+        sizes = [abs(mw) for u in units if u for mw in (u.min_mw, u.max_mw) if isfinite(mw)]
+        # Rounding must not leave a feeder's only source short of its load.
+        ample_mw = max(round(load_mw + sum(sizes), 0), float(ceil(round(load_mw, 6))))
+        self._ample_mw = min(ample_mw, limits.MW)
+        kinds = {bus.number: bus.kind for bus in tables.buses}
+        for row, unit in enumerate(units, 1):
+            if unit is None or unit.bus not in kinds:
+                self._counts[_UNUSABLE] += 1
+            elif kinds[unit.bus] == ISOLATED:
+                self._counts["generators at isolated buses, left out"] += 1
+            elif not unit.in_service and unit.min_mw > unit.max_mw:
+                self._counts["generators out of service with PMIN above PMAX, left out"] += 1
+            else:
+                self._add(f"G{row}", unit)
+
+    def _unbounded(self, unit: Generator, load_mw: float) -> Generator:
+        """A limit is a placeholder if no message could hold it, or the offer that reaches it."""
+
+        def beyond(most_mw: float, unit: Generator) -> Generator:
+            return unit._replace(
+                min_mw=-inf if unit.min_mw < -most_mw else unit.min_mw,
+                max_mw=inf if unit.max_mw > most_mw else unit.max_mw,
+            )
+
+        unit = beyond(limits.MW, unit)
+        if load_mw < max(unit.max_mw, -unit.min_mw) < inf and unit.min_mw < unit.max_mw:
+            blocks = self._stepped(unit).blocks
+            if any(abs(price) > limits.PRICE for _, price in blocks):
+                return beyond(load_mw, unit)
+        return unit
+
+    def _add(self, name: str, unit: Generator) -> None:
+        is_unlimited = isinf(unit.min_mw) or isinf(unit.max_mw)
+        min_mw = -self._ample_mw if unit.min_mw == -inf else unit.min_mw
+        max_mw = self._ample_mw if unit.max_mw == inf else unit.max_mw
+        stepped = self._stepped(unit._replace(min_mw=min_mw, max_mw=max_mw))
+        resource = {
+            "id": name,
+            "node": unit.bus,
+            "min_mw": min_mw,
+            "max_mw": max_mw,
+            "online": unit.in_service,
+            "offer": stepped.offer,
+        }
+        if not unit.in_service or min_mw == max_mw == 0:
+            try:
+                validate(Resource, resource)
+            except InputError:
+                self._counts[_UNUSABLE] += 1
+                return
+        self.resources.append(resource)
+        if unit.in_service:
+            self.fixed_cost += stepped.fixed_cost
+            self._online[name] = stepped
+        is_curved = not unit.cost.piecewise and len(stepped.blocks) > 1
+        counts = self._counts
+        counts[f"generators without a limit, held within {self._ample_mw:,.0f} MW"] += is_unlimited
+        counts[f"polynomial costs, cut into {self._segments} equal blocks"] += is_curved
+        counts["costs that are not convex, replaced by their hull"] += stepped.convexified
+        counts["generators' ramp rates, left out as in a DC OPF"] += unit.has_ramp
+
+    def _stepped(self, unit: Generator) -> SteppedCost:
+        values = unit.cost.values
+        if unit.cost.piecewise:
+            points = list(zip(values[::2], values[1::2], strict=True))
+            return SteppedCost.piecewise(points, unit.min_mw, unit.max_mw)
+        return SteppedCost.polynomial(values, unit.min_mw, unit.max_mw, self._segments)
+
+    def notes(self) -> list[str]:
+        notes = [f"{what}: {count:,}" for what, count in self._counts.items() if count]
+        errors = {name: c.price_error for name, c in self._online.items() if not c.convexified}
+        if (error := max(errors.values(), default=0)) >= 0.005:
+            notes.append(
+                f"blocks are up to {error:,.2f} $/MWh from the incremental cost "
+                f"({max(errors, key=errors.__getitem__)}), and so prices can be; "
+                "more --segments, or a PMAX nearer the unit's output, narrow the gap"
+            )
+        cap = Rules().pricing.offer_cap
+        dearest = {name: cost.blocks[-1][1] for name, cost in self._online.items()}
+        if capped := {name: price for name, price in dearest.items() if price > cap}:
+            name = max(capped, key=capped.__getitem__)
+            notes.append(
+                f"offers above the default offer cap: {len(capped):,} (up to {capped[name]:,.2f} "
+                f"$/MWh, at {name}). Prices count them as {cap:,.0f} $/MWh, unless your rules "
+                "raise pricing.offer_cap"
+            )
+        if abs(self.fixed_cost) >= 0.005:
+            notes.append(f"cost at 0 MW, which no offer carries: {self.fixed_cost:,.2f} $/h")
+        return notes
