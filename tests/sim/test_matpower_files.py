@@ -92,7 +92,7 @@ def test_user_constraints_as_savecase_writes_them_are_left_out(tmp_path):
     ],
 )
 def test_other_code_is_refused_by_line(tmp_path, code):
-    with pytest.raises(InputError, match=r"line 19: .* MATLAB code is not run; .* savecase"):
+    with pytest.raises(InputError, match=r"line 19: .* is not run; .* save\('-v7', 'plain.mat'"):
         import_matpower(two_bus(tmp_path, then=code))
 
 

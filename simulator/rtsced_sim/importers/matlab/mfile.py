@@ -222,7 +222,9 @@ def _not_data(code: str, position: int) -> str:
     if opening := _OPENING.match(code, position):
         return f"{opening['name']} is never closed; is the file cut short?"
     statement = code[position : position + 60].partition("\n")[0].strip()
+    # Not savecase, which fails on a table of generators with only ten columns.
     return (
         f"{statement!r} is not plain data, and MATLAB code is not run; if this is a MATPOWER "
-        "case, run savecase('plain.m', loadcase('FILE')) in MATLAB or Octave, and import plain.m"
+        "case, run mpc = loadcase('FILE'); save('-v7', 'plain.mat', 'mpc') in MATLAB or Octave, "
+        "and import plain.mat"
     )
