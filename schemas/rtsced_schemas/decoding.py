@@ -1,7 +1,7 @@
 """Messages and files to models, or to an InputError that names the field and the cause."""
 
 import json
-import tomllib
+import logging
 from collections import Counter
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,6 +16,7 @@ from rtsced_schemas.offer_reuse import OfferReuse
 from rtsced_schemas.rules import Rules
 from rtsced_schemas.snapshot import Snapshot
 from rtsced_schemas.text import read_bytes, to_text
+from rtsced_schemas.toml import parse_toml
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -35,7 +36,16 @@ def load(model: type[Model], path: Path | str) -> Model:
         as_toml = model is Rules and not (
             ".json" in Path(path).name.lower() or text.lstrip().startswith("{")
         )
-        return validate(model, _parse_toml(text) if as_toml else parse_json(text))
+        if not as_toml:
+            return validate(model, parse_json(text))
+        if not text.strip():
+            # Valid TOML, but more likely a failed copy than a wish to drop every agreement.
+            logging.getLogger("rtsced_schemas").warning(
+                "%s: is empty, so the default rules apply; if that is meant, write a comment in it",
+                path,
+            )
+        require_few_values(text)
+        return validate(model, parse_toml(text))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -81,15 +91,6 @@ def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
     if len(dict(pairs)) < len(pairs):
         key, _ = Counter(key for key, _ in pairs).most_common(1)[0]
         raise ValueError(f"the key {key[:80]!r} is given twice in one object")
-
-
-def _parse_toml(text: str) -> Any:
-    try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except RecursionError:
-        raise InputError(f"nesting is deeper than the limit of {limits.NESTING}") from None
-    except ValueError as error:
-        raise InputError(f"not valid TOML: {error}") from None
 
 
 def _describe(error: ErrorDetails, data: Any) -> str:

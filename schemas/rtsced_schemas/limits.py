@@ -3,6 +3,8 @@
 MESSAGE_BYTES = 128 * 2**20  # after decompression
 VALUES = 8_000_000  # in one message
 NESTING = 32
+TOML_TABLES = 500_000  # each takes up to a kilobyte to parse
+TOML_WORD_CHARACTERS = 1_000  # a bare key or a number
 NODES = 500_000
 BRANCHES = 1_000_000
 CONTINGENCIES = 1_000_000

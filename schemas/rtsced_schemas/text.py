@@ -28,12 +28,12 @@ def read_bytes(path: Path) -> bytes:
     return b"".join(chunks)
 
 
-def to_text(raw: bytes) -> str:
+def to_text(raw: bytes, encoding: str | None = None) -> str:
     """UTF-8, UTF-16 or UTF-32, plain or gzipped. A legacy code page is refused, not guessed."""
     if raw.startswith(GZIP_MAGIC):
         raw = _decompress(raw)
     _require_size(len(raw))
-    encoding = json.detect_encoding(raw)
+    encoding = encoding or json.detect_encoding(raw)
     try:
         return raw.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:

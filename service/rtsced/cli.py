@@ -4,6 +4,7 @@ Each module of a commands package has `register(app)`, unless its name starts wi
 what is heavy inside its command, so that every command starts without the others' libraries.
 """
 
+import logging
 import pkgutil
 import sys
 from datetime import UTC, datetime
@@ -65,6 +66,9 @@ def _show_version(wanted: bool) -> None:
 
 def run(app: typer.Typer) -> None:
     """Bad input ends with its cause and status 2, never with a traceback."""
+    to_terminal = logging.StreamHandler()
+    to_terminal.setFormatter(logging.Formatter("warning: %(message)s"))
+    logging.getLogger("rtsced_schemas").handlers = [to_terminal]
     try:
         app()
     except Exception as error:
@@ -73,6 +77,8 @@ def run(app: typer.Typer) -> None:
             raise
         print(f"error: {cause}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        logging.getLogger("rtsced_schemas").removeHandler(to_terminal)
 
 
 def _cause(error: Exception) -> str | None:

@@ -39,3 +39,4 @@ def configure(level: str, market: str) -> None:
     )
     structlog.contextvars.bind_contextvars(market=market)
     logging.basicConfig(handlers=[_FromLibraries()], level=logging.WARNING, force=True)
+    logging.getLogger("rtsced_schemas").handlers.clear()  # the command line's, which is not JSON
