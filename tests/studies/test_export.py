@@ -5,6 +5,7 @@ import subprocess
 import sys
 from datetime import datetime
 
+import openpyxl
 import pyarrow.parquet as pq
 import pytest
 
@@ -145,3 +146,24 @@ def test_refusals(tmp_path):
     assert "neither" in export(tmp_path, status=2).err
     two = recorded(tmp_path / "r", priced(snapshot(0)) + priced(snapshot(0, market="other")))
     assert "--market: example, other" in export(two, status=2).err
+
+
+@pytest.mark.parametrize("name", ["=1+1", "#N/A", "007", "1-2"])
+def test_in_a_workbook_text_stays_text(tmp_path, name):
+    sent = snapshot(0, interval_start="2025-11-02T05:55:00Z")
+    sent["constraints"][0] |= {"monitored_facility": name}
+    out = tmp_path / "values.xlsx"
+    export(recorded(tmp_path / "r", priced(sent)), "--feed=rt_marginal_value", "--out", out)
+    header, row = openpyxl.load_workbook(out)["rt_marginal_value"].rows
+    cells = {heading.value: cell for heading, cell in zip(header, row, strict=True)}
+    assert (cells["monitored_facility"].value, cells["monitored_facility"].data_type) == (name, "s")
+    assert cells["datetime_beginning_ept"].value.isoformat() == "2025-11-02T01:55:00"
+    assert cells["shadow_price"].value == -2000
+
+
+def test_a_workbook_is_whole_or_not_written(tmp_path, monkeypatch):
+    source, out = recorded(tmp_path / "r", priced(snapshot(0))), tmp_path / "lmps.xlsx"
+    assert "should end in .xlsx" in export(source, "--out", out.with_suffix(".xls"), status=2).err
+    monkeypatch.setattr("rtsced.export.writers._ROWS_IN_A_SHEET", 2)
+    assert "a sheet holds 2 rows" in export(source, "--out", out, status=2).err
+    assert not out.exists()

@@ -30,8 +30,8 @@ def export(
         Path | None, typer.Option(metavar="FILE", help="Standard output by default.")
     ] = None,
     file_format: Annotated[
-        Literal["csv", "parquet"] | None,
-        typer.Option("--format", help="By default, Parquet if --out ends in .parquet."),
+        Literal["csv", "parquet", "xlsx"] | None,
+        typer.Option("--format", help="By default, as --out ends: .parquet, .xlsx, or else CSV."),
     ] = None,
     start: FromOption = None,
     until: UntilOption = None,
@@ -51,19 +51,21 @@ def export(
         Path | None, typer.Option(metavar="FILE", help="Overrides that are not in the source.")
     ] = None,
 ) -> None:
-    """Write results as CSV or Parquet, in the shape of PJM's feeds.
+    """Write results as CSV, Parquet or a workbook, in the shape of PJM's feeds.
 
     Example: rtsced export data --feed rt_marginal_value --from 2026-07-01 --out values.csv
     """
     from rtsced.export.feeds import FEEDS
-    from rtsced.export.writers import write_csv, write_parquet
+    from rtsced.export.writers import write_csv, write_parquet, write_workbook
     from rtsced.store.results import ResultSet
     from rtsced_schemas import InputError, Network, Rules, Snapshot, load
 
-    by_name = "parquet" if out and out.suffix.lower() == ".parquet" else "csv"
-    as_parquet, shape = (file_format or by_name) == "parquet", FEEDS[feed]
-    if as_parquet and not out:
-        raise InputError("--format parquet needs --out FILE")
+    ending = out.suffix.lower().removeprefix(".") if out else ""
+    kind, shape = file_format or (ending if ending in ("parquet", "xlsx") else "csv"), FEEDS[feed]
+    if kind != "csv" and not out:
+        raise InputError(f"--format {kind} needs --out FILE")
+    if not file_format and ending in ("xls", "xlsm", "xlsb", "ods"):
+        raise InputError(f"--out {out}: a workbook's name should end in .xlsx")
     if out and out.exists() and source.exists() and out.samefile(source):
         raise InputError(f"--out {out} is the source itself")
     with ResultSet(
@@ -86,7 +88,9 @@ def export(
             )
         if out is None:
             write_csv(shape.columns, shape.rows(results), sys.stdout, iso_dates)
-        elif as_parquet:
+        elif kind == "xlsx":
+            write_workbook(shape.columns, shape.rows(results), out, feed)
+        elif kind == "parquet":
             write_parquet(shape.columns, shape.rows(results), out)
         else:
             with out.open("w", encoding="utf-8", newline="") as file:
