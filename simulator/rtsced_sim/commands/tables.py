@@ -17,11 +17,11 @@ def tables(
     out: Annotated[Path, typer.Option(metavar="RECORDING", help="Gzipped if it ends in .gz.")],
     load: Annotated[
         list[Path] | None,
-        typer.Option(metavar="CSV", help="MW of load by zone or node, or in total. Repeatable."),
+        typer.Option(metavar="TABLE", help="MW of load by zone or node, or in total. Repeatable."),
     ] = None,
     availability: Annotated[
         list[Path] | None,
-        typer.Option(metavar="CSV", help="MW available by resource, node or zone. Repeatable."),
+        typer.Option(metavar="TABLE", help="MW available by resource, node or zone. Repeatable."),
     ] = None,
     interval_minutes: Annotated[
         int | None,
@@ -32,7 +32,7 @@ def tables(
         typer.Option(metavar="ZONE", help="Of times that state none, such as America/New_York."),
     ] = None,
     date_order: Annotated[
-        Literal["mdy", "dmy"] | None, typer.Option(help="Where the dates do not show it.")
+        Literal["mdy", "dmy", "ymd"] | None, typer.Option(help="Where the dates do not show it.")
     ] = None,
     decimal: Annotated[
         Literal["point", "comma"] | None, typer.Option(help="Where the numbers do not show it.")
@@ -51,8 +51,12 @@ def tables(
     fill_gaps: Annotated[
         bool, typer.Option("--fill-gaps", help="Repeat the last value where one is missing.")
     ] = False,
+    hour_25: Annotated[
+        Literal["last", "repeated"] | None,
+        typer.Option("--hour-25", help="Which hour of the long autumn day has that number."),
+    ] = None,
 ) -> None:
-    """Build a recording from an imported case and CSV time series.
+    """Build a recording from an imported case and time series in CSV or .xlsx.
 
     Example: rtsced-sim tables case30 --load load.csv --availability wind.csv --out days.jsonl.gz
     """
@@ -61,7 +65,7 @@ def tables(
     from rtsced.store import RecordingWriter
     from rtsced_schemas import InputError, topic
     from rtsced_sim.importers.case import Case
-    from rtsced_sim.tables.sheet import ReadOptions, fold
+    from rtsced_sim.tables.options import ReadOptions, fold
     from rtsced_sim.tables.snapshots import Schedule
     from rtsced_sim.tables.stamps import as_time, written
 
@@ -70,13 +74,14 @@ def tables(
     except (KeyError, ValueError, OSError):
         raise InputError(f"--timezone: {timezone!r} is no zone, such as America/New_York") from None
     pairs = [text.rpartition("=") for text in rename or ()]
-    if not all(old and new for old, _, new in pairs):
+    if not all(equals and new for _, equals, new in pairs):
         raise InputError("--rename: should be OLD=NEW")
     options = ReadOptions(
         timezone=zone,
         date_order=date_order,
         decimal=decimal,
         encoding=encoding,
+        hour_25=hour_25,
         renames={fold(old): new.strip() for old, _, new in pairs},
         ignored=frozenset(map(fold, ignore or ())),
         fill_gaps=fill_gaps,

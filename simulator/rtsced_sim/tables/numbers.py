@@ -1,16 +1,18 @@
 """Numbers with either decimal mark, and with or without thousands separators."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
-from rtsced_schemas import InputError, limits
-from rtsced_sim.tables.sheet import DecimalMark
+from rtsced_schemas import InputError
+from rtsced_sim.tables.options import DecimalMark
+from rtsced_sim.tables.workbook import Number
 
 _SPACES = "' \u00a0\u202f\u2019"
 _MARKS: dict[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
 _PATTERNS = {
     name: re.compile(
-        rf"[-+\u2212]?(?=[{mark}]?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+)"
+        rf"[-+\u2212]?(?=[{mark}]?\d)"
+        rf"(?:\d*|[1-9]\d{{0,2}}(?P<group>[{group}{_SPACES}])\d{{3}}(?:(?P=group)\d{{3}})*)"
         rf"(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?"
     )
     for name, (mark, group) in _MARKS.items()
@@ -21,29 +23,47 @@ _TO_PLAIN = {
 }
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> DecimalMark:
+def is_number(text: str) -> bool:
+    return any(pattern.fullmatch(text.removesuffix("%").rstrip()) for pattern in _PATTERNS.values())
+
+
+def decimal_mark(
+    cells: Iterable[tuple[int, str]], delimiter: str | None, note: Callable[[str], None]
+) -> DecimalMark:
     """The mark that a table's numbers show. 1,234 and 1.234 show nothing by themselves."""
     usual: DecimalMark = "comma" if delimiter == ";" else "point"
-    doubtful = None
-    for line, text in cells:
+    doubtful, some_whole = None, False
+    for line, cell in cells:
+        text = "" if isinstance(cell, Number) else cell.removesuffix("%").rstrip()
         if "," in text or "." in text:
             fitting = [name for name, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
             if len(fitting) == 1:
                 return fitting[0]
-            if fitting and (_MARKS[usual][0] not in text or delimiter not in ",;"):
-                doubtful = doubtful or (line, text)
+            if fitting and (not doubtful or _MARKS[usual][0] in doubtful[1]):
+                doubtful = line, text
+        else:
+            some_whole |= bool(text)
     if doubtful:
-        raise InputError(
-            f"line {doubtful[0]}: {doubtful[1]!r} could have three decimals or a thousands "
-            "separator; pass --decimal point or --decimal comma"
-        )
+        line, text = doubtful
+        doubt = f"line {line}: {text!r} could have three decimals or a thousands separator"
+        thousands: DecimalMark = "point" if "," in text else "comma"
+        decimals: DecimalMark = "comma" if "," in text else "point"
+        if decimals != usual or delimiter not in (",", ";"):
+            raise InputError(
+                f"{doubt}; pass --decimal {thousands} if it is {read_number(text, thousands):g}, "
+                f"or --decimal {decimals} if it is {read_number(text, decimals):g}"
+            )
+        if some_whole or delimiter == ";":
+            note(
+                f"{doubt}, and is read as {read_number(text, usual):g}; "
+                f"if it is {read_number(text, thousands):g}, pass --decimal {thousands}"
+            )
     return usual
 
 
-def read_mw(text: str, mark: DecimalMark) -> float:
+def read_number(cell: str, mark: DecimalMark, percent: bool = False) -> float:
+    mark = "point" if isinstance(cell, Number) else mark
+    text = cell.removesuffix("%").rstrip() if percent else cell
     if not _PATTERNS[mark].fullmatch(text):
-        raise InputError(f"{text!r} is not a number with a decimal {mark}")
-    mw = float(text.translate(_TO_PLAIN[mark]))
-    if abs(mw) > limits.MW:
-        raise InputError(f"{text!r} is more than the limit of {limits.MW:,.0f} MW")
-    return mw
+        raise InputError(f"{cell[:80]!r} is not a number with a decimal {mark}")
+    return float(text.translate(_TO_PLAIN[mark]))

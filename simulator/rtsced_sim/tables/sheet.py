@@ -1,135 +1,132 @@
-"""A CSV file as spreadsheets save it, to a header and rows of text."""
+"""A table's rows, to its columns of times and of everything else."""
 
-import csv
-import io
 import re
-import sys
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
-from typing import Literal
-from zoneinfo import ZoneInfo
 
 from rtsced_schemas import InputError
-from rtsced_schemas.text import read_bytes, to_text
+from rtsced_sim.tables import limits
+from rtsced_sim.tables.files import Table, read_table
+from rtsced_sim.tables.headings import ALWAYS_TIMES, is_time, time_words
+from rtsced_sim.tables.options import ReadOptions
+from rtsced_sim.tables.stamps import is_stamp
+from rtsced_sim.tables.workbook import NumberedRow, require_size
 
-DateOrder = Literal["mdy", "dmy"]
-DecimalMark = Literal["point", "comma"]
-NumberedRow = tuple[int, list[str]]
-
-_MOST_TITLE_ROWS = 50
-_TIME_WORDS = {"date", "time", "datetime", "timestamp", "interval"}
-_TIME_QUALIFIERS = {"start", "beginning", "end", "ending", "stamp", "utc", "gmt", "ept", "local"}
-
-
-def _note(text: str) -> None:
-    print(f"note: {text}", file=sys.stderr)
+_SUMMARY = re.compile(
+    r"(?i)(?:\w+ )?"
+    r"(?:(?:sub)?totals?|sum|summe|gesamt|average|avg|mean|(?:max|min)(?:imum)?|peak)\b"
+)
 
 
 @dataclass(frozen=True)
-class ReadOptions:
-    """What the user says of the tables, where they do not say it themselves."""
+class Column:
+    number: int
+    written: str
+    name: str
+    """After --rename."""
+    unit: str
+    """Its cell in the row of units."""
+    cells: tuple[str, ...]
 
-    timezone: ZoneInfo | None = None
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
-    encoding: str | None = None
-    renames: Mapping[str, str] = field(default_factory=dict)
-    """By folded name, for columns and for the names within one."""
-    ignored: frozenset[str] = frozenset()
-    fill_gaps: bool = False
-    note: Callable[[str], None] = _note
-
-    def renamed(self, name: str) -> str:
-        return self.renames.get(fold(name), name)
+    def __str__(self) -> str:
+        return f"the column {self.written!r}" if self.written else f"column {self.number}"
 
 
 @dataclass(frozen=True)
 class Sheet:
-    header: list[str]
     lines: list[int]
-    columns: list[tuple[str, ...]]
-    delimiter: str
+    times: list[Column]
+    others: list[Column]
+    titles: list[str]
+    """The text above and below the table."""
+    delimiter: str | None
 
 
-def fold(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+def read_sheet(path: Path, options: ReadOptions, is_id: Callable[[str], bool]) -> Sheet:
+    table = read_table(path, options)
+    written, width = table.header.names, len(table.header.names)
+    if max(map(len, written)) > limits.NAME_CHARACTERS:
+        raise InputError(f"a heading is over the limit of {limits.NAME_CHARACTERS:,} characters")
+    titles, rows = _body(table, options)
+    names = [options.renamed(name) for name in written]
+    used = [c for c in range(width) if not options.ignores(written[c])]
+    times = [
+        c
+        for c in used
+        if is_time(names[c]) and (time_words(names[c]) & ALWAYS_TIMES or not is_id(names[c]))
+    ]
+    first = rows[0][1] if rows else [""] * width
+    if not any(is_stamp(first[c]) for c in times):
+        times = [c for c in used if first[c] and c not in times and is_stamp(first[c])][:1] + times
+    if not times:
+        raise InputError("needs a time column and a column of MW")
+    rows = _without_totals(rows, times, options)
+    if not rows:
+        raise InputError("has no rows of values below its header")
+    units = table.header.units + [""] * width
+    cells = list(zip(*(row for _, row in rows), strict=True))
+    columns = {c: Column(c + 1, written[c], names[c], units[c], cells[c]) for c in used}
+    return Sheet(
+        [line for line, _ in rows],
+        [columns.pop(c) for c in times],
+        [column for column in columns.values() if column.written or any(column.cells)],
+        titles,
+        table.delimiter,
+    )
 
 
-def words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name.casefold())
-
-
-def is_time(name: str) -> bool:
-    found = set(words(name))
-    return bool(found & _TIME_WORDS) and found <= _TIME_WORDS | _TIME_QUALIFIERS
-
-
-def read_sheet(path: Path, options: ReadOptions) -> Sheet:
-    text = _decode(read_bytes(path), options.encoding)
-    found = [(head, mark) for mark in ";\t,|" if (head := _header(text, mark, options))]
-    if not found:
-        raise InputError(
-            "found no header with a time column and rows below it; call that column time or "
-            "datetime_beginning_utc, or pass --rename NAME=time"
-        )
-    (header_line, written), delimiter = max(found, key=lambda item: len(item[0][1]))
-    lines, rows = [], []
-    for line, cells in _rows(text, delimiter):
-        if line < header_line:
+def _body(table: Table, options: ReadOptions) -> tuple[list[str], list[NumberedRow]]:
+    """The text around the table, and its rows at the header's width."""
+    header, width = table.header, len(table.header.names)
+    titles, rows = [], []
+    for line, cells in table.rows:
+        if line < header.line:
             options.note(f"line {line} is above the header, and taken for a title: {cells[0]!r}")
-        elif cells != written:  # downloads pasted together repeat it
-            if len(cells) > len(written):
-                raise InputError(
-                    f"line {line} has {len(cells)} cells, but the header has {len(written)}"
-                )
-            lines.append(line)
-            rows.append(cells + [""] * (len(written) - len(cells)))
-    header = [options.renamed(name) for name in written]
-    return Sheet(header, lines, list(zip(*rows, strict=True)), delimiter)
+            titles.append(" ".join(cells))
+        elif cells not in (header.names, header.units):  # downloads pasted together repeat them
+            rows.append((line, cells))
+            require_size(len(rows), len(rows) * width)
+    while rows and _is_footnote(rows[-1][1]):
+        line, cells = rows.pop()
+        options.note(f"line {line} is below the table, and taken for a footnote: {cells[0]!r}")
+        titles.append(" ".join(cells))
+    for line, cells in rows:
+        if len(cells) > width:
+            hint = "; put a number with a comma in quotes" if _split_number(table, cells) else ""
+            raise InputError(
+                f"line {line} has {len(cells)} cells, but the header has {width}{hint}"
+            )
+        cells += [""] * (width - len(cells))
+    return titles, rows
 
 
-def _decode(raw: bytes, encoding: str | None) -> str:
-    if encoding is None:
-        try:
-            return to_text(raw).rstrip("\x1a")
-        except InputError as error:
-            hint = ", or pass --encoding, such as cp1252" if "code page" in str(error) else ""
-            raise InputError(f"{error}{hint}") from None
-    try:
-        return raw.decode(encoding).lstrip("\ufeff")
-    except (LookupError, UnicodeError) as error:
-        raise InputError(f"--encoding {encoding}: {error}") from None
+def _is_footnote(cells: list[str]) -> bool:
+    counts_rows = re.fullmatch(r"\(?\d+ (?:rows?|records?|lines?)\b.*", cells[0], re.IGNORECASE)
+    return bool(counts_rows) or not any(
+        re.match(r"[-+.]?\d", cell) or is_stamp(cell) for cell in cells
+    )
 
 
-def _rows(text: str, delimiter: str) -> Iterator[NumberedRow]:
-    """The rows that hold more than units, trimmed, with their line numbers."""
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells and not _is_units(cells):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: not CSV: {error}") from None
+def _split_number(table: Table, cells: list[str]) -> bool:
+    return table.delimiter == "," and any(
+        a.isdigit() and b[:1].isdigit() for a, b in pairwise(cells)
+    )
 
 
-def _is_units(cells: list[str]) -> bool:
-    """A row such as `UTC,MW,MW` under a header. Any other unit is left to be refused."""
-    units = {word for cell in cells for word in words(cell)}
-    return "mw" in units and units <= {"mw", "utc", "gmt", "ept"}
-
-
-def _header(text: str, delimiter: str, options: ReadOptions) -> NumberedRow | None:
-    """The first row of several cells that names a time column, with a date or time below it."""
-    for (line, names), (_, below) in pairwise(islice(_rows(text, delimiter), _MOST_TITLE_ROWS)):
-        if len(names) > 1 and any(
-            is_time(options.renamed(name)) and re.search(r"\d", cell)
-            for name, cell in zip(names, below, strict=False)
-        ):
-            return line, names
-    return None
+def _without_totals(
+    rows: list[NumberedRow], times: list[int], options: ReadOptions
+) -> list[NumberedRow]:
+    """A row of totals has that word where its time would be, or has that word and no time."""
+    kept, totals = [], []
+    for line, cells in rows:
+        labels = [cells[c] for c in times if cells[c]] or cells
+        if label := next(filter(_SUMMARY.match, labels), None):
+            totals.append((line, label))
+        else:
+            kept.append((line, cells))
+    if totals:
+        more = f", as are {len(totals) - 1} more" if totals[1:] else ""
+        options.note(f"line {totals[0][0]} is a row of {totals[0][1]!r}, and is passed over{more}")
+    return kept

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from rtsced_schemas import InputError, Resource, Snapshot
 from rtsced_sim.importers.case import Case
+from rtsced_sim.tables import limits
+from rtsced_sim.tables.options import ReadOptions
 from rtsced_sim.tables.series import Series, read_series
-from rtsced_sim.tables.sheet import ReadOptions
 from rtsced_sim.tables.stamps import as_time, written
 from rtsced_sim.tables.targets import LEVELS, Quantity, Target, Targets
 
@@ -41,16 +42,21 @@ class Schedule:
             for quantity, paths in tables.items()
         }
         self.starts = self._span([*series["load"], *series["availability"]], interval_minutes)
-        weights = {node: max(mw, 0) for node, mw in self._base.loads.items()}
+        weights = self._base.loads
         self._loads = _Shares(targets["load"], self._sampled(series["load"]), weights, self.starts)
         self._available = _Shares(
             targets["availability"],
-            self._sampled(series["availability"]),
+            {t: np.maximum(mw, 0) for t, mw in self._sampled(series["availability"]).items()},
             {resource.id: max(resource.max_mw, 0) for resource in self._base.resources},
             self.starts,
         )
         if negative := [one.target for one in series["availability"] if one.mw.min() < 0]:
             self._note(f"negative availability counts as 0, such as that of {negative[0]}")
+        if _look_like_shares(series["availability"], targets["availability"]):
+            self._note(
+                "no availability is above 1 MW; if the values are shares of max_mw, as PyPSA's "
+                "p_max_pu are, write pu in a row of units below the header"
+            )
         if load and (kept := [n for n, mw in weights.items() if mw and n not in self._loads.ids]):
             self._note(f"{len(kept)} nodes in no table keep the case's load, such as {kept[0]!r}")
 
@@ -65,6 +71,12 @@ class Schedule:
         if not starts:
             spans = sorted({f"{written(one.start)} to {written(one.end)}" for one in series})
             raise InputError(f"the series have no interval in common: {'; '.join(spans[:5])}")
+        if len(starts) > min(limits.INTERVALS, limits.VALUES // len(series)):
+            raise InputError(
+                f"{written(start)} to {written(end)} is {len(starts):,} intervals of "
+                f"{len(series):,} series, over the limit of {limits.INTERVALS:,} intervals or "
+                f"{limits.VALUES:,} values; check the dates, or make several recordings"
+            )
         end = starts[-1] + step
         if longer := [one for one in series if one.start < start or one.end > end]:
             self._note(
@@ -76,10 +88,12 @@ class Schedule:
     def _sampled(self, series: list[Series]) -> Values:
         """Each interval's mean, so a longer value is held and shorter ones are averaged."""
         values: Values = defaultdict(lambda: np.zeros(len(self.starts)))
+        step = self.starts.step
+        edges = self.starts[0] + step * np.arange(len(self.starts) + 1)
         for one in series:
-            by_minute = np.repeat(one.mw, one.step)[self.starts[0] - one.start :]
-            shape = len(self.starts), self.starts.step
-            values[one.target] += by_minute[: shape[0] * shape[1]].reshape(shape).mean(axis=1)
+            cuts = np.union1d(edges, np.arange(one.start, one.end, one.step).clip(*edges[[0, -1]]))
+            pieces = one.mw[(cuts[:-1] - one.start) // one.step] * (np.diff(cuts) / step)
+            values[one.target] += np.add.reduceat(pieces, np.searchsorted(cuts, edges[:-1]))
         return values
 
     def __iter__(self) -> Iterator[Snapshot]:
@@ -127,13 +141,23 @@ class _Shares:
             free = {m: weights.get(m, 0.0) for m in targets.members[target] if m not in self.ids}
             if len(free) == len(members) == 1:
                 free = dict.fromkeys(free, 1.0)
+            has_parts = len(free) < len(members)
+            if max(free.values(), default=0) > 0:
+                # A negative load is generation, which does not grow with demand. It stays as it
+                # is, and the others make up the total.
+                for member in [member for member, mw in free.items() if mw < 0]:
+                    fixed_mw = np.broadcast_to(free.pop(member), len(starts))
+                    self._spreads.append((target, fixed_mw, {member: 1.0}))
+                    self.ids.add(member)
+                    rest_mw -= fixed_mw
             total = sum(free.values())
             if not total and np.abs(rest_mw).max() > 0.01:
+                advice = "; if it only sums them, leave it out with --ignore" if has_parts else ""
                 raise InputError(
                     f"{targets.quantity} of {target}: the case gives nothing there to spread "
-                    f"{np.abs(rest_mw).max():g} MW over, beyond what other series give"
+                    f"{np.abs(rest_mw).max():g} MW over, beyond what other series give{advice}"
                 )
-            if len(free) < len(members) and total and rest_mw.min() < -0.01:
+            if has_parts and total > 0 and rest_mw.min() < -0.01:
                 when = written(starts[int(rest_mw.argmin())])
                 raise InputError(f"{targets.quantity} of {target} at {when} is less than its parts")
             if total:
@@ -147,6 +171,11 @@ class _Shares:
             for _, mw, shares in self._spreads
             for member, share in shares.items()
         }
+
+
+def _look_like_shares(series: list[Series], targets: Targets) -> bool:
+    large = [one for one in series if targets.max_mw(one.target) > 2]
+    return bool(large) and 0 < max(one.mw.max() for one in large) <= 1
 
 
 def _joined(series: list[Series]) -> list[Series]:

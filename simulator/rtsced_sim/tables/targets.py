@@ -7,13 +7,14 @@ from typing import Literal, NamedTuple
 from rtsced_schemas import InputError
 from rtsced_schemas.errors import suggestion
 from rtsced_sim.importers.case import Case
-from rtsced_sim.tables.sheet import fold
+from rtsced_sim.tables import limits
+from rtsced_sim.tables.options import flag, fold
+from rtsced_sim.tables.units import without_unit
 
 Quantity = Literal["load", "availability"]
 LEVELS = ("resource", "node", "zone", "system")  # the narrowest first
 
 _PREFIXED = re.compile(r"(resource|node|bus|zone)[ _:]+(.+)", re.IGNORECASE)
-_UNIT = re.compile(r"[ _]*[(\[]?(?<![a-z0-9])mw[)\]]?$", re.IGNORECASE)
 
 
 class Target(NamedTuple):
@@ -48,25 +49,50 @@ class Targets:
         for target in self.members:
             for name in ("system", "total") if target == SYSTEM else (fold(target.id),):
                 self._by_name[name].append(target)
+        self._max_mw = {resource.id: resource.max_mw for resource in case.snapshot.resources}
 
-    def find(self, name: str, level: str | None = None) -> Target:
-        """Letter case does not count, unless it alone tells two ids apart."""
-        readings = [(level, name), (level, bare := _UNIT.sub("", name))]
-        if prefixed := _PREFIXED.fullmatch(bare):
-            readings.append((prefixed[1].casefold().replace("bus", "node"), prefixed[2]))
+    def max_mw(self, target: Target) -> float:
+        return sum(max(self._max_mw[resource], 0) for resource in self.members[target])
+
+    def knows(self, name: str) -> bool:
+        prefixed = _PREFIXED.fullmatch(name)
+        return fold(name) in self._by_name or bool(prefixed and fold(prefixed[2]) in self._by_name)
+
+    def find(self, name: str, level: str | None = None, written: str | None = None) -> Target:
+        """Letter case does not count, unless it alone tells two ids apart.
+
+        `written` is the name before --rename, which is the one that advice must use.
+        """
+        if len(name) > limits.NAME_CHARACTERS:
+            raise InputError(f"a name is over the limit of {limits.NAME_CHARACTERS:,} characters")
+        written = written or name
+        readings = [(level, name), (level, bare := without_unit(name))]
+        for text in (name, bare):
+            if prefixed := _PREFIXED.fullmatch(text):
+                readings.append((prefixed[1].casefold().replace("bus", "node"), prefixed[2]))
+        readings.append((SYSTEM.level, bare))
         for wanted, text in readings:
             found = [t for t in self._by_name.get(fold(text), ()) if wanted in (None, t.level)]
             found = [target for target in found if target.id == text] or found
             if len({tuple(self.members[target]) for target in found}) == 1:
                 return found[0]
             if found:
+                choices = (flag("rename", f"{written}={_spelt(t, text)}") for t in found)
                 raise InputError(
-                    f"{name!r} could be {' or '.join(map(str, found))}; write it as "
-                    f"'{found[-1].level} {found[-1].id}', in the table or with --rename"
+                    f"{name!r} could be {' or '.join(map(str, found))}; pass {' or '.join(choices)}"
                 )
         kinds = level or ("zone or node" if self.quantity == "load" else "resource, node or zone")
         known = [target.id for target in self.members if level in (None, target.level)]
+        advice = [flag("rename", f"{written}=ID"), f"or {flag('ignore', written)}"]
+        if self.quantity == "load":
+            advice.insert(1, f"{flag('rename', f'{written}=total')} if it is the system's load")
         raise InputError(
             f"{name!r} names no {kinds} of the case that can have {self.quantity}"
-            f"{suggestion(name, known)} (use --rename '{name}=ID', or --ignore '{name}')"
+            f"{suggestion(name, known)} (use {', '.join(advice)})"
         )
+
+
+def _spelt(target: Target, name: str) -> str:
+    if target == SYSTEM:
+        return "system" if fold(name) == "total" else "total"
+    return f"{target.level} {target.id}"

@@ -1,44 +1,10 @@
 import json
 import shutil
-from pathlib import Path
 
 import pytest
 
-from rtsced.store.recording import read_recording
 from tests.support.studies import rows, sim
-
-EXAMPLES = Path(__file__).parents[2] / "examples/studies"
-# In the case, EAST has 300 MW at C and 400 at D; WEST has 300 at B.
-CLEAN = "time_utc,EAST,WEST\n2025-09-01 04:00,1400,100.5\n2025-09-01 04:05,700,200\n"
-EXPECTED = {
-    "2025-09-01T04:00:00Z": {"B": 100.5, "C": 600, "D": 800},
-    "2025-09-01T04:05:00Z": {"B": 200, "C": 300, "D": 400},
-}
-
-
-@pytest.fixture
-def build(tmp_path):
-    def built(*loads, flags=(), availability=None, status=0, case=EXAMPLES / "case"):
-        given = [("load", text) for text in loads] + [("availability", availability)]
-        files = []
-        (tmp_path / "r").unlink(missing_ok=True)
-        for n, (name, text) in enumerate(given):
-            if text is not None:
-                path = tmp_path / f"{n}.csv"
-                path.write_bytes(text if isinstance(text, bytes) else text.encode())
-                files += [f"--{name}", path]
-        done = sim("tables", case, "--out", tmp_path / "r", *files, *flags, status=status)
-        assert (tmp_path / "r").exists() == (status == 0)
-        if not status:
-            done.snapshots = [
-                r.data for r in read_recording(tmp_path / "r") if r.kind == "snapshot"
-            ]
-            done.loads = {s["interval_start"]: s["loads"] for s in done.snapshots}
-            done.west = {start[11:16]: loads["B"] for start, loads in done.loads.items()}
-        return done
-
-    return built
-
+from tests.support.tables import CLEAN, EXAMPLES, EXPECTED
 
 DATA_MINER = """\ufeffdatetime_beginning_utc,datetime_beginning_ept,nerc_region,zone,load_area,mw
 9/1/2025 4:05:01 AM,9/1/2025 12:05:01 AM,RFC,EAST,ONE,"700"
@@ -87,17 +53,17 @@ def test_however_it_is_saved(build, saved, flags):
         ("WEST", "east", "two columns are for zone 'EAST'"),
         (",WEST", "", "line 2 has 3 cells"),
         ("time_utc", "time", "pass --timezone"),
-        ("time_utc", "when", "--rename NAME=time"),
+        ("2025-09-01 ", "", "is not a time such as"),
         ("1400,100.5", '"1,400",100', "line 2: '1,400' could have three decimals"),
         ("700", "n/a", "line 3: EAST: 'n/a' is not a number"),
-        ("WEST", "WEST\n,MW,GW", "no header"),
+        ("WEST", "WEST\n,MW,kV", "'WEST' is in 'kV'"),
         ("700", "NaN", "'NaN' is not a number"),
         ("700", '"700,5"', "is not a number with a decimal"),
         ("700", "", "line 3: zone 'EAST' has no value for 2025-09-01T04:05:00Z"),
         ("04:05", "04:00", "lines 2 and 3 give zone 'EAST' different values"),
         ("04:05", "04:05:30", "more than 5 seconds off"),
         ("09-01 04:05", "09-31 04:05", "line 3"),
-        ("200\n", "200\nTotal,2100,300.5", "line 4: 'Total' is not a time"),
+        ("200\n", "200\nlater,2100,300.5", "line 4: 'later' is not a time"),
         (
             "EAST,WEST",
             "C,EAST",
@@ -110,10 +76,9 @@ def test_what_is_unclear_is_named(build, old, new, cause):
 
 
 def test_a_long_table_names_what_it_does_not_know(build):
+    priced = DATA_MINER.replace("nerc_region", "price").replace("RFC", "25")
     assert "line 8: 'RTO' names no zone" in build(DATA_MINER, status=2).err
-    assert (
-        "unknown column 'price'" in build(DATA_MINER.replace("nerc_region", "price"), status=2).err
-    )
+    assert "unknown column 'price'" in build(priced, status=2).err
     assert "'nerc_region'" in build(DATA_MINER, flags=["--ignore=RTO"]).err
     assert "both whole and by" in build(DATA_MINER, CLEAN, flags=["--ignore=RTO"], status=2).err
 
