@@ -57,6 +57,8 @@ def test_however_it_is_saved(build, saved, flags):
         ("1400,100.5", '"1,400",100', "line 2: '1,400' could have three decimals"),
         ("700", "n/a", "line 3: EAST: 'n/a' is not a number"),
         ("WEST", "WEST\n,MW,kV", "'WEST' is in 'kV'"),
+        (CLEAN, "time_utc,EAST\n", "has no rows below its header"),
+        ("2025-09-01 04:00", "45901.1667", "format it as a date"),
         ("700", "NaN", "'NaN' is not a number"),
         ("700", '"700,5"', "is not a number with a decimal"),
         ("700", "", "line 3: zone 'EAST' has no value for 2025-09-01T04:05:00Z"),

@@ -54,6 +54,7 @@ def test_the_hour_from_ten_at_night_in_chicago(build, heading, labels, flags):
         (AUTUMN, [1, *range(1, 25)]),
         (AUTUMN, ["01", "02", "02X", *range(3, 25)]),
         (AUTUMN, [1, 2, "2*", *range(3, 25)]),
+        (AUTUMN, [1, "2A", "2B", *range(3, 25)]),
         (AUTUMN, [1, 2, 25, *range(3, 25)]),
         (AUTUMN, range(1, 26)),
     ],
@@ -127,8 +128,12 @@ def test_hours_that_could_begin_or_end(build):
     message = build(text, status=2).err
     assert build(text, flags=advice(message, 0)).west == {"00:00": 1, "01:00": 2}
     assert build(text, flags=advice(message, 1)).west == {"01:00": 1, "02:00": 2}
-    periods = text.replace("Hour", "Period")
-    assert build(periods, flags=advice(build(periods, status=2).err)).west["00:00"] == 1
+
+
+@pytest.mark.parametrize("numbers", [range(24), range(1, 25)])
+def test_periods_that_are_hours(build, numbers):
+    text = table("Date UTC,Period", numbers, "2026-07-13,")
+    assert in_a_row(build(text, flags=advice(build(text, status=2).err))) == "2026-07-13T00:00:00Z"
 
 
 @pytest.mark.parametrize("heading", ["bis", "time"])

@@ -22,6 +22,7 @@ A, B = "2025-09-01 04:00", "2025-09-01 04:05"
             f"{A},WEST,100.5,MW\n{B},WEST,200,MW",
             "in GW",
         ),
+        (f"time_utc,EAST,West (K W)\n{A},1400,100500\n{B},700,200000", "in kW"),
         ("Peak of 1.5 GW\n" + CLEAN, "title"),
         (CLEAN.replace("WEST", "WEST\n,-,-"), ""),
         (CLEAN.replace("WEST", "WEST,Remarks").replace("100.5", "100.5,estimated"), "remarks"),
@@ -97,7 +98,7 @@ def test_advice_for_the_systems_load(build, saved, west):
         f"time_utc,region,mw\n{A},WEST,100",
         f"time_utc,zone,demand\n{A},WEST,100",
         f"time_utc,zone,demand\n,,kW\n{A},WEST,100000",
-        f"time_utc,zone,price,mw\n{A},WEST,25,100",
+        f"time_utc,zone,price ($/MWh),mw\n{A},WEST,25,100",
     ],
 )
 def test_advice_for_an_unknown_column(build, saved):

@@ -64,8 +64,8 @@ def _holds_units(column: Column, targets: Targets) -> bool:
 
 
 def _holds_values(column: Column) -> bool:
-    named = key(without_unit(column.name)) in _VALUE_COLUMNS
-    return named or unit_in(column.name) is not None
+    named, unit = key(without_unit(column.name)) in _VALUE_COLUMNS, unit_in(column.name)
+    return named or (unit is not None and unit.kind != "other")
 
 
 def _passed_over(
@@ -161,8 +161,10 @@ def _long(
     level = _NAME_COLUMNS[key(naming.name)]
     for row, name in enumerate(naming.cells):
         if name not in found:
+            if not options.renamed(name):
+                raise InputError(f"line {sheet.lines[row]}: {naming} is empty")
             try:
-                ignored = name and options.ignores(name)
+                ignored = options.ignores(name)
                 found[name] = None if ignored else targets.find(options.renamed(name), level, name)
             except InputError as error:
                 raise InputError(f"line {sheet.lines[row]}: {error}") from None

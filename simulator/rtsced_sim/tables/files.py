@@ -17,6 +17,7 @@ from rtsced_sim.tables.units import as_unit
 from rtsced_sim.tables.workbook import NumberedRow, is_workbook, read_workbook
 
 _MOST_TITLE_ROWS = 50
+_NO_ROWS = "is empty, or has no rows below its header"
 _NO_HEADER = (
     "found no header with times below it; put times such as 2025-09-01 04:05 in the first column, "
     "or pass --rename NAME=time for a column of starts, or NAME=time_ending for one of ends"
@@ -50,7 +51,7 @@ def read_table(path: Path, options: ReadOptions) -> Table:
     text = _decode(raw, options.encoding)
     found = [(head, mark) for mark in ";\t,|" if (head := _header(_rows(text, mark), options))]
     if not found:
-        raise InputError(_NO_HEADER)
+        raise InputError(_NO_HEADER if "\n" in text.replace("\r", "\n").strip() else _NO_ROWS)
     header, delimiter = max(found, key=lambda item: len(item[0].names))
     return Table(header, _rows(text, delimiter), delimiter)
 
@@ -62,7 +63,7 @@ def _in_workbook(path: Path, sheets: dict[str, list[NumberedRow]], options: Read
         if (header := _header(_trimmed(rows), options))
     }
     if not tables:
-        raise InputError(_NO_HEADER)
+        raise InputError(_NO_HEADER if any(rows[1:] for rows in sheets.values()) else _NO_ROWS)
     name = next(iter(tables))
     if len(tables) > 1:
         raise InputError(

@@ -16,7 +16,7 @@ from rtsced_sim.tables.workbook import NumberedRow, require_size
 
 _SUMMARY = re.compile(
     r"(?i)(?:\w+ )?"
-    r"(?:(?:sub)?totals?|sum|summe|gesamt|average|avg|mean|(?:max|min)(?:imum)?|peak)\b"
+    r"(?:(?:sub)?totals?|sum|summe|gesamt|average|avg|mean|(?:max|min)(?:imum)?|peak|all)\b"
 )
 
 

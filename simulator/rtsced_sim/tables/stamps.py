@@ -50,9 +50,11 @@ def read_stamps(lines: Mapping[str, int], name: str, options: ReadOptions) -> di
     parts = {}
     for text, line in lines.items():
         if not (found := _match(text)):
+            serial = re.fullmatch(r"\d{5}(?:[.,]\d+)?", text)
+            hint = "; if it is a spreadsheet's count of days, format it as a date" if serial else ""
             raise InputError(
-                f"line {line}: {text!r} is not a time such as 2025-09-01 04:05 "
-                "or 9/1/2025 4:05:00 AM"
+                f"line {line}: {text[:80]!r} is not a time such as 2025-09-01 04:05 "
+                f"or 9/1/2025 4:05:00 AM{hint}"
             )
         parts[text] = found
     order = options.date_order or _date_order(parts, lines, name, options)

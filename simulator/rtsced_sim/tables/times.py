@@ -24,7 +24,7 @@ from rtsced_sim.tables.stamps import is_stamp, read_stamps
 _REPEAT_FLAGS = ("dst", "dstflag", "dst_flag", "repeated_hour_flag", "repeatedhourflag")
 _ZONE_COLUMNS = ("time_zone", "timezone", "tz")
 # ERCOT writes DST after the repeated hour. Others mean the opposite by it, so it decides nothing.
-_MARK = re.compile(r"(?i)(?<=\d) ?(?:(?P<repeated>[x*])|dst)$")
+_MARK = re.compile(r"(?i)(?<=\d) ?(?:(?P<repeated>[x*b])|dst|(?<=\b2)a|(?<=\b02)a)$")
 _HOUR = re.compile(r"(?i)(?:h[eb]? ?)?(\d\d?)(?:\.0+|:?00|:00:00)?")
 
 
@@ -118,7 +118,7 @@ def _choose(columns: list[Column], options: ReadOptions) -> list[Column]:
         if used in dates and (counting := [c for c in others if c in rest and _counts(c, used[0])]):
             raise InputError(
                 f"{counting[0]} counts parts of the day, of unknown length; if they are hours, "
-                f"pass {flag('rename', f'{counting[0].written}=hour ending')}, or else give times"
+                f"pass {flag('rename', f'{counting[0].written}=hour')}, or else give times"
             )
         chosen = " and ".join(repr(column.written) for column in used)
         options.note(f"times are from {chosen}, not {', '.join(repr(c.written) for c in others)}")

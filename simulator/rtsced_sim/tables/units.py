@@ -22,6 +22,7 @@ _UNITS = {
     )
     for spelling in spellings
 }
+_UNITS |= dict.fromkeys(("k w", "k_w"), _UNITS["kw"])  # as tools that split camel case leave it
 _UNITS |= dict.fromkeys(("pu", "p.u.", "p.u"), Unit("pu", "share"))
 _UNITS |= dict.fromkeys(("%", "percent"), Unit("%", "share", 0.01))
 _UNITS |= {name.casefold(): Unit(name, "other") for name in ("MVA", "kVA", "MVAr", "kVAr", "TWh")}
@@ -47,7 +48,9 @@ def unit_in(heading: str) -> Unit | None:
 
 
 def without_unit(heading: str) -> str:
-    bare = re.sub(r"[(\[](?:in )?[)\]]", "", _WITHIN.sub("", heading))
+    for last in list(_WITHIN.finditer(heading))[-1:]:  # an id may hold one too
+        heading = heading[: last.start()] + heading[last.end() :]
+    bare = re.sub(r"[(\[](?:in )?[)\]]", "", heading)
     return bare.strip(" _,/").removesuffix(" in")
 
 
