@@ -151,8 +151,13 @@ async def test_the_rules_are_reloaded_unless_they_are_bad(market, running, n):
     assert metric(worker, "rules_valid") == 0
     assert pocket(await market.price(snapshot(n + 1))) == 175
 
+    def refused_as_empty():
+        return sum("is empty" in entry["reason"] for entry in worker.logged("rules refused"))
+
     rules.write_text("")
-    await eventually(lambda: any("is empty" in e["reason"] for e in worker.logged("rules refused")))
+    await eventually(lambda: refused_as_empty() == 1)
+    rules.write_text("\r\n", encoding="utf-8-sig")
+    await eventually(lambda: refused_as_empty() == 2)
 
     rules.write_text("[penalty_factors]\nreal_time = 2000\n")
     worker.process.send_signal(signal.SIGHUP)

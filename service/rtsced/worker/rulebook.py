@@ -10,8 +10,16 @@ from rtsced.store.journal import Journal
 from rtsced.worker.logs import log
 from rtsced_schemas import InputError, Override, PenaltyFactorPosting, Rules, load
 from rtsced_schemas.notices import ReplicaState
+from rtsced_schemas.text import read_bytes, to_text
 
 _BEFORE_ALL = datetime(1000, 1, 1, tzinfo=UTC)
+
+
+def _is_blank(path: Path) -> bool:
+    try:
+        return path.is_file() and not to_text(read_bytes(path)).strip()
+    except InputError:
+        return False  # loading it names the cause
 
 
 class Rulebook:
@@ -29,7 +37,7 @@ class Rulebook:
         if not at_once and (self._noticed == self._loaded or self._noticed != before):
             return False
         try:
-            if self._path and self._path.is_file() and not self._path.stat().st_size:
+            if self._path and _is_blank(self._path):
                 # Valid, but more likely a failed copy than a wish to drop every agreement.
                 raise InputError(f"{self._path}: is empty; for the defaults, write a comment in it")
             self._load()

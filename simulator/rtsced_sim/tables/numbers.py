@@ -32,14 +32,14 @@ def decimal_mark(
 ) -> DecimalMark:
     """The mark that a table's numbers show. 1,234 and 1.234 show nothing by themselves."""
     usual: DecimalMark = "comma" if delimiter == ";" else "point"
-    doubtful, some_whole = None, False
+    sign, doubtful, some_whole = _MARKS[usual][0], None, False
     for line, cell in cells:
         text = "" if isinstance(cell, Number) else cell.removesuffix("%").rstrip()
         if "," in text or "." in text:
             fitting = [name for name, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
             if len(fitting) == 1:
                 return fitting[0]
-            if fitting and (not doubtful or _MARKS[usual][0] in doubtful[1]):
+            if fitting and (not doubtful or (sign in doubtful[1] and sign not in text)):
                 doubtful = line, text
         else:
             some_whole |= bool(text)
