@@ -17,6 +17,19 @@ WorkersOption = Annotated[
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="URL", help="A Dask cluster to use in their place.")
 ]
+StudyRulesOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Rules in place of the recording's own.")
+]
+ChangeOption = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="Change the rules that it names, and keep the rest."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Change one setting, such as pricing.offer_cap=1000."
+    ),
+]
 StartFromOption = Annotated[
     Literal["recorded", "simulated"],
     typer.Option(help="Ramp each interval from its recorded state, or from the study's dispatch."),

@@ -16,7 +16,7 @@ from rtsced.verify import Verifier
 from rtsced_schemas import Network, Override, Result, Rules, Snapshot, decode, load
 from rtsced_schemas.result import RESULT_PARTS
 from rtsced_sim.demo.episodes import changes
-from tests.support.studies import SIM
+from tests.support.studies import SIM, sim
 
 TERMINAL = {**os.environ, "COLUMNS": "80", "RTSCED_TLS_CA": "of-a-real-market.pem"}
 
@@ -34,6 +34,7 @@ def day(tmp_path_factory):
             parts[record.data["interval_start"]] |= record.data
     [network], [override] = sent["network"], sent["override"]
     return SimpleNamespace(
+        folder=folder,
         out=ran.stdout,
         err=ran.stderr,
         network=decode(Network, network),
@@ -49,6 +50,12 @@ def test_every_result_of_the_day_verifies(day):
     for snapshot, result in zip(day.snapshots, day.results, strict=True):
         assert (result.status, result.shortage_mw, result.surplus_mw) == ("solved", 0, 0)
         verifier.check(snapshot, result, day.rules)
+
+
+def test_a_study_of_the_day_needs_no_rules_file(day):
+    """At 04:00 the agreement sets CB-1's value."""
+    window = "--from", "2020-07-27T04:00Z", "--until", "2020-07-27T05:00Z"
+    assert "Same: 12 intervals" in sim("compare", day.folder / "day.jsonl.gz", *window).out
 
 
 def test_each_snapshot_starts_from_the_last_published_dispatch(day):

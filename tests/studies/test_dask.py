@@ -6,6 +6,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from unittest.mock import patch
 
 import cloudpickle
 import dask
@@ -13,10 +14,10 @@ import psutil
 import pytest
 from distributed import Client
 
-from rtsced.store.window import Window
-from rtsced_schemas import Rules
+from rtsced_sim.backtest.folder import Folder
 from rtsced_sim.backtest.inputs import Inputs
 from rtsced_sim.backtest.pool import Pool
+from rtsced_sim.backtest.study import Study
 from rtsced_sim.broker import LOOPBACK, free_port
 from tests.support.studies import awkward_hour, intervals, recorded, rows, sim
 
@@ -43,7 +44,7 @@ class Fatal(bytes):
 
 def test_a_snapshot_that_kills_its_worker_costs_only_itself(tmp_path):
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
-    [batch] = Inputs(recorded(tmp_path / "r", intervals(2)), Rules(), Window()).batches(2)
+    [batch] = Inputs(Study(recorded(tmp_path / "r", intervals(2)))).batches(2)
     batch.steps[1] = batch.steps[1]._replace(payload=Fatal())
     before = set(psutil.Process().children(recursive=True))
     with dask.config.set({"distributed.scheduler.allowed-failures": 0}), Pool(1) as pool:
@@ -53,6 +54,18 @@ def test_a_snapshot_that_kills_its_worker_costs_only_itself(tmp_path):
     assert solved.tables["intervals"]["line"].to_pylist() == [1]
     assert [(r.line, "ended its process" in r.reason) for r in solved.refusals] == [(2, True)]
     assert {c.laddr.ip for c in sockets if c.status == "LISTEN"} == {LOOPBACK}
+
+
+def test_snapshots_queued_behind_a_fatal_one_are_not_blamed(tmp_path):
+    """All three are queued on the one worker when it dies."""
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    batches = list(Inputs(Study(recorded(tmp_path / "r", intervals(3)))).batches(1))
+    for batch in batches[::2]:
+        batch.steps[0] = batch.steps[0]._replace(payload=Fatal())
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), Pool(1) as pool:
+        solved = [wait() for wait in list(map(pool.submit, batches))]
+    assert [refused.line for one in solved for refused in one.refusals] == [1, 3]
+    assert solved[1].tables["intervals"]["line"].to_pylist() == [2]
 
 
 @pytest.fixture
@@ -70,11 +83,11 @@ def cluster(tmp_path):
             stack.callback(processes[-1].kill)
         client = stack.enter_context(Client(url, timeout=120, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
-        yield url, client
+        yield url, client, processes[0]
 
 
 def test_a_separate_cluster_survives_the_loss_of_a_worker(tmp_path, cluster):
-    url, client = cluster
+    url, client, _ = cluster
     recording, out = recorded(tmp_path / "r.jsonl", intervals(200)), tmp_path / "cluster"
     pids = client.run(os.getpid)
 
@@ -99,6 +112,25 @@ def test_a_separate_cluster_survives_the_loss_of_a_worker(tmp_path, cluster):
     assert prices == pytest.approx([225 + n / 100 for n in range(200)])
     sim("backtest", recording, "--out", tmp_path / "here", "--workers=0", "--batch-size=10")
     assert parts(out) == parts(tmp_path / "here")
+
+
+def test_a_lost_scheduler_gives_the_hint_to_resume(tmp_path, cluster, monkeypatch):
+    def keep_and_kill(folder, solved):
+        scheduler.kill()
+        scheduler.wait()
+        return keep(folder, solved)
+
+    url, client, scheduler = cluster
+    client.close()
+    monkeypatch.setattr("rtsced_sim.backtest.pool._CONNECT_SECONDS", 2)
+    recording, keep = recorded(tmp_path / "r.jsonl", intervals(20)), Folder.keep
+    command = "backtest", recording, "--out", tmp_path / "out", "--batch-size=1"
+    with patch.object(Folder, "keep", keep_and_kill):
+        said = sim(*command, "--scheduler", url, status=2).err
+    assert "scheduler was lost; to resume, run the command again" in said
+    assert "Traceback" not in said
+    assert "resuming after" in sim(*command, "--workers=0").err
+    assert len(rows(tmp_path / "out", "intervals")) == 20
 
 
 def test_an_absent_scheduler_is_named(tmp_path, monkeypatch):

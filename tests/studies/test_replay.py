@@ -1,8 +1,6 @@
 import asyncio
 import json
 import signal
-import subprocess
-from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -17,19 +15,15 @@ from rtsced_sim.replay.script import inputs, moved_to
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import BROKERS, broker_url, mosquitto
 from tests.support.market import MARKET, at, override, snapshot
-from tests.support.studies import SIM, awkward_hour, export, intervals, recorded, rows, sim
-
-
-@contextmanager
-def recording(url, out, *flags):
-    command = [*SIM, "record", "--broker", url, "--market", MARKET, "--out", out, *flags]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            assert process.stderr.readline().startswith("Recording")
-            yield process
-            assert process.wait(60) == 0
-        finally:
-            process.kill()
+from tests.support.studies import (
+    awkward_hour,
+    export,
+    intervals,
+    recorded,
+    recording,
+    rows,
+    sim,
+)
 
 
 @pytest.mark.parametrize("kind", BROKERS)

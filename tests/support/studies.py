@@ -2,8 +2,9 @@
 
 import io
 import json
+import subprocess
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from datetime import timedelta
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -49,6 +50,18 @@ def recorded(path, messages):
             payload = content if isinstance(content, bytes) else json.dumps(content).encode()
             writer.write(START + timedelta(minutes=minute), topic(MARKET, name), payload)
     return path
+
+
+@contextmanager
+def recording(url, out, *flags):
+    command = [*SIM, "record", "--broker", url, "--market", MARKET, "--out", out, *flags]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stderr.readline().startswith("Recording")
+            yield process
+            assert process.wait(60) == 0
+        finally:
+            process.kill()
 
 
 def intervals(count):

@@ -139,11 +139,14 @@ class History:
 
     def rules(self, before_seq: int = _LAST) -> Rules:
         """The rules file and the live overrides as they stood when a message arrived, or now."""
-        file = self._value(
-            "SELECT payload FROM messages WHERE name = 'rules' AND seq < ? ORDER BY seq DESC",
-            before_seq,
-        )
-        return decode(Rules, file or b"{}").with_overrides(self.overrides(before_seq))
+        file = decode(Rules, self.rules_file(before_seq) or b"{}")
+        return file.with_overrides(self.overrides(before_seq))
+
+    def rules_file(self, before_seq: int) -> bytes | None:
+        """As JSON."""
+        query = "SELECT payload FROM messages WHERE name = 'rules' AND seq < ? ORDER BY seq DESC"
+        file: bytes | None = self._value(query, before_seq)
+        return file
 
     def overrides(self, before_seq: int = _LAST) -> list[Override]:
         """Every revision that was accepted from the bus, in order of arrival."""

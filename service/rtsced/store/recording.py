@@ -2,6 +2,8 @@
 
 A payload is kept as the text that was sent, so that what a worker refused (a repeated key, say) is
 refused again. One that is not JSON at all is kept in `payload_base64`, beside a null `payload`.
+A line may also have `rules`: its market's rules file from that line on. They are no line of their
+own, so that every line is a message that was on the bus.
 """
 
 import base64
@@ -19,11 +21,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from pydantic import BaseModel
-from pydantic_core import from_json
+from pydantic_core import from_json, to_json
 
 from rtsced.display import warn
 from rtsced.times import format_time
-from rtsced_schemas import InputError, limits, topic
+from rtsced_schemas import InputError, Rules, limits, topic
+from rtsced_schemas.decoding import parse_json
 from rtsced_schemas.errors import suggestion
 from rtsced_schemas.text import GZIP_MAGIC, to_text
 from rtsced_schemas.topics import PREFIX
@@ -37,10 +40,15 @@ _KEY = re.compile(r'\s*[{,]\s*("(?:[^"\\]|\\.)*")\s*:\s*')
 
 
 class _Head(BaseModel):
-    """What a reader needs to route a snapshot. Passing over the rest halves the time to parse."""
+    """What routes a snapshot or a result. Passing over the rest halves the time to parse."""
 
     interval_start: Any = None
     network_id: Any = None
+    market_type: Any = None
+    revision: Any = None
+    created_at: Any = None
+    status: Any = None
+    rules_digest: Any = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,8 @@ class Record:
     topic: str
     payload: bytes
     line: int = 0
+    rules: bytes | None = None
+    """The market's rules file as JSON, where it is first known and where it changes."""
 
     @property
     def market(self) -> str | None:
@@ -112,15 +122,28 @@ class RecordingWriter:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def write(self, time: datetime, topic: str, payload: bytes | BaseModel) -> None:
-        """Bytes are as on the bus, gzipped or not. Of a model, the fields that were set go in."""
+    def write(
+        self,
+        time: datetime,
+        topic: str,
+        payload: bytes | BaseModel,
+        rules: bytes | Rules | None = None,
+    ) -> None:
+        """Bytes are as on the bus, gzipped or not. Of a model, the fields that were set go in.
+
+        `rules` hold for the topic's market from this message on.
+        """
         if isinstance(payload, BaseModel):
             is_input = payload.model_config.get("extra") == "forbid"
             text = payload.model_dump_json(exclude_unset=is_input)
         else:
             text = _on_one_line(payload)
-        line = f'{{"time":"{format_time(time)}","topic":{json.dumps(topic)},"payload":{text}}}\n'
-        self._file.write(line.encode())
+        head = f'"time":"{format_time(time)}","topic":{json.dumps(topic)}'
+        if rules is not None:
+            # With its defaults, which a later release may set otherwise.
+            content = to_json(rules if isinstance(rules, Rules) else parse_json(to_text(rules)))
+            head += f',"rules":{content.decode()}'
+        self._file.write(f'{{{head},"payload":{text}}}\n'.encode())
 
     def flush(self) -> None:
         """Make what was written readable, even if this process is then killed."""
@@ -235,7 +258,8 @@ def _parse(line: str, number: int) -> Record:
     payload = texts["payload"].encode()
     if "payload_base64" in values:
         payload = base64.b64decode(str(values["payload_base64"]), validate=True)
-    return Record(_time(values["time"]), values["topic"], payload, number)
+    rules = None if values.get("rules") is None else texts["rules"].encode()
+    return Record(_time(values["time"]), values["topic"], payload, number, rules)
 
 
 def _members(line: str) -> tuple[dict[str, Any], dict[str, str]]:

@@ -53,4 +53,7 @@ def read_journal(data_dir: Path) -> Iterator[Record]:
 
 def _records(history: History) -> Iterator[Record]:
     with history:
-        yield from (Record(m.time, m.topic, m.payload, m.seq) for m in history.messages())
+        rules = None
+        for m in history.messages():
+            before, rules = rules, history.rules_file(m.seq)
+            yield Record(m.time, m.topic, m.payload, m.seq, None if rules == before else rules)

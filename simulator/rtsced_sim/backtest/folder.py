@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import sqlite3
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,31 +13,17 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from rtsced.store import BACKTEST_FORMAT, BACKTEST_MANIFEST
-from rtsced_schemas import InputError, topic
+from rtsced_schemas import InputError, Rules, topic
 from rtsced_sim.backtest import claims
 from rtsced_sim.backtest.batch import Refusal, SolvedBatch
-from rtsced_sim.backtest.rows import DATASETS, REJECTED
+from rtsced_sim.backtest.counts import Counts
+from rtsced_sim.backtest.rows import DATASETS, REJECTED, TableBuilder
 from rtsced_sim.backtest.state import State
 from rtsced_sim.backtest.study import Study
 
 _CHECKPOINT = "checkpoint.sqlite"
 _TABLES = f"""{claims.TABLE}
 CREATE TABLE IF NOT EXISTS progress (id INTEGER PRIMARY KEY, inputs, tally, state);"""
-
-
-@dataclass
-class Counts:
-    batches: int = 0
-    solved: int = 0
-    revised: int = 0
-    """Of those solved: intervals that were also solved under another revision."""
-    duplicates: int = 0
-    rejected: int = 0
-
-    def count(self, taken: str) -> None:
-        self.solved += taken != "duplicate"
-        self.revised += taken == "revised"
-        self.duplicates += taken == "duplicate"
 
 
 class Folder:
@@ -61,7 +47,7 @@ class Folder:
             raise InputError(f"{path}: {cause}") from None
         self._claims = claims.Claims(self._db, study.recording, study.window.start)
         try:
-            self._resume(overwrite)
+            self._resume(study, overwrite)
         except BaseException:
             self._db.close()
             raise
@@ -72,16 +58,22 @@ class Folder:
     def __exit__(self, *_: object) -> None:
         self._db.close()
 
-    def _resume(self, overwrite: bool) -> None:
+    def _resume(self, study: Study, overwrite: bool) -> None:
         saved = self._db.execute("SELECT inputs, tally, state FROM progress").fetchone()
         if saved and not overwrite:
             inputs, counts, state = map(json.loads, saved)
+            if inputs["rules"] == Rules().digest() and study.comes_to_the_defaults():
+                inputs["rules"] = self._inputs["rules"]
             if changed := [name for name in self._inputs if inputs.get(name) != self._inputs[name]]:
                 raise InputError(
                     f"{self.path} holds a back-test with different {' and '.join(changed)}: "
                     "choose another folder, or pass --overwrite"
                 )
             self.counts, self.state = Counts(**counts), state
+            if "warnings" not in counts:
+                self.counts.warnings_not_kept = self.counts.solved
+                (self.path / "warnings").mkdir(exist_ok=True)
+                self._write_part("warnings", 0, TableBuilder().tables()["warnings"])
             return
         self._db.executescript("BEGIN; DELETE FROM progress; DELETE FROM claims; END")
         (self.path / BACKTEST_MANIFEST).unlink(missing_ok=True)
@@ -108,6 +100,8 @@ class Folder:
             for name, table in solved.tables.items():
                 kept = table.filter(~pc.field("line").isin(left_out)) if left_out else table
                 self._write(name, kept)
+                if name == "warnings":
+                    self.counts.count_warnings(kept)
             self._write("rejected", pa.Table.from_pylist([r._asdict() for r in refusals], REJECTED))
             self.counts.batches += 1
             self.counts.rejected += len(refusals)
@@ -119,15 +113,18 @@ class Folder:
     def _write(self, dataset: str, table: pa.Table) -> None:
         # The first part is written even if empty, so that every dataset has its columns.
         if table.num_rows or not self.counts.batches:
-            part = self.path / dataset / f"part-{self.counts.batches:06}.parquet"
-            hidden = part.with_name(".writing")
-            with hidden.open("wb") as file:
-                pq.write_table(table.combine_chunks(), file, compression="zstd")
-                file.flush()
-                os.fsync(file.fileno())
-            hidden.replace(part)
+            self._write_part(dataset, self.counts.batches, table)
 
-    def finish(self, overrides: list[dict[str, Any]]) -> None:
+    def _write_part(self, dataset: str, number: int, table: pa.Table) -> None:
+        part = self.path / dataset / f"part-{number:06}.parquet"
+        hidden = part.with_name(".writing")
+        with hidden.open("wb") as file:
+            pq.write_table(table.combine_chunks(), file, compression="zstd")
+            file.flush()
+            os.fsync(file.fileno())
+        hidden.replace(part)
+
+    def finish(self, rules: dict[str, Any]) -> None:
         manifest = {"format_version": BACKTEST_FORMAT, **self._inputs, **asdict(self.counts)}
-        text = json.dumps(manifest | {"overrides": overrides}, indent=1)
+        text = json.dumps(manifest | rules, indent=1)
         (self.path / BACKTEST_MANIFEST).write_text(text + "\n", encoding="utf-8")

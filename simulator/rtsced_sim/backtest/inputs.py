@@ -5,20 +5,25 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from pathlib import Path
+from typing import Any, Literal
 
-from rtsced.admission import read_override, require_same_network, with_overrides
-from rtsced.store import Record, Window, read_recording
-from rtsced_schemas import InputError, Network, Override, Rules, decode
+from rtsced.admission import require_same_network
+from rtsced.store import Record, format_time, read_recording
+from rtsced_schemas import InputError, Network, decode
 from rtsced_schemas.text import to_text
 from rtsced_sim.backtest.batch import Batch, RecordedSnapshot, Refusal
+from rtsced_sim.backtest.study import Study
+from rtsced_sim.rules.check import RulesCheck, is_priced
+from rtsced_sim.rules.in_force import RulesInForce, Version
 
 _BATCH_BYTES = 16 * 2**20
 
 
 @dataclass
 class _Market:
-    rules: Rules
+    in_force: RulesInForce
+    has_new_rules: bool = True
+    """Since the last snapshot."""
     networks: dict[str, tuple[str, bytes]] = field(default_factory=dict)
     waiting: dict[str, list[RecordedSnapshot]] = field(default_factory=lambda: defaultdict(list))
 
@@ -33,7 +38,7 @@ class _Market:
     def take_snapshot(self, sent: Record, start: datetime | None) -> Iterator[RecordedSnapshot]:
         market, network_id = sent.market or "", sent.field("network_id")
         step = RecordedSnapshot(
-            sent.line, sent.topic, market, sent.time, sent.payload, start, None, self.rules
+            sent.line, sent.topic, market, sent.time, sent.payload, start, None, self.in_force.rules
         )
         if network_id is None:
             yield step
@@ -47,13 +52,34 @@ class _Market:
 class Inputs:
     """Snapshots are only glanced at here: decoding them is for the processes that solve."""
 
-    def __init__(self, recording: Path, rules: Rules, window: Window) -> None:
-        self._recording, self._window = recording, window
-        self._markets: dict[str, _Market] = defaultdict(lambda: _Market(rules))
+    def __init__(self, study: Study) -> None:
+        self._recording, self._window = study.recording, study.window
+        self._markets: dict[str, _Market] = defaultdict(
+            lambda: _Market(RulesInForce(study.rules, study.changes))
+        )
         self._batch = Batch(0)
+        self.versions: list[Version] = []
+        self.check = RulesCheck()
+        """Of the recorded results."""
+        self.source: Literal["given", "recording", "defaults"] = (
+            "given" if study.rules else "recording"
+        )
+        """Of the rules. The defaults stand in where the recording carries none."""
 
-    def overrides(self) -> list[Override]:
-        return [rule for market in self._markets.values() for rule in market.rules.overrides]
+    def rules_used(self) -> dict[str, Any]:
+        """For the manifest."""
+        overrides = [o for m in self._markets.values() for o in m.in_force.rules.overrides]
+        earlier = [o for version in self.versions for o in version.rules.overrides]
+        overrides += {(o.id, o.revision): o for o in earlier if o not in overrides}.values()
+        return {
+            "rules": self.versions[0].rules.digest(),
+            "rules_used": [
+                {"market": market, "from": format_time(start), "rules": one.model_dump(mode="json")}
+                for market, start, one in self.versions
+            ],
+            "recorded_under_other_rules": self.check.differing,
+            "overrides": [override.model_dump(mode="json") for override in overrides],
+        }
 
     def batches(self, size: int) -> Iterator[Batch]:
         weight = 0
@@ -76,22 +102,36 @@ class Inputs:
         for record in read_recording(
             self._recording, on_bad_line=self._refuse, on_progress=self._advance
         ):
+            if record.rules is not None and record.market:
+                self._markets[record.market].in_force.take_rules(record)
+                self._markets[record.market].has_new_rules = True
             if not record.is_input:
+                if is_priced(record):
+                    self.check.take(record)
+                continue
+            market = self._markets[record.market or ""]
+            if record.kind == "snapshot":
+                # Rules that cannot be used end the study. A snapshot is refused where it is solved.
+                if (start := record.interval_start) is None or start in self._window:
+                    self._note_rules(market, record, start)
+                    yield from market.take_snapshot(record, start)
                 continue
             try:
-                yield from self._take(record)
+                if record.kind == "override":
+                    market.in_force.take_override(record.payload)
+                else:
+                    yield from market.take_network(record.payload)
             except InputError as error:
                 self._refuse(record.line, str(error), record.topic)
         for market in self._markets.values():
             for steps in market.waiting.values():
                 yield from steps  # without their network, so they are refused by its name
 
-    def _take(self, record: Record) -> Iterator[RecordedSnapshot]:
-        market = self._markets[record.market or ""]
-        if record.kind == "override":
-            if (override := read_override(record.payload)) not in market.rules.overrides:
-                market.rules = with_overrides(market.rules, [override])
-        elif record.kind == "network":
-            yield from market.take_network(record.payload)
-        elif (start := record.interval_start) is None or start in self._window:
-            yield from market.take_snapshot(record, start)
+    def _note_rules(self, market: _Market, snapshot: Record, start: datetime | None) -> None:
+        if not market.in_force.known:
+            self.source = "defaults"
+        self.check.expect_rules(snapshot, market.in_force.unchanged)
+        if market.has_new_rules:
+            market.has_new_rules = False
+            version = Version(snapshot.market or "", start or snapshot.time, market.in_force.file)
+            self.versions.append(version)

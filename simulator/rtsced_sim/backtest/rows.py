@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from rtsced_schemas import ConstraintResult, Network, NodePrice, ResourceResult, Result, Snapshot
 from rtsced_schemas.fields import Product
-from rtsced_schemas.result import Header, ReserveResult, StabilityResult
+from rtsced_schemas.result import Header, ReserveResult, ResultWarning, StabilityResult
 
 Tables = dict[str, pa.Table]
 
@@ -52,6 +52,7 @@ _ROWS = {
     | {"reserves": pa.struct(dict.fromkeys(get_args(Product), pa.float64()))},
     "reserves": _fields(ReserveResult),
     "stability_limits": _fields(StabilityResult),
+    "warnings": _fields(ResultWarning),
     "intervals": _fields(Header, *KEY.names, "schema_version", "status", "carried_from", "meta")
     | dict.fromkeys(("load_mw", "load_weighted_lmp", "penalty_component"), pa.float64()),
 }

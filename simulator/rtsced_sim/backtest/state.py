@@ -4,6 +4,7 @@ from collections import defaultdict
 from datetime import datetime, timedelta
 
 from rtsced_schemas import Result, Snapshot
+from rtsced_sim.availability import starting_mw
 
 State = dict[str, tuple[int, dict[str, float]]]
 """By market and time: a revision, and the MW that its online resources had reached by then."""
@@ -33,6 +34,7 @@ def continued(state: State, snapshot: Snapshot) -> Snapshot:
     for resource in snapshot.resources:
         mw = before[1].get(resource.id)
         if mw is not None and (resource.online or resource.initial_mw is not None):
+            mw = starting_mw(resource, mw, snapshot.interval_minutes)
             moved_mw[resource.node] += mw - (resource.initial_mw or 0.0)
             resource = resource.model_copy(update={"initial_mw": mw})
         resources.append(resource)

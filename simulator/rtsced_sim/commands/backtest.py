@@ -5,11 +5,14 @@ from typing import Annotated
 
 import typer
 
-from rtsced.cli import FromOption, RulesOption, UntilOption, parse_window
+from rtsced.cli import FromOption, UntilOption, parse_window
 from rtsced_sim.study_options import (
+    ChangeOption,
     RecordingArgument,
     SchedulerOption,
+    SetOption,
     StartFromOption,
+    StudyRulesOption,
     WorkersOption,
 )
 
@@ -21,7 +24,9 @@ def register(app: typer.Typer) -> None:
 def backtest(
     recording: RecordingArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the Parquet datasets go.")],
-    rules: RulesOption = None,
+    rules: StudyRulesOption = None,
+    change: ChangeOption = None,
+    settings: SetOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     start: FromOption = None,
@@ -36,17 +41,22 @@ def backtest(
 ) -> None:
     """Solve a recording without a broker, into Parquet. Run it again to resume.
 
-    Example: rtsced-sim backtest july.jsonl.gz --rules rules.toml --out july
+    Example: rtsced-sim backtest july.jsonl.gz --out july
     """
+    from rtsced.display import warn
     from rtsced_schemas import Rules, load
     from rtsced_sim.backtest import run
     from rtsced_sim.backtest.pool import Pool
     from rtsced_sim.backtest.study import Study
+    from rtsced_sim.rules.changes import read_changes
 
-    in_force = load(Rules, rules) if rules else Rules()
-    study = Study(recording, in_force, parse_window(start, until), start_from, batch_size)
+    given, window = load(Rules, rules) if rules else None, parse_window(start, until)
+    changes = read_changes(change or (), settings or ())
+    study = Study(recording, given, window, start_from, batch_size, changes=changes)
     with Pool(workers, scheduler) as pool:
-        [counts] = run.backtest({out: study}, pool, overwrite)
+        counts = run.backtest({out: study}, pool, overwrite)[0].counts
+    for line in counts.warning_lines():
+        warn(line)
     print(
         f"{counts.solved:,} solved, {counts.rejected:,} refused, {counts.duplicates:,} duplicates"
     )
@@ -54,3 +64,5 @@ def backtest(
         print(f"{counts.revised:,} are further revisions of an interval: keep its highest revision")
     if counts.rejected:
         print(f"Each refusal is in {out / 'rejected'}, with its line and reason")
+    if counts.warned:
+        print(f"{counts.warned:,} have warnings, which are in {out / 'warnings'}")

@@ -29,7 +29,8 @@ def compare(
         Path | None, typer.Argument(metavar="[B]", help="Another; by default, A solved afresh.")
     ] = None,
     rules: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="For the fresh solve: the worker's rules.")
+        Path | None,
+        typer.Option(metavar="FILE", help="For the fresh solve, in place of A's own rules."),
     ] = None,
     tolerance: Annotated[
         float, typer.Option(min=0, metavar="$/MWh", help="The largest price error that passes.")
@@ -45,11 +46,12 @@ def compare(
 ) -> None:
     """Set two runs side by side. The exit status is 1 if they differ past the tolerance.
 
-    Example: rtsced-sim compare july.jsonl.gz --rules rules.toml
+    Example: rtsced-sim compare july.jsonl.gz
     """
     from math import isnan
     from tempfile import TemporaryDirectory
 
+    from rtsced.display import warn
     from rtsced.store import ResultSet, is_journal
     from rtsced_schemas import InputError, Rules, load
     from rtsced_sim import comparison
@@ -76,8 +78,11 @@ def compare(
                 a = Path(scratch, "journal.jsonl.gz")
             elif a.is_dir():
                 raise InputError(f"{a}: a back-test holds no inputs to solve afresh; give B")
-            with Pool(workers, scheduler) as pool:
-                backtest({fresh: Study(a, load(Rules, rules) if rules else Rules(), window)}, pool)
+            study = Study(a, load(Rules, rules) if rules else None, window)
+            with Pool(workers, scheduler, advice="run the command again") as pool:
+                [finished] = backtest({fresh: study}, pool)
+            for line in finished.counts.warning_lines():
+                warn(line)
             other.read(fresh)
         comparison.compare(one, other, found, b_is_fresh=b is None)
     if not (found.errors or found.differing):

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from rtsced.cli import RulesOption
+
 
 def register(app: typer.Typer) -> None:
     app.command()(generate)
@@ -35,6 +37,7 @@ def generate(
     seed: Annotated[
         int, typer.Option(min=0, metavar="N", help="For the noise on an imported case's loads.")
     ] = 0,
+    rules: RulesOption = None,
 ) -> None:
     """Write a recording of five-minute snapshots, to replay or back-test.
 
@@ -44,11 +47,12 @@ def generate(
     from rich.progress import track
 
     from rtsced.store import RecordingWriter
-    from rtsced_schemas import topic
+    from rtsced_schemas import Rules, load, topic
     from rtsced_sim.feeds import rts_gmlc, synthetic
     from rtsced_sim.importers import rts_gmlc as data
     from rtsced_sim.importers.case import Case
 
+    carried = load(Rules, rules) if rules else Rules()
     intervals = days * rts_gmlc.PER_DAY
     if source == "rts-gmlc":
         network = data.network()
@@ -66,6 +70,6 @@ def generate(
         for count, snapshot in enumerate(shown):
             sent_at, market = snapshot.interval_start, snapshot.market
             if count == 0:
-                recording.write(sent_at, topic(market, "network"), network)
+                recording.write(sent_at, topic(market, "network"), network, carried)
             recording.write(sent_at, topic(market, "snapshot"), snapshot)
     print(f"Wrote {intervals:,} snapshots of the market {market} to {out}")

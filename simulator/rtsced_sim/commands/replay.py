@@ -62,16 +62,18 @@ def replay(
     from rtsced_sim.replay.faults import Faults
     from rtsced_sim.replay.player import play
     from rtsced_sim.replay.script import inputs, moved_to
+    from rtsced_sim.replay.watch import RulesWatch
 
     pace, window = parse_speed(speed), parse_window(start, until)
     recorded = read_recording(
         recording, on_bad_line=lambda n, cause: warn(f"line {n} is not sent: {cause}")
     )
-    records = inputs(recorded, window)
+    watch = RulesWatch()
+    records = inputs(watch.reading(recorded), window)
     if to_now:
         records = moved_to(datetime.now(UTC), records)
     faults = Faults(drop, delay, duplicate, reorder, corrupt, delay_seconds, seed)
-    sent = asyncio.run(play(broker, faults.applied(records), pace, timeout))
+    sent = asyncio.run(play(broker, faults.applied(records), pace, timeout, watch))
     if not sent and not faults.caused:
         raise InputError(
             f"{recording}: has no snapshot{' in the window' if start or until else ''}"

@@ -16,7 +16,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rtsced.bus import connect
 from rtsced.display import figure
 from rtsced.store import RecordingWriter
-from rtsced_schemas import InputError
+from rtsced_schemas import InputError, Rules, load
 from rtsced_sim.broker import LOOPBACK, embedded_broker
 from rtsced_sim.demo import report, script
 from rtsced_sim.demo.episodes import changes
@@ -52,9 +52,9 @@ def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int |
         if watch:
             out.print(f"Console: {worker.http_url}/\n", style="bold", soft_wrap=True)
         started = monotonic()
-        day = asyncio.run(_play(broker, speed, recording, out, narrate=watch))
+        day = asyncio.run(_play(broker, speed, recording, load(Rules, rules), out, narrate=watch))
         report.print_day(out, rts_gmlc.network(), day)
-        report.print_ending(out, day, monotonic() - started, (record, rules) if record else None)
+        report.print_ending(out, day, monotonic() - started, record)
         if watch and sys.stdin.isatty():
             with suppress(KeyboardInterrupt, EOFError):
                 input(f"\nThe console stays at {worker.http_url}/ until you press Enter. ")
@@ -72,14 +72,19 @@ def _rules_beside(recording: Path) -> Path:
 
 
 async def _play(
-    broker: str, speed: float, recording: RecordingWriter | None, out: Console, narrate: bool
+    broker: str,
+    speed: float,
+    recording: RecordingWriter | None,
+    rules: Rules,
+    out: Console,
+    narrate: bool,
 ) -> list[Interval]:
     day: list[Interval] = []
     accepted = False
     with _progress_bar(out) as progress:
         task = progress.add_task("", total=PER_DAY)
         async with connect(broker) as bus:
-            grid = GridLoop(bus, MARKET, recording)
+            grid = GridLoop(bus, MARKET, recording, rules)
             async for interval in grid.play(rts_gmlc.network(), script.snapshots(), speed):
                 result = interval.result
                 clock = f"{result.interval_start:%H:%M}"

@@ -49,9 +49,7 @@ def print_day(out: Console, network: Network, day: list[Interval]) -> None:
                 _print_advice(out, advice, before, after)
 
 
-def print_ending(
-    out: Console, day: list[Interval], seconds: float, saved: tuple[Path, Path] | None
-) -> None:
+def print_ending(out: Console, day: list[Interval], seconds: float, recording: Path | None) -> None:
     latency_ms = 1000 * median(interval.seconds for interval in day)
     out.print(
         f"{len(day)} intervals over MQTT in {seconds:.1f} s; "
@@ -62,12 +60,8 @@ def print_ending(
         ("Watch it in a browser", "rtsced-sim demo --watch"),
         ("Keep the day", "rtsced-sim demo --record day.jsonl.gz"),
     ]
-    if saved:
-        recording, rules = (quote(str(path)) for path in saved)
-        steps[1] = (
-            "Back-test the day",
-            f"rtsced-sim backtest {recording} --rules {rules} --out day",
-        )
+    if recording:
+        steps[1] = ("Back-test the day", f"rtsced-sim backtest {quote(str(recording))} --out day")
     for label, command in steps:
         out.print(Text.assemble(f"{label:<23}", (command, "cyan")), soft_wrap=True)
 

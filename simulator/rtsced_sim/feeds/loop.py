@@ -20,6 +20,7 @@ from rtsced_schemas import (
     PenaltyFactorPosting,
     Rejection,
     Result,
+    Rules,
     Snapshot,
     topic,
 )
@@ -38,10 +39,17 @@ class Interval:
 
 
 class GridLoop:
-    """One market on the bus. A recording gets its messages, at the simulated times."""
+    """One market on the bus. A recording gets its messages, at the simulated times, and `rules`."""
 
-    def __init__(self, bus: Bus, market: str, recording: RecordingWriter | None = None) -> None:
+    def __init__(
+        self,
+        bus: Bus,
+        market: str,
+        recording: RecordingWriter | None = None,
+        rules: Rules | None = None,
+    ) -> None:
         self._bus, self._market, self._recording = bus, market, recording
+        self._unrecorded_rules = rules
         self._now = datetime.now(UTC)
 
     async def play(
@@ -100,7 +108,8 @@ class GridLoop:
         payload = message.model_dump_json(exclude_unset=True).encode()
         await self._bus.publish(topic(self._market, name), payload, retain=retain)
         if self._recording:
-            self._recording.write(self._now, topic(self._market, name), payload)
+            rules, self._unrecorded_rules = self._unrecorded_rules, None
+            self._recording.write(self._now, topic(self._market, name), payload, rules)
 
     async def _receive_until(self, done: Callable[[str, bytes], bool], sent: str) -> None:
         try:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtsced_schemas import FastStart, InputError, OfferBlock, Resource, ResourceResult, Snapshot
 from rtsced_schemas.decoding import validate
+from rtsced_sim.availability import starting_mw
 from rtsced_sim.feeds import commitment
 from rtsced_sim.importers import rts_gmlc
 from rtsced_sim.importers.rts_gmlc import DAYS, FIRST_DAY, Renewable, Thermal
@@ -34,7 +35,10 @@ def snapshots(first_day: date, days: int = 1, market: str = MARKET) -> Iterator[
 def starting_from(snapshot: Snapshot, dispatch: Iterable[ResourceResult]) -> Snapshot:
     """The snapshot of a grid whose resources have followed this dispatch."""
     mw = {resource.id: resource.mw for resource in dispatch}
-    resources = [r.model_copy(update={"initial_mw": mw[r.id]}) for r in snapshot.resources]
+    resources = [
+        r.model_copy(update={"initial_mw": starting_mw(r, mw[r.id], snapshot.interval_minutes)})
+        for r in snapshot.resources
+    ]
     return snapshot.model_copy(update={"resources": resources})
 
 

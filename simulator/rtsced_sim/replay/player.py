@@ -3,28 +3,37 @@
 import asyncio
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from datetime import UTC, datetime
 from math import isinf
+from typing import Self
 
-from rtsced.bus import Bus, connect
+from rtsced.bus import Bus, BusError, Denied, connect
 from rtsced.display import warn
 from rtsced.store import Record
 from rtsced_schemas import InputError, topic
+from rtsced_sim.replay.watch import RulesWatch
 
 _COURTESY_SECONDS = 1.0  # for what a worker may or may not send
 _POSTING_SECONDS = 10.0
 _ANSWERS = ("lmp", "day-ahead/lmp", "rejected", "penalty-factors", "status/+")
+_SMALLEST_ANSWERS = ("marginal-values", "day-ahead/marginal-values")
 
 
-async def play(url: str, records: Iterable[Record], speed: float, timeout: float) -> Counter[str]:
+async def play(
+    url: str, records: Iterable[Record], speed: float, timeout: float, watch: RulesWatch
+) -> Counter[str]:
     """At infinite speed, each input waits for the answer to the last. Gives what was sent."""
     sent: Counter[str] = Counter()
     async with connect(url) as bus:
-        send = _Lockstep(bus, timeout).send if isinf(speed) else _Clock(bus, speed).send
-        for record in records:
-            await send(record)
-            sent[record.kind or ""] += 1
+        pace = nullcontext(_Lockstep(bus, timeout, watch)) if isinf(speed) else None
+        async with pace or _Clock(bus, speed, watch) as player:
+            for record in records:
+                watch.sending(record)
+                await player.send(record)
+                sent[record.kind or ""] += 1
+    if sent["snapshot"]:
+        watch.finish()
     return sent
 
 
@@ -33,11 +42,36 @@ async def _publish(bus: Bus, record: Record) -> None:
 
 
 class _Clock:
-    def __init__(self, bus: Bus, speed: float) -> None:
-        self._bus, self._speed = bus, speed
+    def __init__(self, bus: Bus, speed: float, watch: RulesWatch) -> None:
+        self._bus, self._speed, self._watch = bus, speed, watch
         self._origin: tuple[datetime, float] | None = None
+        self._markets: set[str] = set()
+        self._answered = asyncio.Event()
+
+    async def __aenter__(self) -> Self:
+        self._listener = asyncio.create_task(self._listen())
+        return self
+
+    async def __aexit__(self, error: object, *_: object) -> None:
+        try:
+            if error is None and self._markets:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._answered.wait(), _COURTESY_SECONDS)
+        finally:
+            self._listener.cancel()
+
+    async def _listen(self) -> None:
+        with suppress(BusError):  # the next send reports it
+            async for got in self._bus:
+                if not got.retained:
+                    self._watch.heard(Record(datetime.now(UTC), got.topic, got.payload))
+                    self._answered.set()
 
     async def send(self, record: Record) -> None:
+        if (market := record.market or "") not in self._markets:
+            self._markets.add(market)
+            with suppress(Denied):  # a feed need not have the right to read
+                await self._bus.subscribe(*(topic(market, name) for name in _SMALLEST_ANSWERS))
         now = asyncio.get_running_loop().time()
         recorded, began = self._origin = self._origin or (record.time, now)
         await asyncio.sleep(began + (record.time - recorded).total_seconds() / self._speed - now)
@@ -47,8 +81,8 @@ class _Clock:
 class _Lockstep:
     """One input at a time, so that none overtakes another, even across topics."""
 
-    def __init__(self, bus: Bus, timeout: float) -> None:
-        self._bus, self._timeout = bus, timeout
+    def __init__(self, bus: Bus, timeout: float, watch: RulesWatch) -> None:
+        self._bus, self._timeout, self._watch = bus, timeout, watch
         self._served: dict[str | None, bool] = {}
         self._networks = {"None"}
         self._held: dict[str, set[datetime | None]] = defaultdict(set)
@@ -107,6 +141,8 @@ class _Lockstep:
             async with asyncio.timeout(seconds):
                 async for got in self._bus:
                     message = Record(datetime.now(UTC), got.topic, got.payload)
+                    if not got.retained:
+                        self._watch.heard(message)
                     if (not got.retained or "/status/" in got.topic) and wanted(message):
                         return True
         return False

@@ -10,10 +10,12 @@ from pathlib import Path
 
 from pydantic_core import to_json
 
+from rtsced.admission import read_override
 from rtsced.bus import BusError, Denied, Message, connect
 from rtsced.display import warn
 from rtsced.store import Record, RecordingWriter, read_journal
-from rtsced_schemas import topic
+from rtsced_schemas import InputError, Override, PenaltyFactorPosting, Rules, topic
+from rtsced_schemas.decoding import validate
 from rtsced_schemas.result import RESULT_PARTS
 
 _RETRY_SECONDS = 0.5
@@ -26,6 +28,8 @@ class Recorder:
         self._url, self._market, self._out, self._intervals = url, market, out, intervals
         self._writer: RecordingWriter | None = None
         self._solved: Counter[str] = Counter()
+        self._overrides: list[Override] = []
+        self._rules: Rules | None = None
         self.written: Counter[str] = Counter()
 
     async def run(self, seconds: float | None) -> None:
@@ -65,13 +69,33 @@ class Recorder:
         if message.retained and kind == "penalty-factors":
             # Overrides are not retained, so those sent earlier are known from their posting alone.
             for override in record.field("overrides") or ():
-                writer.write(record.time, topic(self._market, "override"), to_json(override))
-                self.written["override"] += 1
-        writer.write(record.time, record.topic, record.payload)
+                sent = Record(record.time, topic(self._market, "override"), to_json(override))
+                self._write(writer, sent)
+        self._write(writer, record)
         writer.flush()
-        self.written[kind] += 1
         if self._intervals and kind in RESULT_PARTS and record.field("status") == "solved":
             self._solved[kind] += 1
+
+    def _write(self, writer: RecordingWriter, record: Record) -> None:
+        before = self._rules
+        with suppress(InputError):
+            if record.kind == "override":
+                self._overrides.append(read_override(record.payload))
+            elif record.kind == "penalty-factors":
+                self._rules = self._posted_rules(validate(PenaltyFactorPosting, record.data))
+        rules = None if self._rules is before or self._rules == before else self._rules
+        writer.write(record.time, record.topic, record.payload, rules)
+        self.written[record.kind or ""] += 1
+
+    def _posted_rules(self, posting: PenaltyFactorPosting) -> Rules:
+        """As much of the worker's rules file as the bus tells. The rest takes its defaults."""
+        content = {
+            "penalty_factors": posting.defaults,
+            "agreements": posting.agreements,
+            "limit_exceptions": posting.limit_exceptions,
+            "overrides": [one for one in posting.overrides if one not in self._overrides],
+        }
+        return validate(Rules, content)
 
     def _has_enough(self) -> bool:
         """A public reader gets no dispatch; whoever gets snapshots is taken to get that too."""
@@ -84,6 +108,6 @@ def export_journal(data_dir: Path, out: Path) -> Counter[str]:
     records, written = read_journal(data_dir), Counter[str]()
     with RecordingWriter(out) as writer:
         for record in records:
-            writer.write(record.time, record.topic, record.payload)
+            writer.write(record.time, record.topic, record.payload, record.rules)
             written[record.kind or ""] += 1
     return written

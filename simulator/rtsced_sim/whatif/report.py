@@ -1,6 +1,5 @@
 """The report: one HTML file that needs nothing else."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from importlib.resources import files
@@ -9,8 +8,9 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from rtsced_schemas import Rules
 from rtsced_sim.backtest.batch import RELEASE
+from rtsced_sim.backtest.counts import Counts
+from rtsced_sim.rules.differences import Difference
 from rtsced_sim.whatif import charts
 from rtsced_sim.whatif.measures import Facility, Outcome, Stability
 
@@ -39,9 +39,8 @@ class Line(NamedTuple):
 @dataclass(frozen=True)
 class Side:
     source: str
-    rules: Rules
     outcome: Outcome
-    refused: int
+    counts: Counts
 
 
 def figure(value: float, digits: int = 0, sign: str = "") -> str:
@@ -63,7 +62,14 @@ def summary(base: Side, alternative: Side) -> dict[str, Line]:
     }
 
 
-def render(recording: str, start_from: str, base: Side, alternative: Side) -> str:
+def render(
+    recording: str,
+    start_from: str,
+    base: Side,
+    alternative: Side,
+    changes: list[Difference],
+    doubt: str | None,
+) -> str:
     sides = {"Base": base.outcome, "Alternative": alternative.outcome}
     points = base.outcome.points
     period = charts.period_for(points)
@@ -83,7 +89,9 @@ def render(recording: str, start_from: str, base: Side, alternative: Side) -> st
         intervals=len(points),
         period=period,
         summary=summary(base, alternative),
-        changes=list(_changes(_settings(base.rules), _settings(alternative.rules))),
+        changes=changes,
+        doubt=doubt,
+        warning_codes=sorted(base.counts.warnings | alternative.counts.warnings),
         lmp_chart=charts.over_time(sides, "lmp", period),
         change_chart=charts.change_over_time(sides, period),
         penalty_chart=charts.over_time(sides, "penalty_component", period),
@@ -99,35 +107,3 @@ def render(recording: str, start_from: str, base: Side, alternative: Side) -> st
 
 def _paired(one: dict[str, Any], other: dict[str, Any], absent: Any) -> list[tuple[Any, ...]]:
     return [(name, one.get(name, absent), other.get(name, absent)) for name in sorted(one | other)]
-
-
-def _settings(rules: Rules) -> dict[str, str]:
-    """Each setting and each rule as a line of text, under a name that both sides would give it."""
-    found: dict[str, str] = {}
-    for name, value in rules.model_dump(mode="json", exclude={"meta"}).items():
-        if isinstance(value, dict):
-            found |= {f"{name}.{key}": _text(setting) for key, setting in value.items()}
-        elif isinstance(value, list):
-            for rule in value:
-                field = next(key for key in ("id", "partner", "constraint") if key in rule)
-                where = f"{name}[{rule.pop(field)}]"
-                found[where] = "; ".join(filter(None, (found.get(where), _text(rule))))
-        elif value is not None:
-            found[name] = _text(value)
-    return found
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, dict):
-        shown = {k: v for k, v in value.items() if k not in ("meta", "schema_version")}
-        return ", ".join(f"{k} = {_text(v)}" for k, v in shown.items() if v is not None)
-    if isinstance(value, list):
-        return f"[{'; '.join(map(_text, value))}]"
-    return f"{value:,.10g}" if isinstance(value, float) else str(value)
-
-
-def _changes(before: dict[str, str], after: dict[str, str]) -> Iterator[tuple[str, str, str]]:
-    for name in before | after:
-        absent = "as in each snapshot" if name == "control_percent" else "none"
-        if before.get(name) != after.get(name):
-            yield name, before.get(name, absent), after.get(name, absent)

@@ -1,0 +1,56 @@
+"""What a back-test has come to so far."""
+
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from rtsced.store import format_time
+
+_EXAMPLES_KEPT = 5
+
+
+@dataclass
+class Counts:
+    batches: int = 0
+    solved: int = 0
+    revised: int = 0
+    """Of those solved: intervals that were also solved under another revision."""
+    duplicates: int = 0
+    rejected: int = 0
+    warned: int = 0
+    """Of those solved: results with a warning."""
+    warnings: dict[str, int] = field(default_factory=dict)
+    """Results with each code."""
+    first_warnings: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By code, the first few messages, each with its first interval."""
+    warnings_not_kept: int = 0
+    """Of those solved: results of a release that kept no warnings."""
+
+    def count(self, taken: str) -> None:
+        self.solved += taken != "duplicate"
+        self.revised += taken == "revised"
+        self.duplicates += taken == "duplicate"
+
+    def count_warnings(self, table: pa.Table) -> None:
+        lines, codes, messages = (table[name].to_pylist() for name in ("line", "code", "message"))
+        self.warned += len(set(lines))
+        for _, code in dict.fromkeys(zip(lines, codes, strict=True)):
+            self.warnings[code] = self.warnings.get(code, 0) + 1
+        for row, (code, message) in enumerate(zip(codes, messages, strict=True)):
+            examples = self.first_warnings.setdefault(code, {})
+            if len(examples) < _EXAMPLES_KEPT and message not in examples:
+                examples[message] = format_time(table["interval_start"][row].as_py())
+
+    def warning_lines(self) -> list[str]:
+        lines = []
+        for code, count in sorted(self.warnings.items()):
+            message, first = next(iter(self.first_warnings[code].items()))
+            lines.append(
+                f"{code} in {count:,} of {self.solved:,} results, first at {first}: {message}"
+            )
+        if self.warnings_not_kept:
+            lines.append(
+                f"{self.warnings_not_kept:,} results are from a release that kept no warnings; "
+                "--overwrite solves them again"
+            )
+        return lines
