@@ -3,6 +3,7 @@
 import asyncio
 import json
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
@@ -174,6 +175,17 @@ def test_a_folder_solved_under_the_defaults_resumes_only_under_them(tmp_path, ru
     command = "backtest", priced(tmp_path / "r", [rules]), "--out", tmp_path / "out"
     sim(*command, "--rules", written(tmp_path / "x.json", factor(2000)))
     assert ("different rules" in sim(*command, status=status).err) == bool(status)
+
+
+@pytest.mark.parametrize("maker", ["generate", "tables"])
+def test_a_made_recording_carries_rules(tmp_path, maker):
+    examples = Path(__file__).parents[2] / "examples/studies"
+    load = ("--load", examples / "load.csv") if maker == "tables" else ()
+    command = maker, examples / "case", *load, "--out", tmp_path / "r"
+    for flags, value in (((), 1000), (("--rules", examples / "m2m-2000.toml"), 2000)):
+        sim(*command, *flags)
+        printed = json.loads(sim("rules", tmp_path / "r").out)
+        assert printed["penalty_factors"]["real_time_m2m"] == value
 
 
 def test_the_releases_journal_gives_its_rules():

@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
+from rtsced.cli import RulesOption
+
 
 def register(app: typer.Typer) -> None:
     app.command()(tables)
@@ -55,6 +57,7 @@ def tables(
         Literal["last", "repeated"] | None,
         typer.Option("--hour-25", help="Which hour of the long autumn day has that number."),
     ] = None,
+    rules: RulesOption = None,
 ) -> None:
     """Build a recording from an imported case and time series in CSV or .xlsx.
 
@@ -63,7 +66,8 @@ def tables(
     from zoneinfo import ZoneInfo
 
     from rtsced.store import RecordingWriter
-    from rtsced_schemas import InputError, topic
+    from rtsced_schemas import InputError, Rules, topic
+    from rtsced_schemas import load as load_file
     from rtsced_sim.importers.case import Case
     from rtsced_sim.tables.options import ReadOptions, fold
     from rtsced_sim.tables.snapshots import Schedule
@@ -86,11 +90,11 @@ def tables(
         ignored=frozenset(map(fold, ignore or ())),
         fill_gaps=fill_gaps,
     )
-    imported = Case.read(case)
+    imported, carried = Case.read(case), load_file(Rules, rules) if rules else Rules()
     schedule = Schedule(imported, load or (), availability or (), options, interval_minutes)
     market, starts = imported.snapshot.market, schedule.starts
     with RecordingWriter(out) as writer:
-        writer.write(as_time(starts[0]), topic(market, "network"), imported.network)
+        writer.write(as_time(starts[0]), topic(market, "network"), imported.network, carried)
         for snapshot in schedule:
             writer.write(snapshot.interval_start, topic(market, "snapshot"), snapshot)
     print(

@@ -90,7 +90,7 @@ def what_if(
     tried = [file.name for file in (alternative, *(change or ())) if file] + (settings or [])
     sides = (
         report.Side(base.name if base else before.source, found[0], before.counts),
-        report.Side(" and ".join(tried), found[1], after.counts),
+        report.Side(" and ".join(tried), found[1], after.counts, on_top=not alternative),
     )
     differing = differences(before.versions, after.versions)
     page = report.render(recording.name, start_from, *sides, differing, before.doubt)

@@ -41,6 +41,8 @@ class Side:
     source: str
     outcome: Outcome
     counts: Counts
+    on_top: bool = False
+    """Its source changes the base, and does not replace it."""
 
 
 def figure(value: float, digits: int = 0, sign: str = "") -> str:
