@@ -19,7 +19,7 @@ from rtsced_sim.backtest.inputs import Inputs
 from rtsced_sim.backtest.pool import Pool
 from rtsced_sim.backtest.study import Study
 from rtsced_sim.broker import LOOPBACK, free_port
-from tests.support.studies import awkward_hour, intervals, recorded, rows, sim
+from tests.support.studies import SIM, awkward_hour, intervals, recorded, rows, sim
 
 
 def parts(folder):
@@ -68,22 +68,25 @@ def test_snapshots_queued_behind_a_fatal_one_are_not_blamed(tmp_path):
     assert solved[1].tables["intervals"]["line"].to_pylist() == [2]
 
 
+def dask_process(stack, *arguments):
+    private = ["--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    command = [sys.executable, "-m", "dask", *arguments, *private]
+    process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+    stack.callback(process.kill)
+    return process
+
+
 @pytest.fixture
 def cluster(tmp_path):
     url = f"tcp://{LOOPBACK}:{free_port()}"
-    private = ["--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     worker = ["worker", url, "--nthreads=1", "--no-nanny", f"--local-directory={tmp_path}"]
     with ExitStack() as stack:
-        processes = []
-        for arguments in (["scheduler", "--port", url.rpartition(":")[2]], worker, worker):
-            command = [sys.executable, "-m", "dask", *arguments, *private]
-            processes.append(
-                stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-            )
-            stack.callback(processes[-1].kill)
+        scheduler = dask_process(stack, "scheduler", "--port", url.rpartition(":")[2])
+        for _ in range(2):
+            dask_process(stack, *worker)
         client = stack.enter_context(Client(url, timeout=120, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
-        yield url, client, processes[0]
+        yield url, client, scheduler
 
 
 def test_a_separate_cluster_survives_the_loss_of_a_worker(tmp_path, cluster):
@@ -128,9 +131,23 @@ def test_a_lost_scheduler_gives_the_hint_to_resume(tmp_path, cluster, monkeypatc
     with patch.object(Folder, "keep", keep_and_kill):
         said = sim(*command, "--scheduler", url, status=2).err
     assert "scheduler was lost; to resume, run the command again" in said
-    assert "Traceback" not in said
     assert "resuming after" in sim(*command, "--workers=0").err
     assert len(rows(tmp_path / "out", "intervals")) == 20
+
+
+def test_a_scheduler_lost_during_a_wait_gives_no_traceback(tmp_path):
+    port, recording = free_port(), recorded(tmp_path / "r", intervals(1))
+    study = "backtest", recording, "--out", tmp_path / "o", f"--scheduler=tcp://{LOOPBACK}:{port}"
+    with ExitStack() as stack:
+        scheduler = dask_process(stack, "scheduler", "--port", str(port))
+        Client(f"tcp://{LOOPBACK}:{port}", timeout=120, set_as_default=False).close()
+        process = subprocess.Popen([*SIM, *study], stderr=subprocess.PIPE, text=True)
+        stack.callback(stack.enter_context(process).kill)
+        assert "has no worker" in process.stderr.readline()
+        scheduler.kill()
+        said = process.communicate(timeout=120)[1]
+    assert "to resume" in said
+    assert "Traceback" not in said
 
 
 def test_an_absent_scheduler_is_named(tmp_path, monkeypatch):

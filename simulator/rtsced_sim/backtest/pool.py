@@ -128,6 +128,7 @@ class Pool:
     def _client(self) -> "Client":
         import dask
         from distributed import Client
+        from distributed.utils import silence_logging_cmgr
 
         quiet = {
             "distributed.admin.large-graph-warning-threshold": "1GB",
@@ -143,6 +144,8 @@ class Pool:
         if self._scheduler is None:
             local = Client(self._local_cluster(), set_as_default=False)
             return self._stack.enter_context(local)  # type: ignore[no-any-return]
+        # Or the client logs a traceback while it tries to reach a lost scheduler.
+        self._stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
         try:
             client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
