@@ -7,6 +7,7 @@ info:
   description: |
     What `rtsced serve` receives and sends for one market. Everything travels at QoS 1.
     Inputs are UTF-8 JSON, plain or gzipped, and an unknown field in one is refused.
+    With `--gzip-large-messages`, an output that is too large for the broker is gzipped.
 
     A result goes out in three parts, each with the same header. Its key is `market`,
     `market_type`, `interval_start` and `revision`. A key can arrive more than once, and from
@@ -97,7 +98,9 @@ channels:
       rejected: {$ref: "#/components/messages/rejected"}
   status:
     address: sced/v1/{market}/status/{worker}
-    description: Online once the worker has subscribed. Offline is also its last will.
+    description: >-
+      Online once the worker has subscribed. Offline is also its last will, which a broker that is
+      down cannot send. `rtsced retire` clears it with an empty message.
     parameters: &worker
       market: {$ref: "#/components/parameters/market"}
       worker: {$ref: "#/components/parameters/worker"}
@@ -105,7 +108,9 @@ channels:
       status: {$ref: "#/components/messages/status"}
   replica:
     address: sced/v1/{market}/replica/{worker}
-    description: The live overrides that a worker holds, so that one that was down can catch up.
+    description: >-
+      The live overrides that a worker holds, so that one that was down can catch up. On
+      reconnecting, a worker sends itself copies with a `marker`, not retained, to test its queue.
     parameters: *worker
     messages:
       replica: {$ref: "#/components/messages/replica"}

@@ -285,3 +285,60 @@ tests:
             exp_annotations:
               summary: a takes 1m 4s from snapshot to prices.
               runbook: docs/runbook.md#rtscedslow
+
+  - name: a broker that is not as the worker needs it
+    interval: 1m
+    input_series:
+      - *a
+      - {series: 'rtsced_publish_too_large{job="rtsced", instance="a"}', values: 0 1 0}
+      - {series: 'rtsced_snapshot_silence_seconds{job="rtsced", instance="a"}', values: 0+60x10}
+      - {series: 'rtsced_mqtt_version{job="rtsced", instance="a"}', values: 5 3}
+    alert_rule_test:
+      - alertname: RtscedMessageTooLarge
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: rtsced, instance: a, market: east, worker_id: a}
+            exp_annotations:
+              summary: "A message of a is over the broker's max_packet_size or message_size_limit."
+              runbook: docs/runbook.md#rtscedmessagetoolarge
+      - {alertname: RtscedMessageTooLarge, eval_time: 2m}
+      - {alertname: RtscedNoSnapshots, eval_time: 7m}
+      - alertname: RtscedNoSnapshots
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: rtsced, instance: a, market: east, worker_id: a}
+            exp_annotations:
+              summary: "a gets no snapshot: the feed is silent, or the access list denies it the topic."
+              runbook: docs/runbook.md#rtscednosnapshots
+      - {alertname: RtscedOldProtocol, eval_time: 0m}
+      - alertname: RtscedOldProtocol
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: rtsced, instance: a, market: east, worker_id: a}
+            exp_annotations:
+              summary: "a speaks MQTT 3.1.1, so a result that the broker denies is lost unseen."
+              runbook: docs/runbook.md#rtscedoldprotocol
+
+  - name: inputs are lost before the first scrape, and again over a restart
+    interval: 1m
+    input_series:
+      - *a
+      - {series: 'rtsced_inputs_lost_total{job="rtsced", instance="a", cause="queue_full"}', values: 1x60}
+      - {series: 'rtsced_inputs_lost_total{job="rtsced", instance="a", cause="session_lost"}', values: 0x60}
+      - {series: 'process_start_time_seconds{job="rtsced", instance="a"}', values: 0x39 2400x20}
+    alert_rule_test:
+      - alertname: RtscedInputsLost
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: rtsced, instance: a, market: east, worker_id: a, cause: queue_full}
+            exp_annotations:
+              summary: "The broker may have dropped inputs for a: queue_full."
+              runbook: docs/runbook.md#rtscedinputslost
+      - {alertname: RtscedInputsLost, eval_time: 35m}
+      - alertname: RtscedInputsLost
+        eval_time: 41m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: rtsced, instance: a, market: east, worker_id: a, cause: queue_full}
+            exp_annotations:
+              summary: "The broker may have dropped inputs for a: queue_full."
+              runbook: docs/runbook.md#rtscedinputslost

@@ -138,6 +138,41 @@ groups:
           summary: "The broker refuses what {{ $labels.worker_id }} publishes."
           runbook: docs/runbook.md#rtscedpublishdenied
 
+      - alert: RtscedMessageTooLarge
+        expr: (rtsced_publish_too_large == 1) * on (job, instance) group_left (market, worker_id) rtsced_info
+        labels: {severity: critical}
+        annotations:
+          summary: "A message of {{ $labels.worker_id }} is over the broker's max_packet_size or message_size_limit."
+          runbook: docs/runbook.md#rtscedmessagetoolarge
+
+      # The loss is found as a worker starts, often before a scrape has seen its counter at 0.
+      - alert: RtscedInputsLost
+        expr: |
+          (
+            rtsced_inputs_lost_total > 0 unless (
+              (rtsced_inputs_lost_total == rtsced_inputs_lost_total offset 30m)
+                and on (job, instance) changes(process_start_time_seconds[30m]) == 0
+            )
+          ) * on (job, instance) group_left (market, worker_id) rtsced_info
+        labels: {severity: critical}
+        annotations:
+          summary: "The broker may have dropped inputs for {{ $labels.worker_id }}: {{ $labels.cause }}."
+          runbook: docs/runbook.md#rtscedinputslost
+
+      - alert: RtscedNoSnapshots
+        expr: (rtsced_snapshot_silence_seconds > 420) * on (job, instance) group_left (market, worker_id) rtsced_info
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.worker_id }} gets no snapshot: the feed is silent, or the access list denies it the topic."
+          runbook: docs/runbook.md#rtscednosnapshots
+
+      - alert: RtscedOldProtocol
+        expr: (rtsced_mqtt_version < 5) * on (job, instance) group_left (market, worker_id) rtsced_info
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.worker_id }} speaks MQTT 3.1.1, so a result that the broker denies is lost unseen."
+          runbook: docs/runbook.md#rtscedoldprotocol
+
       - alert: RtscedJournalUnwritable
         expr: (rtsced_journal_writable == 0) * on (job, instance) group_left (market, worker_id) rtsced_info
         labels: {severity: critical}

@@ -62,6 +62,11 @@ class Windowed(Part):
     def ended_by(self, time: datetime) -> bool:
         return self.effective_until is not None and self.effective_until <= time
 
+    @property
+    def withdrawn(self) -> bool:
+        """It ends as it starts, so it never applies."""
+        return self.effective_from is not None and self.ended_by(self.effective_from)
+
     def in_effect(self, time: datetime) -> bool:
         started = self.effective_from is None or self.effective_from <= time
         return started and not self.ended_by(time)

@@ -92,6 +92,7 @@ def test_a_bad_question_gets_its_cause(serve):
 
 def test_an_override_is_in_effect_only_if_the_prices_had_it(serve):
     overrides = [override("HAD"), override("LATE", issued_at=at(1)), override("NEXT", start=1)]
+    overrides.append(override("WITHDRAWN", start=2, effective_until=at(2)))
     served = serve()
     served.write(
         enter, {"snapshot": snapshot(0, created_at=at(0)), "rules": {"overrides": overrides}}

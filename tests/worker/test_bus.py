@@ -2,9 +2,9 @@ import asyncio
 
 import pytest
 
-from rtsced.bus import BusError, connect
+from rtsced.bus import BusError, Denied, connect
 from rtsced_sim.broker import free_port
-from tests.support.brokers import BROKERS, broker_url, mosquitto
+from tests.support.brokers import BROKERS, OPEN_CONFIG, broker_url, mosquitto, proxy
 
 
 @pytest.fixture(scope="module", params=BROKERS)
@@ -65,3 +65,39 @@ async def test_a_lost_broker_fails_every_call(tmp_path):
             for call in (bus.publish("a", b""), bus.receive(), bus.subscribe("a")):
                 with pytest.raises(BusError, match="connection lost"):
                     await call
+
+
+@pytest.mark.parametrize("hang_ups", [{0}, {0, 2}])
+async def test_a_hang_up_is_not_taken_for_a_refusal_of_version_5(tmp_path, hang_ups):
+    with mosquitto(tmp_path) as broker:
+        async with (
+            proxy(broker, lambda number, _: b"" if number in hang_ups else None) as url,
+            connect(url) as bus,
+        ):
+            assert bus.speaks_v5
+
+
+@pytest.mark.parametrize("refusal", [b"", b"\x20\x02\x00\x01", b"\x20\x03\x00\x84\x00"])
+async def test_a_broker_that_refuses_version_5_gets_3_1_1(tmp_path, refusal):
+    with mosquitto(tmp_path) as broker:
+        async with (
+            proxy(broker, lambda _, version: refusal if version == 5 else None) as url,
+            connect(url) as bus,
+        ):
+            assert not bus.speaks_v5
+            await bus.publish("a", b"")
+
+
+# A packet on the topic "t" has 9 bytes beside a payload of this size.
+@pytest.mark.parametrize(
+    ("setting", "most"), [("max_packet_size", 991), ("message_size_limit", 1000)]
+)
+async def test_a_message_over_a_limit_is_refused_by_name_and_the_connection_stands(
+    tmp_path, setting, most
+):
+    config = OPEN_CONFIG.replace("max_queued_messages 0", f"{setting} 1000")
+    with mosquitto(tmp_path, config) as broker:
+        async with connect(broker.url) as bus:
+            with pytest.raises(Denied, match=setting):
+                await bus.publish("t", bytes(most + 1))
+            await bus.publish("t", bytes(most))

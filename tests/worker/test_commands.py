@@ -93,6 +93,9 @@ async def test_an_override_is_amended_and_withdrawn(market, rtsced, n):
     )
     withdrawn = json.loads((await rtsced("override end B")).stdout)
     assert withdrawn["effective_until"] == withdrawn["effective_from"]
+    assert "B" not in (await rtsced("override list")).stdout.split()
+    with pytest.raises(InputError, match="no current or scheduled override is called 'B'"):
+        await rtsced("override end B")
     assert pocket(await market.price(snapshot(n + 3))) == 225
 
 
@@ -107,6 +110,9 @@ async def test_a_constraint_never_seen_gets_a_warning(market, rtsced, running, n
     await market.price(snapshot(n + 1))
     dispatch = await market.next("dispatch", lambda m: m["interval_start"] == at(n + 1))
     assert [warning["code"] for warning in dispatch["warnings"]] == ["unknown_constraint"]
+    await rtsced(f"override set LIMB --penalty-factor 9 --reason reliability --from {at(n + 9)}")
+    await rtsced("override end LIMB")
+    assert metric(running[1], "constraints_never_seen") == 1
 
 
 async def test_m2m_advice_needs_the_partner(market, rtsced, n):

@@ -1,5 +1,9 @@
+import os
+import re
+import shutil
 import sqlite3
-from contextlib import closing
+import tempfile
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -7,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from rtsced import Engine
-from rtsced.store import series
+from rtsced.store import is_journal, read_journal, series
 from rtsced.store.history import History
 from rtsced.store.journal import Journal
 from rtsced.store.retention import prune
@@ -126,3 +130,59 @@ def test_when_an_interval_is_overdue(folder):
     replayed = replace(solved, received_at=today)
     assert series.overdue_at(START + 10 * MINUTE, replayed, MINUTE) == today + 11 * MINUTE
     assert series.overdue_at(START + 5000 * MINUTE, replayed, MINUTE) is None
+
+
+@contextmanager
+def read_only_copy(files):
+    """Root may write anywhere, so it reads as another user, who cannot reach `tmp_path`."""
+    with tempfile.TemporaryDirectory() as name:
+        for file in files:
+            Path(shutil.copy(file, name)).chmod(0o444)
+        Path(name).chmod(0o555)
+        user = os.geteuid()
+        os.seteuid(user or 65534)
+        try:
+            yield Path(name)
+        finally:
+            os.seteuid(user)
+
+
+@pytest.mark.parametrize("endings", [[""], ["", "-wal"], ["", "-wal", "-shm"]])
+def test_a_copy_in_a_read_only_folder_opens_whole(folder, endings):
+    with Journal(folder, MARKET) as journal:
+        with journal.transaction():
+            journal.append("snapshot", b"the newest")
+        if endings == [""]:
+            journal.close()
+        with read_only_copy(folder / f"journal.sqlite{end}" for end in endings) as copy:
+            payloads = [record.payload for record in read_journal(copy)]
+    assert (len(payloads), payloads[-1]) == (17, b"the newest")
+
+
+def test_the_backup_in_the_manual_is_read_and_restored(folder, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs/operating.md").read_text()
+    [statement] = re.findall(r'sqlite3 journal.sqlite "(.*)"', manual)
+    monkeypatch.chdir(folder)
+    with Journal(folder, MARKET) as journal, journal.transaction():
+        original = names(journal)
+        journal.append("snapshot", b"a write in progress does not hold it up")
+        with closing(sqlite3.connect("journal.sqlite")) as database:
+            database.execute(statement)
+    assert is_journal(folder / "copy.sqlite")
+    (folder / "restored").mkdir()
+    (folder / "copy.sqlite").rename(folder / "restored/journal.sqlite")
+    with Journal(folder / "restored", MARKET) as journal:
+        assert names(journal) == original
+
+
+def test_a_held_message_is_out_of_the_way_and_is_given_up_after_the_retention_period(folder):
+    with Journal(folder, MARKET) as journal:
+        oldest = journal.entries()[0]
+        with journal.transaction():
+            journal.hold(oldest.seq)
+        assert [held.topic for held in journal.held()] == [f"sced/v1/{MARKET}/lmp"]
+        assert journal.next_unconfirmed() is None
+        while prune(journal, now()):
+            pass
+        assert journal.held() == []
+        assert oldest not in journal.entries()

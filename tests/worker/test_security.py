@@ -9,11 +9,23 @@ from pathlib import Path
 import pytest
 
 from rtsced.bus import BusError, Denied, connect
+from rtsced.bus.client import end_session
 from rtsced.bus.credentials import Address, Credentials, read_secret
+from rtsced.worker.session import retire, session_name
 from rtsced_schemas import InputError, topic
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import mosquitto
-from tests.support.market import MARKET, Market, eventually, metric, override, pocket, snapshot
+from tests.support.market import (
+    MARKET,
+    Market,
+    at,
+    brief,
+    eventually,
+    metric,
+    override,
+    pocket,
+    snapshot,
+)
 
 DEPLOY = Path(__file__).parents[2] / "deploy" / "mosquitto"
 
@@ -160,6 +172,72 @@ async def test_a_worker_that_may_not_publish_says_so_and_keeps_the_result(secure
             await bus.subscribe(topic(MARKET, "lmp"))
             assert pocket(await Market(broker.url, bus).next("lmp")) == 225
         await eventually(worker.ready)
+
+
+async def test_a_queue_outlasts_an_upgrade_a_reader_under_its_id_and_a_new_password(
+    secured, user, tmp_path
+):
+    plain, secret = f"rtsced.{MARKET}.worker", tmp_path / "worker.password"
+    secret.write_text(password("worker"))
+    env = {
+        "RTSCED_USERNAME": "worker",
+        "RTSCED_PASSWORD_FILE": str(secret),
+        "RTSCED_TLS_CA": str(tmp_path / "ca.pem"),
+    }
+
+    async def priced_after_a_stop(intervals, meanwhile):
+        async with connect(broker.url, user("feed")) as bus:
+            for n in intervals:
+                await Market(broker.url, bus).send("snapshot", snapshot(n))
+        await meanwhile()
+        async with connect(broker.url, user("reader")) as bus:
+            await bus.subscribe(topic(MARKET, "lmp"))
+            reader = Market(broker.url, bus)
+            with WorkerProcess(broker.url, MARKET, tmp_path / "data", env=env) as worker:
+                for n in intervals:
+                    found = await reader.next("lmp", lambda m, n=n: m["interval_start"] >= at(n))
+                    assert brief(found) == (at(n), "solved", 25)
+                assert not worker.logged("inputs may be lost")
+
+    async def nothing():
+        pass
+
+    async def reader_takes_the_id():
+        assert not await end_session(broker.url, user("reader"), plain)
+
+    async def new_password():
+        secret.write_text("another")
+        subprocess.run(["mosquitto_passwd", "-b", tmp_path / "passwords", "worker", "another"])
+        broker.restart()
+
+    with secured() as broker:
+        async with connect(broker.url, user("worker"), session=plain) as bus:  # as 0.1.0 does
+            await bus.subscribe(topic(MARKET, "snapshot"))
+        await priced_after_a_stop(range(45), nothing)  # more than two windows
+        await priced_after_a_stop([45], reader_takes_the_id)
+        await priced_after_a_stop([46], new_password)
+
+        with pytest.raises(Denied):
+            await retire(broker.url, user("reader"), MARKET, "worker")
+        now = user("worker").model_copy(update={"password": None, "password_file": secret})
+        assert await retire(broker.url, now, MARKET, "worker")
+        async with connect(broker.url, user("feed")) as bus:
+            assert not await bus.offer(topic(MARKET, "snapshot"), b"")  # no session is left
+
+
+def test_a_session_is_named_by_what_only_the_worker_knows(tmp_path):
+    (tmp_path / "key").write_text("a private key")
+    names = [
+        session_name("m", "w", Credentials(**given))
+        for given in (
+            {},
+            {"username": "worker", "password": "one"},
+            {"username": "worker", "password": "two"},
+            {"tls_cert": tmp_path / "certificate", "tls_key": tmp_path / "key"},
+        )
+    ]
+    assert names[0] == "rtsced.m.w"
+    assert len(set(names)) == 4
 
 
 async def test_the_broker_and_the_client_each_refuse_a_stranger(secured, user, tmp_path):

@@ -67,6 +67,16 @@ class Credentials(BaseSettings):
             return read_secret(self.password_file)
         return self.password.get_secret_value() if self.password else None
 
+    def secret(self) -> bytes | None:
+        """What only this user knows: the password, or else the file with the private key."""
+        if password := self.read_password():
+            return password.encode()
+        key = self.tls_key or self.tls_cert
+        try:
+            return read_bytes(key) if key else None
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+
     def tls_context(self, address: Address) -> ssl.SSLContext | None:
         files = [file for file in (self.tls_ca, self.tls_cert, self.tls_key) if file]
         if address.scheme == "mqtt":

@@ -34,6 +34,9 @@ def plain_name(pattern: str, allowed: str) -> Callable[[str | None], str | None]
     return checked
 
 
+worker_name = plain_name(r"[A-Za-z0-9_.-]{1,128}", "letters, digits, '_', '.' and '-'")
+
+
 def _credential(variable: str, metavar: str, meaning: str) -> Any:
     return option(variable, metavar, meaning, rich_help_panel="Broker credentials")
 

@@ -12,7 +12,7 @@ from rtsced.commands._options import BrokerOption, MarketOption
 
 if TYPE_CHECKING:
     from rtsced.overrides.session import OperatorSession
-    from rtsced_schemas import Override, PenaltyFactorPosting
+    from rtsced_schemas import Override
     from rtsced_schemas.rules import Valued
 
 
@@ -200,7 +200,7 @@ def list_(
         if output == Format.json:
             print(operator.posting.model_dump_json(indent=2))
         else:
-            _show(operator.posting)
+            _show(operator.overrides)
 
     _operate(act, broker, market, wait_seconds)
 
@@ -239,20 +239,20 @@ async def _issue(
         )
 
 
-def _show(posting: "PenaltyFactorPosting") -> None:
+def _show(overrides: list["Override"]) -> None:
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     from rtsced.times import format_time
 
-    if not posting.overrides:
+    if not overrides:
         print("No override is current or scheduled.")
         return
     table = Table(box=None, pad_edge=False)
     for heading in ("Id", "Constraint", "$/MWh", "Reason", "Market", "From", "Until"):
         table.add_column(heading, overflow="fold")
-    for o in posting.overrides:
+    for o in overrides:
         applies = " ".join(filter(None, (o.market_type, o.run)))
         window = (
             format_time(o.effective_from),

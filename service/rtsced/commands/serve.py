@@ -16,7 +16,7 @@ from rtsced.commands._options import (
     UsernameOption,
     duration,
     option,
-    plain_name,
+    worker_name,
 )
 
 
@@ -46,7 +46,7 @@ def serve(
             "WORKER_ID",
             "ID",
             "Unique in the market. By default one is made up, and kept in the journal.",
-            callback=plain_name(r"[A-Za-z0-9_.-]{1,128}", "letters, digits, '_', '.' and '-'"),
+            callback=worker_name,
         ),
     ] = None,
     http_host: Annotated[str, option("HTTP_HOST", "ADDRESS", "Where HTTP listens.")] = "127.0.0.1",
@@ -80,6 +80,9 @@ def serve(
     tls_ca: TlsCaOption = None,
     tls_cert: TlsCertOption = None,
     tls_key: TlsKeyOption = None,
+    gzip_large_messages: Annotated[
+        bool, option("GZIP_LARGE_MESSAGES", None, "Gzip what is too large for the broker.")
+    ] = False,
 ) -> None:
     """Price one market's snapshots as they arrive from an MQTT broker.
 
@@ -111,5 +114,6 @@ def serve(
         grace_seconds=grace_seconds,
         retention_days=retention_days,
         console_token_file=console_token_file,
+        gzip_large_messages=gzip_large_messages,
     )
     asyncio.run(main.serve(settings))

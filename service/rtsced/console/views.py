@@ -145,11 +145,12 @@ def _departures(rules: Rules, entry: Entry, had: Rules) -> list[dict[str, Any]]:
         *(
             _departure(o, start, had.overrides, f"override {o.id}", [o.constraint], o.reason)
             for o in rules.overrides
-            if o.market_type == entry.market_type
+            if o.market_type == entry.market_type and not o.withdrawn
         ),
         *(
             _departure(e, start, had.limit_exceptions, "limit exception", [e.constraint], e.reason)
             for e in rules.limit_exceptions
+            if not e.withdrawn
         ),
         *(
             _departure(
@@ -161,7 +162,7 @@ def _departures(rules: Rules, entry: Entry, had: Rules) -> list[dict[str, Any]]:
                 "relaxed when violated" if a.when_violated == "relax" else "",
             )
             for a in rules.agreements
-            if entry.market_type == "real_time"
+            if entry.market_type == "real_time" and not a.withdrawn
         ),
     ]
 

@@ -21,6 +21,16 @@ from rtsced_schemas import (
 from rtsced_schemas.errors import suggestion
 from rtsced_schemas.notices import ReplicaState
 
+_UNHEARD = (
+    "the override reached nobody: the broker has no session for any worker of this market; "
+    "send it again once a worker is ready"
+)
+# The subscriber may be a recorder, a full queue drops it, and MQTT 3.1.1 hides a refusal.
+_UNCONFIRMED = (
+    "the override was sent, but no worker has confirmed it, and it may be lost; once a worker "
+    "is ready, look for it with `rtsced override list`, and send it again if it is missing"
+)
+
 
 class OperatorSession:
     def __init__(self, bus: Bus, market: str, seconds: float) -> None:
@@ -39,6 +49,11 @@ class OperatorSession:
     def posting(self) -> PenaltyFactorPosting:
         return decode(PenaltyFactorPosting, self._latest["penalty-factors"])
 
+    @property
+    def overrides(self) -> list[Override]:
+        """Those that are current or scheduled."""
+        return [override for override in self.posting.overrides if not override.withdrawn]
+
     def next_interval(self) -> datetime:
         """The first that has no real-time price yet; the present, if none has."""
         if "marginal-values" not in self._latest:
@@ -52,7 +67,7 @@ class OperatorSession:
 
     def matching(self, name: str) -> list[Override]:
         """The override with this id, or else those on this constraint."""
-        posted = self.posting.overrides
+        posted = self.overrides
         found = [o for o in posted if o.id == name] or [o for o in posted if o.constraint == name]
         if not found:
             hint = suggestion(name, [text for o in posted for text in (o.id, o.constraint)])
@@ -86,11 +101,8 @@ class OperatorSession:
 
     async def send(self, override: Override) -> ReplicaState:
         """The state of the first worker to take it. Raises InputError if one refuses it."""
-        await self._bus.publish(topic(self._market, "override"), override)
-        async with self._timeout(
-            "the override was sent, but no worker has confirmed it; "
-            "one that is down will take it when it returns"
-        ):
+        heard = await self._bus.offer(topic(self._market, "override"), override)
+        async with self._timeout(_UNCONFIRMED if heard else _UNHEARD):
             while True:
                 name = await self._receive()
                 if name == "rejected":

@@ -61,7 +61,7 @@ class History:
         if not file.is_file():
             raise InputError(f"{file}: no journal here; give the worker's --data-dir")
         try:
-            database = sqlite3.connect(f"{file.resolve().as_uri()}?mode=ro", uri=True)
+            database = _read_only(file.resolve())
             require_format(database, file)
             return History(database)
         except sqlite3.Error as error:
@@ -189,6 +189,24 @@ class History:
     def _value(self, query: str, *values: object) -> Any:
         row = self._db.execute(f"{query} LIMIT 1", values).fetchone()
         return row[0] if row else None
+
+
+def _read_only(file: Path) -> sqlite3.Connection:
+    uri = f"{file.as_uri()}?mode=ro"
+    database = sqlite3.connect(uri, uri=True)
+    try:
+        database.execute("PRAGMA user_version")
+    except sqlite3.OperationalError as error:
+        database.close()
+        if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
+            raise
+        # SQLite cannot make its -shm file here, so no worker has the journal open.
+        if not Path(f"{file}-wal").exists():
+            return sqlite3.connect(f"{uri}&immutable=1", uri=True)
+        # `immutable` would pass over the newest messages, which are in the log.
+        database = sqlite3.connect(f"{uri}&vfs=unix-none", uri=True)
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")  # indexes the log in memory
+    return database
 
 
 def key_values(key: Key) -> tuple[str, str, int]:

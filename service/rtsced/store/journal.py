@@ -34,6 +34,12 @@ class Unconfirmed(NamedTuple):
     """None for a rejection."""
 
 
+class Held(NamedTuple):
+    seq: int
+    topic: str
+    size: int
+
+
 class Journal(History):
     """Every method that writes belongs inside `with journal.transaction()`."""
 
@@ -75,6 +81,17 @@ class Journal(History):
         query = "INSERT INTO messages (time, name, payload) VALUES (?, ?, ?)"
         return self._db.execute(query, (stamp(now()), name, payload)).lastrowid or 0
 
+    def session(self) -> str | None:
+        """The session at the broker that this journal last subscribed under."""
+        name: str | None = self._value("SELECT value FROM settings WHERE name = 'session'")
+        return name
+
+    def set_session(self, name: str) -> None:
+        self._db.execute("REPLACE INTO settings VALUES ('session', ?)", (name,))
+
+    def has_had_snapshots(self) -> bool:
+        return bool(self._value("SELECT 1 FROM messages WHERE name = 'snapshot'"))
+
     # Work to do
 
     def enqueue(self, name: str, payload: bytes) -> None:
@@ -108,7 +125,7 @@ class Journal(History):
         [(total, waiting)] = self._db.execute(
             "SELECT count(*), count(awaited_network) FROM pending"
         )
-        unpublished = self._value("SELECT count(*) FROM outbox")
+        unpublished = self._value("SELECT count(*) FROM outbox WHERE position > 0")
         return {"unsolved": total - waiting, "no_network": waiting, "unpublished": unpublished}
 
     # Inputs that were accepted
@@ -206,7 +223,8 @@ class Journal(History):
         self._db.execute("INSERT INTO outbox (seq, retain) VALUES (?, ?)", (seq, retain))
 
     def next_unconfirmed(self) -> Unconfirmed | None:
-        row = self._db.execute("SELECT * FROM outbox ORDER BY position LIMIT 1").fetchone()
+        query = "SELECT * FROM outbox WHERE position > 0 ORDER BY position LIMIT 1"
+        row = self._db.execute(query).fetchone()
         if row is None:
             return None
         position, seq, retain = row
@@ -214,6 +232,20 @@ class Journal(History):
 
     def confirm(self, position: int) -> None:
         self._db.execute("DELETE FROM outbox WHERE position = ?", (position,))
+
+    def hold(self, seq: int) -> None:
+        """Keep one message that the broker refused, out of the way of the others."""
+        self._db.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, 0)", (-seq, seq))
+
+    def unhold(self, seq: int) -> None:
+        self.confirm(-seq)
+
+    def held(self) -> list[Held]:
+        rows = self._db.execute(
+            "SELECT seq, name, length(payload) FROM outbox CROSS JOIN messages USING (seq) "
+            "WHERE position < 0 ORDER BY position DESC"
+        )
+        return [Held(seq, topic(self.market, name), size) for seq, name, size in rows]
 
 
 def _lock(folder: Path) -> sqlite3.Connection:

@@ -21,7 +21,8 @@ CREATE TABLE pending (
 );
 CREATE INDEX pending_in_turn ON pending (awaited_network, failures, seq);
 
--- Results and rejections that the broker has not confirmed.
+-- Results and rejections that the broker has not confirmed. A row at position -seq is one
+-- message that it refused, held for another try.
 CREATE TABLE outbox (
     position INTEGER PRIMARY KEY AUTOINCREMENT,
     seq INTEGER NOT NULL,

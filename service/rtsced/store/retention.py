@@ -7,6 +7,7 @@ from rtsced.store.records import stamp
 
 _BATCH = 20  # messages in one transaction, which holds up the loop
 
+_OLD_HELD = "DELETE FROM outbox WHERE position < 0 AND seq < :first"
 _OLD_RESULTS = """
 DELETE FROM results WHERE seq < :first AND seq IS NOT :real_time AND seq IS NOT :day_ahead
 AND seq NOT IN (SELECT seq FROM outbox UNION SELECT seq FROM newest)
@@ -45,6 +46,6 @@ def prune(journal: Journal, before: datetime) -> bool:
         if old is None:
             return False
         values = {"first": old[0]} | {kind: e and e.seq for kind, e in last_solved.items()}
-        for statement in (_OLD_RESULTS, _OLD_SNAPSHOTS, _OLD_NETWORKS):
+        for statement in (_OLD_HELD, _OLD_RESULTS, _OLD_SNAPSHOTS, _OLD_NETWORKS):
             database.execute(statement, values)
         return database.execute(_OLD_MESSAGES, values).rowcount == _BATCH

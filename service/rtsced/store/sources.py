@@ -13,6 +13,8 @@ from rtsced_schemas import InputError, Override, Result, load, topic
 from rtsced_schemas.decoding import parse_json
 from rtsced_schemas.text import read_bytes, to_text
 
+_SQLITE_MAGIC = b"SQLite format 3\0"
+
 
 def records_of(source: Path) -> Iterator[Record]:
     if is_journal(source):
@@ -36,8 +38,14 @@ def _holds_one_result(file: Path) -> bool:
 
 
 def is_journal(source: Path) -> bool:
-    """A worker's data directory, or the journal file in it."""
-    return (source / JOURNAL).exists() or source.name == JOURNAL
+    """A worker's data directory, the journal file in it, or a backup under any name."""
+    if (source / JOURNAL).exists() or source.name == JOURNAL:
+        return True
+    with suppress(OSError):
+        if source.is_file():  # reading a pipe would take its first bytes
+            with source.open("rb") as file:
+                return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
+    return False
 
 
 def journal_overrides(data_dir: Path) -> list[Override]:

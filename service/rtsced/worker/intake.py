@@ -14,7 +14,7 @@ from rtsced.worker.logs import log
 from rtsced.worker.publisher import Publisher
 from rtsced.worker.retry import until_written
 from rtsced.worker.rulebook import Rulebook
-from rtsced_schemas import InputError, decode, topic
+from rtsced_schemas import InputError, Override, decode, topic
 from rtsced_schemas.notices import ReplicaState
 
 # What a snapshot depends on comes first: a broker sends what it retains in this order.
@@ -33,13 +33,19 @@ class Intake:
     ) -> None:
         self._journal, self._ledger, self._rulebook = journal, ledger, rulebook
         self._publisher, self._work = publisher, work
-        self.last_arrival = time.monotonic()
+        self.last_arrival = self.last_snapshot = time.monotonic()
+        self.markers: set[str] = set()
+        """Those that have come back on this connection: see `session.py`."""
 
     async def run(self, bus: Bus) -> None:
         self.last_arrival = time.monotonic()
+        self.markers.clear()
         async for message in bus:
-            await until_written(partial(self._take, message))
-            bus.acknowledge(message)
+            await self.take(bus, message)
+
+    async def take(self, bus: Bus, message: Message) -> None:
+        await until_written(partial(self._take, message))
+        bus.acknowledge(message)
 
     def _take(self, message: Message) -> None:
         name = message.topic.removeprefix(topic(self._journal.market, ""))
@@ -47,12 +53,13 @@ class Intake:
             with self._journal.transaction():
                 self._journal.enqueue(name, message.payload)
             self.last_arrival = time.monotonic()
+            if name == "snapshot":
+                self.last_snapshot = self.last_arrival
             self._work.set()
         elif name == "override":
             self._override(message.payload)
         elif name.startswith("replica/") and message.payload:
-            self._catch_up(name, message.payload)
-            self._publisher.saw_replica(message)
+            self._replica(name, message)
         elif name.endswith("marginal-values"):
             self._publisher.saw(message.payload)
 
@@ -81,13 +88,20 @@ class Intake:
                 constraint=override.constraint,
             )
 
-    def _catch_up(self, name: str, payload: bytes) -> None:
-        """Take the overrides that we missed, as if they had come on their own topic now."""
+    def _replica(self, name: str, message: Message) -> None:
         try:
-            overrides = decode(ReplicaState, payload).overrides
+            state = decode(ReplicaState, message.payload)
         except InputError as error:
             log.warning("a replica's state cannot be read", topic=name, reason=str(error))
             return
+        self._catch_up(name, state.overrides)
+        if state.marker is None:
+            self._publisher.saw_replica(message)
+        elif message.topic == self._publisher.replica_topic:
+            self.markers.add(state.marker)
+
+    def _catch_up(self, name: str, overrides: list[Override]) -> None:
+        """Take the overrides that we missed, as if they had come on their own topic now."""
         for override in overrides:
             held = self._rulebook.held(override)
             if held is None:

@@ -23,6 +23,10 @@ GAUGES = {
     "constraints_never_seen": "Constraints that a rule names, but no input ever has.",
     "broker_connected": "1 while subscribed.",
     "publish_denied": "1 while the broker refuses what the worker publishes.",
+    "publish_too_large": "1 while a message is too large for the broker.",
+    "messages_held": "Messages that the broker refused, which wait in the journal.",
+    "mqtt_version": "5, or 3 for 3.1.1, with which the broker reports no refusal.",
+    "snapshot_silence_seconds": "Connected for this long without a snapshot.",
     "journal_writable": "0 after a failed write, until one succeeds.",
     "solver_ready": "1 while the solver's process is loaded.",
     "rules_valid": "0 while the rules file is refused and the earlier rules stand.",
@@ -49,6 +53,11 @@ class Metrics:
         )
         self.duplicates = counter("duplicates", "Snapshots answered again.")
         self.failures = counter("solve_failures", "Solves that failed.", cause=get_args(Cause))
+        self.inputs_lost = counter(
+            "inputs_lost",
+            "Times that the broker may have dropped inputs while the worker was away.",
+            cause=("session_lost", "queue_full"),
+        )
         self.stages = Histogram(
             "rtsced_stage_seconds",
             "Time by stage; total is from a snapshot's arrival to the confirmation of its LMPs.",

@@ -126,7 +126,11 @@ class Pricer:
         elif head.network_id and not journal.network_digest(head.network_id):
             with journal.transaction():
                 journal.update(pending, awaited_network=head.network_id)
-            log.warning("snapshot waits for its network", network_id=head.network_id)
+            log.warning(
+                "snapshot waits for its network",
+                network_id=head.network_id,
+                reason="it was not sent, or the broker's access list does not let us read it",
+            )
         else:
             self._metrics.time("queue", queued.total_seconds())
             await self._price(head, first, pending)

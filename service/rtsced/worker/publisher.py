@@ -1,7 +1,12 @@
-"""From the journal to the bus. A message leaves the outbox only once the broker confirms it."""
+"""From the journal to the bus. A message leaves the outbox only once the broker confirms it.
+
+One that the broker refuses is held aside and tried again later, so that it holds up no other.
+"""
 
 import asyncio
+import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import get_args
@@ -9,19 +14,25 @@ from typing import get_args
 from pydantic_core import to_json
 
 from rtsced.bus import Bus, Denied, Message
+from rtsced.bus.client import TooLarge, Unauthorized
 from rtsced.store import series
-from rtsced.store.journal import Journal, Unconfirmed
+from rtsced.store.journal import Held, Journal
 from rtsced.store.records import Entry, Rank
 from rtsced.times import now
+from rtsced.worker.courier import Courier
 from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
 from rtsced.worker.retry import until_written
 from rtsced.worker.rulebook import Rulebook
-from rtsced_schemas import topic
+from rtsced_schemas import InputError, WorkerStatus, topic
 from rtsced_schemas.fields import MarketType
-from rtsced_schemas.result import Header
+from rtsced_schemas.result import RESULT_PARTS, Header
+from rtsced_schemas.text import GZIP_MAGIC, to_text
 
 _ECHO_SECONDS = 3.0
+_RETRY_SECONDS = (1.0, 60.0)
+
+_Alarm = tuple[str, bool]  # a topic, and whether it was refused for size
 
 
 class Publisher:
@@ -32,16 +43,29 @@ class Publisher:
         metrics: Metrics,
         news: asyncio.Event,
         worker_id: str,
+        courier: Courier,
     ) -> None:
         self._journal, self._rulebook, self._metrics, self._news = journal, rulebook, metrics, news
         self._posting_topic = topic(journal.market, "penalty-factors")
-        self._replica_topic = topic(journal.market, f"replica/{worker_id}")
+        self.replica_topic = topic(journal.market, f"replica/{worker_id}")
+        self.status_topic = topic(journal.market, f"status/{worker_id}")
+        self._courier = courier
         self._posted: dict[str, bytes] = {}
         self._on_bus: dict[MarketType, Rank] = {}
         # Results are timed once, and not those of an earlier run.
         self._timed_until = now()
         self._echo = asyncio.Event()
-        self.denied = False
+        self._refusals: set[_Alarm] = set()
+        self._in_doubt: set[_Alarm] | None = None  # during a retry, those that have not recurred
+        self._retry_at, self._retry_seconds = 0.0, _RETRY_SECONDS[0]
+
+    @property
+    def denied(self) -> bool:
+        return any(not for_size for _, for_size in self._refusals)
+
+    @property
+    def too_large(self) -> bool:
+        return any(for_size for _, for_size in self._refusals)
 
     def connected(self) -> None:
         """The broker may have forgotten everything."""
@@ -49,22 +73,36 @@ class Publisher:
         self._on_bus.clear()
         self._echo.clear()
 
+    def disconnected(self) -> bool:
+        """Whether one of our messages may have been the cause."""
+        if self._courier.disconnected():
+            return True
+        # The broker may come back with new settings.
+        self._courier.forget()
+        self._retry_at, self._retry_seconds = 0.0, _RETRY_SECONDS[0]
+        return False
+
     def saw(self, marginal_values: bytes) -> None:
         """Note how far the workers of this market have come."""
         with suppress(ValueError):
-            header = Header.model_validate_json(marginal_values)
+            gzipped = marginal_values.startswith(GZIP_MAGIC)
+            header = Header.model_validate_json(
+                to_text(marginal_values) if gzipped else marginal_values
+            )
             rank = header.interval_start, header.revision, header.status == "solved"
             best = self._on_bus.get(header.market_type)
             if best is None or not _shortly_behind(rank, best):
                 self._on_bus[header.market_type] = rank
 
     def saw_replica(self, message: Message) -> None:
-        if message.topic == self._replica_topic and not message.retained:
+        if message.topic == self.replica_topic and not message.retained:
             self._echo.set()
 
     def post_again(self) -> None:
         """Even a duplicate override is answered, since its sender waits for that."""
-        self._posted.clear()
+        for where in (self._posting_topic, self.replica_topic):
+            self._posted.pop(where, None)
+        self._courier.forget()
         self._news.set()
 
     async def run(self, bus: Bus) -> None:
@@ -74,20 +112,17 @@ class Publisher:
         with suppress(TimeoutError):
             async with asyncio.timeout(_ECHO_SECONDS):
                 await self._echo.wait()
-        restored = False
+        await self._flush(bus)
+        await self._restore(bus)
         while True:
             self._news.clear()
-            try:
-                await self._flush(bus)
-                if not restored:
-                    await self._restore(bus)
-                restored, self.denied = True, False
-                await self._news.wait()
-            except Denied as error:
-                if not self.denied:
-                    log.error("the broker refuses what we publish", reason=str(error))
-                self.denied = True
-                await asyncio.sleep(1)
+            await self._flush(bus)
+            if time.monotonic() >= self._retry_at:
+                await self._retry(bus)
+            wait = self._retry_at - time.monotonic() if self._refusals else None
+            with suppress(TimeoutError):
+                async with asyncio.timeout(wait):
+                    await self._news.wait()
 
     async def _flush(self, bus: Bus) -> None:
         while item := self._journal.next_unconfirmed():
@@ -95,29 +130,96 @@ class Publisher:
                 await self._result(bus, item.entry, item.retain)
             else:
                 rejection = self._journal.message(item.seq)
-                await bus.publish(rejection.topic, rejection.payload)
-            await until_written(partial(self._confirm, item))
+                await self._send(bus, item.seq, rejection.topic, rejection.payload, retain=False)
+            await until_written(partial(self._write, self._journal.confirm, item.position))
             if self._posting_topic not in self._posted:  # an override does not wait for a backlog
                 await self._post_rules(bus)
         await self._post_rules(bus)
 
-    def _confirm(self, item: Unconfirmed) -> None:
+    def _write(self, change: Callable[[int], None], number: int) -> None:
         with self._journal.transaction(flush=False):
-            self._journal.confirm(item.position)
+            change(number)
 
     async def _result(self, bus: Bus, entry: Entry, retain: bool) -> None:
-        # A worker that is catching up must not replace what a replica has since retained.
-        best = self._on_bus.get(entry.market_type)
-        retain = retain and not (best and _shortly_behind(entry.rank, best))
-        for name, payload in self._journal.parts(entry).items():
+        retain = retain and not self._overtaken(entry)
+        for seq, (name, payload) in enumerate(self._journal.parts(entry).items(), entry.seq):
             started = time.perf_counter()
-            await bus.publish(topic(self._journal.market, name, entry.market_type), payload, retain)
+            where = topic(self._journal.market, name, entry.market_type)
+            if not await self._send(bus, seq, where, payload, retain):
+                continue
             if name == "lmp" and entry.status == "solved" and entry.priced_at > self._timed_until:
                 self._timed_until = entry.priced_at
                 self._metrics.time("publish", time.perf_counter() - started)
                 self._metrics.time("total", (now() - entry.received_at).total_seconds())
         if retain:
             self._on_bus[entry.market_type] = entry.rank
+
+    def _overtaken(self, entry: Entry) -> bool:
+        """A worker that is catching up must not replace what a replica has since retained."""
+        best = self._on_bus.get(entry.market_type)
+        return bool(best and _shortly_behind(entry.rank, best))
+
+    async def _send(self, bus: Bus, seq: int, where: str, payload: bytes, retain: bool) -> bool:
+        try:
+            await self._courier.publish(bus, where, payload, retain)
+        except Denied as error:
+            await until_written(partial(self._write, self._journal.hold, seq))
+            self._refused(where, error)
+            return False
+        return True
+
+    def _refused(self, where: str, error: Denied) -> None:
+        """Raise the alarm, once for each topic and cause."""
+        key = where, isinstance(error, TooLarge)
+        if key not in self._refusals:
+            log.error("the broker refuses what we publish", reason=str(error))
+        self._refusals.add(key)
+        if self._in_doubt:
+            self._in_doubt.discard(key)
+
+    async def _retry(self, bus: Bus) -> None:
+        """Try what is held, oldest first. An alarm ends if nothing is refused for its cause."""
+        held = self._journal.held()
+        if not (self._refusals or held):
+            return
+        if self._in_doubt is None:  # else we go on with one that the connection's end cut short
+            self._in_doubt = set(self._refusals)
+            self._courier.forget()
+        for where, _ in self._in_doubt:
+            self._posted.pop(where, None)
+        await self.post_status(bus)
+        await self._post_rules(bus)
+        hopeless: dict[str, int] = {}  # by topic, from this size up
+        for message in held:
+            if message.size >= hopeless.get(message.topic, math.inf):
+                continue
+            try:
+                await self._send_held(bus, message)
+            except Denied as error:
+                self._refused(message.topic, error)
+                if isinstance(error, TooLarge | Unauthorized):
+                    hopeless[message.topic] = message.size if isinstance(error, TooLarge) else 0
+            await self._flush(bus)  # new prices do not wait for old ones
+        self._refusals -= self._in_doubt
+        self._in_doubt = None
+        if self._refusals:
+            self._retry_at = time.monotonic() + self._retry_seconds
+            self._retry_seconds = min(2 * self._retry_seconds, _RETRY_SECONDS[1])
+        else:
+            self._retry_seconds = _RETRY_SECONDS[0]
+
+    async def _send_held(self, bus: Bus, held: Held) -> None:
+        try:
+            payload = self._journal.message(held.seq).payload
+        except InputError:  # it has just passed the retention period
+            return
+        newest = filter(None, map(self._journal.newest, get_args(MarketType)))
+        retain = any(
+            0 <= held.seq - entry.seq < len(RESULT_PARTS) and not self._overtaken(entry)
+            for entry in newest
+        )
+        await self._courier.publish(bus, held.topic, payload, retain)
+        await until_written(partial(self._write, self._journal.unhold, held.seq))
 
     async def _restore(self, bus: Bus) -> None:
         for market_type in get_args(MarketType):
@@ -127,26 +229,29 @@ class Publisher:
                 log.info("restoring the retained prices", market_type=market_type)
                 await self._result(bus, newest, retain=True)
 
+    async def post_status(self, bus: Bus) -> None:
+        await self._post(bus, self.status_topic, to_json(WorkerStatus(state="online")))
+
     async def _post_rules(self, bus: Bus) -> None:
         """The departures from the defaults go first: the state is what a sender waits for."""
-        try:
-            await self._post(bus, self._posting_topic, to_json(self._rulebook.posting()))
-        except Denied:
-            self._posted.pop(self._posting_topic, None)
-            raise
+        await self._post(bus, self._posting_topic, to_json(self._rulebook.posting()))
         await self._post_state(bus)
 
     async def _post_state(self, bus: Bus) -> None:
-        try:
-            await self._post(bus, self._replica_topic, to_json(self._rulebook.replica_state()))
-        except Denied as error:
-            log.warning("replicas cannot catch up from this worker", reason=str(error))
+        await self._post(bus, self.replica_topic, to_json(self._rulebook.replica_state()))
 
     async def _post(self, bus: Bus, where: str, payload: bytes) -> None:
         """Only what has changed."""
-        if self._posted.get(where) != payload:
-            self._posted[where] = payload
-            await bus.publish(where, payload, retain=True)
+        if self._posted.get(where) == payload:
+            return
+        self._posted[where] = payload
+        try:
+            await self._courier.publish(bus, where, payload, retain=True)
+        except Denied as error:
+            if where == self.replica_topic and isinstance(error, Unauthorized):
+                log.warning("replicas cannot catch up from this worker", reason=str(error))
+            else:
+                self._refused(where, error)
 
 
 def _shortly_behind(rank: Rank, best: Rank) -> bool:

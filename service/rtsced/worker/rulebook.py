@@ -10,6 +10,7 @@ from rtsced.store.journal import Journal
 from rtsced.worker.logs import log
 from rtsced_schemas import InputError, Override, PenaltyFactorPosting, Rules, load
 from rtsced_schemas.notices import ReplicaState
+from rtsced_schemas.rules import LimitException
 from rtsced_schemas.text import read_bytes, to_text
 
 _BEFORE_ALL = datetime(1000, 1, 1, tzinfo=UTC)
@@ -99,9 +100,10 @@ class Rulebook:
 
     def never_seen(self) -> list[str]:
         standing = self.rules.as_of(self.market_time())
-        named = {override.constraint for override in standing.overrides}
-        named.update(exception.constraint for exception in standing.limit_exceptions)
-        named.update(name for rule in standing.agreements for name in rule.constraints or ())
+        listed: list[Override | LimitException] = [*standing.overrides, *standing.limit_exceptions]
+        named = {rule.constraint for rule in listed if not rule.withdrawn}
+        for agreement in standing.agreements:
+            named.update(() if agreement.withdrawn else agreement.constraints or ())
         return sorted(name for name in named if not self._journal.has_seen(name))
 
     def replica_state(self) -> ReplicaState:

@@ -10,12 +10,13 @@ from datetime import timedelta
 from importlib.metadata import version
 from math import nan
 
-from rtsced.bus import Bus, BusError, Denied, connect
+from rtsced.bus import Bus, BusError
 from rtsced.store import series
 from rtsced.store.journal import Journal
 from rtsced.store.retention import prune
 from rtsced.times import now
-from rtsced.worker.intake import FROM_REPLICAS, INPUTS, Intake
+from rtsced.worker.courier import Courier
+from rtsced.worker.intake import Intake
 from rtsced.worker.ledger import Ledger
 from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
@@ -23,8 +24,10 @@ from rtsced.worker.pricer import Pricer
 from rtsced.worker.publisher import Publisher
 from rtsced.worker.retry import pause_after
 from rtsced.worker.rulebook import Rulebook
+from rtsced.worker.session import BrokerSession
 from rtsced.worker.settings import Settings
 from rtsced.worker.solver_client import SolverClient
+from rtsced.worker.tasks import stopping, together
 from rtsced_schemas import InputError, WorkerStatus, topic
 
 _TICK_SECONDS = 0.25
@@ -46,21 +49,30 @@ class Worker:
         self.ledger = ledger = Ledger(journal, metrics)
         self._solver = SolverClient(settings.deadline_seconds)
         self._pricer = Pricer(journal, ledger, self._solver, metrics)
-        self._publisher = Publisher(journal, rulebook, metrics, ledger.news, self.id)
+        courier = Courier(settings.gzip_large_messages)
+        self._publisher = Publisher(journal, rulebook, metrics, ledger.news, self.id, courier)
         self._intake = Intake(journal, ledger, rulebook, self._publisher, self._pricer.work)
+        self._session = BrokerSession(settings, self.id, journal, rulebook, self._intake, metrics)
+        self.pricing = True
+        self._mqtt_version: int | None = None
+        self._silence_told: float | None = None
         self._started = now()
-        self._connected = False
+        self._connected, self._connected_at = False, 0.0
         self._reload_wanted = False
 
     async def run(self) -> None:
         """Until cancelled. What is unfinished then stays in the journal for the next start."""
+        chores = (self._watch_rules, self._watch_clock, self._watch_feed, self._prune)
         try:
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._stay_connected())
-                for step in (self._pricer.step, self._watch_rules, self._watch_clock, self._prune):
-                    tasks.create_task(_for_ever(step))
+            await together(self._price(), self._stay_connected(), *map(_for_ever, chores))
         finally:
             await self._solver.stop()
+
+    async def _price(self) -> None:
+        try:
+            await _for_ever(self._pricer.step)
+        finally:
+            self.pricing = False
 
     def reload_rules(self) -> None:
         self._reload_wanted = True
@@ -72,6 +84,7 @@ class Worker:
             "publish_allowed": not self._publisher.denied,
             "journal_writable": self.journal.writable,
             "solver_ready": self._solver.ready,
+            "pricing": self.pricing,
         }
 
     def update_gauges(self) -> None:
@@ -79,6 +92,10 @@ class Worker:
         values: dict[str, float | None] = {
             **self.conditions(),
             "publish_denied": self._publisher.denied,
+            "publish_too_large": self._publisher.too_large,
+            "messages_held": len(self.journal.held()),
+            "mqtt_version": self._mqtt_version,
+            "snapshot_silence_seconds": self._silence_seconds(),
             "rules_valid": self.rulebook.file_valid,
             "active_overrides": self.rulebook.active_overrides(),
             "constraints_never_seen": len(self.rulebook.never_seen()),
@@ -97,47 +114,67 @@ class Worker:
             self.metrics.backlog.labels(state).set(count)
 
     async def _stay_connected(self) -> None:
-        settings, (shortest, longest) = self.settings, _RECONNECT_SECONDS
-        status = topic(settings.market, f"status/{self.id}")
-        session = f"rtsced.{settings.market}.{self.id}"
-        will = status, WorkerStatus(state="offline")
+        shortest, longest = _RECONNECT_SECONDS
         delay = shortest
-        while True:
+        while not stopping():
             began = time.monotonic()
             try:
-                async with connect(
-                    settings.broker, settings.credentials, session=session, will=will
-                ) as bus:
-                    await self._serve_connection(bus, status)
-            except* (BusError, InputError, sqlite3.Error) as errors:
-                log.error("broker not connected", reason=str(errors.exceptions[0]))
-            delay = shortest if time.monotonic() - began > longest else min(2 * delay, longest)
+                will = self._publisher.status_topic, WorkerStatus(state="offline")
+                async with self._session.resume(will) as bus:
+                    await self._serve_connection(bus)
+            except (BusError, InputError, sqlite3.Error) as error:
+                log.error("broker not connected", reason=str(error))
+            prompt = self._publisher.disconnected() or time.monotonic() - began > longest
+            delay = shortest if prompt else min(2 * delay, longest)
             await asyncio.sleep(delay * random.uniform(0.5, 1))
 
-    async def _serve_connection(self, bus: Bus, status: str) -> None:
+    async def _serve_connection(self, bus: Bus) -> None:
+        self._note_version(bus)
+        self._publisher.connected()
         try:
-            self._publisher.connected()
-            await self._subscribe(bus)
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._intake.run(bus))
-                await bus.publish(status, WorkerStatus(state="online"), retain=True)
-                self._connected = True
-                log.info("online", broker=str(bus.address), worker_id=self.id)
-                await self._publisher.run(bus)
+            await together(self._intake.run(bus), self._session.watch(bus), self._publish(bus))
         finally:
             self._connected = False
             # A clean goodbye does not set off the will.
             with suppress(BusError, TimeoutError):
                 async with asyncio.timeout(_GOODBYE_SECONDS):
-                    await bus.publish(status, WorkerStatus(state="offline"), retain=True)
+                    offline = WorkerStatus(state="offline")
+                    await bus.publish(self._publisher.status_topic, offline, retain=True)
 
-    async def _subscribe(self, bus: Bus) -> None:
-        market = self.settings.market
-        try:
-            await bus.subscribe(*(topic(market, name) for name in FROM_REPLICAS))
-        except Denied as error:
-            log.warning("this worker cannot follow its replicas", reason=str(error))
-        await bus.subscribe(*(topic(market, name) for name in INPUTS))
+    async def _publish(self, bus: Bus) -> None:
+        await self._publisher.post_status(bus)
+        self._connected, self._connected_at = True, time.monotonic()
+        log.info("online", broker=str(bus.address), worker_id=self.id)
+        await self._publisher.run(bus)
+
+    def _note_version(self, bus: Bus) -> None:
+        before, self._mqtt_version = self._mqtt_version, 5 if bus.speaks_v5 else 3
+        if not bus.speaks_v5 and before != self._mqtt_version:
+            log.warning(
+                "the broker refuses MQTT 5, so the worker speaks 3.1.1",
+                given_up="the broker states no size limit, and confirms even a message that it "
+                "denies, so a result can leave the outbox undelivered",
+            )
+
+    def _silence_seconds(self) -> float:
+        since = max(self._intake.last_snapshot, self._connected_at)
+        return time.monotonic() - since if self._connected else 0
+
+    async def _watch_feed(self) -> None:
+        """Mosquitto grants a subscription that its access list will never serve."""
+        await asyncio.sleep(_TICK_SECONDS)
+        allowed, silence = self.settings.grace_seconds, self._silence_seconds()
+        if silence <= allowed or self._silence_told == self._intake.last_snapshot:
+            return
+        if (newest := self.journal.newest()) and silence <= allowed + newest.length.total_seconds():
+            return
+        self._silence_told = self._intake.last_snapshot
+        log.warning(
+            "no snapshot arrives",
+            seconds=round(silence),
+            reason="if the feed is sending, the broker's access list (acl_file in Mosquitto) "
+            f"probably gives this user no right to read {topic(self.settings.market, 'snapshot')}",
+        )
 
     async def _watch_rules(self) -> None:
         await asyncio.sleep(_TICK_SECONDS)
@@ -175,8 +212,7 @@ class Worker:
 
 
 async def _for_ever(step: Callable[[], Awaitable[None]]) -> None:
-    task = asyncio.current_task()
-    while task and not task.cancelling():
+    while not stopping():
         try:
             await step()
         except sqlite3.Error as error:

@@ -20,3 +20,4 @@ class Settings:
     grace_seconds: float
     retention_days: float
     console_token_file: Path | None
+    gzip_large_messages: bool

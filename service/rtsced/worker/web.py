@@ -22,7 +22,7 @@ def build_app(worker: Worker) -> web.Application:
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     async def healthz(_: web.Request) -> web.Response:
-        return web.json_response({"alive": True})
+        return web.json_response({"alive": worker.pricing}, status=200 if worker.pricing else 503)
 
     async def readyz(_: web.Request) -> web.Response:
         conditions = worker.conditions()

@@ -16,6 +16,7 @@ const FAILING = {
   broker_connected: "The worker has lost the broker: no snapshot comes in and no price goes out.",
   publish_allowed: "The broker denies the worker's messages: these prices are not published.",
   journal_writable: "The journal cannot be written, so nothing new is priced.",
+  pricing: "The worker is stopping, and prices nothing more.",
   solver_ready: "The solver is starting.",
 };
 const MARKETS = { real_time: "Real time", day_ahead: "Day-ahead" };
