@@ -7,6 +7,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
+NO_FLOATS: Floats = np.zeros(0)
+NO_INTS: Ints = np.zeros(0, np.intp)
+
 MW_TOLERANCE = 1e-6  # closer than this to a limit is at it
 PRICE_TOLERANCE = 1e-7  # closer than this, two prices tie
 FACTOR_TOLERANCE = 1e-9  # a smaller sensitivity is rounding noise

@@ -6,7 +6,7 @@ from pytest import approx
 from rtsced import Engine
 from rtsced.explain.explainer import explain
 from rtsced.explain.layout import tables
-from rtsced.explain.workings import Workings
+from rtsced.explain.solved import SolvedInterval
 from rtsced_schemas import InputError
 from tests.support.cases import case, inputs
 from tests.support.markets import line, market, override, unit
@@ -15,7 +15,7 @@ from tests.support.markets import line, market, override, unit
 def why(content, **asked):
     snapshot, network, rules = inputs(case(content) if isinstance(content, int) else content)
     [(subject, name)] = asked.items()
-    return explain(Workings(Engine(network, rules), snapshot), subject, name)
+    return explain(SolvedInterval(Engine(network, rules), snapshot), subject, name)
 
 
 def moves(found):

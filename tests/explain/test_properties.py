@@ -7,7 +7,7 @@ import pytest
 from rtsced import Engine
 from rtsced.explain.explainer import explain
 from rtsced.explain.layout import tables
-from rtsced.explain.workings import Workings
+from rtsced.explain.solved import SolvedInterval
 from tests.reference.markets import market
 
 SEEDS = range(160)
@@ -18,16 +18,16 @@ def markets():
     found = []
     for seed in SEEDS:
         snapshot, network, rules = market(seed)
-        workings = Workings(Engine(network, rules), snapshot)
-        found.append((seed, snapshot, network, workings.result, workings))
+        solved = SolvedInterval(Engine(network, rules), snapshot)
+        found.append((seed, snapshot, network, solved.result, solved))
     return found
 
 
 @pytest.fixture(scope="module")
 def nodes(markets):
     return [
-        (seed, result, price, explain(workings, "node", price.node))
-        for seed, _, _, result, workings in markets
+        (seed, result, price, explain(solved, "node", price.node))
+        for seed, _, _, result, solved in markets
         for price in result.lmps
     ]
 
@@ -70,29 +70,29 @@ def test_marginal_offers_and_penalty_factors_sum_to_it_too(nodes):
 
 def test_every_constraint_is_explained_as_published(markets):
     states = Counter()
-    for seed, _, _, result, workings in markets:
+    for seed, _, _, result, solved in markets:
         for row in result.constraints:
-            found = explain(workings, "constraint", row.id)
+            found = explain(solved, "constraint", row.id)
             assert row in [found.row, *found.other_rows] and reads_well(found), seed
-            costs = [rung.effective_cost for rung in found.ladder]
+            costs = [block.effective_cost for block in found.ladder]
             assert costs == sorted(costs), seed
-            states.update(rung.state for rung in found.ladder)
+            states.update(block.state for block in found.ladder)
         for advice in result.advice:
-            found = explain(workings, "constraint", advice.constraint)
-            rungs = [r.effective_cost for r in found.ladder if r.resource == advice.resource]
+            found = explain(solved, "constraint", advice.constraint)
+            blocks = [r.effective_cost for r in found.ladder if r.resource == advice.resource]
             assert found.advice == advice and found.actions[0].command, seed
-            assert pytest.approx(advice.effective_cost, abs=1e-3) in rungs, seed
+            assert pytest.approx(advice.effective_cost, abs=1e-3) in blocks, seed
     assert states.keys() >= {"used", "left", "ramp_limited", "held_back"}, states
 
 
 def test_a_branch_stands_for_its_most_loaded_row_unless_its_base_row_is_published(markets):
     compared = 0
-    for seed, _, network, result, workings in markets[:60]:
+    for seed, _, network, result, solved in markets[:60]:
         published = {row.monitored_facility for row in result.constraints}
         for branch in network.branches if network else ():
-            found = explain(workings, "constraint", branch.id)
+            found = explain(solved, "constraint", branch.id)
             names = [f"{branch.id}|{contingency.id}" for contingency in network.contingencies]
-            pairs = [explain(workings, "constraint", name) for name in names]
+            pairs = [explain(solved, "constraint", name) for name in names]
             assert all(map(reads_well, [found, *pairs])), seed
             if branch.id not in published and found.row:
                 assert (found.row.violation_mw, found.row.marginal_value) == (0, 0), seed
@@ -105,10 +105,10 @@ def test_a_branch_stands_for_its_most_loaded_row_unless_its_base_row_is_publishe
 
 def test_the_reason_given_for_a_resource_is_true_of_its_offer(markets):
     positions = Counter()
-    for seed, snapshot, _, result, workings in markets:
+    for seed, snapshot, _, result, solved in markets:
         published = {resource.id: resource for resource in result.resources}
         for offered in snapshot.resources:
-            found, mw = explain(workings, "resource", offered.id), published[offered.id].mw
+            found, mw = explain(solved, "resource", offered.id), published[offered.id].mw
             assert (found.mw, found.lmp) == (mw, published[offered.id].lmp), seed
             assert reads_well(found), seed
             assert _holds(found, offered, snapshot), (seed, found.headline)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from rtsced.grid import kernels, topology
+from rtsced.grid import factors, topology
 from rtsced.grid.grid import Grid
 from rtsced.grid.model import GridModel
-from rtsced.grid.screen import Watch
+from rtsced.grid.targets import Targets
 from tests.support.power_flow import islands, power_flow, random_network
 
 
@@ -26,12 +26,12 @@ def brute_force(network, injection_mw, open_ids):
 def test_one_screen_stays_exact_as_flows_drift_and_branches_switch(seed, monkeypatch):
     if seed % 2:  # as on a large grid: compiled solves, on several threads
         monkeypatch.setattr(topology, "_KERNEL_WORK", 0)
-        monkeypatch.setattr(kernels, "_WORK_PER_THREAD", 1)
+        monkeypatch.setattr(factors, "_WORK_PER_THREAD", 1)
     rng = np.random.default_rng(seed)
     network = random_network(rng, nodes=36, extra_branches=18)
     model, grid, overloads = GridModel(network), None, 0
     limit_mw = model.emergency_mw
-    watch = Watch(limit_mw, limit_mw, np.ones(len(limit_mw), bool), [])
+    targets = Targets(limit_mw, limit_mw, np.ones(len(limit_mw), bool), [])
     injection_mw = rng.normal(0, 30, 36)
     for _ in range(8):
         injection_mw += rng.normal(0, 4, 36)
@@ -54,13 +54,14 @@ def test_one_screen_stays_exact_as_flows_drift_and_branches_switch(seed, monkeyp
             for branch, worst in enumerate((sign * np.array(enforced)).max(axis=0))
             if worst >= limit_mw[branch]
         }
-        rows = grid.screen.loaded(flows, watch, None)
+        rows = grid.screen.worst_rows(flows, targets, None)
         assert {(branch, sign) for branch, _, sign in rows} == set(expected)
         monitored = grid.monitored([row[:2] for row in rows], np.arange(36))
         for (branch, contingency, sign), row in zip(rows, monitored, strict=True):
             assert sign * after[contingency][branch] == approx(expected[branch, sign], abs=1e-5)
-            assert row.flow(flows) == approx(after[contingency][branch], abs=1e-6)
-            from_injections = row.shift_factors @ injection_mw + row.flow(grid.topology.loop_flows)
+            assert row.weights @ flows[row.branches] == approx(after[contingency][branch], abs=1e-6)
+            shifted_mw = row.weights @ grid.topology.loop_flows[row.branches]
+            from_injections = row.shift_factors @ injection_mw + shifted_mw
             assert from_injections == approx(after[contingency][branch], abs=1e-6)
         overloads += len(expected)
     assert overloads > 20

@@ -1,51 +1,74 @@
 """Sifting against HiGHS on the whole program."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
 from rtsced.lp import sifting
-from rtsced.lp.program import Program
+from rtsced.lp.builder import ProgramBuilder
+from rtsced.lp.expression import Expression
+from rtsced.lp.glop import Vertex
+from rtsced.lp.program import Name, SoftRows
+from rtsced.lp.warm_start import WarmStart
 
 
-def random_program(rng, islands, reserves, sites=120, blocks=900, rows=60):
-    site = np.sort(rng.integers(sites, size=blocks))
-    site[-1] = sites - 1
-    size, worth = rng.uniform(1, 20, blocks), rng.uniform(0.95, 1.05, sites)[site]
-    program = Program.over_sites(
-        rng.uniform(-5, 200, blocks), size * 0, size, site, np.arange(blocks)
-    )
-    demand = np.bincount(site % islands, size * worth) / 2
-    program, _ = program.with_rows(
-        -demand, [(site % islands, np.arange(blocks), -worth)], equal=True
-    )
+def random_program(rng, islands, reserves, load_share=0.5, sites=120, blocks=900, rows=60):
+    """A program, and the same as a dense matrix that is worked out apart from it."""
+    lp = ProgramBuilder()
+
+    def columns(kind, cost, upper):
+        owners, zeros = np.arange(len(cost)), np.zeros(len(cost))
+        return lp.add_columns(Name(kind, 0), owners, owners, cost, zeros, zeros + upper)
+
+    def add_rows(kind, left, equal=False):
+        owners = np.arange(len(left))
+        lp.add_rows(Name(kind, 0), owners, owners, left, equal)
+
+    site, size = rng.integers(sites, size=blocks), rng.uniform(1, 20, blocks)
+    output = Expression.of(columns("block", rng.uniform(-5, 200, blocks), size))
+    output = output.total_by(site, sites)
+    ends = rng.integers(sites, size=(2, 5))
+    sent = Expression.of(columns("link", rng.uniform(0, 3, 5), 40.0))
+    injection = output + (sent * np.full(5, 0.97)).total_by(ends[1], sites)
+    injection -= sent.total_by(ends[0], sites)
+    worth, island = rng.uniform(0.95, 1.05, sites), np.arange(sites) % islands
+    demand = load_share * np.bincount(island[site], size * worth[site])
+    add_rows("balance", -(injection * worth).total_by(island, islands) + demand, equal=True)
     if reserves:  # each site's blocks and its reserve share a cap; the reserves meet a requirement
-        program, held = program.with_columns(rng.uniform(0, 5, sites), 15.0)
-        terms = [
-            (site, np.arange(blocks), np.ones(blocks)),
-            (np.arange(sites), held, np.ones(sites)),
-        ]
-        program, own = program.with_rows(0.8 * np.bincount(site, size) + 1, terms)
-        requirement = np.zeros(sites, int), held, -np.ones(sites)
-        program, _ = replace(program, own_rows=own).with_rows(np.array([-1201.5]), [requirement])
-    program, violation = program.with_columns(rng.choice([0, 20.0, 100, 2000], rows // 2), np.inf)
+        held = Expression.of(columns("reserve", rng.uniform(0, 5, sites), 15.0))
+        add_rows("headroom", output + held - (0.8 * np.bincount(site, size, sites) + 1))
+        add_rows("requirement", -held.total_by(np.zeros(sites, int), 1) + np.array([1201.5]))
+    violation = columns("violation", rng.choice([0, 20.0, 100, 2000], rows // 2), np.inf)
     dfax = rng.normal(0, 0.3, (rows, sites)) * (rng.random((rows, sites)) < 0.3)
     limit = dfax[:, site] @ size / 2 + rng.normal(0, 60, rows)
-    shared = np.arange(rows), rng.choice(violation, rows), -rng.choice([1.0, 2.0], rows)
-    return program.with_rows(limit, [shared], dense=dfax)[0]
+    shared, slopes = rng.choice(violation, rows), rng.choice([1.0, 2.0], rows)
+    for part in np.array_split(np.arange(rows), 2):
+        soft = SoftRows(dfax[part], injection, shared[part], slopes[part])
+        lp.add_soft_rows(Name("flow", 0), part, part, soft, limit[part])
+
+    program = lp.build()
+    matrix = np.zeros((len(program.bound), len(program.cost)))
+    np.add.at(matrix, program.entries[:2], program.entries[2])
+    matrix[-rows:, :blocks] = dfax[:, site]
+    matrix[-rows:, blocks : blocks + 5] = 0.97 * dfax[:, ends[1]] - dfax[:, ends[0]]
+    return program, matrix
+
+
+def start_from(program):
+    return WarmStart(program.columns, program.rows, sifting.solve(program, None))
+
+
+@pytest.fixture(autouse=True)
+def small_working_sets(monkeypatch):
+    for name, value in {"_MOST_NEW_ROWS": 5, "_MOST_COLUMNS": 20, "_LARGE_CELLS": 100}.items():
+        monkeypatch.setattr(sifting, name, value)
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_any_guess_reaches_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr(sifting, "_MOST_NEW_ROWS", 5)
-    monkeypatch.setattr(sifting, "_MOST_COLUMNS", 40)
-    rng = np.random.default_rng(seed)
-    islands = 1 + seed % 2
-    program = random_program(rng, islands, reserves=seed % 3 == 0)
-    matrix = program.matrix(np.arange(len(program.bound)), np.arange(len(program.cost)))
+def test_any_start_reaches_the_optimum(seed):
+    islands, reserves = 1 + seed % 2, seed % 3 == 0
+    program, matrix = random_program(np.random.default_rng(seed), islands, reserves)
     expected = linprog(
         program.cost,
         matrix[islands:],
@@ -55,8 +78,27 @@ def test_any_guess_reaches_the_optimum(seed, monkeypatch):
         np.column_stack([program.lower, program.upper]),
     )
     duals = -np.concatenate([expected.eqlin.marginals, expected.ineqlin.marginals])
-    for guess in (duals * 0, duals, rng.uniform(0, 5000, len(duals))):
-        optimum = sifting.solve(program, guess)
+
+    lighter, _ = random_program(np.random.default_rng(seed), islands, reserves, load_share=0.3)
+    rng = np.random.default_rng(100 + seed)
+    unrelated, _ = random_program(rng, 3 - islands, not reserves, blocks=700, rows=80)
+    columns, rows = len(program.cost), len(program.bound)
+    nonsense = Vertex(
+        rng.uniform(0, 20, columns),
+        rng.uniform(0, 5000, rows),
+        rng.random(columns) < 0.1,
+        rng.random(rows) < 0.5,
+    )
+    starts = [None, *map(start_from, (program, lighter, unrelated))]
+    for start in [*starts, WarmStart(program.columns, program.rows, nonsense)]:
+        optimum = sifting.solve(program, start)
         assert program.cost @ optimum.values == approx(expected.fun, abs=1e-5)
         assert optimum.duals == approx(duals, abs=1e-6)
-        assert program.slack(optimum.values).min() > -1e-7
+        assert (program.bound - matrix @ optimum.values).min() > -1e-7
+
+
+def test_a_program_with_no_solution_gives_none_from_any_start():
+    feasible, _ = random_program(np.random.default_rng(0), 1, True)
+    program, _ = random_program(np.random.default_rng(0), 1, True, load_share=0.9)
+    for start in (None, start_from(feasible)):
+        assert sifting.solve(program, start, may_fail=True) is None

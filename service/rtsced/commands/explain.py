@@ -85,12 +85,12 @@ def _from_files(
 ) -> "Explanation":
     from rtsced.commands._files import read_case
     from rtsced.explain import explainer
-    from rtsced.explain.workings import Workings
+    from rtsced.explain.solved import SolvedInterval
     from rtsced_schemas.errors import naming
 
     engine, parsed = read_case(snapshot, network, rules)
     with naming(snapshot):
-        return explainer.explain(Workings(engine, parsed), subject, name)
+        return explainer.explain(SolvedInterval(engine, parsed), subject, name)
 
 
 def _from_journal(

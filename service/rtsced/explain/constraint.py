@@ -4,7 +4,6 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from rtsced.dispatch.rows import Row
 from rtsced.display.tables import figure
 from rtsced.explain.factor import factor_of, overrides_not_applied, why_relaxed
 from rtsced.explain.ladder import ladder_of
@@ -16,46 +15,47 @@ from rtsced.explain.models import (
     PriceEffect,
     ReliefState,
 )
-from rtsced.explain.words import VISIBLE, named, short, standing
-from rtsced.explain.workings import Workings
-from rtsced.report.rounding import number
+from rtsced.explain.solved import SolvedInterval
+from rtsced.explain.words import VISIBLE, flow_against_target, named, short
+from rtsced.model.constraints import Constraint
+from rtsced.rounding import number
 
 _MOST_AFFECTED = 3  # each way
 
 
-def explain_constraint(workings: Workings, name: str) -> ConstraintExplanation:
+def explain_constraint(solved: SolvedInterval, name: str) -> ConstraintExplanation:
     try:
-        row = find_row(workings, name)
+        row = find_row(solved, name)
     except NotEnforced as cause:
         headline = f"{name} is not enforced, and has no price, because {cause}."
-        return ConstraintExplanation(**workings.header, id=name, headline=headline)
-    return _Account(workings, row).explanation(name)
+        return ConstraintExplanation(**solved.header, id=name, headline=headline)
+    return _Account(solved, row).explanation(name)
 
 
 class _Account:
-    def __init__(self, workings: Workings, row: Row) -> None:
-        self.workings, self.row = workings, row
-        self.reported = workings.reported(row)
-        self.value = number(workings.facility_value(row))
-        self.advice = workings.advice_on(row)
-        self.ladder = ladder_of(workings, row)
+    def __init__(self, solved: SolvedInterval, row: Constraint) -> None:
+        self.solved, self.row = solved, row
+        self.reported = solved.reported(row)
+        self.value = number(solved.facility_value(row))
+        self.advice = solved.advice_on(row)
+        self.ladder = ladder_of(solved, row)
         self.relief_mw = {
-            state: number(sum(rung.relief_mw for rung in self.ladder if rung.state == state))
+            state: number(sum(block.relief_mw for block in self.ladder if block.state == state))
             for state in get_args(ReliefState)
         }
         self.set_by: Literal["offers", "penalty_factor"] | None = None
         self.marginal: list[MarginalResource] = []
-        if workings.at_factor(row):
+        if solved.at_factor(row):
             self.set_by = "penalty_factor"
         elif self.value:
             self.set_by = "offers"
-            if (moves_mw := workings.margin.for_relief(row)) is not None:
-                self.marginal = workings.margin.moving(moves_mw)
+            if (moves_mw := solved.margin.for_relief(row)) is not None:
+                self.marginal = solved.margin.moving(moves_mw)
 
     def explanation(self, name: str) -> ConstraintExplanation:
-        workings, reported = self.workings, self.reported
+        solved, reported = self.solved, self.reported
         return ConstraintExplanation(
-            **workings.header,
+            **solved.header,
             id=reported.id,
             headline=f"{self._headline()}.",
             notes=self._notes(name),
@@ -63,11 +63,11 @@ class _Account:
             row=reported,
             other_rows=[
                 other
-                for other in workings.result.constraints
+                for other in solved.result.constraints
                 if other.monitored_facility == reported.monitored_facility and other != reported
             ],
             set_by=self.set_by,
-            factor=factor_of(workings, self.row),
+            factor=factor_of(solved, self.row),
             marginal_resources=self.marginal,
             ladder=self.ladder,
             relief_mw=self.relief_mw,
@@ -76,11 +76,11 @@ class _Account:
         )
 
     def _headline(self) -> str:
-        row, stands, value = self.reported, standing(self.reported), figure(self.value)
+        row, stands, value = self.reported, flow_against_target(self.reported), figure(self.value)
         if self.value and not row.marginal_value:
             return f"{stands}, and has no price of its own: its facility is priced on another row"
         if row.outcome == "relaxed":
-            cause = why_relaxed(self.workings, self.row)
+            cause = why_relaxed(self.solved, self.row)
             if self.set_by == "penalty_factor":
                 return f"{stands}; {cause}, but its penalty factor caps its value at {value} $/MWh"
             return f"{stands}, but offers set its value, {value} $/MWh, because {cause}"
@@ -109,10 +109,10 @@ class _Account:
         return " while ".join(moves) or "its last MW of relief"
 
     def _why_no_more_relief(self) -> str:
-        left = [rung for rung in self.ladder if rung.state == "left"]
-        if rung := next((rung for rung in left if rung.material), None):
-            return f"the next relief, from {rung.resource}, costs {figure(rung.effective_cost)}"
-        states = {rung.state for rung in self.ladder if rung.material}
+        left = [block for block in self.ladder if block.state == "left"]
+        if block := next((block for block in left if block.material), None):
+            return f"the next relief, from {block.resource}, costs {figure(block.effective_cost)}"
+        states = {block.state for block in self.ladder if block.material}
         causes: dict[ReliefState, str] = {
             "needs_start": "the relief that remains is offline",
             "ramp_limited": "the relief that remains cannot ramp in time",
@@ -145,14 +145,14 @@ class _Account:
                 f"{figure(row.dispatch_marginal_value)} under a factor of "
                 f"{short(row.dispatch_penalty_factor)}. Prices come from the pricing run."
             )
-        return notes + overrides_not_applied(self.workings, self.row)
+        return notes + overrides_not_applied(self.solved, self.row)
 
     def _actions(self) -> list[Action]:
         if self.advice:
-            return [self.workings.adviser.action(self.advice)]
+            return [self.solved.adviser.action(self.advice)]
         if not self.reported.violation_mw:
             return []
-        material = [rung for rung in self.ladder if rung.material]
+        material = [block for block in self.ladder if block.material]
         texts = ["No change of factor is advised."]
         if offline := [*dict.fromkeys(r.resource for r in material if r.state == "needs_start")]:
             texts.append(f"Starting {named(offline)} would relieve it.")
@@ -163,8 +163,10 @@ class _Account:
         return [Action(text=" ".join(texts))]
 
     def _most_affected(self) -> list[PriceEffect]:
-        interval, value = self.workings.interval, self.workings.value(self.row)
-        dfax = -self.workings.clearing.transmission.congestion([self.row], np.ones(1))
+        interval, value = self.solved.interval, self.solved.value(self.row)
+        transmission = self.solved.transmission
+        alone = np.array([row is self.row for row in transmission.constraints], float)
+        dfax = -transmission.congestion(alone)
         felt = np.flatnonzero(interval.live[interval.island] & (np.abs(dfax) * value >= VISIBLE))
         order = felt[np.argsort(dfax[felt].round(9), kind="stable")].tolist()
         return [

@@ -10,30 +10,30 @@ from rtsced.explain.constraint import explain_constraint
 from rtsced.explain.models import Explanation, Subject
 from rtsced.explain.node import explain_node
 from rtsced.explain.resource import explain_resource
+from rtsced.explain.solved import SolvedInterval
 from rtsced.explain.words import VISIBLE, clock
-from rtsced.explain.workings import Workings
 from rtsced.runtime import gc_and_blas_threads_paused
 from rtsced.store.history import History
 from rtsced.store.records import Entry
 from rtsced_schemas import Network, Result, Snapshot, decode
 
-_EXPLAIN: dict[Subject, Callable[[Workings, str], Explanation]] = {
+_EXPLAIN: dict[Subject, Callable[[SolvedInterval, str], Explanation]] = {
     "node": explain_node,
     "constraint": explain_constraint,
     "resource": explain_resource,
 }
 
 
-def explain(workings: Workings, subject: Subject, name: str) -> Explanation:
+def explain(solved: SolvedInterval, subject: Subject, name: str) -> Explanation:
     """Raises InputError if there is nothing of that name."""
     with gc_and_blas_threads_paused():
-        return _EXPLAIN[subject](workings, name)
+        return _EXPLAIN[subject](solved, name)
 
 
 @dataclass(frozen=True)
-class _Solved:
+class _SolvedAgain:
     snapshot_seq: int
-    workings: Workings
+    solved: SolvedInterval
     as_published: bool
 
 
@@ -43,7 +43,7 @@ class JournalExplainer:
     def __init__(self, history: History, broker: str | None = None) -> None:
         self._history, self._broker = history, broker
         self._engine = Engine()
-        self._last: _Solved | None = None
+        self._last: _SolvedAgain | None = None
 
     def explain(self, entry: Entry, subject: Subject, name: str) -> Explanation:
         if self._last is None or self._last.snapshot_seq != entry.snapshot_seq:
@@ -56,20 +56,22 @@ class JournalExplainer:
                 "Solved again, this interval does not give the published figures: another release "
                 "may have priced it. What follows explains the new solve, not what was published."
             )
-        workings, newest = self._last.workings, entry == self._history.newest(entry.market_type)
-        workings.adviser = Adviser(workings.result, newest, self._broker)
-        found = explain(workings, subject, name)
+        solved, newest = self._last.solved, entry == self._history.newest(entry.market_type)
+        solved.adviser = Adviser(solved.result, newest, self._broker)
+        found = explain(solved, subject, name)
         return found.model_copy(update={"cautions": cautions})
 
-    def _solve(self, entry: Entry) -> _Solved:
+    def _solve(self, entry: Entry) -> _SolvedAgain:
         history, held = self._history, self._engine.network
         snapshot = decode(Snapshot, history.message(entry.snapshot_seq).payload)
         wanted = snapshot.network_id
         if wanted and not (held and held.id == wanted) and (network := history.network(wanted)):
             self._engine = Engine(decode(Network, network))
         self._engine.rules = history.rules(entry.snapshot_seq)
-        workings = Workings(self._engine, snapshot)
-        return _Solved(entry.snapshot_seq, workings, _agree(workings.result, history.result(entry)))
+        solved = SolvedInterval(self._engine, snapshot)
+        return _SolvedAgain(
+            entry.snapshot_seq, solved, _agree(solved.result, history.result(entry))
+        )
 
 
 def _carried(interval_start: datetime, source: datetime) -> str:

@@ -1,20 +1,20 @@
 """Which penalty factor applied, under which rule, and why."""
 
-from rtsced.dispatch.rows import Row
 from rtsced.explain.models import Factor
+from rtsced.explain.solved import SolvedInterval
 from rtsced.explain.words import clock, short
-from rtsced.explain.workings import Workings
+from rtsced.model.constraints import Constraint
 from rtsced_schemas import PenaltyStep
 
 
-def factor_of(workings: Workings, row: Row) -> Factor:
+def factor_of(solved: SolvedInterval, row: Constraint) -> Factor:
     penalty = row.terms.penalty["pricing"]
     ends = [*penalty.up_to_percent, None]
     steps = [
         PenaltyStep(up_to_percent=end, price=price)
         for end, price in zip(ends, penalty.prices, strict=True)
     ]
-    why = f"Its penalty factor is {in_words(steps)}: {_rule(workings, row)}."
+    why = f"Its penalty factor is {in_words(steps)}: {_rule(solved, row)}."
     return Factor(steps=steps, source=penalty.source, rule=penalty.rule, why=why)
 
 
@@ -24,10 +24,10 @@ def in_words(steps: list[PenaltyStep]) -> str:
     return ", then ".join([*below, short(last.price)])
 
 
-def _rule(workings: Workings, row: Row) -> str:
+def _rule(solved: SolvedInterval, row: Constraint) -> str:
     penalty, partner = row.terms.penalty["pricing"], row.terms.m2m_partner
     if penalty.source == "override":
-        [override] = [o for o in workings.interval.rules.overrides if o.id == penalty.rule]
+        [override] = [o for o in solved.interval.rules.overrides if o.id == penalty.rule]
         end = f"until {clock(override.effective_until)}" if override.effective_until else "on"
         return (
             f"override {override.id} sets it, for {override.reason.replace('_', ' ')}, "
@@ -35,7 +35,7 @@ def _rule(workings: Workings, row: Row) -> str:
             + (f", agreed with {override.coordinated_with}" if override.coordinated_with else "")
             + (f" ({override.note})" if override.note else "")
         )
-    if workings.interval.rule_book.day_ahead:
+    if solved.interval.rule_book.day_ahead:
         return "the default of the day-ahead pricing run, as no override applies"
     if partner is None:
         return "the real-time default, as no override applies and it is not an M2M constraint"
@@ -49,13 +49,13 @@ def _rule(workings: Workings, row: Row) -> str:
     }[penalty.source]
 
 
-def overrides_not_applied(workings: Workings, row: Row) -> list[str]:
+def overrides_not_applied(solved: SolvedInterval, row: Constraint) -> list[str]:
     """Each current or scheduled override that names this constraint, and why it lost."""
-    snapshot, partner = workings.interval.snapshot, row.terms.m2m_partner
-    names = {row.id} if isinstance(row.key, str) else {row.id, row.monitored_facility}
+    snapshot, partner = solved.interval.snapshot, row.terms.m2m_partner
+    names = {row.id} if row.key is None else {row.id, row.monitored_facility}
     applied = {p.rule for p in row.terms.penalty.values() if p.source == "override"}
     notes = []
-    for override in workings.interval.rules.overrides:
+    for override in solved.interval.rules.overrides:
         if override.constraint not in names or override.id in applied:
             continue
         if override.market_type != snapshot.market_type:
@@ -70,11 +70,11 @@ def overrides_not_applied(workings: Workings, row: Row) -> list[str]:
     return notes
 
 
-def why_relaxed(workings: Workings, row: Row) -> str:
-    interval = workings.interval
+def why_relaxed(solved: SolvedInterval, row: Constraint) -> str:
+    interval = solved.interval
     if interval.rule_book.day_ahead:
         return "the day-ahead market prices a violated constraint from offers"
-    names = {row.id} if isinstance(row.key, str) else {row.id, row.monitored_facility}
+    names = {row.id} if row.key is None else {row.id, row.monitored_facility}
     for rule in interval.rules.limit_exceptions:
         if rule.constraint in names and rule.in_effect(interval.snapshot.interval_start):
             return f"it is under a limit exception ({rule.reason})"

@@ -10,9 +10,9 @@ from rtsced.explain.models import (
     Explanation,
     MarginalResource,
     NodeExplanation,
+    ReliefBlock,
     ReliefState,
     ResourceExplanation,
-    Rung,
     Subject,
 )
 from rtsced.explain.words import ADDERS, short
@@ -122,7 +122,7 @@ def _flows(found: ConstraintExplanation, most: int | None) -> Table:
         )
         for row in [found.row, *found.other_rows[:most]]
     ]
-    columns = ["Row", "Outcome", ">Flow", ">Target", ">Limit", ">Marginal value"]
+    columns = ["Constraint", "Outcome", ">Flow", ">Target", ">Limit", ">Marginal value"]
     return Table("Flow, MW", columns, lines, found.factor.why)
 
 
@@ -131,15 +131,15 @@ def _ladder(found: ConstraintExplanation, most: int | None) -> Table:
     lines = [
         Line(
             [
-                rung.resource,
-                _STATES[rung.state] + ("" if rung.material else ", weak"),
-                _dfax(rung.dfax),
-                *map(figure, (rung.offer, rung.relief_mw, rung.effective_cost)),
+                block.resource,
+                _STATES[block.state] + ("" if block.material else ", weak"),
+                _dfax(block.dfax),
+                *map(figure, (block.offer, block.relief_mw, block.effective_cost)),
             ],
             "resource",
-            rung.state,
+            block.state,
         )
-        for rung in shown
+        for block in shown
     ]
     totals = [f"{short(mw)} {_STATES[state]}" for state, mw in found.relief_mw.items() if mw]
     caption = f"MW of relief in all: {', '.join(totals)}."
@@ -151,19 +151,19 @@ def _ladder(found: ConstraintExplanation, most: int | None) -> Table:
     return Table("Relief, by effective cost", columns, lines, caption)
 
 
-def _near_the_margin(found: ConstraintExplanation, most: int) -> list[Rung]:
+def _near_the_margin(found: ConstraintExplanation, most: int) -> list[ReliefBlock]:
     """The dearest in use and the cheapest of each other state; weak ones only if that is all."""
     if len(found.ladder) <= most:
         return found.ladder
-    rungs = [rung for rung in found.ladder if rung.material] or found.ladder
+    blocks = [block for block in found.ladder if block.material] or found.ladder
     advised = found.advice and (found.advice.resource, found.advice.effective_cost)
-    picked = [rung for rung in rungs if (rung.resource, rung.effective_cost) == advised]
+    picked = [block for block in blocks if (block.resource, block.effective_cost) == advised]
     for state in _STATES:
-        own = [rung for rung in rungs if rung.state == state]
+        own = [block for block in blocks if block.state == state]
         count = most // 2 if state in ("used", "left") else most // 4
         picked += own[-count:] if state == "used" else own[:count]
     chosen = set(map(id, picked))
-    return [rung for rung in rungs if id(rung) in chosen]
+    return [block for block in blocks if id(block) in chosen]
 
 
 def _affected(found: ConstraintExplanation) -> Table:

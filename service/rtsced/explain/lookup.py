@@ -1,15 +1,16 @@
 """From a constraint's name to its row, whether or not the result reports it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, Floats
-from rtsced.dispatch.rows import Row
-from rtsced.dispatch.standing import LoadedRow, worst_of
-from rtsced.dispatch.transmission import NetworkKey, NetworkRows
+from rtsced.explain.solved import SolvedInterval, locate
 from rtsced.explain.words import short
-from rtsced.explain.workings import Workings, locate
-from rtsced.grid.grid import BASE, Grid
-from rtsced.grid.screen import Watch
+from rtsced.grid.grid import Grid, RowKey
+from rtsced.grid.model import BASE, parts_of
+from rtsced.model.constraints import Constraint, NetworkConstraints
+from rtsced.model.loading import worst_of
 from rtsced_schemas import InputError
 from rtsced_schemas.errors import suggestion
 
@@ -18,38 +19,49 @@ class NotEnforced(Exception):
     """With the reason."""
 
 
-def find_row(workings: Workings, name: str) -> Row:
+def find_row(solved: SolvedInterval, name: str) -> Constraint:
     """A branch's name gives its base row if the result has that, and else its worst row."""
-    clearing = workings.clearing
-    supplied = {row.id: row for row in clearing.transmission.supplied}
+    transmission, network = solved.transmission, solved.transmission.network
+    supplied = {row.id: row for row in transmission.supplied}
     if name in supplied:
         return supplied[name]
-    network = clearing.transmission.network
     branches = network.grid.model.branch_index if network else {}
-    branch_id, paired, contingency_id = name.partition("|")
+    branch_id, contingency_id = parts_of(name)
     if network is None or branch_id not in branches:
         hint = suggestion(name, supplied) or suggestion(branch_id, branches)
         raise InputError(f"there is no constraint {name!r}{hint}")
 
-    shown = {(row.id, row.direction == "forward") for row in workings.result.constraints}
+    shown = {(row.id, row.direction == "forward") for row in solved.result.constraints}
     reported = [
         row
-        for row in clearing.pricing.rows
+        for row in transmission.constraints
         if name in (row.id, row.monitored_facility) and (row.id, row.sign > 0) in shown
     ]
     rows = [row for row in reported if row.id == name] or reported
     if not rows:
-        contingencies = network.grid.model.contingency_index
-        contingency = locate(contingencies, contingency_id, "contingency") if paired else None
-        flows = network.flows(clearing.dispatch.mw)
-        rows = network.rows(_keys(network, flows, branches[branch_id], contingency))
-    site_mw = clearing.dispatch.site_mw
-    return worst_of([LoadedRow(row, row.flow_mw(site_mw), workings.value(row)) for row in rows]).row
+        contingency = None
+        if contingency_id is not None:
+            contingency = locate(
+                network.grid.model.contingency_index, contingency_id, "contingency"
+            )
+        flows = network.flows(solved.cleared.dispatch)
+        rows = _rows(solved, network, _keys(network, flows, branches[branch_id], contingency))
+    return worst_of([solved.loadings[row] for row in rows], pricing=True).constraint
+
+
+def _rows(
+    solved: SolvedInterval, network: NetworkConstraints, keys: list[RowKey]
+) -> list[Constraint]:
+    known = {row.key for row in solved.loadings}
+    if new := [key for key in keys if key not in known]:
+        for loading in solved.transmission.unlisted_loadings(network.batch(new), solved.cleared):
+            solved.loadings[loading.constraint] = loading
+    return [row for row in solved.loadings if row.key in keys]
 
 
 def _keys(
-    network: NetworkRows, flows: Floats, branch: int, contingency: int | None
-) -> list[NetworkKey]:
+    network: NetworkConstraints, flows: Floats, branch: int, contingency: int | None
+) -> list[RowKey]:
     grid = network.grid
     cases = [BASE, *_worst_contingencies(network, flows, branch)]
     cases = [
@@ -57,24 +69,19 @@ def _keys(
     ]
     if not cases:
         raise NotEnforced(_why_not(grid, flows, branch, contingency))
-    return [(branch, case, sign) for case in dict.fromkeys(cases) for sign in (1, -1)]
+    return [RowKey(branch, case, sign) for case in dict.fromkeys(cases) for sign in (1, -1)]
 
 
-def _worst_contingencies(network: NetworkRows, flows: Floats, branch: int) -> list[int]:
+def _worst_contingencies(network: NetworkConstraints, flows: Floats, branch: int) -> list[int]:
     """Those that load it most, and those that have terms of their own."""
     model, screen = network.grid.model, network.grid.screen
     if screen is None or model.emergency_mw[branch] == np.inf:
         return []
     threshold_mw = np.full(len(flows), np.inf)
     threshold_mw[branch] = MW_TOLERANCE
-    watch = Watch(
-        target_mw=network.terms.control * model.emergency_mw,
-        threshold_mw=threshold_mw,
-        base_is_looser=model.normal_mw > model.emergency_mw,
-        separate=list(network.terms.pairs),
-    )
-    found = [*screen.loaded(flows, watch, None), *network.terms.pairs]
-    return [key[1] for key in found if key[0] == branch]
+    targets = replace(network.targets, threshold_mw=threshold_mw)
+    found = [*screen.worst_rows(flows, targets, None), *network.terms.pairs]
+    return [contingency for monitored, contingency, *_ in found if monitored == branch]
 
 
 def _why_not(grid: Grid, flows: Floats, branch: int, contingency: int | None) -> str:

@@ -5,11 +5,13 @@ from typing import Literal
 import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, Floats, Ints
-from rtsced.dispatch.clearing import Clearing
-from rtsced.dispatch.rows import Row
 from rtsced.explain.models import MarginalResource
-from rtsced.market.relief import rungs_between
-from rtsced.report.rounding import number
+from rtsced.families.fast_start import FastStart
+from rtsced.families.stability import Stability
+from rtsced.market.relief import segments_between
+from rtsced.model.constraints import Constraint
+from rtsced.model.family import ClearedInterval
+from rtsced.rounding import number
 
 SAME_PRICE = 1e-4
 
@@ -20,10 +22,12 @@ class Margin:
     A row at its penalty factor is not kept: its flow changes, and the factor is paid.
     """
 
-    def __init__(self, clearing: Clearing, lmp: Floats, held: list[Row]) -> None:
+    def __init__(self, cleared: ClearedInterval, lmp: Floats, held: list[Constraint]) -> None:
         self.held = held
-        self._interval = interval = clearing.interval
-        self._run = clearing.pricing
+        self._interval = interval = cleared.interval
+        self._run = cleared.pricing
+        self._fast_start, self._stability = cleared.family(FastStart), cleared.family(Stability)
+        self._committed = self._fast_start.commitments(self._run)
         self._price = lmp[interval.resource_node]
         self._islands = np.flatnonzero(interval.live)
         self._offer, self._tiers = self._candidates()
@@ -33,7 +37,7 @@ class Margin:
         """By resource, the MW that serve one more at a node."""
         return self._moves(np.concatenate([self._balances(np.array([node]))[:, 0], held_dfax]))
 
-    def for_relief(self, row: Row) -> Floats | None:
+    def for_relief(self, row: Constraint) -> Floats | None:
         """By resource, the MW that take one off this row's facility."""
         name = row.penalised_as["pricing"]
         change = [-float(held.penalised_as["pricing"] == name) for held in self.held]
@@ -68,7 +72,7 @@ class Margin:
     def _balances(self, nodes: Ints) -> Floats:
         interval = self._interval
         inside = interval.island[nodes] == self._islands[:, None]
-        delivered: Floats = inside * (1 - interval.losses.sensitivity[nodes])
+        delivered: Floats = inside * (1 - self._run.losses.sensitivity[nodes])
         return delivered
 
     def _candidates(self) -> tuple[Floats, list[Ints]]:
@@ -79,15 +83,14 @@ class Margin:
         """
         fleet, mw, price = self._interval.fleet, self._run.mw, self._price
         cap, none = self._interval.rules.pricing.offer_cap, np.zeros(len(fleet))
-        committed = np.ones(len(fleet))
-        committed[list(self._run.commitments)] = list(self._run.commitments.values())
-        starting = fleet.fast_start & fleet.online
-        low_mw = np.where(starting, np.minimum(fleet.low_mw, 0), fleet.low_mw)
-        up = np.minimum(rungs_between(fleet, mw, fleet.high_mw, none).nearest(len(mw), 1), cap)
-        down = np.minimum(rungs_between(fleet, low_mw, mw, none).nearest(len(mw), -1), cap)
+        committed, low_mw = self._committed, self._run.output_range.low_mw
+        high_mw = self._run.output_range.high_mw
+        up = np.minimum(segments_between(fleet, mw, high_mw, none).nearest(len(mw), 1), cap)
+        down = np.minimum(segments_between(fleet, low_mw, mw, none).nearest(len(mw), -1), cap)
 
         up_at, down_at = np.abs(np.array([up, down]) - price) <= SAME_PRICE
-        adder = fleet.commitment_cost_per_hour * starting / np.maximum(fleet.max_mw, MW_TOLERANCE)
+        cost_per_hour = self._fast_start.cost_per_hour * self._fast_start.online
+        adder = cost_per_hour / np.maximum(fleet.max_mw, MW_TOLERANCE)
         with_commitment = (np.abs(np.array([up, down]) + adder - price) <= SAME_PRICE).any(axis=0)
         free = (up_at & down_at) | ((committed > 1e-7) & (committed < 1 - 1e-7))
         edge = free | up_at | down_at | with_commitment
@@ -111,12 +114,11 @@ class Margin:
     def _cause_of_adder(
         self, resource: int
     ) -> Literal["commitment", "reserves", "stability_limit"]:
-        interval, run = self._interval, self._run
-        enforced = (group for group in interval.stability_groups if group.enforced)
-        for group, price in zip(enforced, run.stability_prices, strict=True):
+        run = self._run
+        for group, price in zip(self._stability.enforced, self._stability.prices(run), strict=True):
             if price > SAME_PRICE and resource in group.members:
                 return "stability_limit"
-        holds = interval.reserves.held_mw(run.reserve_mw)[resource] > MW_TOLERANCE
-        partly_on = run.commitments.get(resource, 1) < 1 - 1e-7
-        starts = resource in run.commitments and (partly_on or not holds)
+        holds = run.reserve_mw[resource] > MW_TOLERANCE
+        partly_on = self._committed[resource] < 1 - 1e-7
+        starts = self._fast_start.online[resource] and (partly_on or not holds)
         return "commitment" if starts else "reserves"

@@ -104,7 +104,7 @@ class Factor(Output):
     why: str
 
 
-class Rung(Output):
+class ReliefBlock(Output):
     """One offer block's relief, at the dispatch run's prices."""
 
     resource: str
@@ -134,7 +134,7 @@ class ConstraintExplanation(Explanation):
     set_by: Literal["offers", "penalty_factor"] | None = None
     factor: Factor | None = None
     marginal_resources: list[MarginalResource] = Field(default_factory=list)
-    ladder: list[Rung] = Field(default_factory=list)
+    ladder: list[ReliefBlock] = Field(default_factory=list)
     """The cheapest first."""
     relief_mw: dict[ReliefState, float] = Field(default_factory=dict)
     """The ladder's totals."""

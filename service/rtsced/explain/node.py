@@ -3,38 +3,39 @@
 import numpy as np
 
 from rtsced.arrays import FACTOR_TOLERANCE, totals
-from rtsced.dispatch.rows import Row
 from rtsced.display.tables import figure
 from rtsced.explain.models import Action, CongestionTerm, MarginalResource, NodeExplanation
-from rtsced.explain.words import VISIBLE, adds, named, offering, short, standing
-from rtsced.explain.workings import Workings, locate
-from rtsced.report.rounding import listed, number
+from rtsced.explain.solved import SolvedInterval, locate
+from rtsced.explain.words import VISIBLE, adds, flow_against_target, named, offering, short
+from rtsced.families.fast_start import FastStart
+from rtsced.model.constraints import Constraint
+from rtsced.rounding import listed, number
 
 _MOST_ADVICE = 3
 
 
-def explain_node(workings: Workings, name: str) -> NodeExplanation:
-    return NodeAccount(workings, locate(workings.interval.node_index, name, "node")).explanation()
+def explain_node(solved: SolvedInterval, name: str) -> NodeExplanation:
+    return NodeAccount(solved, locate(solved.interval.node_index, name, "node")).explanation()
 
 
 class NodeAccount:
-    def __init__(self, workings: Workings, node: int) -> None:
-        self.workings, self.node = workings, node
-        self.price = workings.result.lmps[node]
-        self.island = int(workings.interval.island[node])
-        self.basis = workings.energy_basis(self.island)
-        self.imbalance_mw = abs(float(workings.clearing.dispatch.imbalance_mw[self.island]))
+    def __init__(self, solved: SolvedInterval, node: int) -> None:
+        self.solved, self.node = solved, node
+        self.price = solved.result.lmps[node]
+        self.island = int(solved.interval.island[node])
+        self.basis = solved.energy_basis(self.island)
+        self.imbalance_mw = abs(float(solved.imbalance_mw[self.island]))
         self.marginal: list[MarginalResource] = []
-        self.terms: list[tuple[Row, CongestionTerm]] = []
+        self.terms: list[tuple[Constraint, CongestionTerm]] = []
         if self.basis != "none":
             self._break_down()
         self.penalty_part = number(sum(term.penalty_amount for _, term in self.terms))
 
     def explanation(self) -> NodeExplanation:
-        workings, interval, price = self.workings, self.workings.interval, self.price
+        solved, interval, price = self.solved, self.solved.interval, self.price
         here = np.flatnonzero(interval.resource_node == self.node)
         return NodeExplanation(
-            **workings.header,
+            **solved.header,
             id=price.node,
             headline=self._headline(),
             notes=self._notes(),
@@ -42,14 +43,14 @@ class NodeAccount:
             lmp=price.lmp,
             energy=price.energy,
             energy_basis=self.basis,
-            uncapped_energy=listed(workings.clearing.prices.island_uncapped)[self.island],
+            uncapped_energy=listed(solved.cleared.prices.island_uncapped)[self.island],
             loss=price.loss,
-            loss_sensitivity=round(interval.losses.sensitivity[self.node], 9),
+            loss_sensitivity=round(solved.cleared.pricing.losses.sensitivity[self.node], 9),
             congestion=price.congestion,
             constraints=[term for _, term in self.terms],
             marginal_resources=self.marginal,
             penalty_part=self.penalty_part,
-            resources={interval.fleet.ids[r]: workings.result.resources[r].mw for r in here},
+            resources={interval.fleet.ids[r]: solved.result.resources[r].mw for r in here},
         )
 
     def _break_down(self) -> None:
@@ -57,9 +58,9 @@ class NodeAccount:
 
         A factor's whole effect is on the flow that remains once the marginal resources have moved.
         """
-        workings, interval, margin = self.workings, self.workings.interval, self.workings.margin
-        dfax = workings.dfax_at(self.node)
-        at_factor = np.array([workings.at_factor(row) for row in workings.priced], bool)
+        solved, interval, margin = self.solved, self.solved.interval, self.solved.margin
+        dfax = solved.dfax_at(self.node)
+        at_factor = np.array([solved.at_factor(row) for row in solved.priced], bool)
         moves_mw = margin.for_load(self.node, dfax[~at_factor]) if self.basis == "offers" else None
         site_mw = np.zeros(len(interval.sites))
         if moves_mw is not None:
@@ -67,17 +68,17 @@ class NodeAccount:
             site_mw = totals(interval.resource_site, moves_mw, len(site_mw))
         elif self.basis in ("offers", "capped"):
             self.marginal = margin.in_island(self.island)
-        for row, factor, penalised in zip(workings.priced, dfax, at_factor, strict=True):
+        for row, factor, penalised in zip(solved.priced, dfax, at_factor, strict=True):
             more_flow_mw = float(row.dfax @ site_mw) - factor if penalised else 0.0
             if max(abs(factor), abs(more_flow_mw)) > FACTOR_TOLERANCE:
                 term = CongestionTerm(
                     constraint=row.id,
-                    outcome=workings.reported(row).outcome,
+                    outcome=solved.reported(row).outcome,
                     dfax=round(factor, 12) + 0.0,
-                    marginal_value=number(workings.value(row)),
-                    amount=number(-factor * workings.value(row)),
+                    marginal_value=number(solved.value(row)),
+                    amount=number(-factor * solved.value(row)),
                     set_by="penalty_factor" if penalised else "offers",
-                    penalty_amount=number(more_flow_mw * workings.value(row)),
+                    penalty_amount=number(more_flow_mw * solved.value(row)),
                 )
                 self.terms.append((row, term))
         self.terms.sort(key=lambda pair: (-max(abs(pair[1].amount), _effect(pair[1])), pair[0].id))
@@ -103,7 +104,7 @@ class NodeAccount:
         if not held or abs(held[0][1].amount) < VISIBLE:
             return self._supply() or f"that is the energy price{self._losses()}"
         row, term = held[0]
-        stands = standing(self.workings.reported(row))
+        stands = flow_against_target(self.solved.reported(row))
         if len(self.marginal) == 1 and (supply := self._supply()):
             return f"{stands}, and {supply}"
         return f"{stands}, which {adds(term.amount)}, against an energy price of {energy}"
@@ -116,8 +117,8 @@ class NodeAccount:
         facility = row.penalised_as["pricing"]
         own = sum(t.penalty_amount for r, t in self.terms if r.penalised_as["pricing"] == facility)
         text = (
-            f"{standing(self.workings.reported(row))}, and its penalty factor of "
-            f"{short(self.workings.facility_value(row))} {adds(own)}"
+            f"{flow_against_target(self.solved.reported(row))}, and its penalty factor of "
+            f"{short(self.solved.facility_value(row))} {adds(own)}"
         )
         others = self.penalty_part - own
         if abs(others) < VISIBLE:
@@ -138,13 +139,13 @@ class NodeAccount:
     def _losses(self, source: MarginalResource | None = None) -> str:
         start = source.offer + source.adder if source else self.price.energy or 0
         rest = (self.price.lmp or 0) - start - self.penalty_part
-        lossy = self.workings.interval.losses.sensitivity.any() and abs(rest) >= VISIBLE
+        lossy = self.solved.cleared.pricing.losses.sensitivity.any() and abs(rest) >= VISIBLE
         return f"; allowing for losses {adds(rest)}" if lossy else ""
 
     def _notes(self) -> list[str]:
-        workings, notes = self.workings, []
+        solved, notes = self.solved, []
         if self.price.lmp is None:
-            kind = "shortage" if workings.interval.island_load_mw[self.island] > 0 else "surplus"
+            kind = "shortage" if solved.imbalance_mw[self.island] > 0 else "surplus"
             counted = f"The island's {short(self.imbalance_mw)} MW count as {kind}."
             return [counted] if self.imbalance_mw else []
         if abs(self.penalty_part) >= VISIBLE:
@@ -156,19 +157,19 @@ class NodeAccount:
                     "energy component and the constraints that offers set."
                 )
             notes.append(note)
-        uncapped = workings.clearing.prices.island_uncapped[self.island]
+        uncapped = solved.cleared.prices.island_uncapped[self.island]
         if abs(uncapped - (self.price.energy or 0)) >= VISIBLE:
             notes.append(f"Without that rule the energy component would be {figure(uncapped)}.")
-        own = workings.dispatch_lmp[self.node]
+        own = solved.dispatch_lmp[self.node]
         if self.basis == "offers" and abs(own - self.price.lmp) >= VISIBLE:
             notes.append(
                 f"This is the pricing run's price; the dispatch run gave {figure(own)}. "
-                f"The pricing run {named(pricing_run_changes(workings), 4)}."
+                f"The pricing run {named(pricing_run_changes(solved), 4)}."
             )
         notes += [
             f"Reserve requirement {reserve.id} is {short(reserve.shortfall_mw)} MW short, and "
             f"priced at {figure(reserve.price)}."
-            for reserve in workings.result.reserves
+            for reserve in solved.result.reserves
             if reserve.shortfall_mw
         ]
         return notes
@@ -184,11 +185,11 @@ class NodeAccount:
         }
         actions = [Action(text=remedies[self.basis])] if self.basis in remedies else []
         felt = [row for row, term in self.terms if _effect(term) >= VISIBLE]
-        advised = {a.constraint: a for a in map(self.workings.advice_on, felt) if a}
-        if felt and self.workings.at_factor(felt[0]) and not self.workings.advice_on(felt[0]):
+        advised = {a.constraint: a for a in map(self.solved.advice_on, felt) if a}
+        if felt and self.solved.at_factor(felt[0]) and not self.solved.advice_on(felt[0]):
             text = f"No change of factor is advised for {felt[0].id}; explain it to see its relief."
             actions.append(Action(text=text))
-        actions += map(self.workings.adviser.action, [*advised.values()][:_MOST_ADVICE])
+        actions += map(self.solved.adviser.action, [*advised.values()][:_MOST_ADVICE])
         return actions
 
 
@@ -196,9 +197,9 @@ def _effect(term: CongestionTerm) -> float:
     return abs(term.amount if term.set_by == "offers" else term.penalty_amount)
 
 
-def pricing_run_changes(workings: Workings) -> list[str]:
+def pricing_run_changes(solved: SolvedInterval) -> list[str]:
     """How this interval's pricing run differs from its dispatch run."""
-    interval, rows = workings.interval, workings.result.constraints
+    interval, rows = solved.interval, solved.result.constraints
     fleet, cap = interval.fleet, interval.rules.pricing.offer_cap
     relaxed = [row.id for row in rows if row.outcome == "relaxed"]
     changes = {
@@ -206,7 +207,7 @@ def pricing_run_changes(workings: Workings) -> list[str]:
         "has other penalty factors": any(
             row.penalty_factor != row.dispatch_penalty_factor for row in rows
         ),
-        "lets fast-start resources set prices": workings.clearing.pricing.commitments,
+        "lets fast-start resources set prices": solved.cleared.family(FastStart).online.any(),
         f"holds offers to {short(cap)}": (fleet.online & (fleet.dearest_offer() > cap)).any(),
     }
     return [change for change, applies in changes.items() if applies] or ["has other targets"]

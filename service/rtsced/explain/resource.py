@@ -7,56 +7,59 @@ from rtsced.display.tables import figure
 from rtsced.explain.margin import SAME_PRICE
 from rtsced.explain.models import Block, Position, ReserveAward, ResourceExplanation
 from rtsced.explain.node import NodeAccount, pricing_run_changes
+from rtsced.explain.solved import SolvedInterval, locate
 from rtsced.explain.words import VISIBLE, named, short
-from rtsced.explain.workings import Workings, locate
-from rtsced.market.relief import rungs_between
-from rtsced.market.reserves import PRODUCTS
-from rtsced.report.rounding import number
+from rtsced.families.fast_start import FastStart
+from rtsced.families.reserves import PRODUCTS, Reserves
+from rtsced.families.stability import Stability
+from rtsced.market.relief import segments_between
+from rtsced.rounding import number
 
 
-def explain_resource(workings: Workings, name: str) -> ResourceExplanation:
-    return _Account(workings, locate(workings.interval.fleet.index, name, "resource")).explanation()
+def explain_resource(solved: SolvedInterval, name: str) -> ResourceExplanation:
+    return _Account(solved, locate(solved.interval.fleet.index, name, "resource")).explanation()
 
 
 class _Account:
-    def __init__(self, workings: Workings, index: int) -> None:
-        self.workings, self.index = workings, index
-        interval, run = workings.interval, workings.clearing.dispatch
+    def __init__(self, solved: SolvedInterval, index: int) -> None:
+        self.solved, self.index = solved, index
+        interval, run = solved.interval, solved.cleared.dispatch
         self.fleet = fleet = interval.fleet
-        self.offered, self.published = fleet.resources[index], workings.result.resources[index]
-        self.node = NodeAccount(workings, int(interval.resource_node[index]))
-        self.mw, self.price = float(run.mw[index]), float(workings.dispatch_lmp[self.node.node])
-        held_mw, none = interval.reserves.held_mw(run.reserve_mw), np.zeros(len(fleet))
-        self.held_mw = float(held_mw[index])
+        self.offered, self.published = fleet.resources[index], solved.result.resources[index]
+        self.node = NodeAccount(solved, int(interval.resource_node[index]))
+        self.mw, self.price = float(run.mw[index]), float(solved.dispatch_lmp[self.node.node])
+        self.held_mw, none = float(run.reserve_mw[index]), np.zeros(len(fleet))
+        self.reachable = run.output_range
+        self.out_of_range = bool(fleet.out_of_range(run.output_range)[index])
         self.limits = [
             group.limit.id
-            for group in interval.stability_groups
-            if index in group.members and group.binds(run.mw + held_mw)
+            for group in solved.cleared.family(Stability).enforced
+            if index in group.members and group.binds(run)
         ]
         # Its offer on either side of where it is, whatever its ramps; NaN past the range's end.
-        above = rungs_between(fleet, run.mw, fleet.top_mw, none)
-        below = rungs_between(fleet, fleet.min_mw, run.mw, none)
+        above = segments_between(fleet, run.mw, fleet.top_mw, none)
+        below = segments_between(fleet, fleet.min_mw, run.mw, none)
         self.next_offer = float(above.nearest(len(fleet), 1)[index])
         self.last_offer = float(below.nearest(len(fleet), -1)[index])
 
     def explanation(self) -> ResourceExplanation:
-        workings, offered, position = self.workings, self.offered, self._position()
+        solved, offered, position = self.solved, self.offered, self._position()
         runs = f"runs at {short(self.published.mw)} MW" if offered.online else "gives no energy"
-        advice = [a for a in workings.result.advice if a.resource == offered.id]
+        advice = [a for a in solved.result.advice if a.resource == offered.id]
         return ResourceExplanation(
-            **workings.header,
+            **solved.header,
             id=offered.id,
             headline=f"{offered.id} {runs} because {self._cause(position)}.",
             notes=self._notes(),
-            actions=[workings.adviser.action(each) for each in advice],
+            actions=[solved.adviser.action(each) for each in advice],
             node=offered.node,
             position=position,
             mw=self.published.mw,
             initial_mw=offered.initial_mw,
             min_mw=offered.min_mw,
             max_mw=offered.max_mw,
-            low_mw=number(self.fleet.low_mw[self.index]),
-            high_mw=number(self.fleet.high_mw[self.index]),
+            low_mw=number(self.reachable.low_mw[self.index]),
+            high_mw=number(self.reachable.high_mw[self.index]),
             lmp=self.published.lmp,
             dispatch_lmp=None if np.isnan(self.price) else number(self.price),
             blocks=self._blocks(),
@@ -66,13 +69,12 @@ class _Account:
         )
 
     def _position(self) -> Position:
-        fleet, index = self.fleet, self.index
         if not self.offered.online:
             return "offline"
-        if fleet.out_of_range[index]:
+        if self.out_of_range:
             return "outside_range"
         if self.next_offer < self.price - SAME_PRICE:  # it would rather run higher
-            if self.mw >= fleet.high_mw[index] - MW_TOLERANCE:
+            if self.mw >= self.reachable.high_mw[self.index] - MW_TOLERANCE:
                 return "ramp_up"
             full = self.mw + self.held_mw >= self.offered.max_mw - MW_TOLERANCE
             return "stability_limit" if self.limits and not full else "reserves"
@@ -117,17 +119,17 @@ class _Account:
         }[position]
 
     def _notes(self) -> list[str]:
-        workings, published, notes = self.workings, self.published, []
+        solved, published, notes = self.solved, self.published, []
         if published.lmp is None:
             notes.append("Its node has no price: the island has no online resource.")
         elif abs(self.price - published.lmp) >= VISIBLE:
-            cause = f"the pricing run {named(pricing_run_changes(workings), 4)}"
+            cause = f"the pricing run {named(pricing_run_changes(solved), 4)}"
             if self.node.basis != "offers":
                 cause = "a shortage or surplus rule sets the energy component"
             notes.append(f"The published LMP is {figure(published.lmp)}, because {cause}.")
         if self.offered.fast_start:
             notes.append(self._fast_start())
-        cap = workings.interval.rules.pricing.offer_cap
+        cap = solved.interval.rules.pricing.offer_cap
         if self.offered.online and self.last_offer > cap:
             notes.append(f"It is dispatched on its offer, but priced at the cap of {short(cap)}.")
         if published.lost_opportunity_excluded:
@@ -138,19 +140,20 @@ class _Account:
         return notes
 
     def _fast_start(self) -> str:
-        run, index = self.workings.clearing.pricing, self.index
-        costs = f"{figure(self.fleet.commitment_cost_per_hour[index])} $/h of start-up and no-load"
+        run, index = self.solved.cleared.pricing, self.index
+        fast_start = self.solved.cleared.family(FastStart)
+        costs = f"{figure(fast_start.cost_per_hour[index])} $/h of start-up and no-load"
         if not self.offered.online:
             return f"It is a fast-start resource: an operator can start it, for {costs} costs."
         return (
-            f"As a fast-start resource it is {run.commitments[index]:.0%} committed in the pricing "
-            f"run, at {short(number(run.mw[index]))} MW, with {costs} costs."
+            f"As a fast-start resource it is {fast_start.commitments(run)[index]:.0%} committed in "
+            f"the pricing run, at {short(number(run.mw[index]))} MW, with {costs} costs."
         )
 
     def _blocks(self) -> list[Block]:
         fleet = self.fleet
         blocks = fleet.blocks(np.minimum(fleet.min_mw, 0), fleet.top_mw)
-        loaded_mw = blocks.below(self.workings.clearing.dispatch.mw) * self.offered.online
+        loaded_mw = blocks.below(self.solved.cleared.dispatch.mw) * self.offered.online
         return [
             Block(
                 from_mw=blocks.start_mw[b],
@@ -163,8 +166,8 @@ class _Account:
         ]
 
     def _reserves(self) -> list[ReserveAward]:
-        reserves = self.workings.interval.reserves
-        prices = self.workings.clearing.pricing.reserve_prices
+        reserves = self.solved.cleared.family(Reserves)
+        prices = reserves.prices(self.solved.cleared.pricing)
         return [
             ReserveAward(
                 product=(product := PRODUCTS[reserves.product[offer]]),
@@ -174,6 +177,7 @@ class _Account:
                 price=number(prices[reserves.counts[:, offer]].sum()),
             )
             for offer in np.flatnonzero(reserves.resource == self.index)
+            if not self.out_of_range
         ]
 
 

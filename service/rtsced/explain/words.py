@@ -43,7 +43,7 @@ def offering(marginal: MarginalResource) -> str:
     return text
 
 
-def standing(row: ConstraintResult) -> str:
+def flow_against_target(row: ConstraintResult) -> str:
     if row.violation_mw:
         return f"{row.id} is {short(row.violation_mw)} MW over its target"
     if row.outcome == "binding":

@@ -1,23 +1,85 @@
-"""The compiled loops: triangular solves on LANES right-hand sides at once.
+"""The compiled loops: triangular solves on LANES right-hand sides at once, and screening.
 
-A *stencil* is (slot in, slot out, gain) by branch: where a unit shift on it enters the
-right-hand side, or where its flow is read from the solution. A *triangle* is a compressed
-(starts, slots, values) without its diagonal. Slots are unsigned, which spares a check on each.
+docs/formulation.md derives the bound that the screening loops keep and apply.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, Flags, Floats, Ints
 
 LANES = 16
+LISTED = 24  # outage factors kept for a branch
+_NO_ROW = -1e300  # an excess below any real one
 
-Triple = tuple[Any, Any, Floats]
-Solver = tuple[Triple, Triple, Floats, Triple]  # lower, upper, 1 / diagonal, entry stencil
+Slots = NDArray[np.uint32]  # unsigned, which spares a check on each use
+Found = list[tuple[int, int, int]]  # branch, contingency, sign
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class Triangle(NamedTuple):
+    """A compressed triangular factor, without its diagonal."""
+
+    starts: Slots
+    slots: Slots
+    values: Floats
+
+
+class Ends(NamedTuple):
+    """By branch: flow = gain x (unknown[plus] - unknown[minus])."""
+
+    plus: Slots
+    minus: Slots
+    gain: Floats
+
+
+class LU(NamedTuple):
+    lower: Triangle
+    upper: Triangle
+    inverse_diagonal: Floats
+    shifted: Ends  # where a phase shift on a branch enters the right-hand side
+    measured: Ends  # where its flow is read from the solution
+
+
+class Members(NamedTuple):
+    """A *member* is one lost branch of one contingency. A contingency's members are neighbours."""
+
+    starts: Ints  # by contingency
+    enforced: Flags  # by contingency
+    branch: Ints
+    contingency: Ints
+    shift_per_mw: Floats  # the most that its shift grows with 1 MW more on each lost branch
+
+
+class Bounds(NamedTuple):
+    """By branch: the outage factors that are listed for it, and a bound on all the others."""
+
+    max_shift: Floats  # for the outage of this branch
+    unlisted_mw: Floats  # the most that an unlisted outage can change its flow
+    listed: Ints  # how many
+    members: NDArray[np.int32]  # LISTED places, of which `listed` are in use
+    responses: Floats  # its flow per unit of shift on each of those
+    complete: Flags  # no unlisted outage affects it at all
+
+
+class Flows(NamedTuple):
+    branch_mw: Floats
+    shifts: Floats  # by member: the phase shift that stands for its outage
+
+
+class Limits(NamedTuple):
+    """By branch, what its flow after a contingency is held against."""
+
+    target_mw: Floats
+    threshold_mw: Floats  # rows are reported from here up; inf where there is no limit
+    base_is_looser: Flags  # than the emergency target, so that an outage of no effect matters
+    margin_mw: Floats  # above the dispatch run's flow where it is relaxed, else 0
+    exempt_starts: Ints
+    exempt: Ints  # contingencies that it is not screened against
 
 
 def _compiled(function: _Function) -> _Function:
@@ -29,10 +91,10 @@ def _compiled(function: _Function) -> _Function:
 
 
 @_compiled
-def _forward(triangle: Triple, stencil: Triple, batch: Ints, work: Floats, touched: Flags) -> None:
+def _forward(triangle: Triangle, ends: Ends, batch: Ints, work: Floats, touched: Flags) -> None:
     """Solve a unit lower triangle for each branch's shift. `work` and `touched` start at zero."""
     starts, slots, values = triangle
-    plus, minus, gain = stencil
+    plus, minus, gain = ends
     for lane, branch in enumerate(batch):
         work[plus[branch], lane] += gain[branch]
         work[minus[branch], lane] -= gain[branch]
@@ -48,10 +110,10 @@ def _forward(triangle: Triple, stencil: Triple, batch: Ints, work: Floats, touch
 
 
 @_compiled
-def _solve(solver: Solver, batch: Ints, work: Floats) -> None:
-    lower, (starts, slots, values), inverse_diagonal, entry_stencil = solver
+def _solve(lu: LU, batch: Ints, work: Floats) -> None:
+    (starts, slots, values), inverse_diagonal = lu.upper, lu.inverse_diagonal
     work[:] = 0
-    _forward(lower, entry_stencil, batch, work, np.zeros(len(work), np.bool_))
+    _forward(lu.lower, lu.shifted, batch, work, np.zeros(len(work), np.bool_))
     total = np.empty(LANES)
     for row in range(len(work) - 2, -1, -1):
         for lane in range(LANES):
@@ -65,12 +127,12 @@ def _solve(solver: Solver, batch: Ints, work: Floats) -> None:
 
 
 @_compiled
-def responses(branches: Ints, solver: Solver, slots: Ints) -> Floats:
-    work = np.empty((len(solver[2]) + 1, LANES))
+def responses(branches: Ints, lu: LU, slots: Slots) -> Floats:
+    work = np.empty((len(lu.inverse_diagonal) + 1, LANES))
     found = np.empty((len(branches), len(slots)))
     for first in range(0, len(branches), LANES):
         batch = branches[first : first + LANES]
-        _solve(solver, batch, work)
+        _solve(lu, batch, work)
         for position, slot in enumerate(slots):
             for lane in range(len(batch)):
                 found[first + lane, position] = work[slot, lane]
@@ -78,20 +140,20 @@ def responses(branches: Ints, solver: Solver, slots: Ints) -> Floats:
 
 
 @_compiled
-def couplings(pairs: Ints, solver: Solver, exit_stencil: Triple) -> Floats:
-    """For each pair of branches, the first's stencil read after a unit shift on the second.
+def couplings(pairs: Ints, lu: LU) -> Floats:
+    """For each pair of branches, what is measured on the first after a unit shift on the second.
 
     Two forward solves give it, and each touches only a path of the elimination tree.
     """
-    lower, upper, inverse_diagonal, entry_stencil = solver
+    inverse_diagonal = lu.inverse_diagonal
     size = len(inverse_diagonal) + 1
     left, right = np.zeros((size, LANES)), np.zeros((size, LANES))
     touched = np.zeros(size, np.bool_)
     found = np.zeros(len(pairs) + LANES)
     for first in range(0, len(pairs), LANES):
         batch = pairs[first : first + LANES]
-        _forward(upper, exit_stencil, batch[:, 0].copy(), left, touched)
-        _forward(lower, entry_stencil, batch[:, 1].copy(), right, touched)
+        _forward(lu.upper, lu.measured, batch[:, 0].copy(), left, touched)
+        _forward(lu.lower, lu.shifted, batch[:, 1].copy(), right, touched)
         for row in range(size - 1):
             if touched[row]:
                 touched[row] = False
@@ -104,108 +166,223 @@ def couplings(pairs: Ints, solver: Solver, exit_stencil: Triple) -> Floats:
 
 
 @_compiled
-def reach(lost: Ints, solver: Solver, exit_stencil: Triple, allowance: Floats) -> Floats:
-    """By branch, the most that any other of `lost`, shifted by its allowance, changes its flow."""
-    plus, minus, gain = exit_stencil
-    work = np.empty((len(solver[2]) + 1, LANES))
-    most = np.zeros((len(gain), LANES))
-    scale, own = np.zeros(LANES), np.zeros(LANES)
+def widened(lost: Ints, lu: LU, bounds: Bounds, sole_member: Ints) -> Floats:
+    """`unlisted_mw`, raised to cover the outage of each of `lost` at its `max_shift`.
+
+    `sole_member` is by branch: its member, if just one contingency loses it, and else -1.
+    """
+    plus, minus, gain = lu.measured
+    work = np.empty((len(lu.inverse_diagonal) + 1, LANES))
+    unlisted_mw, scale = bounds.unlisted_mw.copy(), np.zeros(LANES)
     for first in range(0, len(lost), LANES):
         batch = lost[first : first + LANES]
-        _solve(solver, batch, work)
+        _solve(lu, batch, work)
         for lane, branch in enumerate(batch):
-            scale[lane], own[lane] = allowance[branch], most[branch, lane]
+            scale[lane] = bounds.max_shift[branch]
         for branch in range(len(gain)):
-            tail, head = plus[branch], minus[branch]
+            tail, head, size, most = plus[branch], minus[branch], abs(gain[branch]), 0.0
             for lane in range(LANES):
-                change = abs(work[tail, lane] - work[head, lane]) * scale[lane]
-                most[branch, lane] = max(most[branch, lane], change)
-        for lane, branch in enumerate(batch):
-            most[branch, lane] = own[lane]
-    found = np.empty(len(gain))
-    for branch in range(len(gain)):
-        found[branch] = most[branch].max() * abs(gain[branch])
-    return found
+                most = max(most, abs(work[tail, lane] - work[head, lane]) * scale[lane])
+            if most * size <= unlisted_mw[branch]:
+                continue
+            for lane, outage in enumerate(batch):
+                change_mw = abs(work[tail, lane] - work[head, lane]) * scale[lane] * size
+                if change_mw > unlisted_mw[branch] and outage != branch:
+                    listed = False
+                    for place in range(bounds.listed[branch]):
+                        listed |= bounds.members[branch, place] == sole_member[outage]
+                    if not listed:
+                        unlisted_mw[branch] = change_mw
+    return unlisted_mw
 
 
 @_compiled
-def worst_rows(
-    watched: Ints,
-    solver: Solver,
-    exit_stencil: Triple,
-    outages: tuple[Ints, Ints, Flags, Floats],
-    allowance: Floats,
-    state: tuple[Floats, Floats],
-    dispatched: tuple[Floats, Floats],
-    limits: tuple[Floats, Floats, Flags, Floats],
-    left_out: tuple[Ints, Ints],
-) -> tuple[list[tuple[int, int, int]], Floats]:
-    """Each watched branch's worst contingencies in each direction, and its exact reach.
+def screen_by_bounds(
+    members: Members, bounds: Bounds, flows: Flows, dispatched: Flows, limits: Limits
+) -> tuple[Found, Ints]:
+    """The worst rows of each branch that its bounds decide, and the branches that they do not."""
+    rows, undecided = [(0, 0, 0)][:0], np.zeros(len(bounds.listed), np.bool_)
+    excess_mw = np.empty((2, LISTED))
+    for branch, flow_mw in enumerate(flows.branch_mw):
+        if limits.threshold_mw[branch] == np.inf:
+            continue
+        may_reach = _most_mw(abs(flow_mw), bounds, branch) >= limits.threshold_mw[branch]
+        if may_reach or bounds.listed[branch]:
+            undecided[branch] = not _add_listed_rows(
+                rows, branch, members, bounds, flows, dispatched, limits, excess_mw
+            )
+    return rows, np.flatnonzero(undecided)
 
-    A row is (branch, contingency, sign). `OutageScreen.loaded` describes the arguments.
-    """
-    plus, minus, gain = exit_stencil
-    starts, lost, enforced, shift_per_mw = outages
-    (flows, shifts), (flows_before, shifts_before) = state, dispatched
-    target, threshold, base_is_looser, margin = limits
-    work = np.empty((len(solver[2]) + 1, LANES))
-    response = np.empty((len(lost), LANES))
-    change, highest, lowest, most = np.empty((4, LANES))
-    excess = np.empty((2, len(enforced)))
+
+@_compiled
+def screen_in_full(
+    branches: Ints,
+    lu: LU,
+    members: Members,
+    bounds: Bounds,
+    flows: Flows,
+    dispatched: Flows,
+    limits: Limits,
+) -> Found:
+    """The worst rows of these branches, from all their outage factors. It renews their bounds."""
+    plus, minus, gain = lu.measured
+    work = np.empty((len(lu.inverse_diagonal) + 1, LANES))
+    response = np.empty((LANES, len(members.branch)))
+    everyone = np.arange(len(members.branch)).astype(np.int32)
+    max_shift = bounds.max_shift[members.branch]
+    excess_mw = np.empty((2, max(len(everyone), LISTED)))
     rows = [(0, 0, 0)][:0]
-    reached = np.empty(len(watched))
-
-    for first in range(0, len(watched), LANES):
-        batch = watched[first : first + LANES]
-        _solve(solver, batch, work)
-        highest[:] = lowest[:] = most[:] = 0
-        for member, branch in enumerate(lost):
-            tail, head, scale = plus[branch], minus[branch], gain[branch]
-            for lane in range(LANES):
-                response[member, lane] = scale * (work[tail, lane] - work[head, lane])
+    for first in range(0, len(branches), LANES):
+        batch = branches[first : first + LANES]
+        _solve(lu, batch, work)
+        # By reciprocity, a shift on the screened branch gives its response to every outage.
+        for member, lost in enumerate(members.branch):
+            tail, head, size = plus[lost], minus[lost], gain[lost]
+            for lane, branch in enumerate(batch):
+                across = work[tail, lane] - work[head, lane]
+                response[lane, member] = size * across if lost != branch else 0.0
         for lane, branch in enumerate(batch):
-            for outage in left_out[1][left_out[0][branch] : left_out[0][branch + 1]]:
-                for member in range(starts[outage], starts[outage + 1]):
-                    if lost[member] == branch:
-                        response[member, lane] = 0
-        for outage in range(len(enforced)):
-            change[:] = 0
-            for member in range(starts[outage], starts[outage + 1]):
-                shift, allowed = shifts[member], allowance[lost[member]]
-                for lane in range(LANES):
-                    change[lane] += response[member, lane] * shift
-                    most[lane] = max(most[lane], abs(response[member, lane]) * allowed)
-            for lane in range(LANES):
-                highest[lane] = max(highest[lane], change[lane])
-                lowest[lane] = min(lowest[lane], change[lane])
+            _list_largest(branch, response[lane], max_shift, members, bounds)
+            if not _add_listed_rows(
+                rows, branch, members, bounds, flows, dispatched, limits, excess_mw
+            ):
+                _excess(
+                    branch, everyone, response[lane], members, flows, dispatched, limits, excess_mw
+                )
+                _add_worst(rows, branch, everyone, members, excess_mw)
+    return rows
 
-        for lane, branch in enumerate(batch):
-            reached[first + lane] = most[lane]
-            flow = flows[branch]
-            if max(flow + highest[lane], -flow - lowest[lane]) < threshold[branch]:
+
+@_compiled
+def _most_mw(flow_mw: float, bounds: Bounds, branch: int) -> float:
+    """The most that a flow can be after an unlisted outage, with room for rounding."""
+    unlisted_mw: float = bounds.unlisted_mw[branch]
+    return flow_mw + unlisted_mw + 1e-9 * (abs(flow_mw) + unlisted_mw) + MW_TOLERANCE
+
+
+@_compiled
+def _list_largest(
+    branch: int, response: Floats, max_shift: Floats, members: Members, bounds: Bounds
+) -> None:
+    """List the contingencies that can change this branch's flow most, and bound the rest."""
+    largest, sizes_mw, found = np.empty(LISTED, np.intp), np.empty(LISTED), 0
+    starts, shift_per_mw = members.starts, members.shift_per_mw
+    unlisted_mw, affecting = 0.0, 0
+    for contingency in range(len(starts) - 1):
+        size_mw = effect = 0.0
+        for member in range(starts[contingency], starts[contingency + 1]):
+            size_mw = max(size_mw, abs(response[member]) * max_shift[member])
+            effect += abs(response[member]) * shift_per_mw[member]
+        affecting += effect >= FACTOR_TOLERANCE
+        if effect < FACTOR_TOLERANCE or (found == LISTED and size_mw <= sizes_mw[-1]):
+            unlisted_mw = max(unlisted_mw, size_mw)
+            continue
+        if found == LISTED:
+            unlisted_mw = max(unlisted_mw, sizes_mw[-1])
+        found = min(found + 1, LISTED)
+        place = found - 1
+        while place and sizes_mw[place - 1] < size_mw:
+            largest[place], sizes_mw[place] = largest[place - 1], sizes_mw[place - 1]
+            place -= 1
+        largest[place], sizes_mw[place] = contingency, size_mw
+
+    count = 0
+    for place in range(found):
+        first, end = starts[largest[place]], starts[largest[place] + 1]
+        if count + end - first > LISTED:
+            unlisted_mw = max(unlisted_mw, sizes_mw[place])
+            continue
+        affecting -= 1
+        for member in range(first, end):
+            bounds.members[branch, count] = member
+            bounds.responses[branch, count] = response[member]
+            count += 1
+    bounds.listed[branch], bounds.unlisted_mw[branch] = count, unlisted_mw
+    bounds.complete[branch] = affecting == 0
+
+
+@_compiled
+def _add_listed_rows(
+    rows: Found,
+    branch: int,
+    members: Members,
+    bounds: Bounds,
+    flows: Flows,
+    dispatched: Flows,
+    limits: Limits,
+    excess_mw: Floats,
+) -> bool:
+    """Add a branch's worst listed rows, unless an unlisted one could be as bad. True if added."""
+    listed = bounds.members[branch, : bounds.listed[branch]]
+    _excess(branch, listed, bounds.responses[branch], members, flows, dispatched, limits, excess_mw)
+    if limits.base_is_looser[branch] or not bounds.complete[branch]:
+        for side in range(2):
+            most_mw = _most_mw((1 - 2 * side) * flows.branch_mw[branch], bounds, branch)
+            worst_mw = _worst(excess_mw[side, : len(listed)])
+            as_bad = most_mw - limits.target_mw[branch] >= worst_mw - MW_TOLERANCE
+            if as_bad and most_mw >= limits.threshold_mw[branch]:
+                return False
+    _add_worst(rows, branch, listed, members, excess_mw)
+    return True
+
+
+@_compiled
+def _excess(
+    branch: int,
+    listed: NDArray[np.int32],
+    response: Floats,
+    members: Members,
+    flows: Flows,
+    dispatched: Flows,
+    limits: Limits,
+    excess_mw: Floats,
+) -> None:
+    """Fill in flow - target, by direction, at the first place of each listed contingency.
+
+    Rows that are not enforced, or lie under the threshold, are left as _NO_ROW.
+    """
+    exempt = limits.exempt[limits.exempt_starts[branch] : limits.exempt_starts[branch + 1]]
+    target_mw, margin_mw = limits.target_mw[branch], limits.margin_mw[branch]
+    stand_in_wanted = limits.base_is_looser[branch]
+    excess_mw[:, : len(listed)] = _NO_ROW
+    end = 0
+    while end < len(listed):
+        contingency, first = members.contingency[listed[end]], end
+        end += members.starts[contingency + 1] - members.starts[contingency]
+        after, before, effect = flows.branch_mw[branch], dispatched.branch_mw[branch], 0.0
+        for place in range(first, end):
+            after += response[place] * flows.shifts[listed[place]]
+            before += response[place] * dispatched.shifts[listed[place]]
+            effect += abs(response[place]) * members.shift_per_mw[listed[place]]
+        if abs(after) < limits.threshold_mw[branch] or not members.enforced[contingency]:
+            continue
+        if contingency in exempt:
+            continue
+        if effect < FACTOR_TOLERANCE:  # the same flow as in the base case: one row stands for all
+            if not stand_in_wanted:
                 continue
-            wanted = enforced.copy()
-            wanted[left_out[1][left_out[0][branch] : left_out[0][branch + 1]]] = False
-            needs_stand_in = base_is_looser[branch]
-            excess[:] = -1e300
-            for outage in np.flatnonzero(wanted):
-                after, before, effect = flow, flows_before[branch], 0.0
-                for member in range(starts[outage], starts[outage + 1]):
-                    after += response[member, lane] * shifts[member]
-                    before += response[member, lane] * shifts_before[member]
-                    effect += abs(response[member, lane]) * shift_per_mw[member]
-                if effect < FACTOR_TOLERANCE:  # the same flow as in the base case
-                    if not needs_stand_in:
-                        continue
-                    needs_stand_in = False
-                if abs(after) >= threshold[branch]:
-                    reverse = after < 0
-                    before = -before if reverse else before
-                    relaxed = margin[branch] > 0 and before > target[branch] + MW_TOLERANCE
-                    limit = before + margin[branch] if relaxed else target[branch]
-                    excess[int(reverse), outage] = abs(after) - limit
-            for side in range(2):
-                worst = max(excess[side].max(), -1e299)
-                for outage in np.flatnonzero(excess[side] >= worst - MW_TOLERANCE):
-                    rows.append((branch, int(outage), 1 - 2 * side))
-    return rows, reached
+            stand_in_wanted = False
+        before = -before if after < 0 else before
+        relaxed = margin_mw > 0 and before > target_mw + MW_TOLERANCE
+        excess_mw[int(after < 0), first] = abs(after) - (
+            before + margin_mw if relaxed else target_mw
+        )
+
+
+@_compiled
+def _worst(excess_mw: Floats) -> float:
+    worst_mw = _NO_ROW / 10
+    for mw in excess_mw:
+        worst_mw = max(worst_mw, mw)
+    return worst_mw
+
+
+@_compiled
+def _add_worst(
+    rows: Found, branch: int, listed: NDArray[np.int32], members: Members, excess_mw: Floats
+) -> None:
+    for side in range(2):
+        worst_mw = _worst(excess_mw[side, : len(listed)])
+        for place, member in enumerate(listed):
+            if excess_mw[side, place] >= worst_mw - MW_TOLERANCE:
+                rows.append((branch, members.contingency[member], 1 - 2 * side))

@@ -1,17 +1,31 @@
 """A network as it is switched now, with what is worth keeping from interval to interval."""
 
-from collections.abc import Collection
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from rtsced.arrays import FACTOR_TOLERANCE, Floats, Ints
-from rtsced.grid.model import GridModel
-from rtsced.grid.screen import OutageScreen
+from rtsced.grid.model import BASE, GridModel, Pair
 from rtsced.grid.topology import Topology
 
-BASE = -1  # in place of a contingency
-Pair = tuple[int, int]  # branch, contingency
+if TYPE_CHECKING:
+    from rtsced.grid.screen import OutageScreen
+
+_INTERVALS_KEPT = 3  # how long a row that has left its target is still among those started from
+
+
+class RowKey(NamedTuple):
+    """One direction of one branch, in the base case or after one contingency."""
+
+    branch: int
+    contingency: int
+    sign: int
+
+    @property
+    def pair(self) -> Pair:
+        return self.branch, self.contingency
 
 
 @dataclass(frozen=True)
@@ -21,9 +35,6 @@ class Monitored:
     branches: Ints  # its own, then those lost
     weights: Floats  # 1, then their outage factors
     shift_factors: Floats  # at the sites, against the island's root
-
-    def flow(self, flows: Floats) -> float:
-        return float(self.weights @ flows[self.branches])
 
 
 class Grid:
@@ -37,7 +48,11 @@ class Grid:
         if previous and previous.screen:
             self.screen = previous.screen.switched_to(self.topology)
         elif model.contingency_ids:
-            self.screen = OutageScreen(self.topology)
+            from rtsced.grid import screen  # numba is slow to load, and often not needed
+
+            self.screen = screen.OutageScreen(self.topology)
+        # Rows lately near their targets, each with the intervals that it has left.
+        self.recent_rows: dict[RowKey, int] = previous.recent_rows if previous else {}
         self._sites = np.zeros(0, np.intp)
         self._monitored: dict[Pair, Monitored] = {}
 
@@ -59,7 +74,10 @@ class Grid:
             self._monitored.update(zip(new, self._compute(np.array(new, np.intp)), strict=True))
         return [self._monitored[pair] for pair in pairs]
 
-    def keep_only(self, pairs: Collection[Pair]) -> None:
+    def end_interval(self, near_target: Iterable[RowKey]) -> None:
+        aged = {key: left - 1 for key, left in self.recent_rows.items() if left > 1}
+        self.recent_rows = aged | dict.fromkeys(near_target, _INTERVALS_KEPT)
+        pairs = {key.pair for key in self.recent_rows}
         self._monitored = {pair: row for pair, row in self._monitored.items() if pair in pairs}
 
     def _compute(self, pairs: Ints) -> list[Monitored]:

@@ -8,7 +8,7 @@ from rtsced.arrays import Floats, totals
 from rtsced.grid.reference import Reference
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Losses:
     """An island's losses = its offset + sum(sensitivity x net injection)."""
 

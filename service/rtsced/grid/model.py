@@ -9,6 +9,9 @@ from rtsced.arrays import Ints, starts_of
 from rtsced_schemas import InputError, Network
 from rtsced_schemas.errors import suggestion
 
+BASE = -1  # in place of a contingency
+Pair = tuple[int, int]  # branch, contingency
+
 
 class GridModel:
     def __init__(self, network: Network) -> None:
@@ -40,6 +43,22 @@ class GridModel:
             [self.branch_index[name] for c in contingencies for name in sorted(c.branches)], np.intp
         )
         self.lost_in = np.repeat(np.arange(len(contingencies)), np.diff(self.lost_starts))
+
+    def row_id(self, branch: int, contingency: int) -> str:
+        name = self.branch_ids[branch]
+        return name if contingency == BASE else f"{name}|{self.contingency_ids[contingency]}"
+
+    def pair_named(self, name: str) -> Pair | None:
+        """What a name that a user typed stands for: BRANCH, or BRANCH|CONTINGENCY."""
+        branch_id, contingency_id = parts_of(name)
+        branch = self.branch_index.get(branch_id)
+        contingency = BASE if contingency_id is None else self.contingency_index.get(contingency_id)
+        return None if branch is None or contingency is None else (branch, contingency)
+
+
+def parts_of(name: str) -> tuple[str, str | None]:
+    branch_id, paired, contingency_id = name.partition("|")
+    return branch_id, contingency_id if paired else None
 
 
 def index_of(ids: list[str]) -> dict[str, int]:

@@ -5,10 +5,11 @@ holds for any reactance, zero included, and needs no new factorisation.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from rtsced.arrays import Flags, Floats, Ints, spans, totals
+from rtsced.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints, spans, totals
 from rtsced.graph import contains_cut, loop_labels
 from rtsced.grid.topology import Topology
 
@@ -41,10 +42,10 @@ class Outages:
             for width in np.unique(size[size > 0])
         ]
         self.enforced: Flags = (size > 0) & ~self.splits
-        nothing = np.zeros(0, np.intp)
-        row = np.concatenate([nothing, *(block.row for block in blocks)])
-        column = np.concatenate([nothing, *(block.column for block in blocks)])
-        value = np.concatenate([nothing, *(block.value for block in blocks)], dtype=float)
+        self.splitting_ids = list(compress(model.contingency_ids, self.splits.tolist()))
+        row = np.concatenate([NO_INTS, *(block.row for block in blocks)])
+        column = np.concatenate([NO_INTS, *(block.column for block in blocks)])
+        value = np.concatenate([NO_FLOATS, *(block.value for block in blocks)])
         order = np.argsort(row, kind="stable")
         self._inverse = _Entries(row[order], column[order], value[order])
         self._entry_starts = np.searchsorted(self._inverse.row, model.lost_starts)

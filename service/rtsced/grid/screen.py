@@ -1,47 +1,47 @@
-"""Exact contingency screening that computes only what a bound cannot clear.
+"""Exact contingency screening that computes only what a bound cannot decide.
 
-Each lost branch has an *allowance*, a shift that none of its outages now exceeds. Each branch has
-a *reach*, the most that any outage within the allowances can change its flow. A branch whose flow
-plus reach is under its limit is secure. Every other one is computed against every contingency.
+An outage changes the flow on a branch by response x shift. The screen keeps a `max_shift` for each
+lost branch, and for each monitored branch its largest responses and `unlisted_mw`, such that
+
+    |response x shift| <= unlisted_mw    for every outage that is not listed for the branch.
+
+The listed outages are evaluated exactly. If flow + unlisted_mw is below the threshold, or below
+the worst of those, no other outage can matter. Otherwise the branch is computed against them all.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Flags, Floats, Ints, starts_of
+from rtsced.arrays import Floats, Ints, starts_of
+from rtsced.grid import compiled
 from rtsced.grid.outages import Outages
+from rtsced.grid.targets import Relaxation, Targets
 from rtsced.grid.topology import Topology
 
-_HEADROOM = 1.25  # an allowance is this much above the need, so that it lasts
+_HEADROOM = 1.25  # max_shift is set this much above the need, so that it lasts
 _HEADROOM_MW = 10.0
 _MOST_SWITCHED_SHARE = 0.01  # past this share of the branches, new bounds are cheaper
 
 
-@dataclass(frozen=True)
-class Watch:
-    """By branch, what to screen it against."""
-
-    target_mw: Floats
-    threshold_mw: Floats  # rows are reported from here up
-    base_is_looser: Flags  # than the emergency target, so that an outage of no effect matters
-    separate: list[tuple[int, int]]  # (branch, contingency) pairs that the caller looks after
-
-
-@dataclass(frozen=True)
-class Relaxation:
-    """Rows that `flows` overload have that flow plus the branch's margin as their target."""
-
-    flows: Floats
-    margin_mw: Floats  # 0 where the branch is not relaxed
-
-
 class OutageScreen:
     def __init__(self, topology: Topology) -> None:
-        self.outages = Outages(topology)
-        self._allowance = np.zeros(len(topology.closed))
-        self._reach = np.zeros(len(topology.closed))
-        self._left_out: tuple[list[tuple[int, int]], tuple[Ints, Ints]] | None = None
+        self.outages = outages = Outages(topology)
+        model, branches = topology.model, len(topology.closed)
+        self._members = compiled.Members(
+            model.lost_starts, outages.enforced, model.lost, model.lost_in, outages.shift_per_mw
+        )
+        self._bounds = compiled.Bounds(
+            max_shift=np.zeros(branches),
+            unlisted_mw=np.zeros(branches),
+            listed=np.zeros(branches, np.intp),
+            members=np.zeros((branches, compiled.LISTED), np.int32),
+            responses=np.zeros((branches, compiled.LISTED)),
+            complete=np.zeros(branches, bool),
+        )
+        self._contingency_size = np.diff(model.lost_starts)[model.lost_in]
+        self._sole_member = np.full(branches, -1)
+        self._sole_member[model.lost] = np.arange(len(model.lost))
+        self._sole_member[np.bincount(model.lost, minlength=branches) > 1] = -1
+        self._exempt: tuple[list[tuple[int, int]], tuple[Ints, Ints]] | None = None
 
     def switched_to(self, new: Topology) -> "OutageScreen":
         """The screen for another topology, with these bounds widened by what the switching does.
@@ -54,8 +54,9 @@ class OutageScreen:
         switched = np.flatnonzero(old.closed != new.closed)
         if len(switched) > max(_MOST_SWITCHED_SHARE * len(new.closed), 4):
             return screen
-        screen._allowance = np.where(old.closed & new.closed, self._allowance, 0)
-        screen._reach = self._reach.copy()
+        max_shift, unlisted_mw = screen._bounds.max_shift, screen._bounds.unlisted_mw
+        max_shift[:] = np.where(old.closed & new.closed, self._bounds.max_shift, 0)
+        unlisted_mw[:] = self._largest_change_mw()
         for branch in switched:
             shift, transfer = np.zeros(len(new.closed)), np.zeros(len(new.angle))
             shift[branch] = 1
@@ -64,59 +65,62 @@ class OutageScreen:
                 before, after = old.flows_from_shifts(shift), new.flows(transfer)
             else:
                 before, after = old.flows(transfer), new.flows_from_shifts(shift)
-            screen._reach += np.abs(before) * (np.abs(after) * screen._allowance).max()
-        screen._reach[switched] = np.inf
+            unlisted_mw += np.abs(before) * (np.abs(after) * max_shift).max()
+        unlisted_mw[switched] = np.inf
         return screen
 
-    def loaded(
-        self, flows: Floats, watch: Watch, relaxation: Relaxation | None
+    def worst_rows(
+        self, flows: Floats, targets: Targets, relaxation: Relaxation | None
     ) -> list[tuple[int, int, int]]:
         """(branch, contingency, sign) of each branch's worst rows at or above its threshold."""
-        from rtsced.grid import compiled
-
         outages, topology = self.outages, self.outages.topology
-        shifts = outages.shifts(flows)
-        self._cover(shifts)
-        bound = (np.abs(flows) + self._reach) * (1 + 1e-9) + MW_TOLERANCE
-        rated = topology.closed & np.isfinite(watch.threshold_mw)
-        watched = np.flatnonzero(rated & (bound >= watch.threshold_mw))
-        if not len(watched):
-            return []
-        model, relaxation = topology.model, relaxation or Relaxation(flows, np.zeros(len(flows)))
-        found = topology.factors.run(
-            compiled.worst_rows,
-            watched,
-            topology.factors.exit_stencil,
-            (model.lost_starts, model.lost, outages.enforced, outages.shift_per_mw),
-            self._allowance,
-            (flows, shifts),
-            (relaxation.flows, outages.shifts(relaxation.flows)),
-            (watch.target_mw, watch.threshold_mw, watch.base_is_looser, relaxation.margin_mw),
-            self._contingencies_left_out(watch.separate),
+        now = dispatched = compiled.Flows(flows, outages.shifts(flows))
+        if relaxation:
+            dispatched = compiled.Flows(relaxation.flows, outages.shifts(relaxation.flows))
+        self._cover(now.shifts)
+        limits = compiled.Limits(
+            targets.target_mw,
+            np.where(topology.closed, targets.threshold_mw, np.inf),
+            targets.base_is_looser,
+            relaxation.margin_mw if relaxation else np.zeros(len(flows)),
+            *self._exempt_contingencies(targets.exempt),
         )
-        self._reach[watched] = np.concatenate([reach for _, reach in found])
-        return [row for rows, _ in found for row in rows]
+        arguments = self._members, self._bounds, now, dispatched, limits
+        rows, undecided = compiled.screen_by_bounds(*arguments)
+        if len(undecided):
+            for more in topology.factors.run(compiled.screen_in_full, undecided, *arguments):
+                rows += more
+        return sorted(rows)
 
     def _cover(self, shifts: Floats) -> None:
-        """Raise each allowance that these shifts exceed, and with it the reaches."""
-        outages, model = self.outages, self.outages.topology.model
-        # Reach is taken over single branches, so one of n members counts n times.
-        need = np.abs(shifts) * np.diff(model.lost_starts)[model.lost_in]
-        short = need > self._allowance[model.lost]
-        if short.any():
-            generous = _HEADROOM * need + _HEADROOM_MW * outages.shift_per_mw
-            allowance = self._allowance.copy()
-            np.maximum.at(allowance, model.lost[short], generous[short])
-            reach = outages.topology.factors.reach(np.unique(model.lost[short]), allowance)
-            self._allowance, self._reach = allowance, np.maximum(self._reach, reach)
+        """Raise each `max_shift` that these shifts exceed, and the bounds that rest on it."""
+        bounds, lost = self._bounds, self._members.branch
+        # The bounds are taken over single branches, so each of n members counts n times.
+        need = np.abs(shifts) * self._contingency_size
+        if (short := need > bounds.max_shift[lost]).any():
+            generous = _HEADROOM * need + _HEADROOM_MW * self._members.shift_per_mw
+            max_shift = bounds.max_shift.copy()
+            np.maximum.at(max_shift, lost[short], generous[short])
+            bounds = bounds._replace(max_shift=max_shift)
+            widened = self.outages.topology.factors.run(
+                compiled.widened, np.unique(lost[short]), bounds, self._sole_member
+            )
+            self._bounds = bounds._replace(unlisted_mw=np.max(widened, axis=0))
 
-    def _contingencies_left_out(self, separate: list[tuple[int, int]]) -> tuple[Ints, Ints]:
-        """By branch, the contingencies that lose it and those in `separate`."""
-        if self._left_out is None or self._left_out[0] != separate:
-            model = self.outages.topology.model
-            pairs = np.array(separate, np.intp).reshape(-1, 2)
-            branch = np.concatenate([model.lost, pairs[:, 0]])
-            contingency = np.concatenate([model.lost_in, pairs[:, 1]])
-            starts = starts_of(np.bincount(branch, minlength=len(model.branch_ids)))
-            self._left_out = separate, (starts, contingency[np.argsort(branch)])
-        return self._left_out[1]
+    def _largest_change_mw(self) -> Floats:
+        """By branch, a bound over all outages, listed or not."""
+        bounds, largest_mw = self._bounds, self._bounds.unlisted_mw.copy()
+        branch, place = np.nonzero(np.arange(compiled.LISTED) < bounds.listed[:, None])
+        max_shift = bounds.max_shift[self._members.branch[bounds.members[branch, place]]]
+        np.maximum.at(largest_mw, branch, np.abs(bounds.responses[branch, place]) * max_shift)
+        return largest_mw
+
+    def _exempt_contingencies(self, exempt: list[tuple[int, int]]) -> tuple[Ints, Ints]:
+        """By branch, the contingencies that lose it and those in `exempt`."""
+        if self._exempt is None or self._exempt[0] != exempt:
+            pairs = np.array(exempt, np.intp).reshape(-1, 2)
+            branch = np.concatenate([self._members.branch, pairs[:, 0]])
+            contingency = np.concatenate([self._members.contingency, pairs[:, 1]])
+            starts = starts_of(np.bincount(branch, minlength=len(self._sole_member)))
+            self._exempt = exempt, (starts, contingency[np.argsort(branch)])
+        return self._exempt[1]

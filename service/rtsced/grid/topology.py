@@ -13,7 +13,7 @@ from rtsced.grid.model import GridModel
 from rtsced_schemas import InputError
 
 if TYPE_CHECKING:
-    from rtsced.grid.kernels import Factors
+    from rtsced.grid.factors import Factors
 
 _SHORT_PU = 1e-6  # below this, 1/x would swamp the matrix
 _LOOP_PU = 1e-8  # zero-reactance branches in a loop of their own share its flow as equals
@@ -44,9 +44,10 @@ class Topology:
         self.plus, self.minus = self.angle[model.from_node], self.angle[model.to_node]
         self.plus[short], self.minus[short] = np.arange(nodes, self.ground), self.ground
 
+        self.matrix = self._matrix(ordinary, short)
         try:
             self._lu = splu(
-                self._matrix(ordinary, short),
+                self.matrix,
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0.01,
                 options={"SymmetricMode": True},
@@ -102,7 +103,7 @@ class Topology:
 
     @cached_property
     def factors(self) -> "Factors":
-        from rtsced.grid.kernels import Factors  # numba is slow to load, and often not needed
+        from rtsced.grid.factors import Factors  # numba is slow to load, and often not needed
 
         return Factors(self._lu, self.plus, self.minus, self.gain)
 

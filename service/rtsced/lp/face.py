@@ -4,12 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsced.arrays import FACTOR_TOLERANCE, Floats, Ints, totals
+from rtsced.arrays import FACTOR_TOLERANCE, Flags, Floats, Ints, totals
 from rtsced.graph import components
 from rtsced.lp import glop
-from rtsced.lp.matrices import Matrix, assemble, nonzero_rows, null_space, product, stack, triplets
+from rtsced.lp.matrices import (
+    Matrix,
+    Triplets,
+    joined,
+    nonzero_rows,
+    null_space,
+    product,
+    selected,
+    stack,
+    triplets,
+)
 
-_FEW_MOVES = 3  # so few that finding their independent groups costs more than it saves
 _PATIENCE = 5  # rounds of spreading between searches for floors
 _MANY_MOVES = 200  # so many that GLOP's presolve pays
 
@@ -30,18 +39,25 @@ class Face:
     def __post_init__(self) -> None:
         self._drop_idle_limits()
 
+    def moving(self) -> Flags:
+        """By value, whether it can still change."""
+        moving = np.zeros(len(self.values), bool)
+        moving[nonzero_rows(self.moves)] = True
+        return moving
+
     def minimise(self, objective: Floats, floor: float | None = None) -> bool:
         """Minimise objective @ values, down to `floor` at most. False if it has no minimum."""
-        slope = product(objective[None, :], self.moves)
-        if not len(nonzero_rows(slope)):
+        slope = objective @ self.moves
+        slope[np.abs(slope) <= FACTOR_TOLERANCE] = 0
+        if not slope.any():
             return True
         limits, room = self.limits, self.room
         if floor is not None:
-            limits, room = stack(limits, -slope), np.append(room, objective @ self.values - floor)
-        optimum = self._solve(np.ones(1) @ slope, limits, room, may_fail=True)
-        if optimum is not None:
-            self._move(optimum.values, limits[np.flatnonzero(optimum.duals > FACTOR_TOLERANCE)])
-        return optimum is not None
+            limits = stack(limits, -slope[None, :])
+            room = np.append(room, objective @ self.values - floor)
+        if found := _solve(slope, triplets(limits), room, may_fail=True):
+            self._move(found[0], limits[found[1]])
+        return found is not None
 
     def spread(self, levels: Matrix) -> None:
         """Make the highest of `levels @ values` as low as it goes, then the next, and so on."""
@@ -53,19 +69,16 @@ class Face:
                 continue
             count, moves = slopes.shape
             both = stack(slopes, self.limits)
+            entries = triplets(both)
             # Groups that share no limit each get a ceiling of their own, in the same solve.
-            group = self._groups(both)[:count]
-            ceilings = int(group.max()) + 1
-            matrix = assemble(
-                [triplets(both), (np.arange(count), moves + group, -np.ones(count))],
-                both.shape[0],
-                moves + ceilings,
+            group = _groups(entries, *both.shape)[:count]
+            found = _solve(
+                np.concatenate([np.zeros(moves), np.ones(group.max() + 1)]),
+                joined([entries, (np.arange(count), moves + group, -np.ones(count))]),
+                np.concatenate([-(levels @ self.values), self.room]),
             )
-            cost = np.concatenate([np.zeros(moves), np.ones(ceilings)])
-            optimum = self._solve(cost, matrix, np.concatenate([-levels @ self.values, self.room]))
-            assert optimum is not None
-            priced = np.flatnonzero(optimum.duals > FACTOR_TOLERANCE)
-            self._move(optimum.values[:moves], both[priced])
+            assert found is not None
+            self._move(found[0][:moves], both[found[1]])
             if self.moves.shape[1] == moves:
                 raise glop.SolverError("a tie could not be narrowed")
 
@@ -75,42 +88,21 @@ class Face:
         If all can be at most max(ceiling, own floor), those with a floor above that end on it.
         """
         moves = slopes.shape[1]
-        row, move, value = triplets(self.limits)
-        alone = np.bincount(row)[row] == 1
-        least, most = np.full(moves, -np.inf), np.full(moves, np.inf)
-        for side, limit, tighten in ((value < 0, least, np.maximum), (value > 0, most, np.minimum)):
-            tighten.at(limit, move[alone & side], (self.room[row] / value)[alone & side])
+        least, most, _ = _bounds(triplets(self.limits), self.room, moves)
         row, move, value = triplets(slopes)
         drop = totals(row, value * np.where(value > 0, least[move], most[move]), len(heights))
-        floors, both = heights + drop, stack(slopes, self.limits)
+        floors, both = heights + drop, triplets(stack(slopes, self.limits))
 
         ceilings, found = np.unique(floors[floors > -np.inf]), None
         while len(ceilings):
             middle = len(ceilings) // 2
             bound = np.concatenate([np.maximum(floors, ceilings[middle]) - heights, self.room])
-            if reached := self._solve(np.zeros(moves), both, bound, may_fail=True):
-                found, ceilings = (reached.values, ceilings[middle]), ceilings[:middle]
+            if reached := _solve(np.zeros(moves), both, bound, may_fail=True):
+                found, ceilings = (reached[0], ceilings[middle]), ceilings[:middle]
             else:
                 ceilings = ceilings[middle + 1 :]
         if found:
             self._move(found[0], slopes[np.flatnonzero(floors >= found[1])])
-
-    def _groups(self, matrix: Matrix) -> Ints:
-        """Number the rows so that those of different numbers share no column."""
-        rows, columns = matrix.shape
-        if columns <= _FEW_MOVES:
-            return np.zeros(rows, np.intp)
-        row, column, _ = triplets(matrix)
-        return components(rows + columns, row, rows + column)[0][:rows]
-
-    def _solve(
-        self, cost: Floats, matrix: Matrix, bound: Floats, may_fail: bool = False
-    ) -> glop.Optimum | None:
-        free, equal = np.full(len(cost), np.inf), np.zeros(len(bound), bool)
-        settings = glop.PRESOLVED if len(cost) > _MANY_MOVES else glop.PRIMAL
-        return glop.minimise(
-            cost, -free, free, matrix, bound, equal, settings=settings, may_fail=may_fail
-        )
 
     def _move(self, step: Floats, held: Matrix) -> None:
         self.values = self.values + self.moves @ step
@@ -122,3 +114,56 @@ class Face:
     def _drop_idle_limits(self) -> None:
         active = nonzero_rows(self.limits)
         self.limits, self.room = self.limits[active], np.maximum(self.room[active], 0)
+
+
+def _groups(entries: Triplets, rows: int, columns: int) -> Ints:
+    """Number the rows so that those of different numbers share no column."""
+    row, column, _ = entries
+    if np.bincount(row).max() == columns:
+        return np.zeros(rows, np.intp)
+    return components(rows + columns, row, rows + column)[0][:rows]
+
+
+def _bounds(entries: Triplets, bound: Floats, columns: int) -> tuple[Floats, Floats, Flags]:
+    """The bounds that rows with a single entry put on the columns, and which entries those are."""
+    row, column, value = entries
+    alone = np.bincount(row)[row] == 1
+    least, most, end = np.full(columns, -np.inf), np.full(columns, np.inf), bound[row] / value
+    for side, limit, tighten in ((value < 0, least, np.maximum), (value > 0, most, np.minimum)):
+        tighten.at(limit, column[alone & side], end[alone & side])
+    return least, most, alone
+
+
+def _solve(
+    cost: Floats,
+    entries: Triplets,
+    bound: Floats,
+    may_fail: bool = False,
+) -> tuple[Floats, Ints] | None:
+    """Minimise over free columns. Returns their values, and the rows that have a price.
+
+    Most rows have a single entry, and GLOP is several times faster with those as bounds.
+    """
+    least, most, alone = _bounds(entries, bound, len(cost))
+    if may_fail and (least > most + FACTOR_TOLERANCE).any():
+        return None
+    row, column, value = selected(entries, ~alone)
+    shared = np.bincount(row, minlength=len(bound)) > 0
+    problem = glop.Problem(
+        cost,
+        np.minimum(least, most),
+        most,
+        ((np.cumsum(shared) - 1)[row], column, value),
+        bound[shared],
+        np.zeros(shared.sum(), bool),
+    )
+    settings = glop.PRESOLVED if len(cost) > _MANY_MOVES else glop.PRIMAL
+    if not (optimum := glop.minimise(problem, settings=settings, may_fail=may_fail)):
+        return None
+    duals = np.zeros(len(bound))
+    duals[shared] = optimum.duals
+    reduced = cost + totals(column, value * duals[row], len(cost))
+    row, column, value = selected(entries, alone)
+    sets_bound = bound[row] / value == np.where(value > 0, most[column], least[column])
+    duals[row] = sets_bound * -reduced[column] / value
+    return optimum.values, np.flatnonzero(duals > FACTOR_TOLERANCE)

@@ -1,28 +1,44 @@
-"""The one place that calls GLOP."""
+"""The one place that calls GLOP. It goes through MathOpt, which can start from a given basis."""
 
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
-from ortools.linear_solver.python import model_builder_helper as glop
-from scipy.sparse import csr_matrix
+from google.protobuf import text_format
+from numpy.typing import NDArray
+from ortools.math_opt import (
+    callback_pb2,
+    model_parameters_pb2,
+    model_pb2,
+    parameters_pb2,
+    result_pb2,
+    solution_pb2,
+)
+from ortools.math_opt.core.python import solver
+from pybind11_abseil.status import StatusNotOk
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from rtsced.arrays import Flags, Floats
-from rtsced.lp.matrices import Matrix
+from rtsced.arrays import Flags, Floats, Ints
+from rtsced.lp.matrices import Triplets, in_row_order
 
 # Coefficients are near 1 already, and scaling by the tiny shift factors among them does harm.
 _EXACT = "use_scaling:false primal_feasibility_tolerance:1e-9 dual_feasibility_tolerance:1e-10"
-DUAL = f"use_dual_simplex:true use_preprocessing:false {_EXACT}"
-PRIMAL = f"use_preprocessing:false {_EXACT}"
 PRESOLVED = f"solve_dual_problem:NEVER_DO {_EXACT}"
-# For many short rows and tied costs, as with reserves, where DUAL can stall.
-SPARSE = f"use_dual_simplex:true perturb_costs_in_dual_simplex:true {PRESOLVED}"
+PRIMAL = f"use_preprocessing:false {_EXACT}"
+DUAL = f"use_dual_simplex:true dual_price_prioritize_norm:true {PRIMAL}"
+# With no basis to start from, many equal costs, as of reserves, would make DUAL stall.
+PERTURBED = f"perturb_costs_in_dual_simplex:true {DUAL}"
 _FALLBACKS = (
+    PERTURBED,
     "use_preprocessing:false use_scaling:false",
     "use_dual_simplex:true use_preprocessing:false",
     "",
 )
-_LEAST_COST = 1e-13
-_NO_OPTIMUM = (glop.SolveStatus.INFEASIBLE, glop.SolveStatus.UNBOUNDED)
+_PATIENCE = 10  # in GLOP's count of operations, which is about one for a second or two
+_LEAST_COST = 1e-13  # GLOP fails on costs such as 1e-300
+_NO_OPTIMUM = ("INFEASIBLE", "UNBOUNDED", "INFEASIBLE_OR_UNBOUNDED")
 
 
 class SolverError(RuntimeError):
@@ -30,49 +46,163 @@ class SolverError(RuntimeError):
 
 
 @dataclass(frozen=True)
-class Optimum:
+class Problem:
+    """Minimise cost @ x, with each row at most its bound, or equal to it where so marked."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    entries: Triplets
+    bound: Floats
+    equal: Flags
+
+
+@dataclass(frozen=True)
+class Vertex:
+    """An answer with its basis, or a guess at one."""
+
     values: Floats
     duals: Floats  # what one more unit of each row's bound would save
+    basic_columns: Flags
+    basic_rows: Flags  # those whose slack is basic
+
+    def part(self, rows: Ints, columns: Ints) -> "Vertex":
+        return Vertex(
+            self.values[columns],
+            self.duals[rows],
+            self.basic_columns[columns],
+            self.basic_rows[rows],
+        )
 
 
 def minimise(
-    cost: Floats,
-    lower: Floats,
-    upper: Floats,
-    matrix: Matrix,
-    bound: Floats,
-    equal: Flags,
-    *,
-    settings: str = DUAL,
-    may_fail: bool = False,
-) -> Optimum | None:
-    """Minimise cost @ x, with matrix @ x at most `bound`, or equal to it where so marked.
-
-    With `may_fail`, an infeasible or unbounded problem gives None.
-    """
-    if not len(cost) and not may_fail:
-        return Optimum(cost, np.zeros(len(bound)))
-    model = glop.ModelBuilderHelper()
-    cost = np.where(np.abs(cost) > _LEAST_COST, cost, 0)  # GLOP fails on costs such as 1e-300
-    floor = np.where(equal, bound, -np.inf)
-    model.fill_model_from_sparse_data(lower, upper, cost, floor, bound, _compressed(matrix))
-    patience = f"max_number_of_iterations:{10_000 + 50 * (len(cost) + len(bound))}"
-    for attempt in (settings, *_FALLBACKS):
-        solver = glop.ModelSolverHelper("glop")
-        solver.set_solver_specific_parameters(f"{attempt} {patience}")
-        solver.solve(model)
-        if solver.status() == glop.SolveStatus.OPTIMAL:
-            return Optimum(solver.variable_values(), -solver.dual_values())
-        if may_fail and solver.status() in _NO_OPTIMUM:
+    problem: Problem, start: Vertex | None = None, *, settings: str = DUAL, may_fail: bool = False
+) -> Vertex | None:
+    """With `may_fail`, an infeasible or unbounded problem gives None."""
+    for each in (settings, *_FALLBACKS):
+        if isinstance(ending := _call(problem, start, each), Vertex):
+            return ending
+        if may_fail and ending in _NO_OPTIMUM:
             return None
-    raise SolverError(f"GLOP ended with {solver.status().name} under each of its settings")
+        start = None
+    raise SolverError(f"GLOP found no optimum under any of its settings; the last gave {ending}")
 
 
-def _compressed(matrix: Matrix) -> csr_matrix:
-    if not isinstance(matrix, np.ndarray):
-        return csr_matrix(matrix)
-    present = matrix != 0
-    starts = np.zeros(len(matrix) + 1, np.int32)
-    np.cumsum(present.sum(axis=1), out=starts[1:])
-    columns = np.nonzero(present)[1].astype(np.int32)
-    return csr_matrix((matrix[present], columns, starts), matrix.shape)
+def attempt(problem: Problem, start: Vertex) -> Vertex | None:
+    """One try with a limit on its work, for a caller that has another way."""
+    ending = _call(problem, start, f"{DUAL} max_deterministic_time:{_PATIENCE}")
+    return ending if isinstance(ending, Vertex) else None
+
+
+def _call(problem: Problem, start: Vertex | None, settings: str) -> Vertex | str:
+    """The optimum, or why there is none."""
+    entries = in_row_order(problem.entries, len(problem.cost))
+    hints = model_parameters_pb2.ModelSolveParametersProto()
+    if start:
+        _set_basis(hints.initial_basis, problem, entries, start)
+    parameters = parameters_pb2.SolveParametersProto(
+        glop=_parsed(settings),
+        iteration_limit=10_000 + 50 * (len(problem.cost) + len(problem.bound)),
+    )
+    try:
+        result = solver.solve(
+            _model(problem, entries),
+            parameters_pb2.SOLVER_TYPE_GLOP,
+            parameters_pb2.SolverInitializerProto(),
+            parameters,
+            hints,
+            None,
+            callback_pb2.CallbackRegistrationProto(),
+            None,
+            None,
+        )
+    except StatusNotOk as error:
+        return str(error)
+    if result.termination.reason == result_pb2.TERMINATION_REASON_OPTIMAL:
+        return _vertex(result.solutions[0])
+    reason: str = result_pb2.TerminationReasonProto.Name(result.termination.reason)
+    return reason.removeprefix("TERMINATION_REASON_")
+
+
+@cache
+def _parsed(settings: str) -> Any:
+    return text_format.Parse(settings, parameters_pb2.SolveParametersProto().glop)
+
+
+def _model(problem: Problem, entries: Triplets) -> Any:
+    model, (row, column, value) = model_pb2.ModelProto(), entries
+    columns, rows = np.arange(len(problem.cost)), np.arange(len(problem.bound))
+    costly = np.flatnonzero(np.abs(problem.cost) > _LEAST_COST)
+    _fill(
+        model.variables,
+        ids=columns,
+        lower_bounds=problem.lower,
+        upper_bounds=problem.upper,
+        integers=np.zeros(len(columns), bool),
+    )
+    _fill(model.objective.linear_coefficients, ids=costly, values=problem.cost[costly])
+    floor = np.where(problem.equal, problem.bound, -np.inf)
+    _fill(model.linear_constraints, ids=rows, lower_bounds=floor, upper_bounds=problem.bound)
+    _fill(model.linear_constraint_matrix, row_ids=row, column_ids=column, coefficients=value)
+    return model
+
+
+def _set_basis(basis: Any, problem: Problem, entries: Triplets, start: Vertex) -> None:
+    basic_columns, tight_rows = start.basic_columns, ~start.basic_rows
+    if basic_columns.sum() != tight_rows.sum():
+        basic_columns, tight_rows = _paired(basic_columns, tight_rows, entries)
+    columns = np.select(
+        [basic_columns, start.values >= problem.upper, problem.lower > -np.inf],
+        [
+            solution_pb2.BASIS_STATUS_BASIC,
+            solution_pb2.BASIS_STATUS_AT_UPPER_BOUND,
+            solution_pb2.BASIS_STATUS_AT_LOWER_BOUND,
+        ],
+        solution_pb2.BASIS_STATUS_FREE,
+    )
+    rows = np.where(
+        tight_rows, solution_pb2.BASIS_STATUS_AT_UPPER_BOUND, solution_pb2.BASIS_STATUS_BASIC
+    )
+    _fill(basis.variable_status, ids=np.arange(len(columns)), values=columns)
+    _fill(basis.constraint_status, ids=np.arange(len(rows)), values=rows)
+
+
+def _paired(basic_columns: Flags, tight_rows: Flags, entries: Triplets) -> tuple[Flags, Flags]:
+    """A basis has one basic column for each tight row. This keeps as many such pairs as it can."""
+    row, column, _ = entries
+    kept = tight_rows[row] & basic_columns[column]
+    places = row[kept].astype(np.int32), column[kept].astype(np.int32)
+    pattern = csr_array((kept[kept], places), (len(tight_rows), len(basic_columns)))
+    partner: Ints = maximum_bipartite_matching(pattern, perm_type="column")
+    basic_columns = np.zeros(len(basic_columns), bool)
+    basic_columns[partner[partner >= 0]] = True
+    return basic_columns, partner >= 0
+
+
+def _vertex(solution: Any) -> Vertex:
+    basis, basic = solution.basis, solution_pb2.BASIS_STATUS_BASIC
+    return Vertex(
+        np.array(solution.primal_solution.variable_values.values[:], float),
+        -np.array(solution.dual_solution.dual_values.values[:], float),
+        np.array(basis.variable_status.values[:], np.int8) == basic,
+        np.array(basis.constraint_status.values[:], np.int8) == basic,
+    )
+
+
+def _fill(message: Any, **fields: NDArray[Any]) -> None:
+    """Set repeated fields from arrays, as packed bytes. `extend` takes longer than GLOP does."""
+    encoded = []
+    for name, array in fields.items():
+        packed = _varints(array) if array.dtype.kind == "i" else array.tobytes()
+        tag, size = message.DESCRIPTOR.fields_by_name[name].number << 3 | 2, len(packed)
+        header = [tag, *(size >> shift & 0x7F | 0x80 for shift in (0, 7, 14, 21)), size >> 28]
+        encoded += [bytes(header), packed]
+    message.MergeFromString(b"".join(encoded))
+
+
+def _varints(numbers: Ints) -> bytes:
+    """Four bytes each, with seven bits of the number and a flag that another byte follows."""
+    spread = numbers.astype("<u4")
+    for upper_bits in (0xFFFFFF80, 0xFFFF8000, 0xFF800000):
+        spread += spread & upper_bits  # moves those bits up by one
+    return (spread | 0x808080).tobytes()

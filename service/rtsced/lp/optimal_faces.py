@@ -4,21 +4,24 @@ import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats, Ints
 from rtsced.lp.face import Face
-from rtsced.lp.glop import Optimum
-from rtsced.lp.matrices import null_space, product, stack
+from rtsced.lp.glop import Vertex
+from rtsced.lp.matrices import nonzero_rows, null_space, product, stack
 from rtsced.lp.program import Program
 
 
-def primal_face(program: Program, optimum: Optimum) -> tuple[Ints, Face] | None:
-    """The columns that cost nothing to move, and where they may go. None if nowhere."""
+def primal_face(program: Program, optimum: Vertex) -> tuple[Ints, Face] | None:
+    """The columns that can move at no cost, and where they may go. None if there are none."""
     free = np.abs(program.reduced_costs(optimum.duals)) <= PRICE_TOLERANCE
-    columns = np.flatnonzero(free & (program.lower < program.upper))
+    free &= program.lower < program.upper
     held = program.equal | (optimum.duals > PRICE_TOLERANCE)
+    if not (free & ~optimum.basic_columns).any() and (held | optimum.basic_rows).all():
+        return None  # whatever leaves the basis has a price
+    columns = np.flatnonzero(free)
     moves = null_space(program.matrix(np.flatnonzero(held), columns))
-    if not moves.shape[1]:
+    if not len(moving := nonzero_rows(moves)):
         return None
-    rows, values = np.flatnonzero(~held), optimum.values[columns]
-    capped = np.flatnonzero(program.upper[columns] < np.inf)
+    columns, moves, rows = columns[moving], moves[moving], np.flatnonzero(~held)
+    values, capped = optimum.values[columns], np.flatnonzero(program.upper[columns] < np.inf)
     limits = stack(product(program.matrix(rows, columns), moves), -moves, moves[capped])
     room = [
         program.slack(optimum.values)[rows],
@@ -28,29 +31,24 @@ def primal_face(program: Program, optimum: Optimum) -> tuple[Ints, Face] | None:
     return columns, Face(values, moves, limits, np.concatenate(room))
 
 
-def dual_face(program: Program, optimum: Optimum) -> tuple[Ints, Face] | None:
-    """The rows that are tight, and the duals that they may have. None if those are unique."""
-    tight = program.slack(optimum.values) <= MW_TOLERANCE
-    rows = np.flatnonzero(program.equal | tight | (optimum.duals > PRICE_TOLERANCE))
-    can_fall = optimum.values > program.lower + MW_TOLERANCE
-    can_rise = optimum.values < program.upper - MW_TOLERANCE
+def dual_face(
+    program: Program, values: Floats, duals: Floats, wanted: Ints
+) -> tuple[Ints, Face] | None:
+    """The rows whose duals can move, and where they may go. None if none of `wanted` can."""
+    tight = program.slack(values) <= MW_TOLERANCE
+    rows = np.flatnonzero(program.equal | tight | (duals > PRICE_TOLERANCE))
+    can_fall = values > program.lower + MW_TOLERANCE
+    can_rise = values < program.upper - MW_TOLERANCE
     moves = null_space(program.matrix(rows, np.flatnonzero(can_fall & can_rise)).T)
-    if not moves.shape[1]:
+    moving = nonzero_rows(moves)
+    if not len(moving) or not np.isin(rows[moving], wanted).any():
         return None
 
-    # Among twins only the dearest that can fall, and the cheapest that can rise, limit a price.
-    same = program.twin[1:] == program.twin[:-1]
-    last_in, first_out = can_fall & ~can_rise, can_rise & ~can_fall
-    last_in[: len(same)] &= ~(same & can_fall[1 : len(same) + 1])
-    first_out[1 : len(same) + 1] &= ~(same & can_rise[: len(same)])
-    falling, rising = np.flatnonzero(last_in), np.flatnonzero(first_out)
+    # A column on its upper bound must not come to cost more than it earns, nor one on its lower
+    # bound less; and an inequality's dual must not fall below zero.
+    rows, moves, at_bound = rows[moving], moves[moving], np.flatnonzero(can_fall != can_rise)
+    side = np.where(can_fall, 1.0, -1.0)[at_bound]
     signed = np.flatnonzero(~program.equal[rows])
-    limits = stack(
-        product(program.matrix(rows, falling).T, moves),
-        -product(program.matrix(rows, rising).T, moves),
-        -moves[signed],
-    )
-    reduced: Floats = program.reduced_costs(optimum.duals)
-    duals = optimum.duals[rows]
-    room = np.concatenate([-reduced[falling], reduced[rising], duals[signed]])
-    return rows, Face(duals, moves, limits, room)
+    limits = stack(product(program.matrix(rows, at_bound).T, moves) * side[:, None], -moves[signed])
+    room = np.concatenate([-side * program.reduced_costs(duals)[at_bound], duals[rows[signed]]])
+    return rows, Face(duals[rows], moves, limits, room)

@@ -1,106 +1,111 @@
-"""A linear program whose last rows are dense, and are stored once for each site.
+"""A linear program in named blocks of columns and rows.
 
-Many columns (offer blocks) inject at one site, and a transmission row has the same coefficient
-for them all.
+    minimise cost @ x,  with lower <= x <= upper  and each row at most its bound, or equal to it
+
+Most rows are sparse. A transmission row is dense, but it has one coefficient for each *control*
+(a node's injection), however many columns feed that control, so it is stored by control.
 """
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rtsced.arrays import Flags, Floats, Ints, totals
-from rtsced.lp.matrices import Matrix, Triplets, assemble, triplets
+from rtsced.arrays import NO_INTS, Flags, Floats, Ints, totals
+from rtsced.lp.expression import Expression
+from rtsced.lp.glop import Problem, Vertex
+from rtsced.lp.matrices import Matrix, Triplets, assemble, joined
+
+_ROUNDING_NOISE = 1e-13  # a shift factor this small is an exact zero, computed
+
+
+class Name(NamedTuple):
+    kind: str
+    interval: int
+
+
+@dataclass(frozen=True)
+class Block:
+    """The columns, or the rows, that have one name."""
+
+    numbers: Ints
+    owners: Ints  # what each stands for: a position among the resources, the islands and so on
+    keys: Ints  # the same from one interval to the next, so that a basis can be carried over
+
+
+NO_BLOCK = Block(NO_INTS, NO_INTS, NO_INTS)
+
+
+@dataclass(frozen=True)
+class SoftRows:
+    """coefficients @ controls - slope x violation <= bound
+
+    A violation is a column from 0 up, which is in no other kind of row. Rows may share one.
+    """
+
+    coefficients: Floats  # by row and control
+    controls: Expression
+    violations: Ints
+    slopes: Floats
 
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise cost @ x, with each row at most its bound, or equal to it.
-
-    Grow one with `with_columns` and `with_rows`; each new column or row comes after the rest.
-    """
-
+    columns: Mapping[Name, Block]
+    rows: Mapping[Name, Block]
     cost: Floats
     lower: Floats
     upper: Floats
     bound: Floats
     equal: Flags
-    entries: Triplets
-    site: Ints  # of each of the first columns
-    twin: Ints  # likewise; neighbours with one number differ only in bounds and rising cost
-    dense: Floats  # the last rows, by site
-    own_rows: Ints = field(default_factory=lambda: np.zeros(0, np.intp))  # see OwnRows
-
-    @classmethod
-    def over_sites(
-        cls, cost: Floats, lower: Floats, upper: Floats, site: Ints, twin: Ints
-    ) -> "Program":
-        nowhere, nothing = np.zeros(0, np.intp), np.zeros(0)
-        entries, dense = (nowhere, nowhere, nothing), np.zeros((0, site.max(initial=-1) + 1))
-        return cls(cost, lower, upper, nothing, np.zeros(0, bool), entries, site, twin, dense)
-
-    def with_columns(self, cost: Floats, upper: Floats | float) -> "tuple[Program, Ints]":
-        """With further columns, each from 0 to its upper bound; and their numbers."""
-        grown = replace(
-            self,
-            cost=np.concatenate([self.cost, cost]),
-            lower=np.concatenate([self.lower, np.zeros(len(cost))]),
-            upper=np.concatenate([self.upper, np.zeros(len(cost)) + upper]),
-        )
-        return grown, np.arange(len(self.cost), len(grown.cost))
-
-    def with_rows(
-        self,
-        bound: Floats,
-        terms: list[Triplets],
-        *,
-        equal: bool = False,
-        dense: Floats | None = None,
-    ) -> "tuple[Program, Ints]":
-        """With further rows, which `terms` number from 0; and their numbers."""
-        first = len(self.bound)
-        parts = [self.entries, *((row + first, column, value) for row, column, value in terms)]
-        row, column, value = (np.concatenate(part) for part in zip(*parts, strict=True))
-        grown = replace(
-            self,
-            bound=np.concatenate([self.bound, bound]),
-            equal=np.concatenate([self.equal, np.full(len(bound), equal)]),
-            entries=(row, column, value),
-            dense=self.dense if dense is None else dense,
-        )
-        return grown, np.arange(first, len(grown.bound))
-
-    @property
-    def first_dense(self) -> int:
-        return len(self.bound) - len(self.dense)
+    entries: Triplets  # all but the coefficients of the controls
+    soft: tuple[tuple[Ints, SoftRows], ...]  # each with the numbers of its rows
 
     def slack(self, values: Floats) -> Floats:
         row, column, value = self.entries
         slack = self.bound - totals(row, value * values[column], len(self.bound))
-        by_site = totals(self.site, values[: len(self.site)], self.dense.shape[1])
-        slack[self.first_dense :] -= self.dense @ by_site
+        for rows, soft in self.soft:
+            slack[rows] -= soft.coefficients @ soft.controls.variable_part(values)
         return slack
 
     def reduced_costs(self, duals: Floats) -> Floats:
         row, column, value = self.entries
         reduced = self.cost + totals(column, value * duals[row], len(self.cost))
-        reduced[: len(self.site)] += (duals[self.first_dense :] @ self.dense)[self.site]
+        for rows, soft in self.soft:
+            if duals[rows].any():
+                control, column, value = soft.controls.entries
+                by_control = duals[rows] @ soft.coefficients
+                reduced += totals(column, value * by_control[control], len(reduced))
         return reduced
 
-    def matrix(self, rows: Ints, columns: Ints) -> Matrix:
-        """The coefficients at these rows and columns, each given in rising order."""
+    def entries_at(self, rows: Ints, columns: Ints) -> Triplets:
+        """The coefficients, by position in `rows` and `columns`. Those at one place add up."""
         row_at, column_at = np.full(len(self.bound), -1), np.full(len(self.cost), -1)
         row_at[rows], column_at[columns] = np.arange(len(rows)), np.arange(len(columns))
         row, column = row_at[self.entries[0]], column_at[self.entries[1]]
         kept = (row >= 0) & (column >= 0)
-        sparse = row[kept], column[kept], self.entries[2][kept]
+        parts = [(row[kept], column[kept], self.entries[2][kept])]
+        for numbers, soft in self.soft:
+            if (chosen := row_at[numbers] >= 0).any():
+                control, column, value = soft.controls.entries
+                kept = column_at[column] >= 0
+                cells = soft.coefficients[chosen].take(control[kept], axis=1) * value[kept]
+                present = np.abs(cells) > _ROUNDING_NOISE
+                row = np.repeat(row_at[numbers[chosen]], present.sum(axis=1))
+                column = np.broadcast_to(column_at[column[kept]], cells.shape)[present]
+                parts.append((row, column, cells[present]))
+        return joined(parts)
 
-        first = np.searchsorted(rows, self.first_dense)
-        sites = self.site[columns[: np.searchsorted(columns, len(self.site))]]
-        block = self.dense[rows[first:] - self.first_dense][:, sites]
-        if len(rows) * len(columns) <= 4 * block.size:
-            matrix = np.zeros((len(rows), len(columns)))
-            matrix[first:, : len(sites)] = block
-            np.add.at(matrix, sparse[:2], sparse[2])
-            return matrix
-        row, column, value = triplets(block)
-        return assemble([sparse, (row + first, column, value)], len(rows), len(columns))
+    def whole(self) -> Problem:
+        everything = np.arange(len(self.bound)), np.arange(len(self.cost))
+        entries = self.entries_at(*everything) if self.soft else self.entries
+        return Problem(self.cost, self.lower, self.upper, entries, self.bound, self.equal)
+
+    def origin(self) -> Vertex:
+        """Every column at its lower bound, or free at zero, and every row slack."""
+        rows, values = len(self.bound), np.where(self.lower > -np.inf, self.lower, 0)
+        return Vertex(values, np.zeros(rows), np.zeros(len(values), bool), np.ones(rows, bool))
+
+    def matrix(self, rows: Ints, columns: Ints) -> Matrix:
+        return assemble([self.entries_at(rows, columns)], len(rows), len(columns))

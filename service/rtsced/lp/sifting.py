@@ -1,145 +1,177 @@
-"""Solve a large program through small ones.
+"""Solve a program through the part of it that matters, starting from a basis.
 
-GLOP's time grows with the nonzeros, and few of them matter. Most offer blocks are far from the
-margin, most dense rows are slack, and most of the rest are violated so deeply that their dual is
-their penalty. Those are held as they are, GLOP solves what is left, and every assumption is then
-checked against the whole program. The loop ends only at the whole program's optimum.
+GLOP's time grows with the nonzeros that it is given, and nearly all of them lie where a soft row
+meets an injecting column. So it gets only a *working set*:
+
+- the columns that are basic, nearest to the margin, or would gain most by moving. The others are
+  held at their bounds;
+- every sparse row, and the soft rows that are tight or most overloaded. A slack one is left out,
+  and so is one that is violated so deeply that its dual is simply its penalty.
+
+The loop ends only when the optimality conditions of the whole program hold.
 """
 
 import numpy as np
 
-from rtsced.arrays import Flags, Floats, Ints
+from rtsced.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints, totals
 from rtsced.lp import glop
-from rtsced.lp.glop import Optimum
-from rtsced.lp.own_rows import OwnRows
+from rtsced.lp.glop import Vertex
 from rtsced.lp.program import Program
-from rtsced.lp.soft_rows import SoftRows, State
+from rtsced.lp.warm_start import WarmStart
 
-_SMALL_CELLS = 3000  # a program this small is solved whole
-_LEAST_COLUMNS = 150
-_COLUMNS_PER_ROW = 3
-_WRONG_PER_ROW = 6
-_MANY_ROWS = 400
-_MOST_NEW_ROWS = 250
-_MOST_COLUMNS = 1500
-_AT_BOUND = 1e-9
-_LEAST_GAIN = 1e-9
+_SMALL_CELLS = 5000  # a program this small is solved whole, from no basis
+_LEAST_COLUMNS, _COLUMNS_PER_ROW, _MOST_COLUMNS = 300, 12, 3000
+_MOST_NEW_ROWS = 400
+_LARGE_CELLS = 100_000  # a smaller working set is not worth pruning
+_NEAR_MW = 1.0
+_EXACT = 1e-9
 
 
-def solve_whole(program: Program) -> Optimum:
-    rows, columns = np.arange(len(program.bound)), np.arange(len(program.cost))
-    return _solve_part(program, rows, columns, program.lower, np.zeros(len(rows)))
+def solve(program: Program, start: WarmStart | None, may_fail: bool = False) -> Vertex | None:
+    """With `may_fail`, an infeasible program gives None."""
+    soft_rows = sum(len(rows) for rows, _ in program.soft)
+    if len(program.cost) * (soft_rows + 1) <= _SMALL_CELLS:
+        return glop.minimise(program.whole(), may_fail=may_fail)
+    vertex = start.guess(program) if start else solve_without_soft_rows(program, may_fail)
+    return vertex and _WorkingSet(program, vertex, solved=start is None).solve(may_fail)
 
 
-def solve(program: Program, guess: Floats, values: Floats | None = None) -> Optimum:
-    """`guess` has likely duals for the dense rows; a poor one costs only time.
+def solve_without_soft_rows(program: Program, may_fail: bool = False) -> Vertex | None:
+    rows, columns = np.ones(len(program.bound), bool), np.ones(len(program.cost), bool)
+    for numbers, soft in program.soft:
+        rows[numbers] = columns[soft.violations] = False
+    return _solve_part(program, rows, columns, program.origin(), warm=False, may_fail=may_fail)
 
-    `values`, with its duals as the guess, is the optimum from before more dense rows were added.
-    """
-    first = program.first_dense
-    if len(program.site) * (len(program.dense) + 1) <= _SMALL_CELLS:
-        return solve_whole(program)
-    soft, own = SoftRows(program), OwnRows(program)
-    optimum = _start(program, soft, guess) if values is None else Optimum(values, guess)
-    working, enforced = np.zeros(len(program.cost), bool), np.zeros(len(program.dense), bool)
-    best = np.inf
-    while True:
-        state = soft.at(optimum)
-        gain = _gain(program, optimum)
-        gain[soft.column] = -np.inf
-        gain[working] = gain[working].clip(max=0)  # what GLOP left there is within its tolerance
-        if best < np.inf and gain.max() <= _LEAST_GAIN and not (state.wrong & ~enforced).any():
-            return Optimum(state.values, optimum.duals)
-        # Forgetting is safe only after progress. Otherwise the sets grow, so the loop must end.
-        if (cost := float(program.cost @ state.values)) < best - 1e-9 * abs(cost):
-            best, working[:], enforced[:] = cost, False, False
-        enforced |= _most_doubtful(state, enforced, optimum.duals[first:])
-        enforced = soft.completed(enforced, optimum)
-        at_margin = np.abs(gain) <= _LEAST_GAIN
-        gain -= at_margin * own.rent(optimum.duals)  # there only because its own row is full
-        working[_promising(program, state.values, gain, int(enforced.sum()))] = True
-        working = own.with_partners(working, at_margin)
-        working[soft.column[enforced]] = True
 
-        idle = own.idle(working)
-        rows = np.concatenate([np.ones(first, bool), enforced])
-        rows[idle] = False
-        optimum = _solve_part(
-            program, np.flatnonzero(rows), np.flatnonzero(working), state.values, optimum.duals
-        )
-        if len(idle):
-            optimum = own.priced(optimum, idle)
+class _WorkingSet:
+    def __init__(self, program: Program, vertex: Vertex, solved: bool) -> None:
+        """`solved` says that the vertex is GLOP's answer for all columns and the sparse rows."""
+        self.program, self.vertex, self.solved = program, vertex, solved
+        self.soft_rows = np.concatenate([NO_INTS, *(rows for rows, _ in program.soft)])
+        self.violation = np.concatenate([NO_INTS, *(soft.violations for _, soft in program.soft)])
+        self.slope = np.concatenate([NO_FLOATS, *(soft.slopes for _, soft in program.soft)])
+        self.columns = np.full(len(program.cost), solved)
+        self.enforced = np.zeros(len(self.soft_rows), bool)
+        self.bounds_on_cost = -np.inf, np.inf
+
+    def solve(self, may_fail: bool) -> Vertex | None:
+        while not self._is_optimal():
+            # Pruning is safe only after progress. Otherwise the set grows, so the loop must end.
+            if self.solved and self._has_progressed():
+                cells = self.enforced.sum() * self.columns.sum()
+                if cells > _LARGE_CELLS or self.columns.all():
+                    self.columns[:] = self.enforced[:] = False
+            if not self._solve_again(may_fail):
+                return None
+        return self.vertex
+
+    def _is_optimal(self) -> bool:
+        """Price every column and measure every soft row, at the present vertex."""
+        program, vertex, violation = self.program, self.vertex, self.violation
+        self.tight = ~vertex.basic_rows[self.soft_rows]
+        # By row, the violation that it needs, and how far that is above the one that it has.
+        slack = program.slack(vertex.values)
+        self.overload_mw = vertex.values[violation] - slack[self.soft_rows] / self.slope
+        held = self.tight & vertex.basic_columns[violation] & ~self.enforced
+        vertex.values[violation[held]] = self.overload_mw[held]
+        self.excess_mw = self.overload_mw - vertex.values[violation]
+        wrong = np.where(self.tight, self.overload_mw < -_EXACT, self.excess_mw > _EXACT)
+
+        # By column, what moving it off its bound would save per MW; -inf if it cannot move.
+        reduced = program.reduced_costs(vertex.duals)
+        gain = np.where(vertex.values >= program.upper, reduced, -reduced)
+        gain[vertex.basic_columns | (program.lower == program.upper)] = gain[violation] = -np.inf
+        gain[self.columns & (gain > 0)] = 0  # what GLOP left there is within its tolerance
+        self.gain = gain
+
+        if not self.solved:
+            # Bounds have moved since the guess was right, and these must move with them.
+            violated = (slack < -_EXACT) & ~program.equal
+            violated[self.soft_rows] = False
+            self.columns[program.entries[1][violated[program.entries[0]]]] = True
+        return self.solved and not (wrong & ~self.enforced).any() and gain.max() <= _EXACT
+
+    def _has_progressed(self) -> bool:
+        """Whether this vertex narrows what is known of the least cost.
+
+        With every violation as large as its rows need, it is a solution, so its cost is an upper
+        bound. If no held column would gain, its cost as it stands is a lower bound.
+        """
+        cost, values = self.program.cost, self.vertex.values.copy()
+        lower = float(cost @ values) if self.gain.max() <= _EXACT else -np.inf
+        values[self.violation] = 0
+        np.maximum.at(values, self.violation, self.overload_mw)
+        upper, (old_lower, old_upper) = float(cost @ values), self.bounds_on_cost
+        self.bounds_on_cost = max(lower, old_lower), min(upper, old_upper)
+        step = _EXACT * (1 + abs(upper))
+        return lower > old_lower + step or upper < old_upper - step
+
+    def _solve_again(self, may_fail: bool) -> bool:
+        program, vertex = self.program, self.vertex
+        self._enforce_rows()
+        rows = np.ones(len(program.bound), bool)
+        rows[self.soft_rows] = self.enforced
+        left_out, penalty = ~self.enforced, program.cost[self.violation] / self.slope
+        vertex.duals[self.soft_rows[left_out]] = (penalty * self.tight)[left_out]
+        count = min(_LEAST_COLUMNS + _COLUMNS_PER_ROW * int(self.enforced.sum()), _MOST_COLUMNS)
+        while True:
+            self._free_columns(count)
+            whole = bool(self.columns[self.gain > -np.inf].all())
+            if found := _solve_part(
+                program, rows, self.columns, vertex, True, may_fail or not whole
+            ):
+                self.vertex, self.solved = found, True
+            if found or whole:
+                return found is not None
+            count *= 4  # these columns cannot meet the sparse rows
+
+    def _enforce_rows(self) -> None:
+        tight, violated = self.tight, self.vertex.basic_columns[self.violation]
+        deep = violated & (self.overload_mw > _NEAR_MW) & (self._sharing(tight) == 1)
+        near = np.flatnonzero(~tight & ~self.enforced & (self.excess_mw > -_NEAR_MW))
+        self.enforced |= tight & ~deep
+        self.enforced[near[_largest(self.excess_mw[near], _MOST_NEW_ROWS)]] = True
+        # GLOP needs all the tight rows that share a violation, or none of them.
+        self.enforced |= tight & (self._sharing(self.enforced) > 0)
+
+    def _free_columns(self, count: int) -> None:
+        """The basic and the tied, so many that would gain most, and so many that lose least."""
+        basic, gain = self.vertex.basic_columns.copy(), self.gain
+        basic[self.violation[self.tight]] = False
+        self.columns |= basic | (np.abs(gain) <= _EXACT)
+        self.columns[self.violation[self.enforced]] = True
+        for side in (gain > _EXACT, (gain < -_EXACT) & (gain > -np.inf)):
+            candidates = np.flatnonzero(side)
+            self.columns[candidates[_largest(gain[candidates], count)]] = True
+
+    def _sharing(self, marked: Flags) -> Floats:
+        """By row, how many of the marked rows have its violation."""
+        counts: Floats = totals(self.violation, marked, 0)[self.violation]
+        return counts
+
+
+def _largest(scores: Floats, most: int) -> Ints:
+    return np.argpartition(-scores, most)[:most] if len(scores) > most else np.arange(len(scores))
 
 
 def _solve_part(
-    program: Program, rows: Ints, columns: Ints, values: Floats, duals: Floats
-) -> Optimum:
+    program: Program, in_rows: Flags, in_columns: Flags, vertex: Vertex, warm: bool, may_fail: bool
+) -> Vertex | None:
     """With the other columns held at their values, and the other rows priced at their duals."""
-    values, duals = values.copy(), duals.copy()
-    values[columns], duals[rows] = 0, 0
-    part = glop.minimise(
+    rows, columns = np.flatnonzero(in_rows), np.flatnonzero(in_columns)
+    values, duals = np.where(in_columns, 0, vertex.values), np.where(in_rows, 0, vertex.duals)
+    problem = glop.Problem(
         program.reduced_costs(duals)[columns],
         program.lower[columns],
         program.upper[columns],
-        program.matrix(rows, columns),
+        program.entries_at(rows, columns),
         program.slack(values)[rows],
         program.equal[rows],
-        settings=glop.SPARSE if (rows < program.first_dense).sum() > _MANY_ROWS else glop.DUAL,
     )
-    assert part is not None
-    values[columns], duals[rows] = part.values, part.duals
-    return Optimum(values, duals)
-
-
-def _start(program: Program, soft: SoftRows, guess: Floats) -> Optimum:
-    """The best point if the dense rows were priced at the guess. It meets every other row."""
-    first, blocks = program.first_dense, len(program.site)
-    duals = np.concatenate([np.zeros(first), soft.affordable(guess[first:])])
-    kept = np.ones(len(program.cost), bool)
-    kept[soft.column] = False
-    row, column, value = (part[: blocks + 1] for part in program.entries)
-    one_balance = first == 1 and kept.sum() == (row == 0).sum() == blocks
-    if not (one_balance and program.equal[0] and (value[:blocks] < 0).all()):
-        return _solve_part(program, np.arange(first), np.flatnonzero(kept), program.lower, duals)
-
-    # With one balance and nothing else, that point is the merit order.
-    worth = np.empty(blocks)
-    worth[column[:blocks]] = -value[:blocks]
-    price = program.reduced_costs(duals)[:blocks] / worth
-    order = np.argsort(price)
-    size = ((program.upper - program.lower)[:blocks] * worth)[order]
-    loaded = np.cumsum(size)
-    need = -program.slack(program.lower)[0]
-    values = program.lower.copy()
-    values[order] += np.clip(need - (loaded - size), 0, size) / worth[order]
-    duals[0] = price[order[min(np.searchsorted(loaded, need), blocks - 1)]]
-    return Optimum(values, duals)
-
-
-def _most_doubtful(state: State, enforced: Flags, duals: Floats) -> Flags:
-    """The rows in doubt that have a price, and the most overloaded of the others."""
-    chosen = state.in_doubt & (duals > 0)
-    others = np.flatnonzero(state.in_doubt & ~chosen & ~enforced)
-    order = np.lexsort((-state.overload[others], ~state.wrong[others]))
-    chosen[others[order[:_MOST_NEW_ROWS]]] = True
-    return chosen
-
-
-def _gain(program: Program, optimum: Optimum) -> Floats:
-    """By column, what moving it would save per MW."""
-    reduced, values = program.reduced_costs(optimum.duals), optimum.values
-    rising = np.where(values < program.upper - _AT_BOUND, -reduced, -np.inf)
-    falling = np.where(values > program.lower + _AT_BOUND, reduced, -np.inf)
-    return np.maximum(rising, falling)
-
-
-def _promising(program: Program, values: Floats, gain: Floats, rows: int) -> Ints:
-    """The columns that are part loaded, that gain most by moving, or are nearest the margin."""
-    part_loaded = (values > program.lower + _AT_BOUND) & (values < program.upper - _AT_BOUND)
-    wrong = np.flatnonzero(gain > _LEAST_GAIN)
-    if len(wrong) > (most := min(max(_LEAST_COLUMNS, _WRONG_PER_ROW * rows), _MOST_COLUMNS)):
-        wrong = wrong[np.argpartition(-gain[wrong], most)[:most]]
-    most = min(max(_LEAST_COLUMNS, _COLUMNS_PER_ROW * rows), _MOST_COLUMNS, len(program.site))
-    near = np.argpartition(np.abs(gain), most - 1)[:most]
-    marginal = np.flatnonzero(part_loaded & (gain >= -_LEAST_GAIN))
-    return np.concatenate([marginal, wrong, near[gain[near] > -np.inf]])
+    start, settings = (vertex.part(rows, columns), glop.DUAL) if warm else (None, glop.PERTURBED)
+    if (found := glop.minimise(problem, start, settings=settings, may_fail=may_fail)) is None:
+        return None
+    basic_columns, basic_rows = vertex.basic_columns.copy(), vertex.basic_rows.copy()
+    values[columns], basic_columns[columns] = found.values, found.basic_columns
+    duals[rows], basic_rows[rows] = found.duals, found.basic_rows
+    return Vertex(values, duals, basic_columns, basic_rows)

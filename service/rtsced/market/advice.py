@@ -14,11 +14,11 @@ from rtsced_schemas.rules import AdviceRules
 
 Situation = Literal["relief_above_factor", "surrogate_at_factor", "weak_resource_sets_price"]
 
-_SAME_COST = 1e-3  # $/MWh; a small dfax magnifies the solver's noise
+_SAME_COST = 1e-3  # $/MWh
 
 
 @dataclass(frozen=True)
-class Standing:
+class FacilityState:
     """A constraint at or near its target, after the dispatch run."""
 
     overload_mw: float
@@ -35,13 +35,13 @@ class Recommendation:
     penalty_factor: float
 
 
-def recommend(standing: Standing, relief: Relief, rules: AdviceRules) -> Recommendation | None:
-    factor, value = standing.penalty_factor, standing.marginal_value
+def recommend(facility: FacilityState, relief: Relief, rules: AdviceRules) -> Recommendation | None:
+    factor, value = facility.penalty_factor, facility.marginal_value
     material = relief.material(rules.material_dfax)
     next_cost = relief.next_costs()
-    left_below_factor = next_cost < factor - _SAME_COST
+    left_below_factor = next_cost < factor - relief.cost_noise().clip(min=_SAME_COST)
 
-    if not left_below_factor.any() and (needed := _dearest_needed(standing, relief, rules)):
+    if not left_below_factor.any() and (needed := _dearest_needed(facility, relief, rules)):
         resource, cost = needed
         # A higher factor also moves the energy price, which may take more than the buffer.
         runs_at = value + (cost - value) * relief.dfax[resource] / relief.net_dfax[resource]
@@ -52,7 +52,7 @@ def recommend(standing: Standing, relief: Relief, rules: AdviceRules) -> Recomme
     last_cost = relief.last_costs()
     sets_price = np.abs(last_cost - value) <= _SAME_COST
     at_factor = value >= factor - _SAME_COST
-    if at_factor and standing.kind != "thermal" and not (left_below_factor & material).any():
+    if at_factor and facility.kind != "thermal" and not (left_below_factor & material).any():
         situation = "surrogate_at_factor"
     elif not at_factor and sets_price.any() and not (sets_price & material).any():
         situation = "weak_resource_sets_price"
@@ -73,14 +73,14 @@ def _buffered(cost: float, rules: AdviceRules) -> float:
 
 
 def _dearest_needed(
-    standing: Standing, relief: Relief, rules: AdviceRules
+    facility: FacilityState, relief: Relief, rules: AdviceRules
 ) -> tuple[int, float] | None:
     """Climb the material relief above the factor until it covers the overload, or ends."""
-    rungs, cost = relief.ladder(relief.room.above, relief.room.below, rules.material_dfax / 2)
-    material = relief.material(rules.material_dfax)[rungs.resource]
-    above = np.flatnonzero(material & (cost > standing.penalty_factor + _SAME_COST))
+    blocks, cost = relief.ladder(relief.range.above, relief.range.below, rules.material_dfax / 2)
+    material = relief.material(rules.material_dfax)[blocks.resource]
+    above = np.flatnonzero(material & (cost > facility.penalty_factor + _SAME_COST))
     if not len(above):
         return None
-    relief_mw = np.cumsum((rungs.mw * np.abs(relief.net_dfax[rungs.resource]))[above])
-    last = above[np.searchsorted(relief_mw[:-1], standing.overload_mw - MW_TOLERANCE)]
-    return int(rungs.resource[last]), float(cost[last])
+    relief_mw = np.cumsum((blocks.mw * np.abs(relief.net_dfax[blocks.resource]))[above])
+    last = above[np.searchsorted(relief_mw[:-1], facility.overload_mw - MW_TOLERANCE)]
+    return int(blocks.resource[last]), float(cost[last])

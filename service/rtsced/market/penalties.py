@@ -8,7 +8,7 @@ from functools import cached_property
 from rtsced.arrays import MW_TOLERANCE
 from rtsced_schemas import M2M, Agreement, Override, PenaltyStep, Rules
 from rtsced_schemas.fields import MarketType, RunName
-from rtsced_schemas.result import PenaltySource, ResultWarning
+from rtsced_schemas.result import PenaltySource
 
 Names = tuple[str, ...]  # what a rule may call a constraint, the most specific first
 
@@ -66,7 +66,7 @@ class RuleBook:
     def __init__(self, rules: Rules, interval_start: datetime, market_type: MarketType) -> None:
         self.rules = rules
         self.day_ahead = market_type == "day_ahead"
-        self.passed_over: dict[str, ResultWarning] = {}
+        self.passed_over: set[str] = set()  # why overrides did not apply
         self._overrides: dict[str, list[Override]] = defaultdict(list)
         for override in rules.overrides:
             if override.in_effect(interval_start) and override.market_type == market_type:
@@ -147,8 +147,7 @@ class RuleBook:
         )
 
     def _pass_over(self, override: Override, name: str, partner: str) -> None:
-        message = (
+        self.passed_over.add(
             f"override {override.id} is not applied to {name}: it is an M2M constraint, and the "
             f"override is not coordinated with {partner}"
         )
-        self.passed_over[message] = ResultWarning(code="uncoordinated_override", message=message)

@@ -1,1 +1,1 @@
-"""A clearing, written out as the published Result."""
+"""A cleared interval, written out as the published Result."""

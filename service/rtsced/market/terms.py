@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsced.arrays import Floats
-from rtsced.grid.grid import Pair
-from rtsced.grid.model import GridModel, positions
+from rtsced.grid.model import BASE, GridModel, Pair, positions
 from rtsced.market.penalties import Names, Penalty, RuleBook
 from rtsced_schemas import M2M, Flowgate, Snapshot
 from rtsced_schemas.fields import ConstraintKind, RunName
@@ -61,17 +60,15 @@ class FacilityTerms:
         self.pairs: dict[Pair, Terms] = {}
         self.known_names: set[str] = set()
         for name in sorted({*tags, *(name for _, name in book.named)}):
-            branch_id, paired, contingency_id = name.partition("|")
-            branch = model.branch_index.get(branch_id)
-            contingency = model.contingency_index.get(contingency_id)
-            if branch is not None and not paired:
-                self.branches[branch] = terms(name)
-            elif branch is not None and contingency is not None:
-                if (own := terms(name, branch_id)) != terms(branch_id):
-                    self.pairs[branch, contingency] = own
-            else:
+            if (pair := model.pair_named(name)) is None:
                 continue
             self.known_names.add(name)
+            branch, contingency = pair
+            branch_id = model.branch_ids[branch]
+            if contingency == BASE:
+                self.branches[branch] = terms(name)
+            elif (own := terms(name, branch_id)) != terms(branch_id):
+                self.pairs[pair] = own
 
         self.control: Floats = np.full(len(model.branch_ids), self.default.control_percent / 100)
         self.relaxes = np.full(len(model.branch_ids), self.default.relaxes)

@@ -1,41 +1,41 @@
-"""One solved interval, with the engine's workings kept for questions."""
+"""One solved interval, with all that lies behind its result kept for questions."""
 
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
-import numpy as np
-
 from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats
-from rtsced.dispatch.prices import supporting_prices
-from rtsced.dispatch.rows import Row
-from rtsced.dispatch.run import Run
-from rtsced.dispatch.standing import Facilities
+from rtsced.clearing.prices import supporting_prices
+from rtsced.clearing.redispatch import Redispatch
 from rtsced.engine import Engine
 from rtsced.explain.actions import Adviser
 from rtsced.explain.margin import SAME_PRICE, Margin
 from rtsced.explain.models import EnergyBasis
-from rtsced.grid.grid import Monitored
-from rtsced.report.constraints import constraint_result
+from rtsced.families.balance import Balance
+from rtsced.families.transmission import Transmission
+from rtsced.model.constraints import Constraint
 from rtsced.report.result import result_of
-from rtsced.report.rounding import number
 from rtsced.runtime import gc_and_blas_threads_paused
 from rtsced_schemas import Advice, ConstraintResult, InputError, Snapshot
 from rtsced_schemas.errors import suggestion
 
 
-class Workings:
+class SolvedInterval:
     def __init__(self, engine: Engine, snapshot: Snapshot) -> None:
         with gc_and_blas_threads_paused():
-            self.clearing = clearing = engine.clear(snapshot)
-            self.result = result_of(clearing)
-        self.interval = clearing.interval
+            self.cleared = cleared = engine.clear(snapshot)
+            self.result = result_of(cleared)
+        self.interval = cleared.interval
+        self.transmission = cleared.family(Transmission)
+        self.imbalance_mw = cleared.family(Balance).imbalance_mw(cleared.dispatch)
         self.adviser = Adviser(self.result)
-        self.facilities = Facilities(clearing)
-        self._dispatch_values = clearing.dispatch.values_by_key()
-        self._pricing_values = clearing.pricing.values_by_key()
-        self.priced = [row for row in clearing.pricing.rows if self.value(row) > PRICE_TOLERANCE]
+        self.redispatch = Redispatch(cleared)
+        # A question about a constraint that no run came near adds it here.
+        self.loadings = {loading.constraint: loading for loading in self.redispatch.loadings}
+        self._is_priced = self.transmission.marginal_values(cleared.pricing) > PRICE_TOLERANCE
+        self.priced = list(compress(self.transmission.constraints, self._is_priced))
         self._facility_values: dict[str, float] = defaultdict(float)
         for row in self.priced:
             self._facility_values[row.penalised_as["pricing"]] += self.value(row)
@@ -45,46 +45,32 @@ class Workings:
         fields = "market", "market_type", "interval_start", "revision"
         return {field: getattr(self.result, field) for field in fields}
 
-    def value(self, row: Row) -> float:
+    def value(self, row: Constraint) -> float:
         """The marginal value in the pricing run."""
-        return self._pricing_values.get(row.key, 0.0)
+        return self.loadings[row].pricing_value
 
-    def facility_value(self, row: Row) -> float:
+    def facility_value(self, row: Constraint) -> float:
         return self._facility_values.get(row.penalised_as["pricing"], 0.0)
 
-    def at_factor(self, row: Row) -> bool:
+    def at_factor(self, row: Constraint) -> bool:
         """Whether its facility's value is its penalty factor, or a step of its curve."""
         value, prices = self.facility_value(row), row.terms.penalty["pricing"].prices
         return value > PRICE_TOLERANCE and any(abs(value - p) <= SAME_PRICE for p in prices)
 
-    def reported(self, row: Row) -> ConstraintResult:
+    def reported(self, row: Constraint) -> ConstraintResult:
         """As the result has it, or would have."""
-        values = self._dispatch_values.get(row.key, 0.0), self.value(row)
-        return constraint_result(self.clearing, row, *map(number, values))
+        return self.loadings[row].result(self.interval.rules.pricing.relaxation_margin_mw)
 
-    def advice_on(self, row: Row) -> Advice | None:
+    def advice_on(self, row: Constraint) -> Advice | None:
         name = row.penalised_as["dispatch"]
         return next((a for a in self.result.advice if a.override_constraint == name), None)
 
     def dfax_at(self, node: int) -> Floats:
-        """Of each priced row. One power flow serves them all."""
-        injection_mw = np.zeros(len(self.interval.node_ids))
-        change = np.zeros(0)
-        if reference := self.interval.reference:
-            shifted = reference.flows(injection_mw)  # what phase shifters drive by themselves
-            injection_mw[node] = 1
-            change = reference.flows(injection_mw) - shifted
-        return np.array(
-            [
-                row.sign * row.source.flow(change)
-                if isinstance(row.source, Monitored)
-                else row.source[node]
-                for row in self.priced
-            ]
-        )
+        """Of each priced row."""
+        return self.transmission.dfax_at(node)[self._is_priced]
 
     def energy_basis(self, island: int) -> EnergyBasis:
-        prices, imbalance_mw = self.clearing.prices, self.clearing.dispatch.imbalance_mw[island]
+        prices, imbalance_mw = self.cleared.prices, self.imbalance_mw[island]
         if not self.interval.live[island]:
             return "none"
         if abs(imbalance_mw) > MW_TOLERANCE:
@@ -94,15 +80,12 @@ class Workings:
 
     @cached_property
     def dispatch_lmp(self) -> Floats:
-        return self._own_lmp(self.clearing.dispatch)
+        return supporting_prices(self.cleared, self.cleared.dispatch).lmp
 
     @cached_property
     def margin(self) -> Margin:
         held = [row for row in self.priced if not self.at_factor(row)]
-        return Margin(self.clearing, self._own_lmp(self.clearing.pricing), held)
-
-    def _own_lmp(self, run: Run) -> Floats:
-        return supporting_prices(self.clearing.transmission, run).lmp
+        return Margin(self.cleared, supporting_prices(self.cleared, self.cleared.pricing).lmp, held)
 
 
 def locate(index: Mapping[str, int], name: str, noun: str) -> int:

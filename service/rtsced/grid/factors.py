@@ -23,39 +23,36 @@ class Factors:
         lower, upper = tril(lu.L, -1, "csc"), triu(lu.U, 1, "csr")
         upper.data *= np.repeat(inverse_diagonal, np.diff(upper.indptr))
         # The ground keeps its slot, after all the others.
-        entry = np.append(lu.perm_r, size).astype(np.uint32)
-        self._exit = np.append(lu.perm_c, size).astype(np.uint32)
-        self.exit_stencil = (self._exit[plus], self._exit[minus], gain)
-        self.solver = (
+        equation_slot = np.append(lu.perm_r, size).astype(np.uint32)
+        self._unknown_slot = np.append(lu.perm_c, size).astype(np.uint32)
+        self._lu = compiled.LU(
             _triangle(lower),
             _triangle(upper),
             inverse_diagonal,
-            (entry[plus], entry[minus], gain),
+            compiled.Ends(equation_slot[plus], equation_slot[minus], gain),
+            compiled.Ends(self._unknown_slot[plus], self._unknown_slot[minus], gain),
         )
 
     def responses(self, branches: Ints, unknowns: Ints) -> Floats:
-        return np.concatenate(self.run(compiled.responses, branches, self._exit[unknowns]))
+        return np.concatenate(self.run(compiled.responses, branches, self._unknown_slot[unknowns]))
 
     def couplings(self, pairs: Ints) -> Floats:
-        return np.concatenate(self.run(compiled.couplings, pairs, self.exit_stencil))
-
-    def reach(self, lost: Ints, allowance: Floats) -> Floats:
-        most: Floats = np.max(self.run(compiled.reach, lost, self.exit_stencil, allowance), axis=0)
-        return most
+        return np.concatenate(self.run(compiled.couplings, pairs))
 
     def run(self, kernel: Callable[..., _Found], items: Ints, *arguments: Any) -> list[_Found]:
         """The kernel's answers for consecutive shares of `items`."""
-        worthwhile = min(len(items) * len(self._exit) // _WORK_PER_THREAD, len(items))
+        worthwhile = min(len(items) * len(self._unknown_slot) // _WORK_PER_THREAD, len(items))
         threads = min(_cores(), _MOST_THREADS, worthwhile)
         if threads <= 1:
-            return [kernel(items, self.solver, *arguments)]
+            return [kernel(items, self._lu, *arguments)]
         with ThreadPoolExecutor(threads) as pool:
             shares = np.array_split(items, threads)
-            return list(pool.map(lambda share: kernel(share, self.solver, *arguments), shares))
+            return list(pool.map(lambda share: kernel(share, self._lu, *arguments), shares))
 
 
-def _triangle(matrix: Any) -> compiled.Triple:
-    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
+def _triangle(matrix: Any) -> compiled.Triangle:
+    starts, slots = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
+    return compiled.Triangle(starts, slots, matrix.data)
 
 
 def _cores() -> int:

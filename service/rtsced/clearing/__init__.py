@@ -1,0 +1,1 @@
+"""From intervals to prices: the runs, their lazy rows, and the order of ties."""

@@ -1,0 +1,91 @@
+"""Each facility after the dispatch run, and the redispatch that could relieve it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats
+from rtsced.clearing.prices import supporting_prices
+from rtsced.families.balance import Balance
+from rtsced.families.fast_start import FastStart
+from rtsced.families.stability import Stability
+from rtsced.families.transmission import Transmission
+from rtsced.market.relief import MarginalResponse, RedispatchRange, Relief
+from rtsced.model.constraints import Constraint
+from rtsced.model.family import ClearedInterval
+from rtsced.model.loading import by_facility
+
+
+class Redispatch:
+    def __init__(self, cleared: ClearedInterval) -> None:
+        self._cleared = cleared
+        self.loadings = cleared.family(Transmission).loadings(cleared.dispatch, cleared.pricing)
+        self.facilities = by_facility(self.loadings)
+
+    def relief(self, constraint: Constraint) -> Relief:
+        """At the dispatch run's prices without its facility's congestion."""
+        facility, without = constraint.penalised_as["dispatch"], self._site_lmp.copy()
+        for loading in self.facilities.get(facility, ()):
+            if loading.dispatch_value:
+                without += loading.dispatch_value * loading.constraint.dfax
+        dfax = net_dfax = constraint.dfax
+        if facility not in self._held_by_offers:
+            net_dfax = self._marginal_response.net_dfax(dfax)
+        site = self._cleared.interval.resource_site
+        return Relief(self.range, dfax[site], net_dfax[site], without[site])
+
+    @cached_property
+    def range(self) -> RedispatchRange:
+        cleared, interval, dispatch = self._cleared, self._cleared.interval, self._cleared.dispatch
+        fleet, fast_start, mw = interval.fleet, cleared.family(FastStart), dispatch.mw
+        can_start = fast_start.capable & ~fleet.online
+        ceiling_mw = np.where(can_start, fleet.top_mw, dispatch.output_range.high_mw)
+        ceiling_mw = np.minimum(ceiling_mw, fleet.max_mw - dispatch.reserve_mw)
+        for group in cleared.family(Stability).enforced:
+            if group.binds(dispatch):
+                ceiling_mw[group.members] = mw[group.members]
+        # Out of balance, an online resource that moved would only widen the gap.
+        out_of_balance = np.abs(cleared.family(Balance).imbalance_mw(dispatch)) > MW_TOLERANCE
+        stuck = fleet.online & out_of_balance[interval.resource_island]
+        return RedispatchRange(
+            fleet,
+            mw,
+            np.where(stuck, mw, dispatch.output_range.low_mw),
+            np.where(stuck, mw, ceiling_mw),
+            fast_start.cost_per_hour,
+        )
+
+    @cached_property
+    def _held_by_offers(self) -> dict[str, list[Constraint]]:
+        """The priced rows of each facility whose value is set by offers, not by its factor."""
+        held = {}
+        for name, loadings in self.facilities.items():
+            if priced := [each for each in loadings if each.dispatch_value > PRICE_TOLERANCE]:
+                value = sum(each.dispatch_value for each in priced)
+                prices = priced[0].constraint.terms.penalty["dispatch"].prices
+                if all(abs(value - price) > 1e-4 for price in prices):
+                    held[name] = [each.constraint for each in priced]
+        return held
+
+    @cached_property
+    def _marginal_response(self) -> MarginalResponse:
+        interval = self._cleared.interval
+        offers = np.array([self.range.next_up, self.range.next_down])
+        at_price = np.abs(offers - self._site_lmp[interval.resource_site]) < 1e-4
+        part_loaded = at_price.all(axis=0)
+        marginal = part_loaded if part_loaded.any() else at_price.any(axis=0)
+        island = interval.island[interval.sites]
+        delivered = 1 - self._cleared.dispatch.losses.sensitivity[interval.sites]
+        held = [
+            delivered * (island == each) for each in np.unique(interval.resource_island[marginal])
+        ]
+        held += [each.dfax for constraints in self._held_by_offers.values() for each in constraints]
+        return MarginalResponse(
+            np.array(held).reshape(len(held), len(island)),
+            np.unique(interval.resource_site[marginal]),
+        )
+
+    @cached_property
+    def _site_lmp(self) -> Floats:
+        cleared = self._cleared
+        return supporting_prices(cleared, cleared.dispatch).lmp[cleared.interval.sites]

@@ -1,0 +1,105 @@
+"""The one published answer, where the LP has many: the families' preferences, rank by rank."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from rtsced.arrays import NO_INTS, Floats, Ints
+from rtsced.lp.face import Face
+from rtsced.lp.glop import Vertex
+from rtsced.lp.matrices import assemble
+from rtsced.lp.optimal_faces import dual_face, primal_face
+from rtsced.lp.program import Program
+from rtsced.model.interval_model import IntervalModel
+from rtsced.model.ties import Even, Least, Lowest, MwTie, Preference, PriceTie
+
+
+class MwTies:
+    """Settled in two goes, since screening needs only the injections, and may start it all over."""
+
+    def __init__(self, models: Sequence[IntervalModel], program: Program, optimum: Vertex) -> None:
+        self._values = optimum.values
+        found = primal_face(program, optimum)
+        self._tie = found and _Tie(*found, optimum.values)
+        self._ranks = _by_rank(models, MwTie) if found else []
+        self._injecting = np.concatenate([model.injection_mw.entries[1] for model in models])
+
+    def settle_injections(self) -> Floats:
+        while self._tie and self._ranks and self._tie.can_move(self._injecting):
+            self._tie.pursue(self._ranks.pop(0), self._values)
+        return self._tie.settled() if self._tie else self._values
+
+    def settle_all(self) -> Floats:
+        while self._tie and self._ranks:
+            self._tie.pursue(self._ranks.pop(0), self._values)
+        return self.settle_injections()
+
+
+def settle_prices(
+    models: Sequence[IntervalModel], program: Program, values: Floats, duals: Floats
+) -> Floats:
+    ranks = _by_rank(models, PriceTie)
+    published = np.concatenate([NO_INTS, *(each.members for rank in ranks for each in rank)])
+    if (found := dual_face(program, values, duals, published)) is None:
+        return duals
+    tie = _Tie(*found, duals)
+    for rank in ranks:
+        tie.pursue(rank, values)
+    return tie.settled()
+
+
+def _by_rank(
+    models: Sequence[IntervalModel], ranks: Iterable[MwTie | PriceTie]
+) -> list[list[Preference]]:
+    stated = [pair for model in models for pair in model.preferences]
+    return [[preference for own, preference in stated if own is rank] for rank in ranks]
+
+
+class _Tie:
+    """A face over some of a program's columns, or rows, addressed by their numbers in it."""
+
+    def __init__(self, members: Ints, face: Face, figures: Floats) -> None:
+        self._members, self._face, self._figures = members, face, figures
+        self._position = np.full(len(figures), -1)
+        self._position[members] = np.arange(len(members))
+
+    def can_move(self, chosen: Ints) -> bool:
+        return bool(self._face.moving()[self._among(chosen)].any())
+
+    def pursue(self, preferences: list[Preference], column_values: Floats) -> None:
+        if least := [each.members for each in preferences if isinstance(each, Least)]:
+            self._minimise(np.concatenate(least))
+        for each in preferences:
+            if isinstance(each, Lowest):
+                dual = each.members
+                if not self._minimise(dual) and not self._minimise(dual, sign=-1):
+                    self._minimise(dual, floor=each.last_resort(column_values))
+        self._spread([each for each in preferences if isinstance(each, Even)])
+
+    def settled(self) -> Floats:
+        figures = self._figures.copy()
+        figures[self._members] = self._face.values
+        return figures
+
+    def _among(self, chosen: Ints) -> Ints:
+        position = self._position[chosen]
+        return position[position >= 0]
+
+    def _minimise(self, chosen: Ints, sign: int = 1, floor: float | None = None) -> bool:
+        """Minimise the sum of the chosen. False if it falls without end."""
+        if not len(position := self._among(chosen)):
+            return True
+        objective = np.zeros(len(self._members))
+        objective[position] = sign
+        return self._face.minimise(objective, floor)
+
+    def _spread(self, preferences: list[Even]) -> None:
+        parts, levels = [], 0
+        for each in preferences:
+            position = self._position[each.members]
+            if len(kept := np.flatnonzero(position >= 0)):
+                used, level = np.unique(each.level[kept], return_inverse=True)
+                parts.append((levels + level, position[kept], each.scale[kept]))
+                levels += len(used)
+        if parts:
+            self._face.spread(assemble(parts, levels, len(self._members)))

@@ -1,1 +1,0 @@
-"""One interval: the LP, the dispatch and pricing runs, and the prices."""

@@ -1,0 +1,128 @@
+"""Power balance. In each live island:
+
+    sum((1 - loss sensitivity) x (injection - load)) + shortage - surplus = loss offset
+
+The row's dual is the island's energy price. Shortage and surplus are fixed before the costs are
+minimised, so that balance is never traded for relief or for reserves.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from rtsced.arrays import MW_TOLERANCE, Floats, Ints
+from rtsced.families.offers import offer_cap
+from rtsced.lp import sifting
+from rtsced.lp.expression import Expression
+from rtsced.model.family import ClearedInterval, Family, Report, some_of
+from rtsced.model.interval_model import IntervalModel
+from rtsced.model.solution import Solution
+from rtsced.model.ties import Lowest, PriceTie
+from rtsced.rounding import listed, number, rounded
+
+BALANCE = "balance"
+SHORTAGE = "shortage"
+SURPLUS = "surplus"
+
+
+class Balance(Family):
+    def add_rows(self, model: IntervalModel) -> None:
+        """The imbalance is set to the least that the columns' own bounds allow.
+
+        That is the least there can be. If other rows rule it out, see `allow_least_imbalance`.
+        """
+        interval, losses = self.interval, model.losses
+        islands, delivered = np.arange(len(interval.island_ids)), 1 - losses.sensitivity
+        demand_mw = interval.by_island(delivered * interval.load_mw) + losses.offset_mw
+        supply_mw = model.injection_mw * delivered[interval.sites]
+        supply_mw = supply_mw.total_by(interval.island[interval.sites], len(islands))
+        least_mw, most_mw = supply_mw.extremes(model.lp.lower, model.lp.upper)
+
+        def fixed(kind: str, mw: Floats) -> Expression:
+            mw = np.maximum(mw, 0)
+            return Expression.of(model.add_columns(kind, islands, cost=0.0, lower=mw, upper=mw))
+
+        supply_mw += fixed(SHORTAGE, demand_mw - most_mw) - fixed(SURPLUS, least_mw - demand_mw)
+        live = interval.islands_by_load()
+        rows = model.add_rows(BALANCE, live, (-supply_mw + demand_mw)[live], equal=True)
+        for row, island in zip(rows[:, None], live.tolist(), strict=True):
+            last_resort = partial(self._dearest_running, model, island)
+            model.prefer(PriceTie.LOWEST_ENERGY_PRICE, Lowest(row, last_resort))
+
+    def _dearest_running(self, model: IntervalModel, island: int, values: Floats) -> float:
+        """The energy price of an island in which nothing can move."""
+        fleet, mw = self.interval.fleet, model.output_mw.at(values)
+        online = fleet.online & (self.interval.resource_island == island)
+        running = online & (np.abs(mw) > MW_TOLERANCE)
+        dearest = fleet.offer_at(mw)[running if running.any() else online].max()
+        return float(min(dearest, offer_cap(self.interval, model.run))) * model.weight
+
+    def imbalance_mw(self, solution: Solution) -> Floats:
+        """By island; positive in a shortage."""
+        islands = len(self.interval.island_ids)
+        return solution.values(SHORTAGE, islands) - solution.values(SURPLUS, islands)
+
+    def energy_prices(self, solution: Solution) -> Floats:
+        """By island, before any shortage or surplus rule; NaN in a dead one."""
+        live = self.interval.live
+        return np.where(live, solution.duals(BALANCE, len(live)), np.nan)
+
+    def report(self, cleared: ClearedInterval, report: Report) -> None:
+        interval, dispatch = self.interval, cleared.dispatch
+        imbalance_mw, losses = self.imbalance_mw(dispatch), dispatch.losses
+        variable_losses_mw = losses.sensitivity * interval.net_injection_mw(dispatch.site_mw)
+        columns = {
+            "load_mw": interval.by_island(interval.load_mw),
+            "energy_price": cleared.prices.island_energy,
+            "uncapped_energy_price": cleared.prices.island_uncapped,
+            "shortage_mw": np.where(imbalance_mw > MW_TOLERANCE, imbalance_mw, 0),
+            "surplus_mw": np.where(imbalance_mw < -MW_TOLERANCE, -imbalance_mw, 0),
+            "losses_mw": losses.offset_mw + interval.by_island(variable_losses_mw),
+        }
+        rows = zip(interval.island_ids, *map(listed, columns.values()), strict=True)
+        islands = [dict(zip(("id", *columns), row, strict=True)) for row in rows]
+        report.fields["islands"] = sorted(islands, key=itemgetter("id"))
+        main: dict[str, Any] = next((islands[island] for island in interval.islands_by_load()), {})
+        for field in ("energy_price", "uncapped_energy_price"):
+            report.fields[field] = main.get(field)
+        for field in ("shortage_mw", "surplus_mw", "losses_mw"):
+            report.fields[field] = number(sum(island[field] for island in islands))
+        for solution in cleared.solutions:
+            prices = rounded(self.energy_prices(solution)).tolist()
+            report.proofs[solution.run]["energy_prices"] = {
+                interval.island_ids[island]: prices[island]
+                for island in np.flatnonzero(interval.live)
+            }
+        self._warn(imbalance_mw, report)
+
+    def _warn(self, imbalance_mw: Floats, report: Report) -> None:
+        ids = self.interval.island_ids
+        if dead := [ids[island] for island in np.flatnonzero(~self.interval.live)]:
+            message = f"islands with no online resource have no prices: {some_of(dead)}"
+            report.warn("dead_island", message)
+        for island in np.flatnonzero(np.abs(imbalance_mw) > MW_TOLERANCE):
+            code = "shortage" if imbalance_mw[island] > 0 else "surplus"
+            message = f"island {ids[island]} has a {code} of {abs(imbalance_mw[island]):.3f} MW"
+            report.warn(code, message)
+
+
+def allow_least_imbalance(models: Sequence[IntervalModel]) -> None:
+    """For a program that has no solution: fix each interval's imbalance, in time order, at the
+    least that gives it one. A stability limit, for example, can keep supply from its balance."""
+    lp = models[0].lp
+    imbalances: list[Ints] = [
+        np.concatenate([model.columns(kind).numbers for kind in (SHORTAGE, SURPLUS)])
+        for model in models
+    ]
+    for columns in imbalances:
+        lp.set_bounds(columns, lp.lower[columns], np.full(len(columns), np.inf))
+    for columns in imbalances:
+        cost = np.zeros(len(lp.cost))
+        cost[columns] = 1
+        least = sifting.solve_without_soft_rows(replace(lp.build(), cost=cost))
+        assert least is not None
+        lp.set_bounds(columns, least.values[columns], least.values[columns])

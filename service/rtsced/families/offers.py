@@ -1,0 +1,74 @@
+"""Energy offers: each block is a column, at its price.
+
+    output = fixed part + sum(blocks),    low <= output <= high
+
+The range is kept by the blocks' bounds, so it needs no row. What cannot move is the fixed part.
+In the pricing run no price is above the offer cap.
+"""
+
+import numpy as np
+
+from rtsced.arrays import MW_TOLERANCE, totals
+from rtsced.lp.expression import Expression
+from rtsced.model.family import ClearedInterval, Family, Report
+from rtsced.model.interval import Interval
+from rtsced.model.interval_model import IntervalModel
+from rtsced.model.solution import Solution
+from rtsced.model.ties import MwTie
+from rtsced.rounding import listed, rounded
+from rtsced_schemas.fields import RunName
+
+BLOCK = "offer block"
+
+
+def offer_cap(interval: Interval, run: RunName) -> float:
+    return interval.rules.pricing.offer_cap if run == "pricing" else np.inf
+
+
+class Offers(Family):
+    def add_columns(self, model: IntervalModel) -> None:
+        interval, fleet = self.interval, self.interval.fleet
+        low_mw, high_mw = model.output_range.low_mw, model.output_range.high_mw
+        blocks = fleet.blocks(np.minimum(fleet.min_mw, low_mw), np.maximum(fleet.top_mw, high_mw))
+        blocks = blocks.capped_and_joined(offer_cap(interval, model.run))
+        lower, upper = blocks.below(low_mw), blocks.below(high_mw)
+        movable = np.flatnonzero(upper > lower)
+        resource, lower = blocks.resource[movable], lower[movable]
+        columns = model.add_columns(
+            BLOCK,
+            resource,
+            cost=blocks.price[movable],
+            lower=lower,
+            upper=upper[movable],
+            keys=fleet.keys(resource, blocks.number[movable]),
+        )
+        fixed_mw = low_mw - totals(resource, lower, len(fleet))
+        output_mw = Expression.of(columns).total_by(resource, len(fleet)) + fixed_mw
+        model.output_mw += output_mw
+        model.injection_mw += output_mw.total_by(interval.resource_site, len(interval.sites))
+        size_mw = (blocks.end_mw - blocks.start_mw)[movable]
+        model.prefer_even_loading(MwTie.EVEN_OFFERS, columns, size_mw)
+
+    def needs_pricing_run(self, dispatch: Solution) -> bool:
+        fleet = self.interval.fleet
+        return bool(
+            (fleet.dearest_offer()[fleet.online] > offer_cap(self.interval, "pricing")).any()
+        )
+
+    def report(self, cleared: ClearedInterval, report: Report) -> None:
+        fleet, dispatch_mw = self.interval.fleet, rounded(cleared.dispatch.mw)
+        report.fields["production_cost"] = round(fleet.production_cost(cleared.dispatch.mw), 2)
+        report.resources["id"], report.resources["mw"] = fleet.ids, dispatch_mw.tolist()
+        report.resources["lmp"] = listed(report.lmp[self.interval.resource_node])
+        if cleared.pricing is not cleared.dispatch:
+            mw = rounded(cleared.pricing.mw)
+            report.proofs["pricing"]["mw"] = fleet.by_id(mw, mw != dispatch_mw)
+        if cleared.lossless:
+            mw = rounded(cleared.lossless.mw)
+            report.fields["lossless_mw"] = fleet.by_id(mw, mw != 0)
+        for r in np.flatnonzero(fleet.online & (fleet.top_mw < fleet.max_mw - MW_TOLERANCE)):
+            report.warn(
+                "offer_below_max",
+                f"{fleet.ids[r]} offers only {fleet.top_mw[r]:g} MW of its max_mw of "
+                f"{fleet.max_mw[r]:g}; its output stops there",
+            )

@@ -1,0 +1,40 @@
+"""Ramp limits, as a narrower range of output.
+
+    initial - ramp down x minutes <= output <= initial + ramp up x minutes
+
+They outrank the economic range: a resource that cannot reach it moves toward it at full rate.
+"""
+
+import numpy as np
+
+from rtsced.market.fleet import OutputRange
+from rtsced.model.family import ClearedInterval, Family, Report
+from rtsced.model.interval import Interval
+from rtsced.model.interval_model import IntervalModel
+
+
+class Ramps(Family):
+    def __init__(self, interval: Interval) -> None:
+        super().__init__(interval)
+        fleet, minutes = interval.fleet, interval.snapshot.interval_minutes
+        # NaN, for a missing rate or initial_mw or an offline resource, turns into no limit.
+        initial_mw = np.where(fleet.online, fleet.initial_mw, np.nan)
+        lowest_mw = initial_mw - fleet.field("ramp_down_mw_per_min") * minutes
+        highest_mw = initial_mw + fleet.field("ramp_up_mw_per_min") * minutes
+        self._reach_mw = np.fmax(lowest_mw, -np.inf), np.fmin(highest_mw, np.inf)
+
+    def limit_output(self, model: IntervalModel) -> OutputRange:
+        wanted = model.output_range
+        return OutputRange(
+            wanted.low_mw.clip(*self._reach_mw), wanted.high_mw.clip(*self._reach_mw)
+        )
+
+    def report(self, cleared: ClearedInterval, report: Report) -> None:
+        fleet, reachable = self.interval.fleet, cleared.dispatch.output_range
+        for r in np.flatnonzero(fleet.out_of_range(reachable)):
+            report.warn(
+                "ramp_outside_range",
+                f"{fleet.ids[r]} cannot ramp into its range of {fleet.min_mw[r]:g} to "
+                f"{fleet.top_mw[r]:g} MW; it moves toward it at full rate, to "
+                f"{reachable.low_mw[r]:g} MW",
+            )

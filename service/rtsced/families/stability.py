@@ -1,0 +1,130 @@
+"""Stability limits on groups of resources.
+
+    sum over the group of (output + reserves) <= limit        for each real_power limit
+
+A limit below what its group can ramp down to is held at that floor. Its dual is part of no LMP.
+"""
+
+from dataclasses import dataclass
+from operator import attrgetter
+
+import numpy as np
+
+from rtsced.arrays import MW_TOLERANCE, Floats, Ints
+from rtsced.market.fleet import OutputRange
+from rtsced.model.family import ClearedInterval, Family, Report
+from rtsced.model.interval import Interval
+from rtsced.model.interval_model import IntervalModel
+from rtsced.model.solution import Solution
+from rtsced.model.ties import Even, PriceTie
+from rtsced.rounding import number, rounded
+from rtsced_schemas import StabilityLimit
+from rtsced_schemas.result import StabilityResult
+
+LIMIT = "stability limit"
+
+
+@dataclass(frozen=True)
+class Group:
+    limit: StabilityLimit
+    members: Ints
+
+    @property
+    def enforced(self) -> bool:
+        return self.limit.kind == "real_power"
+
+    def limit_mw(self, reachable: OutputRange) -> float:
+        floor_mw = reachable.low_mw[self.members].sum() if self.enforced else -np.inf
+        return float(max(self.limit.limit_mw, floor_mw))
+
+    def binds(self, dispatch: Solution) -> bool:
+        used_mw = (dispatch.mw[self.members] + dispatch.reserve_mw[self.members]).sum()
+        full = used_mw >= self.limit_mw(dispatch.output_range) - MW_TOLERANCE
+        return self.enforced and bool(full)
+
+    def reductions_mw(self, dispatch: Solution, forgone_mw: Floats) -> Floats:
+        """By member, the MW that earn no lost opportunity cost."""
+        if self.binds(dispatch):
+            return forgone_mw[self.members]
+        taken_off = self.limit.reductions_mw if self.limit.kind == "station" else None
+        return np.array([(taken_off or {}).get(name, 0.0) for name in sorted(self.limit.resources)])
+
+
+class Stability(Family):
+    def __init__(self, interval: Interval) -> None:
+        super().__init__(interval)
+        self.groups = [
+            Group(limit, np.sort([interval.fleet.index[name] for name in limit.resources]))
+            for limit in sorted(interval.snapshot.stability_limits, key=attrgetter("id"))
+        ]
+        self.enforced = [group for group in self.groups if group.enforced]
+
+    def add_rows(self, model: IntervalModel) -> None:
+        if not (count := len(self.enforced)):
+            return
+        limits, reachable = np.arange(count), (model.dispatch or model).output_range
+        members = np.concatenate([group.members for group in self.enforced])
+        of_member = np.repeat(limits, [len(group.members) for group in self.enforced])
+        used_mw = (model.output_mw + model.reserve_mw)[members].total_by(of_member, count)
+        limit_mw = np.array([group.limit_mw(reachable) for group in self.enforced])
+        rows = model.add_rows(LIMIT, limits, used_mw - limit_mw)
+        model.prefer(PriceTie.EVEN_STABILITY_PRICES, Even(rows, np.ones(count), limits))
+
+    def prices(self, solution: Solution) -> Floats:
+        """By enforced limit."""
+        return np.maximum(solution.duals(LIMIT, len(self.enforced)), 0)
+
+    def report(self, cleared: ClearedInterval, report: Report) -> None:
+        ids = [group.limit.id for group in self.enforced]
+        for solution in cleared.solutions:
+            prices = rounded(self.prices(solution)).tolist()
+            report.proofs[solution.run]["stability_prices"] = dict(zip(ids, prices, strict=True))
+
+        report.fields["stability_limits"] = []
+        reduction_mw = np.zeros(len(self.interval.fleet))
+        if self.groups:
+            reduction_mw = rounded(self._report_limits(cleared.dispatch, report))
+        report.resources["stability_reduction_mw"] = reduction_mw.tolist()
+        report.resources["lost_opportunity_excluded"] = (reduction_mw > 0).tolist()
+
+    def _report_limits(self, dispatch: Solution, report: Report) -> Floats:
+        """Returns by resource the MW that earn no lost opportunity cost."""
+        fleet, lmp = self.interval.fleet, report.lmp[self.interval.resource_node]
+        forgone_mw = (fleet.economic_mw(lmp, dispatch.output_range) - dispatch.mw).clip(min=0)
+        held_back_mw, taken_off_mw = np.zeros((2, len(fleet)))
+        for group in self.groups:
+            members, reductions_mw = group.members, group.reductions_mw(dispatch, forgone_mw)
+            if group.enforced:  # two limits on one resource hold back the same MW
+                held_back_mw[members] = np.maximum(held_back_mw[members], reductions_mw)
+            else:
+                taken_off_mw[members] += reductions_mw
+            limit_mw = group.limit_mw(dispatch.output_range)
+            reduced = int((reductions_mw > MW_TOLERANCE).sum())
+            report.fields["stability_limits"].append(
+                StabilityResult(
+                    id=group.limit.id,
+                    kind=group.limit.kind,
+                    limit_mw=number(limit_mw),
+                    binding=group.binds(dispatch) or reduced > 0,
+                    resources_reduced=reduced,
+                    reduction_mw=number(reductions_mw.sum()),
+                )
+            )
+            _warn(group.limit, limit_mw, report)
+        reduction_mw: Floats = held_back_mw + taken_off_mw
+        return reduction_mw
+
+
+def _warn(limit: StabilityLimit, enforced_mw: float, report: Report) -> None:
+    if enforced_mw > limit.limit_mw + MW_TOLERANCE:
+        report.warn(
+            "stability_floor",
+            f"stability limit {limit.id} of {limit.limit_mw:g} MW is held at "
+            f"{enforced_mw:g} MW, the least that its resources can ramp down to",
+        )
+    if limit.reductions_mw and limit.kind != "station":
+        report.warn(
+            "reductions_not_counted",
+            f"the reductions_mw of stability limit {limit.id} are not counted: they apply to "
+            f"station limits, and it is a {limit.kind} limit",
+        )

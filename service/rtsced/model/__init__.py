@@ -1,0 +1,1 @@
+"""The market as a linear program: its intervals, the run being built, and the answer."""

@@ -1,0 +1,104 @@
+"""What a family of variables and constraints can do, and what it has to work with."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from rtsced.arrays import Floats
+from rtsced.market.fleet import OutputRange
+from rtsced.model.interval import Interval
+from rtsced.model.interval_model import IntervalModel
+from rtsced.model.solution import Solution
+from rtsced_schemas.fields import RunName
+
+_Family = TypeVar("_Family", bound="Family")
+_MOST_NAMED = 5
+
+
+class Family:
+    """One instance serves all the runs of one interval. It overrides only the steps that it needs.
+
+    A run takes every family through one step before it starts the next.
+    """
+
+    def __init__(self, interval: Interval) -> None:
+        self.interval = interval
+
+    def limit_output(self, model: IntervalModel) -> OutputRange:
+        """Where each resource may run, given `model.output_range` from the families before it."""
+        return model.output_range
+
+    def add_columns(self, model: IntervalModel) -> None:
+        """Add columns, and put them into the model's expressions."""
+
+    def add_rows(self, model: IntervalModel) -> None:
+        """Add rows, now that the expressions are complete."""
+
+    def add_lazy_rows(self, model: IntervalModel, solution: Solution) -> None:
+        """Add the rows left out so far that these injections reach or violate."""
+
+    def needs_pricing_run(self, dispatch: Solution) -> bool:
+        """Whether this family could make the pricing run differ from the dispatch run."""
+        return False
+
+    def report(self, cleared: "ClearedInterval", report: "Report") -> None:
+        """Add its part of the result."""
+
+
+@dataclass(frozen=True)
+class FormulatedInterval:
+    """An interval, with an instance of each family. A horizon is a sequence of these."""
+
+    interval: Interval
+    families: tuple[Family, ...]
+
+    def family(self, kind: type[_Family]) -> _Family:
+        return next(family for family in self.families if isinstance(family, kind))
+
+
+@dataclass(frozen=True)
+class Prices:
+    """NaN in a dead island."""
+
+    island_energy: Floats
+    island_uncapped: Floats
+    energy: Floats  # by node, as are the rest
+    congestion: Floats
+    loss: Floats
+
+    @property
+    def lmp(self) -> Floats:
+        return self.energy + self.congestion + self.loss
+
+
+@dataclass(frozen=True)
+class ClearedInterval(FormulatedInterval):
+    """MW come from the dispatch run, and prices from the pricing run."""
+
+    dispatch: Solution
+    pricing: Solution  # the dispatch run itself, where a pricing run could not differ
+    lossless: Solution | None  # where losses had to be linearised at a first dispatch
+    prices: Prices
+
+    @property
+    def solutions(self) -> list[Solution]:
+        return [self.dispatch] if self.pricing is self.dispatch else [self.dispatch, self.pricing]
+
+
+@dataclass
+class Report:
+    """The result, while the families fill it in. Keys are the result's own field names."""
+
+    lmp: Floats  # by node, as published
+    proofs: dict[RunName, dict[str, Any]]
+    fields: dict[str, Any] = field(default_factory=dict)
+    resources: dict[str, list[Any]] = field(default_factory=dict)  # a value for each resource
+    warnings: set[tuple[str, str]] = field(default_factory=set)
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.add((code, message))
+
+
+def some_of(names: list[str]) -> str:
+    """The first few, for a warning."""
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more

@@ -1,0 +1,122 @@
+"""A snapshot placed on its grid and under its rules, as arrays in the order of the ids."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsced.arrays import Flags, Floats, Ints, totals
+from rtsced.grid import losses
+from rtsced.grid.grid import Grid
+from rtsced.grid.model import index_of, positions
+from rtsced.grid.reference import Reference
+from rtsced.market.fleet import Fleet
+from rtsced.market.penalties import RuleBook
+from rtsced_schemas import Rules, Snapshot
+
+SYSTEM = "SYSTEM"  # the one island, where there is no network
+
+
+@dataclass(frozen=True)
+class Interval:
+    snapshot: Snapshot
+    rules: Rules  # as of the interval's start
+    rule_book: RuleBook
+    grid: Grid | None
+    reference: Reference | None
+    fleet: Fleet
+
+    node_ids: list[str]
+    node_index: Mapping[str, int]
+    load_mw: Floats  # by node, as are the next two
+    initial_load_mw: Floats
+    island: Ints
+    island_ids: list[str]
+    live: Flags  # by island: it has an online resource
+    sites: Ints  # the nodes at which the dispatch can inject
+    resource_node: Ints
+    resource_site: Ints
+    resource_island: Ints
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, grid: Grid | None, rules: Rules) -> "Interval":
+        if grid:
+            node_ids, node_index = grid.model.node_ids, grid.model.node_index
+            island = grid.topology.island
+            island_ids = [node_ids[root] for root in grid.topology.roots]
+        else:
+            node_ids = _named_nodes(snapshot)
+            node_index = index_of(node_ids)
+            island, island_ids = np.zeros(len(node_ids), np.intp), [SYSTEM]
+
+        load_mw = initial_load_mw = by_node(node_index, snapshot.loads, "loads")
+        if snapshot.initial_loads is not None:
+            initial_load_mw = by_node(node_index, snapshot.initial_loads, "initial_loads")
+        fleet = Fleet(snapshot)
+        resource_node = fleet.nodes_in(node_index)
+        sites, resource_site = np.unique(resource_node, return_inverse=True)
+        live = np.zeros(len(island_ids), bool)
+        live[island[resource_node[fleet.online]]] = True
+        rules = rules.as_of(snapshot.interval_start, snapshot.created_at)
+        return cls(
+            snapshot=snapshot,
+            rules=rules,
+            rule_book=RuleBook(rules, snapshot.interval_start, snapshot.market_type),
+            grid=grid,
+            reference=Reference(grid.topology, load_mw, live) if grid else None,
+            fleet=fleet,
+            node_ids=node_ids,
+            node_index=node_index,
+            load_mw=load_mw,
+            initial_load_mw=initial_load_mw,
+            island=island,
+            island_ids=island_ids,
+            live=live,
+            sites=sites,
+            resource_node=resource_node,
+            resource_site=resource_site,
+            resource_island=island[resource_node],
+        )
+
+    def by_island(self, by_node: Floats) -> Floats:
+        return totals(self.island, by_node, len(self.island_ids))
+
+    def islands_by_load(self) -> Ints:
+        """The live ones, with the most load first."""
+        order = np.argsort(-self.by_island(self.load_mw).round(6), kind="stable")
+        return order[self.live[order]]
+
+    def net_injection_mw(self, site_mw: Floats) -> Floats:
+        """By node."""
+        return totals(self.sites, site_mw, len(self.node_ids)) - self.load_mw
+
+    def initial_injection_mw(self) -> Floats:
+        initial_mw = np.nan_to_num(self.fleet.initial_mw)
+        return totals(self.resource_node, initial_mw, len(self.node_ids)) - self.initial_load_mw
+
+    def supplied_losses(self) -> losses.Losses:
+        """None at all, if the snapshot gives none."""
+        snapshot = self.snapshot
+        sensitivity = by_node(self.node_index, snapshot.loss_sensitivities, "loss_sensitivities")
+        share = self.by_island(np.maximum(self.load_mw, 0)) * self.live
+        if not share.any():
+            share = self.live.astype(float)
+        return losses.supplied(
+            sensitivity * self.live[self.island],
+            snapshot.loss_offset_mw,
+            share / (share.sum() or 1),
+        )
+
+
+def by_node(node_index: Mapping[str, int], values: Mapping[str, float], field: str) -> Floats:
+    vector = np.zeros(len(node_index))
+    nodes = positions(node_index, values, field, "node")
+    vector[nodes] = np.fromiter(values.values(), float, len(values))
+    return vector
+
+
+def _named_nodes(snapshot: Snapshot) -> list[str]:
+    nodes = {resource.node for resource in snapshot.resources}
+    nodes.update(snapshot.loads, snapshot.initial_loads or (), snapshot.loss_sensitivities)
+    nodes.update(*(constraint.dfax for constraint in snapshot.constraints))
+    return sorted(nodes)

@@ -1,0 +1,115 @@
+"""One interval's part of a run's LP, while the families build it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rtsced.arrays import Floats, Ints
+from rtsced.grid.losses import Losses
+from rtsced.lp.builder import ProgramBuilder
+from rtsced.lp.expression import Expression
+from rtsced.lp.program import NO_BLOCK, Block, Name, Program, SoftRows
+from rtsced.lp.warm_start import WarmStart
+from rtsced.market.fleet import OutputRange
+from rtsced.model.interval import Interval
+from rtsced.model.solution import Solution
+from rtsced.model.ties import Even, MwTie, Preference, PriceTie
+from rtsced_schemas.fields import RunName
+
+_SMALLEST_MW = 1e-3  # a smaller block counts as this size in a tie, to keep the LP well scaled
+
+
+@dataclass
+class IntervalModel:
+    """Families meet in the three expressions: columns go into them, and then rows are made of them.
+
+    Costs are given in $/h. The intervals of a horizon share `lp`, and each counts by its length.
+    """
+
+    interval: Interval
+    losses: Losses
+    dispatch: Solution | None  # in the pricing run: the answer of the dispatch run
+    lp: ProgramBuilder
+    position: int  # on the time axis
+    weight: float  # its length, as a multiple of the first interval's
+
+    output_range: OutputRange = field(init=False)
+    output_mw: Expression = field(init=False)  # by resource
+    reserve_mw: Expression = field(init=False)  # by resource
+    injection_mw: Expression = field(init=False)  # by site; a column may inject at several
+    preferences: list[tuple[MwTie | PriceTie, Preference]] = field(default_factory=list)
+    # Set with lazy rows, it asks for another solve and screen, from this basis.
+    forecast: WarmStart | None = None
+
+    def __post_init__(self) -> None:
+        self.output_range = self.interval.fleet.economic_range()
+        self.output_mw = self.reserve_mw = Expression(np.zeros(len(self.interval.fleet)))
+        self.injection_mw = Expression(np.zeros(len(self.interval.sites)))
+
+    @property
+    def run(self) -> RunName:
+        return "pricing" if self.dispatch else "dispatch"
+
+    def add_columns(
+        self,
+        kind: str,
+        owners: Ints,
+        *,
+        cost: Floats | float,
+        upper: Floats | float,
+        lower: Floats | float = 0.0,
+        keys: Ints | None = None,
+    ) -> Ints:
+        """`keys` identify them in the next interval, where the owners' positions may not."""
+        zeros, keys = np.zeros(len(owners)), owners if keys is None else keys
+        return self.lp.add_columns(
+            self._name(kind), owners, keys, zeros + cost * self.weight, zeros + lower, zeros + upper
+        )
+
+    def add_rows(
+        self,
+        kind: str,
+        owners: Ints,
+        at_most_zero: Expression,
+        *,
+        equal: bool = False,
+        keys: Ints | None = None,
+    ) -> Ints:
+        keys = owners if keys is None else keys
+        return self.lp.add_rows(self._name(kind), owners, keys, at_most_zero, equal)
+
+    def add_soft_rows(
+        self, kind: str, owners: Ints, rows: SoftRows, bound: Floats, keys: Ints
+    ) -> Ints:
+        return self.lp.add_soft_rows(self._name(kind), owners, keys, rows, bound)
+
+    def columns(self, kind: str) -> Block:
+        return self.lp.columns.get(self._name(kind), NO_BLOCK)
+
+    def rows(self, kind: str) -> Block:
+        return self.lp.rows.get(self._name(kind), NO_BLOCK)
+
+    def prefer(self, rank: MwTie | PriceTie, preference: Preference) -> None:
+        """Preferences of one rank, from any family or interval, are pursued as one."""
+        self.preferences.append((rank, preference))
+
+    def prefer_even_loading(self, rank: MwTie, columns: Ints, size_mw: Floats) -> None:
+        percent_per_mw = 100 / np.maximum(size_mw, _SMALLEST_MW)
+        self.prefer(rank, Even(columns, percent_per_mw, np.arange(len(columns))))
+
+    def solution(self, program: Program, values: Floats, duals: Floats) -> Solution:
+        return Solution(
+            self.run,
+            self.losses,
+            self.output_range,
+            self.output_mw.at(values),
+            self.reserve_mw.at(values),
+            self.injection_mw.at(values),
+            program,
+            self.position,
+            values,
+            duals / self.weight,
+        )
+
+    def _name(self, kind: str) -> Name:
+        return Name(kind, self.position)

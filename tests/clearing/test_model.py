@@ -1,0 +1,137 @@
+"""What the model offers a new family: one list, a time axis, and columns at several nodes."""
+
+import pkgutil
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from rtsced import Engine, families, verify
+from rtsced.clearing.runs import clear
+from rtsced.families import FAMILIES, transmission
+from rtsced.grid.grid import Grid
+from rtsced.grid.model import GridModel
+from rtsced.lp import glop, sifting
+from rtsced.lp.expression import Expression
+from rtsced.model import angle_form
+from rtsced.model.family import Family
+from rtsced.model.interval import Interval
+from rtsced.report.result import result_of
+from rtsced_schemas import Network, Result, Rules, Snapshot
+from tests.reference import markets
+from tests.reference.test_history import differences
+from tests.support.markets import line, market, unit
+
+
+def modules_of(package):
+    return sorted(module.name for module in pkgutil.iter_modules(package.__path__))
+
+
+def test_every_family_is_listed_once_and_has_a_check_of_the_same_name():
+    for package in (families, verify.families):
+        listed = sorted(each.__module__.rpartition(".")[2] for each in package.FAMILIES)
+        assert listed == modules_of(package) == modules_of(families)
+
+
+def intervals(network, *snapshots, rules=None):
+    grid = network and Grid(GridModel(network), np.zeros(0, int), None)
+    return [Interval.of(snapshot, grid, rules or Rules()) for snapshot in snapshots]
+
+
+@pytest.mark.parametrize("seed", range(0, 60, 3))
+def test_uncoupled_intervals_of_any_length_get_the_prices_that_they_get_alone(seed):
+    first, network, rules = markets.market(seed)
+    first = first.model_copy(update={"branches_out": []})
+    later = {
+        "interval_start": first.interval_start + timedelta(minutes=5),
+        "interval_minutes": 15,
+        "loads": {node: 0.8 * mw for node, mw in first.loads.items()},
+    }
+    snapshots = first, first.model_copy(update=later)
+    together = clear(intervals(network, *snapshots, rules=rules), {})
+    for snapshot, cleared in zip(snapshots, together, strict=True):
+        # One interval's pricing run or lossless run is made for both, and shows in the proof.
+        results = [result_of(cleared), Engine(network, rules).solve(snapshot)]
+        alike = [result.model_copy(update={"runs": [], "lossless_mw": {}}) for result in results]
+        assert differences(*alike) == {}
+
+
+class Tie(Family):
+    """Sends up to 30 MW from A to B, of which a tenth is lost."""
+
+    def add_columns(self, model):
+        interval = self.interval
+        ends = np.searchsorted(interval.sites, [interval.node_index[node] for node in "AB"])
+        sent = model.add_columns("tie", np.arange(1), cost=0.0, upper=30.0)
+        at_ends = Expression.of(sent.repeat(2)) * np.array([-1, 0.9])
+        model.injection_mw += at_ends.total_by(ends, len(interval.sites))
+
+
+def cleared_with_tie(case):
+    horizon = intervals(Network(**case["network"]), Snapshot(**case["snapshot"]))
+    [cleared] = clear(horizon, {}, (*FAMILIES, Tie))
+    return cleared.dispatch.values("tie", 1)[0], result_of(cleared)
+
+
+def test_a_column_that_injects_at_two_nodes_is_priced_at_both():
+    units = [unit("GA", "A", 500, 18), unit("GB", "B", 500, 50)]
+    sent_mw, result = cleared_with_tie(
+        market({"B": 109}, units, [line("L", "A", "B", normal_mw=100)])
+    )
+    # The line is full. The last 9 MW come over the tie, for 18 / 0.9 $/MWh.
+    assert sent_mw == approx(10)
+    assert [price.lmp for price in result.lmps] == approx([18, 20])
+    assert [resource.mw for resource in result.resources] == approx([110, 0])
+
+
+def test_a_column_between_islands_relieves_a_shortage_as_far_as_it_can():
+    units = [unit("GA", "A", 60, 18), unit("GB", "B", 50, 50)]
+    branches = [line("L", "A", "C"), line("M", "B", "D")]
+    sent_mw, result = cleared_with_tie(market({"C": 50, "D": 70}, units, branches))
+    # A has 10 MW to spare, and 9 arrive. Sending more would lose more than it relieves.
+    assert sent_mw == approx(10)
+    assert [island.shortage_mw for island in result.islands] == approx([0, 11])
+
+
+@pytest.mark.parametrize("seed", range(0, 120, 3))
+def test_the_ways_of_a_large_grid_give_a_small_one_the_same_result(seed, monkeypatch):
+    snapshot, network, rules = markets.market(seed)
+    expected = Engine(network, rules).solve(snapshot)
+    monkeypatch.setattr(sifting, "_SMALL_CELLS", 0)
+    monkeypatch.setattr(sifting, "_MOST_COLUMNS", 2)
+    monkeypatch.setattr(sifting, "_MOST_NEW_ROWS", 1)
+    monkeypatch.setattr(sifting, "_LARGE_CELLS", 0)
+    monkeypatch.setattr(transmission, "_WIDESPREAD_ROWS", 0)
+    monkeypatch.setattr(transmission, "_WIDESPREAD_SHARE", 0)
+    engine = Engine(network, rules)
+    for _ in ("from nothing", "from its own basis"):
+        assert differences(engine.solve(snapshot), expected) == {}
+
+
+@pytest.mark.parametrize("gives_up", [False, True])
+def test_the_angle_form_forecasts_the_rows_that_bind(gives_up, monkeypatch):
+    """On a chain, the first dispatch overloads all three lines. Only the weakest binds."""
+    monkeypatch.setattr(transmission, "_WIDESPREAD_ROWS", 2)
+    if gives_up:
+        monkeypatch.setattr(glop, "attempt", lambda *_: None)
+    forecasts, forecast = [], angle_form.forecast
+    monkeypatch.setattr(
+        angle_form, "forecast", lambda *given: forecasts.append(forecast(*given)) or forecasts[-1]
+    )
+    chain = [line(a + b, a, b, normal_mw=mw) for a, b, mw in ("AB9", "CB6", "CD8")]
+    case = market({"D": 10}, [unit("GA", "A", 20, 18), unit("GD", "D", 20, 50)], chain)
+    result = Engine(Network(**case["network"])).solve(Snapshot(**case["snapshot"]))
+    assert [found and found[0] for found in forecasts] == [None if gives_up else [(1, -1, -1)]]
+    assert [(row.id, row.marginal_value) for row in result.constraints] == [("CB", 32)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_result_is_what_validating_it_would_give(seed):
+    snapshot, network, rules = markets.market(seed)
+    result = Engine(network, rules).solve(snapshot)
+    validated = Result.model_validate_json(result.model_dump_json(warnings="error"))
+    assert result == validated
+    assert result.model_dump_json() == validated.model_dump_json()
+    assert result.lmps[0].model_copy(update={"lmp": 1.0}).lmp == 1
+    assert result.lmps[0].model_fields_set == validated.lmps[0].model_fields_set
