@@ -22,6 +22,6 @@ def number(value: float) -> float:
 def listed(values: Floats) -> list[float | None]:
     """Rounded, with None for NaN."""
     numbers: list[float | None] = rounded(values).tolist()
-    for position in np.flatnonzero(np.isnan(values)):
+    for position in np.isnan(values).nonzero()[0].tolist():
         numbers[position] = None
     return numbers

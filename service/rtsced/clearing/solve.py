@@ -1,15 +1,16 @@
 """One run: build its LP, solve it, add the lazy rows that the answer needs, and solve again."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from rtsced.arrays import Floats
 from rtsced.clearing.ties import MwTies, settle_prices
 from rtsced.families.balance import allow_least_imbalance
 from rtsced.grid.losses import Losses
 from rtsced.lp import sifting
 from rtsced.lp.builder import ProgramBuilder
+from rtsced.lp.glop import Vertex
 from rtsced.lp.program import Program
 from rtsced.lp.warm_start import WarmStart
 from rtsced.model.family import FormulatedInterval
@@ -60,22 +61,22 @@ def solve_run(
     while True:
         assert vertex is not None
         start = WarmStart(program.columns, program.rows, vertex)
-        ties, solved_rows = MwTies(models, program, vertex), len(program.bound)
+        ties = MwTies(models, program, vertex)
         values = ties.settle_injections()
         solutions = [model.solution(program, values, vertex.duals) for model in models]
         for family, model in parts:
             family.add_lazy_rows(model, solutions[model.position])
         program, forecast = lp.build(), _take_forecast(models)
         # Rows that are only tight need no new solve, but they do count when prices tie.
-        if not forecast and not _violates(program, values, solved_rows):
+        if not forecast and not _violates(program, replace(vertex, values=values)):
             break
         vertex = sifting.solve(program, forecast or start)
 
     if injections_only:
         return solutions, start
-    values = _padded(ties.settle_all(), program.cost)
-    duals = settle_prices(models, program, values, _padded(vertex.duals, program.bound))
-    return [model.solution(program, values, duals) for model in models], start
+    optimum = _extended(replace(vertex, values=ties.settle_all()), program)
+    duals = settle_prices(models, program, optimum)
+    return [model.solution(program, optimum.values, duals) for model in models], start
 
 
 def _take_forecast(models: list[IntervalModel]) -> WarmStart | None:
@@ -85,12 +86,22 @@ def _take_forecast(models: list[IntervalModel]) -> WarmStart | None:
     return forecast
 
 
-def _violates(program: Program, values: Floats, first_row: int) -> bool:
-    if first_row == len(program.bound):
+def _violates(program: Program, answer: Vertex) -> bool:
+    """Whether the answer violates a row that has been added since."""
+    if (solved_rows := len(answer.duals)) == len(program.bound):
         return False
-    return bool(program.slack(_padded(values, program.cost))[first_row:].min() < -_FEASIBLE_MW)
+    slack_mw = program.slack(_extended(answer, program).values)
+    return bool(slack_mw[solved_rows:].min() < -_FEASIBLE_MW)
 
 
-def _padded(figures: Floats, like: Floats) -> Floats:
-    """With zeros for the columns, or the rows, that were added since."""
-    return np.concatenate([figures, np.zeros(len(like) - len(figures))])
+def _extended(answer: Vertex, program: Program) -> Vertex:
+    """With the columns that have been added since at zero, and the rows slack."""
+    if (rows := len(program.bound) - len(answer.duals)) == 0:
+        return answer
+    columns = len(program.cost) - len(answer.values)
+    return Vertex(
+        np.append(answer.values, np.zeros(columns)),
+        np.append(answer.duals, np.zeros(rows)),
+        np.append(answer.basic_columns, np.zeros(columns, bool)),
+        np.append(answer.basic_rows, np.ones(rows, bool)),
+    )

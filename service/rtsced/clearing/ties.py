@@ -35,16 +35,14 @@ class MwTies:
         return self.settle_injections()
 
 
-def settle_prices(
-    models: Sequence[IntervalModel], program: Program, values: Floats, duals: Floats
-) -> Floats:
+def settle_prices(models: Sequence[IntervalModel], program: Program, optimum: Vertex) -> Floats:
     ranks = _by_rank(models, PriceTie)
     published = np.concatenate([NO_INTS, *(each.members for rank in ranks for each in rank)])
-    if (found := dual_face(program, values, duals, published)) is None:
-        return duals
-    tie = _Tie(*found, duals)
+    if (found := dual_face(program, optimum, published)) is None:
+        return optimum.duals
+    tie = _Tie(*found, optimum.duals)
     for rank in ranks:
-        tie.pursue(rank, values)
+        tie.pursue(rank, optimum.values)
     return tie.settled()
 
 
@@ -52,7 +50,8 @@ def _by_rank(
     models: Sequence[IntervalModel], ranks: Iterable[MwTie | PriceTie]
 ) -> list[list[Preference]]:
     stated = [pair for model in models for pair in model.preferences]
-    return [[preference for own, preference in stated if own is rank] for rank in ranks]
+    by_rank = ([preference for own, preference in stated if own is rank] for rank in ranks)
+    return list(filter(None, by_rank))
 
 
 class _Tie:

@@ -7,6 +7,7 @@ They outrank the economic range: a resource that cannot reach it moves toward it
 
 import numpy as np
 
+from rtsced.arrays import Floats
 from rtsced.market.fleet import OutputRange
 from rtsced.model.family import ClearedInterval, Family, Report
 from rtsced.model.interval import Interval
@@ -17,17 +18,19 @@ class Ramps(Family):
     def __init__(self, interval: Interval) -> None:
         super().__init__(interval)
         fleet, minutes = interval.fleet, interval.snapshot.interval_minutes
+        self._reach_mw: tuple[Floats, Floats] | None = None
         # NaN, for a missing rate or initial_mw or an offline resource, turns into no limit.
         initial_mw = np.where(fleet.online, fleet.initial_mw, np.nan)
-        lowest_mw = initial_mw - fleet.field("ramp_down_mw_per_min") * minutes
-        highest_mw = initial_mw + fleet.field("ramp_up_mw_per_min") * minutes
-        self._reach_mw = np.fmax(lowest_mw, -np.inf), np.fmin(highest_mw, np.inf)
+        if not np.isnan(initial_mw).all():
+            lowest_mw = initial_mw - fleet.optional("ramp_down_mw_per_min") * minutes
+            highest_mw = initial_mw + fleet.optional("ramp_up_mw_per_min") * minutes
+            self._reach_mw = np.fmax(lowest_mw, -np.inf), np.fmin(highest_mw, np.inf)
 
     def limit_output(self, model: IntervalModel) -> OutputRange:
-        wanted = model.output_range
-        return OutputRange(
-            wanted.low_mw.clip(*self._reach_mw), wanted.high_mw.clip(*self._reach_mw)
-        )
+        wanted, reach_mw = model.output_range, self._reach_mw
+        if reach_mw is None:
+            return wanted
+        return OutputRange(wanted.low_mw.clip(*reach_mw), wanted.high_mw.clip(*reach_mw))
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         fleet, reachable = self.interval.fleet, cleared.dispatch.output_range

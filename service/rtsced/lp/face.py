@@ -20,6 +20,7 @@ from rtsced.lp.matrices import (
 )
 
 _PATIENCE = 5  # rounds of spreading between searches for floors
+_WELL_CONDITIONED = 1e4
 _MANY_MOVES = 200  # so many that GLOP's presolve pays
 
 
@@ -62,11 +63,15 @@ class Face:
     def spread(self, levels: Matrix) -> None:
         """Make the highest of `levels @ values` as low as it goes, then the next, and so on."""
         rounds = 0
-        while len(moving := nonzero_rows(slopes := product(levels, self.moves))):
+        while self.moves.shape[1] and len(
+            moving := nonzero_rows(slopes := product(levels, self.moves))
+        ):
             levels, slopes, rounds = levels[moving], slopes[moving], rounds + 1
             if rounds % _PATIENCE == 0:
                 self._rest_on_floors(levels @ self.values, slopes)
                 continue
+            if self._equalise(levels @ self.values, slopes):
+                return
             count, moves = slopes.shape
             both = stack(slopes, self.limits)
             entries = triplets(both)
@@ -81,6 +86,26 @@ class Face:
             self._move(found[0][:moves], both[found[1]])
             if self.moves.shape[1] == moves:
                 raise glop.SolverError("a tie could not be narrowed")
+
+    def _equalise(self, heights: Floats, slopes: Matrix) -> bool:
+        """The commonest tie needs no LP: equal offers share a fixed total, and no limit is met.
+
+        If some positive weighting of the levels cannot change, all equal is the lowest they go.
+        """
+        count, moves = slopes.shape
+        if count != moves + 1 or not isinstance(slopes, np.ndarray):
+            return False
+        try:
+            inverse = np.linalg.inv(np.column_stack([slopes, -np.ones(count)]))
+        except np.linalg.LinAlgError:
+            return False
+        weights, step = -inverse[-1], -inverse[:-1] @ heights
+        sound = weights.min() > FACTOR_TOLERANCE and np.abs(inverse).max() < _WELL_CONDITIONED
+        if not sound or (self.limits @ step > self.room).any():
+            return False
+        self.values = self.values + self.moves @ step
+        self.moves, self.limits, self.room = self.moves[:, :0], np.zeros((0, 0)), self.room[:0]
+        return True
 
     def _rest_on_floors(self, heights: Floats, slopes: Matrix) -> None:
         """Settle at once the levels that end at a floor of their own; `spread` takes one a round.

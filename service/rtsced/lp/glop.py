@@ -37,6 +37,7 @@ _FALLBACKS = (
     "",
 )
 _PATIENCE = 10  # in GLOP's count of operations, which is about one for a second or two
+_SHORT_ARRAY = 200
 _LEAST_COST = 1e-13  # GLOP fails on costs such as 1e-300
 _NO_OPTIMUM = ("INFEASIBLE", "UNBOUNDED", "INFEASIBLE_OR_UNBOUNDED")
 
@@ -190,9 +191,12 @@ def _vertex(solution: Any) -> Vertex:
 
 
 def _fill(message: Any, **fields: NDArray[Any]) -> None:
-    """Set repeated fields from arrays, as packed bytes. `extend` takes longer than GLOP does."""
+    """Set repeated fields from arrays, long ones as packed bytes: `extend` is slower than GLOP."""
     encoded = []
     for name, array in fields.items():
+        if len(array) < _SHORT_ARRAY:
+            getattr(message, name).extend(array.tolist())
+            continue
         packed = _varints(array) if array.dtype.kind == "i" else array.tobytes()
         tag, size = message.DESCRIPTOR.fields_by_name[name].number << 3 | 2, len(packed)
         header = [tag, *(size >> shift & 0x7F | 0x80 for shift in (0, 7, 14, 21)), size >> 28]

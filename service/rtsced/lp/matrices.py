@@ -78,12 +78,17 @@ def stack(*matrices: Matrix) -> Matrix:
 
 
 def nonzero_rows(matrix: Matrix) -> Ints:
-    return np.flatnonzero(abs(matrix).sum(axis=1))
+    rows: Ints = (
+        matrix.any(1) if isinstance(matrix, np.ndarray) else abs(matrix).sum(1)
+    ).nonzero()[0]
+    return rows
 
 
 def null_space(equations: Matrix) -> Matrix:
     """A basis, sparse where it can be, of the moves that keep `equations @ move = 0`."""
     count, unknowns = equations.shape
+    if count == 1 and isinstance(equations, np.ndarray) and unknowns**2 <= _MOST_DENSE_CELLS:
+        return _null_space_of_one(equations[0])
     row, column, value = triplets(equations)
     pinned: Flags = np.zeros(unknowns, bool)
     while (alone := np.bincount(row, minlength=count)[row] == 1).any():
@@ -105,6 +110,17 @@ def null_space(equations: Matrix) -> Matrix:
         parts.append((np.flatnonzero(involved)[unknown], moves + move, amount))
         moves += int(move.max(initial=-1)) + 1
     return assemble(parts, unknowns, moves)
+
+
+def _null_space_of_one(equation: Floats) -> Floats:
+    """The common case of a lone balance: each unknown moves against the largest."""
+    size = np.abs(equation)
+    moves = np.eye(len(equation))
+    if size.max(initial=0) <= FACTOR_TOLERANCE:
+        return moves
+    pivot = size.argmax()
+    moves[pivot] = (size > FACTOR_TOLERANCE) * -equation / equation[pivot]
+    return moves[:, np.arange(len(equation)) != pivot]
 
 
 def _dense_null_space(core: Floats) -> Triplets:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats, Ints
+from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Ints
 from rtsced.lp.face import Face
 from rtsced.lp.glop import Vertex
 from rtsced.lp.matrices import nonzero_rows, null_space, product, stack
@@ -31,14 +31,15 @@ def primal_face(program: Program, optimum: Vertex) -> tuple[Ints, Face] | None:
     return columns, Face(values, moves, limits, np.concatenate(room))
 
 
-def dual_face(
-    program: Program, values: Floats, duals: Floats, wanted: Ints
-) -> tuple[Ints, Face] | None:
+def dual_face(program: Program, optimum: Vertex, wanted: Ints) -> tuple[Ints, Face] | None:
     """The rows whose duals can move, and where they may go. None if none of `wanted` can."""
+    values, duals = optimum.values, optimum.duals
     tight = program.slack(values) <= MW_TOLERANCE
-    rows = np.flatnonzero(program.equal | tight | (duals > PRICE_TOLERANCE))
     can_fall = values > program.lower + MW_TOLERANCE
     can_rise = values < program.upper - MW_TOLERANCE
+    if (can_fall & can_rise)[optimum.basic_columns].all() and not tight[optimum.basic_rows].any():
+        return None  # nothing in the basis is on a limit, so it fixes the duals
+    rows = np.flatnonzero(program.equal | tight | (duals > PRICE_TOLERANCE))
     moves = null_space(program.matrix(rows, np.flatnonzero(can_fall & can_rise)).T)
     moving = nonzero_rows(moves)
     if not len(moving) or not np.isin(rows[moving], wanted).any():

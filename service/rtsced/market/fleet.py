@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, Flags, Floats, Ints, starts_of, totals
 from rtsced.grid.model import index_of, positions
-from rtsced_schemas import Snapshot, limits
+from rtsced_schemas import InputError, Snapshot, limits
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,9 @@ class Fleet:
         self.resources = resources = sorted(snapshot.resources, key=attrgetter("id"))
         self.ids = [resource.id for resource in resources]
         self.online = np.array([resource.online for resource in resources], bool)
-        self.min_mw, self.max_mw = self.field("min_mw"), self.field("max_mw")
-        self.initial_mw = self.field("initial_mw")
+        self.min_mw = np.array([resource.min_mw for resource in resources], float)
+        self.max_mw = np.array([resource.max_mw for resource in resources], float)
+        self.initial_mw = self.optional("initial_mw")
 
         offers = [resource.offer for resource in resources]
         blocks = list(chain.from_iterable(offers))
@@ -77,20 +78,21 @@ class Fleet:
     def index(self) -> dict[str, int]:
         return index_of(self.ids)
 
-    def field(self, name: str) -> Floats:
+    def optional(self, name: str) -> Floats:
         """NaN where it is not given."""
-        values = map(attrgetter(name), self.resources)
-        return np.array([np.nan if value is None else value for value in values], float)
+        values, nan = map(attrgetter(name), self.resources), np.nan
+        return np.array([nan if value is None else value for value in values], float)
 
     def by_id(self, values: Floats, chosen: Flags) -> dict[str, float]:
         return dict(zip(compress(self.ids, chosen.tolist()), values[chosen].tolist(), strict=True))
 
     def nodes_in(self, node_index: Mapping[str, int]) -> Ints:
         nodes = [resource.node for resource in self.resources]
-        stray = None
-        if not node_index.keys() >= set(nodes):
+        try:
+            return positions(node_index, nodes, "node", "node")
+        except InputError as error:
             stray = next(r.id for r in self.resources if r.node not in node_index)
-        return positions(node_index, nodes, f"resources[{stray}].node", "node")
+            raise InputError(f"resources[{stray}].{error}") from None
 
     def keys(self, resource: Ints, part: Ints | int = 0) -> Ints:
         """Numbers for parts of resources that stay the same when others come and go."""
