@@ -78,10 +78,7 @@ def stack(*matrices: Matrix) -> Matrix:
 
 
 def nonzero_rows(matrix: Matrix) -> Ints:
-    rows: Ints = (
-        matrix.any(1) if isinstance(matrix, np.ndarray) else abs(matrix).sum(1)
-    ).nonzero()[0]
-    return rows
+    return np.flatnonzero(matrix.any(1) if isinstance(matrix, np.ndarray) else abs(matrix).sum(1))
 
 
 def null_space(equations: Matrix) -> Matrix:
