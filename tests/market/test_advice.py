@@ -130,3 +130,35 @@ def test_raise_goes_past_the_buffer_where_the_marginal_unit_undoes_part_of_the_r
     # Energy is 25 - 0.05 x 2,000. R truly runs from (225 - 25) / 0.05 = 4,000, above 3,750.
     assert (advice.effective_cost, advice.recommended_penalty_factor) == (3000, 5000)
     assert accepted(content, advice).mw["R"] == approx(80)
+
+
+def test_the_loss_price_counts_in_the_effective_cost():
+    content = pocket(110, unit("R", "P", 300, 250))
+    content["snapshot"]["loss_sensitivities"] = {"P": -0.04}
+    assert Solved(content).advice["LINE"].effective_cost == approx((250 - 25 - 0.04 * 25) / 0.1)
+
+
+def test_a_running_unit_carries_no_commitment_costs():
+    content = case(22)
+    content["snapshot"]["resources"][1]["fast_start"] = STARTS
+    assert Solved(content).advice["LINE"].effective_cost == approx((419 - 15) / 0.8)
+
+
+def test_advice_starts_from_the_factor_in_force_and_not_from_the_default():
+    content = pocket(110, unit("R", "P", 300, 100))  # relief costs 750
+    content["rules"] = {"overrides": [override("A", "LINE", 500)]}
+    advice = Solved(content).advice["LINE"]
+    assert (advice.action, advice.recommended_penalty_factor) == ("raise", 938)
+
+
+def test_the_buffer_is_a_setting():
+    content = {**case(19), "rules": {"advice": {"buffer_percent": 10}}}
+    assert Solved(content).advice["LINE"].recommended_penalty_factor == 2250 + 225
+
+
+def test_a_surrogate_held_at_its_target_needs_no_lower_factor():
+    content = case(22)
+    content["snapshot"]["constraints"][0]["initial_flow_mw"] = 104  # 5 of RELIEF's 10 MW suffice
+    solved = Solved(content)
+    assert (solved.values["LINE"], solved.lmp["POCKET"]) == approx((505, 419))
+    assert not solved.advice

@@ -1,11 +1,15 @@
 """Which factor applies. In case 04 the constraint is violated, so its value is its factor."""
 
+from datetime import datetime
+
 import pytest
 from pytest import approx
 
+from rtsced_schemas import PenaltyFactorPosting, Rules
 from tests.support.cases import case
 from tests.support.markets import START, Solved, line, market, override, unit
 
+TOMORROW = "2026-07-02T04:00:00Z"
 MISO = {"partner": "MISO"}
 THEIRS = {"partner": "MISO", "role": "non_monitoring", "partner_marginal_value": 700}
 AGREED = {"agreements": [{"partner": "MISO", "penalty_factor": 1200}]}
@@ -155,3 +159,81 @@ def test_curve_steps_are_percent_of_the_rows_own_target():
 def test_rules_can_replace_every_control_percent():
     content = case(7)  # 98 MW, controlled to 95
     assert Solved({**content, "rules": {"control_percent": 100}}).values["LINE"] == 0
+
+
+@pytest.mark.parametrize(
+    ("offer", "outcome", "relief_mw"), [(225, "binding", 100), (225.01, "violated", 0)]
+)
+def test_relief_that_costs_exactly_the_factor_is_bought(offer, outcome, relief_mw):
+    content = case(19)  # 10 MW over; (225 - 25) / 0.1 is 2,000
+    content["snapshot"]["resources"][1]["offer"][0]["price"] = offer
+    solved = Solved(content)
+    assert solved.constraints["LINE"].outcome == outcome
+    assert (solved.mw["RELIEF"], solved.values["LINE"]) == approx((relief_mw, 2000))
+
+
+@pytest.mark.parametrize("factor", [326, 30_000])
+def test_the_factor_has_no_bearing_while_cheaper_relief_suffices(factor):
+    rules = {"overrides": [override("A", "LINE", factor)]}
+    assert Solved({**case(2), "rules": rules}).values["LINE"] == approx(325)
+
+
+def test_a_real_time_override_holds_in_both_runs():
+    content = case(24)  # relaxed, so there is a pricing run
+    content["rules"]["overrides"] = [override("A", "LINE", 2800)]
+    solved = Solved(content)
+    row = solved.constraints["LINE"]
+    assert len(solved.result.runs) == 2
+    assert (row.dispatch_penalty_factor, row.penalty_factor) == (2800, 2800)
+
+
+def test_a_partners_own_flowgate_takes_the_m2m_default():
+    row = violated({}, {**MISO, "role": "non_monitoring"}).constraints["LINE"]
+    assert (row.marginal_value, row.penalty_factor_source) == (1000, "m2m_default")
+
+
+@pytest.mark.parametrize(
+    ("partner", "factors"), [(None, (30_000, 2000)), ("MISO", (6000, 6000))], ids=str
+)
+def test_day_ahead_only_a_coordinated_override_changes_an_m2m_factor(partner, factors):
+    change = override("A", "LINE", 6000, market_type="day_ahead", coordinated_with=partner)
+    row = Solved({**case(25), "rules": {**AGREED, "overrides": [change]}}).constraints["LINE"]
+    assert (row.dispatch_penalty_factor, row.penalty_factor) == factors
+
+
+def test_congestion_from_constraints_that_pull_both_ways_offsets():
+    content = case(19)  # LINE stands at 2,000, and POCKET's dfax on it is -0.1
+    other = {"id": "OTHER", "limit_mw": 100, "initial_flow_mw": 150, "dfax": {"POCKET": 0.01}}
+    content["snapshot"]["constraints"].append(other)
+    assert Solved(content).lmp["POCKET"] == approx(25 + 0.1 * 2000 - 0.01 * 2000)
+
+
+def test_an_agreement_relaxes_a_constraint_whose_relief_is_only_too_dear():
+    content = case(19)  # 30 MW of relief at 2,250, for 10 MW of overload
+    content["snapshot"]["constraints"][0]["m2m"] = MISO
+    content["rules"] = {"agreements": [{**MISO, "when_violated": "relax"}]}
+    row = Solved(content).constraints["LINE"]
+    assert (row.outcome, row.violation_mw, row.marginal_value) == ("relaxed", 10, 0)
+
+
+def test_the_posting_lists_both_markets_changes_until_they_end():
+    changes = [
+        override("current", "LINE", 900),
+        override("ended", "LINE", 800, effective_until=START),
+        override("tomorrow", "LINE", 700, market_type="day_ahead", effective_from=TOMORROW),
+    ]
+    rules = Rules(overrides=changes, **AGREED)
+    posting = PenaltyFactorPosting.of("test", rules, datetime.fromisoformat(START))
+    assert [(each.id, each.penalty_factor) for each in posting.overrides] == [
+        ("current", 900),
+        ("tomorrow", 700),
+    ]
+    assert [(each.partner, each.penalty_factor) for each in posting.agreements] == [("MISO", 1200)]
+
+
+@pytest.mark.parametrize("kv", [69, 765])
+def test_the_default_is_the_same_at_any_voltage(kv):
+    content = market({"B": 150}, [unit("G", "A", 500, 20)], [line("L", "A", "B", normal_mw=100)])
+    for node in content["network"]["nodes"]:
+        node["kv"] = kv
+    assert Solved(content).values == {"L": 2000}
