@@ -225,6 +225,44 @@ def test_why_a_resource_runs_where_it_does(number, name, position, words):
     assert found.position == position and words in found.headline
 
 
+def slow(load_mw, **fields):
+    """G can reach 100 +/- 2 x 5 MW."""
+    rates = {"ramp_up_mw_per_min": 2, "ramp_down_mw_per_min": 2}
+    return market({"A": load_mw}, [unit("G", "A", 300, 20, initial_mw=100, **rates, **fields)])
+
+
+@pytest.mark.parametrize(
+    ("load_mw", "position", "words"),
+    [
+        (150, "ramp_up", "no higher from 100 MW in this interval, though supply is 40 MW short"),
+        (110, "ramp_up", "runs at 110 MW because it can ramp no higher"),
+        (105, "marginal", "it is marginal"),
+        (50, "ramp_down", "runs at 90 MW because it can ramp no lower"),
+    ],
+)
+def test_a_resource_at_the_end_of_its_ramp_is_not_marginal(load_mw, position, words):
+    found = why(slow(load_mw), resource="G")
+    assert found.position == position and words in found.headline
+
+
+def test_an_imbalance_names_the_ramp_behind_it():
+    assert "40 MW short, as G cannot ramp up any further" in why(slow(150), node="A").headline
+    surplus = why(slow(50), node="A")
+    assert "by 40 MW, as G cannot ramp down any further" in surplus.headline
+    assert surplus.actions[0].text == (
+        "Take 40 MW of output offline, or add that much load. "
+        "At this load, ramping by G clears all of it in time."
+    )
+    assert "clears 15 MW of it" in why(slow(50, min_mw=75), node="A").actions[0].text  # 90 - 75
+
+
+def test_a_shortage_names_the_stability_limit_behind_it():
+    limit = {"id": "S", "resources": ["G"], "limit_mw": 60}
+    content = market({"A": 80}, [unit("G", "A", 100, 20)], stability_limits=[limit])
+    assert "20 MW short, as stability limit S holds output" in why(content, node="A").headline
+    assert why(content, resource="G").position == "stability_limit"
+
+
 def test_a_long_table_is_cut_but_still_sums():
     rows = [
         {"id": f"L{n}", "limit_mw": 1, "initial_flow_mw": 5, "dfax": {"P": -0.01}}

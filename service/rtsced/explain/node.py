@@ -4,6 +4,7 @@ import numpy as np
 
 from rtsced.arrays import FACTOR_TOLERANCE, totals
 from rtsced.display.tables import figure
+from rtsced.explain.imbalance import Imbalance
 from rtsced.explain.models import Action, CongestionTerm, MarginalResource, NodeExplanation
 from rtsced.explain.solved import SolvedInterval, locate
 from rtsced.explain.words import VISIBLE, adds, flow_against_target, named, offering, short
@@ -89,15 +90,15 @@ class NodeAccount:
         return f"{self.price.node} is at {figure(self.price.lmp)} $/MWh because {self._cause()}."
 
     def _cause(self) -> str:
-        energy, imbalance = figure(self.price.energy), short(self.imbalance_mw)
-        by_rule = {
-            "shortage": f"supply is {imbalance} MW short, so energy is at the cap of {energy}",
-            "surplus": f"output cannot come down to the load, by {imbalance} MW, so energy is at "
-            f"the surplus price of {energy}",
-            "capped": f"reserves are short, and energy is held to the cap of {energy}",
-        }
-        if self.basis in by_rule:
-            return "; ".join(filter(None, [by_rule[self.basis], self._penalty_cause()]))
+        energy, by_rule = figure(self.price.energy), None
+        if self.basis == "capped":
+            by_rule = f"reserves are short, and energy is held to the cap of {energy}"
+        elif self.basis != "offers":
+            rule = "cap" if self.basis == "shortage" else "surplus price"
+            imbalance = Imbalance(self.solved, self.island).cause()
+            by_rule = f"{imbalance}, so energy is at the {rule} of {energy}"
+        if by_rule:
+            return "; ".join(filter(None, [by_rule, self._penalty_cause()]))
         if cause := self._penalty_cause():
             return cause
         held = [pair for pair in self.terms if pair[1].set_by == "offers"]
@@ -178,12 +179,11 @@ class NodeAccount:
         if self.basis == "none":
             text = "Reconnect the island, or bring a resource online in it."
             return [Action(text=text)] if self.imbalance_mw else []
-        remedies = {
-            "shortage": f"Bring {short(self.imbalance_mw)} MW more online, or shed that load.",
-            "surplus": f"Take {short(self.imbalance_mw)} MW of minimum output offline.",
-            "capped": "Bring more reserves online.",
-        }
-        actions = [Action(text=remedies[self.basis])] if self.basis in remedies else []
+        actions = []
+        if self.basis == "capped":
+            actions.append(Action(text="Bring more reserves online."))
+        elif self.basis != "offers":
+            actions.append(Action(text=Imbalance(self.solved, self.island).remedy()))
         felt = [row for row, term in self.terms if _effect(term) >= VISIBLE]
         advised = {a.constraint: a for a in map(self.solved.advice_on, felt) if a}
         if felt and self.solved.at_factor(felt[0]) and not self.solved.advice_on(felt[0]):

@@ -31,6 +31,7 @@ class _Account:
         self.held_mw, none = float(run.reserve_mw[index]), np.zeros(len(fleet))
         self.reachable = run.output_range
         self.out_of_range = bool(fleet.out_of_range(run.output_range)[index])
+        self.is_short, self.in_surplus = (self.node.basis == b for b in ("shortage", "surplus"))
         self.limits = [
             group.limit.id
             for group in solved.cleared.family(Stability).enforced
@@ -73,19 +74,35 @@ class _Account:
             return "offline"
         if self.out_of_range:
             return "outside_range"
-        if self.next_offer < self.price - SAME_PRICE:  # it would rather run higher
-            if self.mw >= self.reachable.high_mw[self.index] - MW_TOLERANCE:
-                return "ramp_up"
-            full = self.mw + self.held_mw >= self.offered.max_mw - MW_TOLERANCE
-            return "stability_limit" if self.limits and not full else "reserves"
+        at_top, at_bottom = np.isnan(self.next_offer), np.isnan(self.last_offer)
+        if at_top and at_bottom:
+            return "fixed"
+        # Out of balance, each resource goes as far as it can, whatever it offers.
+        if self.is_short:
+            return "maximum" if at_top else self._ceiling() or "stability_limit"
+        if self.in_surplus:
+            return "minimum" if at_bottom else "ramp_down"
+        if self.next_offer < self.price - SAME_PRICE:
+            return self._ceiling() or "reserves"
         if self.last_offer > self.price + SAME_PRICE:
             return "ramp_down"
-        if np.isnan(self.next_offer):
-            return "fixed" if np.isnan(self.last_offer) else "maximum"
-        if np.isnan(self.last_offer):
-            return "minimum"
-        at_price = min(self.next_offer - self.price, self.price - self.last_offer) <= SAME_PRICE
-        return "marginal" if at_price else "between_blocks"
+        if at_top or at_bottom:
+            return "maximum" if at_top else "minimum"
+        # An offer that equals the price is marginal only if no limit stops it there.
+        if self.next_offer <= self.price + SAME_PRICE:
+            return self._ceiling() or "marginal"
+        if self.last_offer < self.price - SAME_PRICE:
+            return "between_blocks"
+        at_floor = self.mw <= self.reachable.low_mw[self.index] + MW_TOLERANCE
+        return "ramp_down" if at_floor else "marginal"
+
+    def _ceiling(self) -> Position | None:
+        """What keeps it from its next MW, if anything."""
+        if self.mw >= self.reachable.high_mw[self.index] - MW_TOLERANCE:
+            return "ramp_up"
+        if self.mw + self.held_mw >= self.offered.max_mw - MW_TOLERANCE:
+            return "reserves"
+        return "stability_limit" if self.limits else None
 
     def _cause(self, position: Position) -> str:
         offered = self.offered
@@ -97,23 +114,33 @@ class _Account:
             f"{figure(offer)}, {_against(offer, self.price)} {price}"
             for offer in (self.next_offer, self.last_offer)
         )
+        ahead, behind = f"its next MW is offered at {ahead}", f"its last MW is offered at {behind}"
+        # Out of balance the price is set by rule, so no offer is the reason.
+        if self.is_short or self.in_surplus:
+            state = "short" if self.is_short else "in surplus"
+            ahead = behind = f"supply is {short(self.node.imbalance_mw)} MW {state}"
         start = f"from {short(offered.initial_mw or 0)} MW in this interval"
         limit = (
             "its maximum" if self.mw >= offered.max_mw - MW_TOLERANCE else "the end of its offer"
         )
+        margin = f"its offer there equals {price}"
+        if self.next_offer > self.price + SAME_PRICE:
+            margin = (
+                f"the offer of its last MW equals {price}; its next is {figure(self.next_offer)}"
+            )
         return {
             "outside_range": f"it is ramping toward its range of {short(offered.min_mw)} to "
             f"{short(offered.max_mw)} MW, and can get no further {start}",
             "fixed": "its minimum and its maximum leave it no other output",
-            "ramp_up": f"it can ramp no higher {start}, though its next MW is offered at {ahead}",
-            "ramp_down": f"it can ramp no lower {start}, though its last MW is offered at {behind}",
-            "stability_limit": f"stability limit {named(self.limits)} holds it back, though its "
-            f"next MW is offered at {ahead}",
+            "ramp_up": f"it can ramp no higher {start}, though {ahead}",
+            "ramp_down": f"it can ramp no lower {start}, though {behind}",
+            "stability_limit": f"stability limit {named(self.limits)} holds it back, "
+            f"though {ahead}",
             "reserves": f"its other {short(self.held_mw)} MW are worth more as reserves, though "
-            f"its next MW is offered at {ahead}",
-            "maximum": f"that is {limit}, and its last MW is offered at {behind}",
-            "minimum": f"that is its minimum, and its next MW is offered at {ahead}",
-            "marginal": f"it is marginal: its offer there equals {price}",
+            f"{ahead}",
+            "maximum": f"that is {limit}, and {behind}",
+            "minimum": f"that is its minimum, and {ahead}",
+            "marginal": f"it is marginal: {margin}",
             "between_blocks": f"{price} lies between its blocks at {figure(self.last_offer)} and "
             f"{figure(self.next_offer)}",
         }[position]
@@ -130,8 +157,12 @@ class _Account:
         if self.offered.fast_start:
             notes.append(self._fast_start())
         cap = solved.interval.rules.pricing.offer_cap
-        if self.offered.online and self.last_offer > cap:
-            notes.append(f"It is dispatched on its offer, but priced at the cap of {short(cap)}.")
+        above_cap = [offer for offer in (self.last_offer, self.next_offer) if offer > cap]
+        if self.offered.online and above_cap:
+            notes.append(
+                f"It is dispatched on its offer of {figure(above_cap[0])}, which the pricing run "
+                f"holds to the offer cap of {figure(cap)}."
+            )
         if published.lost_opportunity_excluded:
             notes.append(
                 f"{short(published.stability_reduction_mw)} MW are held back for stability, and "
