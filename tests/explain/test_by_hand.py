@@ -100,6 +100,52 @@ def test_an_offer_above_the_cap_is_priced_at_it():
     ]
 
 
+def test_the_capped_offer_that_is_named_is_the_one_with_room():
+    """G1 is full, so G2 gives the other 50 MW and the next, though the cap ties their offers."""
+    content = market({"A": 150}, [unit("G1", "A", 100, 2500), unit("G2", "A", 500, 3000)])
+    found, capped = (
+        why(content, node="A"),
+        "offered at 3,000.00 and held to the offer cap of 2,000.00",
+    )
+    assert (
+        found.headline == f"A is at 2,000.00 $/MWh because its marginal MW comes from G2, {capped}."
+    )
+    [marginal] = found.marginal_resources
+    assert (marginal.offer, marginal.uncapped_offer, marginal.moves_mw) == (2000, 3000, 1)
+    assert tables(found)[1].caption == f"G2 is {capped}."
+    assert "offer of 2,500.00, which the pricing run holds" in why(content, resource="G1").notes[1]
+
+
+def test_a_constraint_valued_by_a_capped_offer_says_so():
+    units = [unit("CHEAP", "A", 500, 1000), unit("DEAR", "B", 50, 2500)]
+    content = market({"B": 110}, units, [line("AB", "A", "B", normal_mw=100)])
+    assert why(content, constraint="AB").headline.endswith(
+        "worth 1,000.00 $/MWh, the cost of raising DEAR while lowering CHEAP, with DEAR's "
+        "2,500.00 held to the offer cap of 2,000.00."
+    )
+
+
+def test_a_full_resource_serves_the_last_mw_and_not_the_next():
+    units = [unit("FULL", "A", 100, 20), unit("NEXT", "A", 100, 50)]
+    found = why(market({"A": 100}, units), node="A")
+    assert found.set_by_last_mw and "its last MW comes from FULL" in found.headline
+    assert "set_by_last_mw" not in why(market({"A": 90}, units), node="A").model_dump()
+
+
+def test_relief_used_is_what_the_constraint_moved():
+    """Without the limit CHEAP would serve all 110 MW; it is held to 100."""
+    units = [unit("CHEAP", "A", 1000, 10), unit("DEAR", "B", 300, 40)]
+    content = market({"B": 110}, units, [line("AB", "A", "B", normal_mw=100)])
+    assert why(content, constraint="AB").relief_mw["used"] == 10
+
+
+def test_a_resource_raised_only_to_keep_the_balance_gives_no_relief():
+    found = why(12, constraint="DE")  # (600 - 466.505) x (0.3673 - 0.0464)
+    [used] = [block for block in found.ladder if block.state == "used"]
+    assert (used.resource, used.mw) == ("BRIGHTON", approx(133.495, abs=1e-3))
+    assert found.relief_mw["used"] == approx(42.84, abs=0.01)
+
+
 def test_the_ladder_tells_used_from_left_and_from_out_of_reach():
     """Energy is 20 and dfax -0.5: a block at P costs 2 (P - 20), and gives half its MW."""
     start = {"start_cost": 0, "no_load_cost_per_hour": 400, "min_run_minutes": 60}

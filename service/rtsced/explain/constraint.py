@@ -16,7 +16,7 @@ from rtsced.explain.models import (
     ReliefState,
 )
 from rtsced.explain.solved import SolvedInterval
-from rtsced.explain.words import VISIBLE, flow_against_target, named, short
+from rtsced.explain.words import VISIBLE, flow_against_target, held_to_the_cap, named, short
 from rtsced.model.constraints import Constraint
 from rtsced.rounding import number
 
@@ -45,12 +45,13 @@ class _Account:
         }
         self.set_by: Literal["offers", "penalty_factor"] | None = None
         self.marginal: list[MarginalResource] = []
+        self.set_by_last_mw = False
         if solved.at_factor(row):
             self.set_by = "penalty_factor"
         elif self.value:
             self.set_by = "offers"
-            if (moves_mw := solved.margin.for_relief(row)) is not None:
-                self.marginal = solved.margin.moving(moves_mw)
+            if move := solved.margin.for_relief(row):
+                self.marginal, self.set_by_last_mw = solved.margin.moving(move), move.last
 
     def explanation(self, name: str) -> ConstraintExplanation:
         solved, reported = self.solved, self.reported
@@ -69,6 +70,7 @@ class _Account:
             set_by=self.set_by,
             factor=factor_of(solved, self.row),
             marginal_resources=self.marginal,
+            set_by_last_mw=self.set_by_last_mw,
             ladder=self.ladder,
             relief_mw=self.relief_mw,
             most_affected=self._most_affected(),
@@ -91,14 +93,14 @@ class _Account:
             return f"{stands} and {priced}, because relief costs at least that in the pricing run"
         if self.set_by == "offers":
             where = "" if row.outcome != "non_binding" else ", but binds in the pricing run,"
-            return f"{stands}{where} and is worth {value} $/MWh, the cost of {self._redispatch()}"
+            return f"{stands}{where} and is worth {value} $/MWh, {self._redispatch()}"
         if row.outcome == "non_binding":
             return f"{stands}, so it has no price and moves no resource"
         if row.dispatch_marginal_value:
             return f"{stands}, but has no price, because it does not bind in the pricing run"
         if row.violation_mw:
             return f"{stands}, and has no price, because its penalty factor there is 0"
-        return f"{stands}, but has no price, because no resource had to move to keep it there"
+        return f"{stands}, but has no price, because keeping it there costs nothing at the margin"
 
     def _redispatch(self) -> str:
         up = [each.resource for each in self.marginal if (each.moves_mw or 0) > 0]
@@ -106,7 +108,9 @@ class _Account:
         moves = [
             f"{verb} {named(who)}" for verb, who in (("raising", up), ("lowering", down)) if who
         ]
-        return " while ".join(moves) or "its last MW of relief"
+        if not moves:
+            return "which the tie rules choose from a range of values that support this dispatch"
+        return f"the cost of {' while '.join(moves)}{held_to_the_cap(self.marginal)}"
 
     def _why_no_more_relief(self) -> str:
         left = [block for block in self.ladder if block.state == "left"]
@@ -139,6 +143,10 @@ class _Account:
                 f"The rows of {row.penalised_as} share one violation. This one carries "
                 f"{figure(row.marginal_value)} of their {figure(self.value)}."
             )
+        if self.set_by_last_mw:
+            notes.append("The last MW of relief sets its value. One more MW would cost more.")
+        if row.dispatch_marginal_value and not self.relief_mw["used"]:
+            notes.append("No relief is in use: its flow would be no higher without it.")
         if abs(row.dispatch_marginal_value - row.marginal_value) >= VISIBLE:
             notes.append(
                 f"The dispatch run, which set the MW and the ladder, valued it at "

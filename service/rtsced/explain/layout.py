@@ -15,7 +15,7 @@ from rtsced.explain.models import (
     ResourceExplanation,
     Subject,
 )
-from rtsced.explain.words import ADDERS, short
+from rtsced.explain.words import offered_at, short
 
 MOST_ROWS = 8
 
@@ -98,9 +98,9 @@ def _marginal(resources: list[MarginalResource], purpose: str, most: int | None)
         for r in shown
     ]
     remarks = [
-        f"{r.resource} includes {figure(r.adder)} for {ADDERS[r.adder_for]}."
+        f"{r.resource} is {offered_at(r)}."
         for r in shown
-        if r.adder_for
+        if r.adder_for or r.uncapped_offer is not None
     ]
     if len(shown) < len(resources):
         remarks.append(f"{len(shown)} of {len(resources):,}.")

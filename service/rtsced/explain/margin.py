@@ -1,19 +1,31 @@
 """The marginal resources of the pricing run, and how they move to serve one more MW."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Floats, Ints
+from rtsced.arrays import MW_TOLERANCE, Flags, Floats, Ints
+from rtsced.explain.directions import SAME_PRICE, Directions
 from rtsced.explain.models import MarginalResource
 from rtsced.families.fast_start import FastStart
 from rtsced.families.stability import Stability
-from rtsced.market.relief import segments_between
+from rtsced.families.transmission import Transmission
 from rtsced.model.constraints import Constraint
 from rtsced.model.family import ClearedInterval
+from rtsced.model.solution import Solution
 from rtsced.rounding import number
 
-SAME_PRICE = 1e-4
+_LEAST_MOVE_MW = 1e-7  # less is the noise of shift factors across branches with no reactance
+
+
+@dataclass(frozen=True)
+class Move:
+    mw: Floats  # by resource, for each MW of load or of relief
+    last: bool  # the next MW would cost more, so this is how the last one was served
+    run: Solution  # whose outputs it starts from
 
 
 class Margin:
@@ -23,89 +35,118 @@ class Margin:
     """
 
     def __init__(self, cleared: ClearedInterval, lmp: Floats, held: list[Constraint]) -> None:
-        self.held = held
+        self._cleared, self._held = cleared, held
         self._interval = interval = cleared.interval
-        self._run = cleared.pricing
+        self._run, self._cap = cleared.pricing, interval.rules.pricing.offer_cap
         self._fast_start, self._stability = cleared.family(FastStart), cleared.family(Stability)
         self._committed = self._fast_start.commitments(self._run)
         self._price = lmp[interval.resource_node]
-        self._islands = np.flatnonzero(interval.live)
-        self._offer, self._tiers = self._candidates()
-        self._inverses: dict[int, tuple[Floats, Floats]] = {}
+        self._transmission = cleared.family(Transmission)
+        self._is_held: Flags = np.zeros(len(self._transmission.constraints), bool)
+        self._is_held[list(map(self._transmission.constraints.index, held))] = True
+        self._directions = ways = Directions(self._run)
+        # Those part-loaded at their LMP, and then those at the end of such a block too.
+        self._tiers = [
+            np.flatnonzero(tier)
+            for tier in (ways.can_rise & ways.can_fall, ways.can_rise | ways.can_fall)
+        ]
 
-    def for_load(self, node: int, held_dfax: Floats) -> Floats | None:
-        """By resource, the MW that serve one more at a node."""
-        return self._moves(np.concatenate([self._balances(np.array([node]))[:, 0], held_dfax]))
+    def for_load(self, node: int) -> Move | None:
+        """How one more MW is served at a node."""
+        return self._move(self._balances(np.array([node]))[:, 0], self._transmission.dfax_at(node))
 
-    def for_relief(self, row: Constraint) -> Floats | None:
-        """By resource, the MW that take one off this row's facility."""
-        name = row.penalised_as["pricing"]
-        change = [-float(held.penalised_as["pricing"] == name) for held in self.held]
-        return self._moves(np.concatenate([np.zeros(len(self._islands)), change]))
+    def for_relief(self, row: Constraint) -> Move | None:
+        """How one MW is taken off this row's facility."""
+        name, rows = row.penalised_as["pricing"], self._transmission.constraints
+        own = np.array([each.penalised_as["pricing"] == name for each in rows], float)
+        return self._move(np.zeros(len(self._interval.live)), -own)
 
-    def moving(self, moves_mw: Floats) -> list[MarginalResource]:
+    def moving(self, move: Move) -> list[MarginalResource]:
         """The largest move first."""
-        order = np.argsort(-np.abs(moves_mw).round(6), kind="stable")
-        moved = order[: np.count_nonzero(np.abs(moves_mw) > 1e-9)]
-        return [self._described(r, round(moves_mw[r], 9)) for r in moved]
+        order = np.argsort(-np.abs(move.mw).round(6), kind="stable")
+        moved = order[: np.count_nonzero(np.abs(move.mw) > _LEAST_MOVE_MW)]
+        offers = self._offers(move)
+        return [self._described(r, offers[r], round(move.mw[r], 9)) for r in moved]
 
     def in_island(self, island: int) -> list[MarginalResource]:
         there = (tier[self._interval.resource_island[tier] == island] for tier in self._tiers)
-        return [self._described(r, None) for r in next((t for t in there if len(t)), ())]
+        offers = self._offers(Move(self._directions.can_rise.astype(float), False, self._run))
+        return [self._described(r, offers[r], None) for r in next((t for t in there if len(t)), ())]
 
-    def _moves(self, change: Floats) -> Floats | None:
-        """Of the first tier that can make this change."""
-        for rank, tier in enumerate(self._tiers):
-            if rank not in self._inverses:
-                nodes, sites = self._interval.resource_node, self._interval.resource_site
-                effects = np.vstack(
-                    [self._balances(nodes[tier]), *(row.dfax[sites[tier]] for row in self.held)]
-                )
-                self._inverses[rank] = effects, np.linalg.pinv(effects, rcond=1e-9)
-            effects, inverse = self._inverses[rank]
+    def _move(self, demand_mw: Floats, room_mw: Floats) -> Move | None:
+        """The next MW if it costs the price, or else the last. With tied prices, neither may."""
+        for move in self._proposals(demand_mw, room_mw):
+            sign = -1 if move.last else 1
+            change = sign * demand_mw, sign * room_mw, sign * move.mw
+            if self._directions.moves_mw(*change) is not None:
+                return move
+        return None
+
+    def _proposals(self, demand_mw: Floats, room_mw: Floats) -> Iterator[Move]:
+        # Offers above the cap tie in the pricing run, but one that is full serves no more load.
+        for move in self._least_moves(self._dispatch_directions, demand_mw, room_mw):
+            if (self._offers(move)[np.abs(move.mw) > _LEAST_MOVE_MW] > self._cap).any():
+                yield move
+        change = np.concatenate([demand_mw, room_mw[self._is_held]])
+        shared = []  # equal offers share a move evenly
+        for tier, (effects, inverse) in zip(self._tiers, self._inverses, strict=True):
             moves_mw = np.zeros(len(self._price))
             moves_mw[tier] = inverse @ change
             if np.allclose(effects @ moves_mw[tier], change, rtol=0, atol=1e-8):
-                return moves_mw
-        return None
+                shared.append(moves_mw)
+        yield from (Move(moves_mw, False, self._run) for moves_mw in shared)
+        for move in self._least_moves(self._directions, demand_mw, room_mw):
+            if move.last:
+                yield from (Move(moves_mw, True, self._run) for moves_mw in shared)
+            yield move
+
+    def _least_moves(
+        self, directions: Directions | None, demand_mw: Floats, room_mw: Floats
+    ) -> Iterator[Move]:
+        for sign in (1, -1):
+            if (
+                directions
+                and (mw := directions.moves_mw(sign * demand_mw, sign * room_mw)) is not None
+            ):
+                yield Move(sign * mw, sign < 0, directions.run)
+
+    @cached_property
+    def _dispatch_directions(self) -> Directions | None:
+        """Only where the cap hides the order of the offers."""
+        fleet = self._interval.fleet
+        capped = (fleet.dearest_offer()[fleet.online] > self._cap).any()
+        return Directions(self._cleared.dispatch) if capped else None
+
+    @cached_property
+    def _inverses(self) -> list[tuple[Floats, Floats]]:
+        """For each tier, what its MW do to the balances and the held rows; and the inverse."""
+        nodes, sites = self._interval.resource_node, self._interval.resource_site
+        effects = (
+            np.vstack([self._balances(nodes[tier]), *(row.dfax[sites[tier]] for row in self._held)])
+            for tier in self._tiers
+        )
+        return [(each, np.linalg.pinv(each, rcond=1e-9)) for each in effects]
 
     def _balances(self, nodes: Ints) -> Floats:
         interval = self._interval
-        inside = interval.island[nodes] == self._islands[:, None]
+        inside = interval.island[nodes] == np.arange(len(interval.live))[:, None]
         delivered: Floats = inside * (1 - self._run.losses.sensitivity[nodes])
         return delivered
 
-    def _candidates(self) -> tuple[Floats, list[Ints]]:
-        """Each resource's offer at the margin, and ever wider sets of those that may be there.
+    def _offers(self, move: Move) -> Floats:
+        """By resource, the offer of the block that it moves in, before the cap."""
+        rises = (move.mw < 0) if move.last else (move.mw > 0)
+        return self._interval.fleet.offer_at(move.run.mw + 2 * MW_TOLERANCE * rises)
 
-        First come those part-loaded at their LMP; then those at the end of such a block; then
-        those that could move only by giving up reserves, or room under a stability limit.
-        """
-        fleet, mw, price = self._interval.fleet, self._run.mw, self._price
-        cap, none = self._interval.rules.pricing.offer_cap, np.zeros(len(fleet))
-        committed, low_mw = self._committed, self._run.output_range.low_mw
-        high_mw = self._run.output_range.high_mw
-        up = np.minimum(segments_between(fleet, mw, high_mw, none).nearest(len(mw), 1), cap)
-        down = np.minimum(segments_between(fleet, low_mw, mw, none).nearest(len(mw), -1), cap)
-
-        up_at, down_at = np.abs(np.array([up, down]) - price) <= SAME_PRICE
-        cost_per_hour = self._fast_start.cost_per_hour * self._fast_start.online
-        adder = cost_per_hour / np.maximum(fleet.max_mw, MW_TOLERANCE)
-        with_commitment = (np.abs(np.array([up, down]) + adder - price) <= SAME_PRICE).any(axis=0)
-        free = (up_at & down_at) | ((committed > 1e-7) & (committed < 1 - 1e-7))
-        edge = free | up_at | down_at | with_commitment
-        coupled = edge | (up < price - SAME_PRICE)
-        offer = np.where(up_at | np.isnan(down) | (coupled & ~edge), up, down)
-        return offer, [np.flatnonzero(tier & ~np.isnan(offer)) for tier in (free, edge, coupled)]
-
-    def _described(self, resource: int, moves_mw: float | None) -> MarginalResource:
-        fleet = self._interval.fleet
-        adder = self._price[resource] - self._offer[resource]
+    def _described(self, resource: int, offer: float, moves_mw: float | None) -> MarginalResource:
+        fleet, priced_at = self._interval.fleet, min(offer, self._cap)
+        adder = self._price[resource] - priced_at
         has_adder = abs(adder) > SAME_PRICE
         return MarginalResource(
             resource=fleet.ids[resource],
             node=fleet.resources[resource].node,
-            offer=number(self._offer[resource]),
+            offer=number(priced_at),
+            uncapped_offer=number(offer) if offer > self._cap else None,
             adder=number(adder) if has_adder else 0.0,
             adder_for=self._cause_of_adder(resource) if has_adder else None,
             moves_mw=moves_mw,

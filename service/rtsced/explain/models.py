@@ -1,6 +1,6 @@
 """Explanations, as `rtsced explain --format json` prints them. Prices are $/MWh."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -24,6 +24,8 @@ Position = Literal[
     "marginal",
     "between_blocks",
 ]
+# The moves are those of the last MW of load or relief, and the next MW would cost more.
+SetByLastMw = Annotated[bool, Field(exclude_if=lambda last: not last)]
 
 
 class Action(Output):
@@ -67,6 +69,8 @@ class MarginalResource(Output):
     node: str
     offer: float
     """Held to the offer cap."""
+    uncapped_offer: float | None = Field(default=None, exclude_if=lambda offer: offer is None)
+    """What it offered, where that is above the cap."""
     adder: float
     adder_for: Literal["commitment", "reserves", "stability_limit"] | None
     moves_mw: float | None
@@ -90,6 +94,7 @@ class NodeExplanation(Explanation):
     constraints: list[CongestionTerm]
     """The largest first."""
     marginal_resources: list[MarginalResource]
+    set_by_last_mw: SetByLastMw = False
     penalty_part: float
     resources: dict[str, float]
     """The MW of those at this node."""
@@ -114,7 +119,7 @@ class ReliefBlock(Output):
     """With its commitment costs, for a fast-start resource that is not running."""
     mw: float
     relief_mw: float
-    """Net of what the marginal resources undo."""
+    """Net of what other resources undo as they keep the balance."""
     effective_cost: float
     material: bool
 
@@ -134,10 +139,11 @@ class ConstraintExplanation(Explanation):
     set_by: Literal["offers", "penalty_factor"] | None = None
     factor: Factor | None = None
     marginal_resources: list[MarginalResource] = Field(default_factory=list)
+    set_by_last_mw: SetByLastMw = False
     ladder: list[ReliefBlock] = Field(default_factory=list)
     """The cheapest first."""
     relief_mw: dict[ReliefState, float] = Field(default_factory=dict)
-    """The ladder's totals."""
+    """The ladder's totals. `used` is how much higher the flow would be without the constraint."""
     most_affected: list[PriceEffect] = Field(default_factory=list)
     advice: Advice | None = None
 

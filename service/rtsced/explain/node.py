@@ -7,7 +7,15 @@ from rtsced.display.tables import figure
 from rtsced.explain.imbalance import Imbalance
 from rtsced.explain.models import Action, CongestionTerm, MarginalResource, NodeExplanation
 from rtsced.explain.solved import SolvedInterval, locate
-from rtsced.explain.words import VISIBLE, adds, flow_against_target, named, offering, short
+from rtsced.explain.words import (
+    VISIBLE,
+    adds,
+    flow_against_target,
+    held_to_the_cap,
+    named,
+    offered_at,
+    short,
+)
 from rtsced.families.fast_start import FastStart
 from rtsced.model.constraints import Constraint
 from rtsced.rounding import listed, number
@@ -27,6 +35,7 @@ class NodeAccount:
         self.basis = solved.energy_basis(self.island)
         self.imbalance_mw = abs(float(solved.imbalance_mw[self.island]))
         self.marginal: list[MarginalResource] = []
+        self.set_by_last_mw = self.is_traced = False
         self.terms: list[tuple[Constraint, CongestionTerm]] = []
         if self.basis != "none":
             self._break_down()
@@ -50,6 +59,7 @@ class NodeAccount:
             congestion=price.congestion,
             constraints=[term for _, term in self.terms],
             marginal_resources=self.marginal,
+            set_by_last_mw=self.set_by_last_mw,
             penalty_part=self.penalty_part,
             resources={interval.fleet.ids[r]: solved.result.resources[r].mw for r in here},
         )
@@ -62,12 +72,13 @@ class NodeAccount:
         solved, interval, margin = self.solved, self.solved.interval, self.solved.margin
         dfax = solved.dfax_at(self.node)
         at_factor = np.array([solved.at_factor(row) for row in solved.priced], bool)
-        moves_mw = margin.for_load(self.node, dfax[~at_factor]) if self.basis == "offers" else None
+        move = margin.for_load(self.node) if self.basis == "offers" else None
         site_mw = np.zeros(len(interval.sites))
-        if moves_mw is not None:
-            self.marginal = margin.moving(moves_mw)
-            site_mw = totals(interval.resource_site, moves_mw, len(site_mw))
-        elif self.basis in ("offers", "capped"):
+        self.is_traced = move is not None
+        if move is not None:
+            self.marginal, self.set_by_last_mw = margin.moving(move), move.last
+            site_mw = totals(interval.resource_site, move.mw, len(site_mw))
+        elif self.basis == "capped":
             self.marginal = margin.in_island(self.island)
         for row, factor, penalised in zip(solved.priced, dfax, at_factor, strict=True):
             more_flow_mw = float(row.dfax @ site_mw) - factor if penalised else 0.0
@@ -108,7 +119,8 @@ class NodeAccount:
         stands = flow_against_target(self.solved.reported(row))
         if len(self.marginal) == 1 and (supply := self._supply()):
             return f"{stands}, and {supply}"
-        return f"{stands}, which {adds(term.amount)}, against an energy price of {energy}"
+        capped = held_to_the_cap(self.marginal)
+        return f"{stands}, which {adds(term.amount)}, against an energy price of {energy}{capped}"
 
     def _penalty_cause(self) -> str | None:
         """If penalty factors are a tenth of the price or more."""
@@ -129,13 +141,11 @@ class NodeAccount:
     def _supply(self) -> str | None:
         if not self.marginal:
             return None
-        first = self.marginal[0]
-        if len(self.marginal) == 1:
-            return f"its marginal MW comes from {offering(first)}{self._losses(first)}"
-        names = named([each.resource for each in self.marginal])
-        if len({(each.offer, each.adder) for each in self.marginal}) == 1:
-            return f"its marginal MW comes from {names}, offered at {figure(first.offer)}"
-        return f"its marginal MW comes from {names} together"
+        first, names = self.marginal[0], named([each.resource for each in self.marginal])
+        source = f"its {'last' if self.set_by_last_mw else 'marginal'} MW comes from {names}"
+        if len(set(map(offered_at, self.marginal))) == 1:
+            return f"{source}, {offered_at(first)}{self._losses(first)}"
+        return f"{source} together{held_to_the_cap(self.marginal)}"
 
     def _losses(self, source: MarginalResource | None = None) -> str:
         start = source.offer + source.adder if source else self.price.energy or 0
@@ -158,6 +168,13 @@ class NodeAccount:
                     "energy component and the constraints that offers set."
                 )
             notes.append(note)
+        if self.set_by_last_mw:
+            notes.append("The last MW sets this price. One more MW of load here would cost more.")
+        elif self.basis == "offers" and not self.is_traced:
+            notes.append(
+                "No resource is marginal here: a range of prices would support this dispatch, "
+                "and the tie rules choose this one."
+            )
         uncapped = solved.cleared.prices.island_uncapped[self.island]
         if abs(uncapped - (self.price.energy or 0)) >= VISIBLE:
             notes.append(f"Without that rule the energy component would be {figure(uncapped)}.")

@@ -4,7 +4,7 @@ import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE
 from rtsced.display.tables import figure
-from rtsced.explain.margin import SAME_PRICE
+from rtsced.explain.directions import SAME_PRICE
 from rtsced.explain.models import Block, Position, ReserveAward, ResourceExplanation
 from rtsced.explain.node import NodeAccount, pricing_run_changes
 from rtsced.explain.solved import SolvedInterval, locate

@@ -11,7 +11,8 @@ from rtsced.clearing.prices import supporting_prices
 from rtsced.clearing.redispatch import Redispatch
 from rtsced.engine import Engine
 from rtsced.explain.actions import Adviser
-from rtsced.explain.margin import SAME_PRICE, Margin
+from rtsced.explain.directions import SAME_PRICE
+from rtsced.explain.margin import Margin
 from rtsced.explain.models import EnergyBasis
 from rtsced.families.balance import Balance
 from rtsced.families.transmission import Transmission

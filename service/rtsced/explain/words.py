@@ -36,11 +36,25 @@ def adds(amount: float) -> str:
     return f"adds {figure(amount)}" if amount > 0 else f"takes off {figure(-amount)}"
 
 
-def offering(marginal: MarginalResource) -> str:
-    text = f"{marginal.resource}, offered at {figure(marginal.offer)}"
+def offered_at(marginal: MarginalResource) -> str:
+    text = f"offered at {figure(marginal.offer)}"
+    if marginal.uncapped_offer is not None:
+        text = (
+            f"offered at {figure(marginal.uncapped_offer)} and held to the offer cap of "
+            f"{figure(marginal.offer)}"
+        )
     if marginal.adder_for:
         return f"{text} plus {figure(marginal.adder)} for {ADDERS[marginal.adder_for]}"
     return text
+
+
+def held_to_the_cap(marginal: Sequence[MarginalResource]) -> str:
+    """A closing clause, if any of them offers above the cap."""
+    capped = [each for each in marginal if each.uncapped_offer is not None]
+    if not capped:
+        return ""
+    offers = named([f"{each.resource}'s {figure(each.uncapped_offer)}" for each in capped])
+    return f", with {offers} held to the offer cap of {figure(capped[0].offer)}"
 
 
 def flow_against_target(row: ConstraintResult) -> str:

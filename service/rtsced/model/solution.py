@@ -1,6 +1,5 @@
 """One run's answer for one interval. Values and duals are found by the name of their block."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rtsced.arrays import Floats, totals
@@ -26,14 +25,22 @@ class Solution:
 
     def values(self, kind: str, owners: int) -> Floats:
         """For each of so many owners, the sum of its columns of this kind."""
-        return self._by_owner(self._program.columns, self._values, kind, owners)
+        return self._by_owner(self.columns(kind), self._values, owners)
 
     def duals(self, kind: str, owners: int) -> Floats:
         """Likewise the duals of its rows, in $/MWh: what 1 MW more room would save."""
-        return self._by_owner(self._program.rows, self._duals, kind, owners)
+        return self._by_owner(self.rows(kind), self._duals, owners)
 
-    def _by_owner(
-        self, blocks: Mapping[Name, Block], figures: Floats, kind: str, owners: int
-    ) -> Floats:
-        block = blocks.get(Name(kind, self._interval), NO_BLOCK)
+    @property
+    def optimum(self) -> tuple[Program, Floats, Floats]:
+        """The run's whole program, with its values and duals."""
+        return self._program, self._values, self._duals
+
+    def columns(self, kind: str) -> Block:
+        return self._program.columns.get(Name(kind, self._interval), NO_BLOCK)
+
+    def rows(self, kind: str) -> Block:
+        return self._program.rows.get(Name(kind, self._interval), NO_BLOCK)
+
+    def _by_owner(self, block: Block, figures: Floats, owners: int) -> Floats:
         return totals(block.owners, figures[block.numbers], owners)

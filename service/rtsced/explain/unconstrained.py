@@ -1,0 +1,40 @@
+"""The dispatch without one facility's limits: a second solve, with all else as it was."""
+
+from dataclasses import replace
+
+from rtsced.arrays import Floats
+from rtsced.clearing.solve import solve_run
+from rtsced.families.transmission import Transmission
+from rtsced.grid.grid import RowKey
+from rtsced.model.constraints import Batch, Constraint, NetworkConstraints
+from rtsced.model.family import ClearedInterval, FormulatedInterval
+from rtsced.model.interval import Interval
+
+
+def dispatch_without(cleared: ClearedInterval, row: Constraint) -> Floats:
+    """MW by resource, without the rows that share a violation with this one."""
+    transmission = _Without(cleared.interval, row)
+    families = tuple(
+        transmission if isinstance(family, Transmission) else family for family in cleared.families
+    )
+    market = FormulatedInterval(cleared.interval, families)
+    [run], _ = solve_run([market], [cleared.dispatch.losses], None, injections_only=True)
+    return run.mw
+
+
+class _Without(Transmission):
+    def __init__(self, interval: Interval, row: Constraint) -> None:
+        self._row = row
+        if row.key is None:
+            others = [each for each in interval.snapshot.constraints if each.id != row.id]
+            snapshot = interval.snapshot.model_copy(update={"constraints": others})
+            interval = replace(interval, snapshot=snapshot)
+        super().__init__(interval)
+
+    def _list(self, network: NetworkConstraints, keys: list[RowKey]) -> Batch | None:
+        dropped, name = self._row.key, self._row.penalised_as["dispatch"]
+        if dropped and (on_branch := [key for key in keys if key.branch == dropped.branch]):
+            rows = network.batch(on_branch).constraints
+            shared = {row.key for row in rows if row.penalised_as["dispatch"] == name}
+            keys = [key for key in keys if key not in shared]
+        return super()._list(network, keys)
