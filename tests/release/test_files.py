@@ -6,11 +6,41 @@ from benchmarks.differences import Differences
 from tests.release import reading
 from tests.release.stored import READINGS, in_a_copy_of_the_files, releases, stored
 
+# Where the release's explanation was wrong: the MW that each marginal resource moves, and the MW of
+# relief used. Relief is from a solve without the constraint. The release split one resource's move
+# with another that cannot move at that price.
+CORRECTED = {
+    "explain --node 16": ({"G0": 1.0028, "G1": 0.0004}, None),
+    "explain --constraint B12": ({"G1": -1.0002, "G0": 0.4991 + 0.4991}, 23.8042),
+    "explain --interval 2020-07-01T18:20:00Z --revision 0 --constraint B12": ({}, 25.9479),
+    "explain --day-ahead --node 16": ({"G3": 1.1143, "G4": -0.0565 - 0.0565, "G1": 0.0002}, None),
+}
+
 
 @pytest.mark.parametrize(
     ("release", "name"), [(r, name) for r in releases() for name in stored(r, READINGS)]
 )
 def test_a_reading_is_the_same(release, name):
     with in_a_copy_of_the_files(release):
-        faults = Differences(stored(release, READINGS)[name], reading.READINGS[name]()).faults
+        released, found = stored(release, READINGS)[name], reading.READINGS[name]()
+    if release == "2188905" and name in CORRECTED:
+        moves_mw, used_mw = CORRECTED[name]
+        moved = {each["resource"]: each["moves_mw"] for each in found["marginal_resources"]}
+        assert moved == pytest.approx(moves_mw, abs=2e-4)
+        assert found.get("relief_mw", {}).get("used") == pytest.approx(used_mw, abs=1e-4)
+        released, found = (_apart_from_corrections(each, moves_mw) for each in (released, found))
+    faults = Differences(released, found).faults
     assert not faults, "\n".join(faults[:20])
+
+
+def _apart_from_corrections(explanation, moving):
+    marginal = {
+        each["resource"]: each | {"moves_mw": None}
+        for each in explanation["marginal_resources"]
+        if each["resource"] in moving
+    }
+    rest = explanation | {"marginal_resources": marginal}
+    if "ladder" in rest:
+        rest["ladder"] = [block for block in rest["ladder"] if block["state"] != "used"]
+        rest["relief_mw"] = rest["relief_mw"] | {"used": None}
+    return rest
