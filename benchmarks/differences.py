@@ -1,6 +1,7 @@
 """Where an answer departs from the release's. Both are plain data, as read from JSON.
 
-Text must be the same, and numbers nearly so. A field that the release did not have is no departure.
+Text must be the same, and numbers nearly so. A field or a kind of warning that the release did
+not have is no departure.
 """
 
 from collections import defaultdict
@@ -14,6 +15,9 @@ _BY_ID = {
     *("reserves", "resources", "mw", "lossless_mw", "commitments", "meta"),
     *("energy_prices", "reserve_prices", "stability_prices"),
 }
+
+# These tell of what the release did too, without a word.
+_NEW_WARNINGS = {"offer_capped", "energy_price_capped", "emergency_below_normal"}
 
 
 class Differences:
@@ -48,6 +52,11 @@ class Differences:
             self.faults += [f"{where}.{key} is new" for key in found if key not in released]
 
     def _lists(self, released: list, found: list, where: str, field: str) -> None:
+        if field == "warnings":
+            released, found = (
+                [row for row in rows if row.get("code") not in _NEW_WARNINGS]
+                for rows in (released, found)
+            )
         before, after = _by_name(released), _by_name(found)
         self.faults += [f"{where}[{name}] is gone" for name in before if name not in after]
         self.faults += [f"{where}[{name}] is new" for name in after if name not in before]

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from rtsced_schemas.fields import (
     ConstraintKind,
@@ -17,6 +17,10 @@ from rtsced_schemas.fields import (
 
 Outcome = Literal["non_binding", "binding", "violated", "relaxed"]
 PenaltySource = Literal["override", "partner", "agreement", "m2m_default", "default"]
+
+
+def _unused(value: object) -> bool:
+    return value is None
 
 
 class Output(BaseModel):
@@ -201,6 +205,10 @@ class DispatchMessage(Header):
     """The dispatch run, and the pricing run where it could differ."""
     lossless_mw: dict[str, float] = {}
     """Where losses are computed without an initial state: the dispatch they are linearised at."""
+    loss_tangent_mw: dict[str, float] | None = Field(default=None, exclude_if=_unused)
+    """Where the first tangent to the losses was far off: the dispatch that the last is taken at."""
+    loss_level_mw: dict[str, float] | None = Field(default=None, exclude_if=_unused)
+    """Where no tangent fitted: the dispatch at which the losses are exact, with that slope."""
 
 
 RESULT_PARTS: dict[str, type[Header]] = {

@@ -51,9 +51,9 @@ def test_uncoupled_intervals_of_any_length_get_the_prices_that_they_get_alone(se
     snapshots = first, first.model_copy(update=later)
     together = clear(intervals(network, *snapshots, rules=rules), {})
     for snapshot, cleared in zip(snapshots, together, strict=True):
-        # One interval's pricing run or lossless run is made for both, and shows in the proof.
+        # One interval's pricing run is made for both, and shows in the proof.
         results = [result_of(cleared), Engine(network, rules).solve(snapshot)]
-        alike = [result.model_copy(update={"runs": [], "lossless_mw": {}}) for result in results]
+        alike = [result.model_copy(update={"runs": []}) for result in results]
         assert differences(*alike) == {}
 
 

@@ -6,7 +6,9 @@ from rtsced.grid.grid import Grid
 from rtsced.grid.losses import linearise
 from rtsced.grid.model import GridModel
 from rtsced.grid.reference import Reference
-from tests.support.markets import Solved, line, market, unit
+from rtsced.verify import VerificationError, Verifier
+from tests.support.cases import inputs
+from tests.support.markets import Solved, line, market, unit, verified
 from tests.support.power_flow import power_flow, random_network
 
 
@@ -41,3 +43,49 @@ def test_losses_are_linearised_at_the_initial_state_or_at_a_lossless_dispatch(in
     # Half of the line's loss is withdrawn before the line.
     assert solved.constraints["L"].flow_mw == approx(output_mw - loss_mw / 2)
     assert solved.result.energy_price == approx((20 + 2000) / (1 - sensitivity))
+
+
+def remote_and_local(remote):
+    units = [remote, unit("GB", "B", 195, 50), unit("PEAK", "B", 50, 300)]
+    branches = [line("AB", "A", "B", resistance_pu=0.02)]
+    return market({"B": 200}, units, branches, compute_losses=True)
+
+
+def test_a_flow_that_collapses_loses_nothing():
+    """The tangent at 200 MW gives 8 + 0.08 x (0 - 200) = -8 MW, which would spare the peaker."""
+    solved = verified(remote_and_local(unit("GA", "A", 300, 10, initial_mw=200, online=False)))
+    assert (solved.result.losses_mw, solved.mw["PEAK"], solved.lmp["B"]) == (0, 5, 300)
+    assert "losses_relinearised" in solved.warnings
+
+
+def test_a_flow_that_starts_from_nothing_has_losses():
+    """The tangent at 200 MW: output - 200 = 8 + 0.08 x (output - 200)."""
+    case = remote_and_local(unit("GA", "A", 300, 10))
+    case["snapshot"]["resources"][1]["initial_mw"] = 195
+    solved = verified(case)
+    assert solved.result.losses_mw == approx(8 / 0.92)
+    assert solved.lmp["B"] == approx(10 / 0.92)
+
+
+def test_a_dispatch_that_swings_between_tangents_still_gets_its_true_losses():
+    """At 48 $/MWh GA beats GB while the line is empty, and loses to it while the line is full."""
+    solved = verified(remote_and_local(unit("GA", "A", 300, 48, initial_mw=200)))
+    assert solved.result.losses_mw == approx(0.02 * solved.mw["GA"] ** 2 / 100, rel=0.25)
+    assert solved.result.losses_mw > 0
+    assert "swung between tangents" in solved.warnings["losses_relinearised"]
+
+
+def test_an_ordinary_interval_keeps_its_first_tangent_and_its_fields():
+    solved = verified(remote_and_local(unit("GA", "A", 300, 10, initial_mw=180)))
+    assert solved.warnings == {}
+    assert "loss_" not in solved.result.model_dump_json()
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"), [({"warnings": []}, "no warning"), ({"loss_tangent_mw": None}, "balance")]
+)
+def test_a_result_must_own_to_a_second_tangent(change, fault):
+    case = remote_and_local(unit("GA", "A", 300, 10, initial_mw=200, online=False))
+    (snapshot, network, rules), result = inputs(case), Solved(case).result
+    with pytest.raises(VerificationError, match=fault):
+        Verifier(network).check(snapshot, result.model_copy(update=change), rules)

@@ -94,15 +94,22 @@ class Clearing:
                 Model(snapshot, grid, book.rules, self.rows, losses, name, targets), shortages
             )
 
+        def injections(solved):
+            generated = ({r.node: solved.dispatch.values["mw", r.id]} for r in snapshot.resources)
+            return total(times(-1, snapshot.loads), *generated)
+
         self.losses = grid.supplied_losses()
         if snapshot.compute_losses:
             start = initial_injections(snapshot)
             if any(r.online and r.initial_mw is None for r in snapshot.resources):
-                mw = run("dispatch", self.losses).dispatch.values
-                generated = ({r.node: mw["mw", r.id]} for r in snapshot.resources)
-                start = total(times(-1, snapshot.loads), *generated)
+                start = injections(run("dispatch", self.losses))
             self.losses = grid.computed_losses(start)
         self.dispatch_run = run("dispatch", self.losses)
+        for keeps_slope in [False] * 3 + [True] * 3 if snapshot.compute_losses else []:
+            if not grid.far_off(self.losses, answer := injections(self.dispatch_run)):
+                break
+            self.losses = grid.computed_losses(answer, self.losses[0] if keeps_slope else None)
+            self.dispatch_run = run("dispatch", self.losses)
         self.flows = {r.key: r.constant + self.dispatch_run.dispatch(r.flow) for r in self.rows}
         relaxed = {
             row.key: self.flows[row.key] + rules.pricing.relaxation_margin_mw

@@ -33,7 +33,7 @@ def transmission_rows(snapshot, grid, book):
         terms = book.of_supplied(given)
         flow = {("injection", node): dfax for node, dfax in given.dfax.items()}
         constant = given.initial_flow_mw - sum(f * initial.get(n, 0) for n, f in given.dfax.items())
-        target = given.limit_mw * terms.control_percent / 100
+        target = given.limit_mw - abs(given.limit_mw) * (100 - terms.control_percent) / 100
         facility = dict.fromkeys(terms.penalty, given.id)
         rows.append(Row((given.id, "forward"), flow, constant, target, terms, facility))
     repeats, base_target = grid.repeats(), {}

@@ -102,7 +102,17 @@ class Grid:
         offset = self.snapshot.loss_offset_mw / (sum(shares.values()) or 1)
         return self.snapshot.loss_sensitivities, times(offset, shares), {}
 
-    def computed_losses(self, injections):
+    def far_off(self, losses, injections):
+        """Whether an island's linear losses are negative, or miss the true ones by a quarter."""
+        (slope, offsets, _), lost = losses, self.computed_losses(injections, losses[0])[2]
+        for name, nodes in self.live.items():
+            true = sum(lost[node] for node in nodes)
+            linear = offsets[name] + sum(slope[node] * injections.get(node, 0) for node in nodes)
+            if abs(linear - true) > true / 4 + 0.1 or linear < -0.001:
+                return True
+        return False
+
+    def computed_losses(self, injections, slope=None):
         """The same, at these injections. A central difference is exact for a quadratic."""
 
         def at_ends(injected):
@@ -116,7 +126,7 @@ class Grid:
         def moved(node, mw):
             return sum(at_ends(total(injections, {node: mw})).values())
 
-        slope = {node: (moved(node, 1) - moved(node, -1)) / 2 for node in self.island_of}
+        slope = slope or {node: (moved(node, 1) - moved(node, -1)) / 2 for node in self.island_of}
         lost = at_ends(injections)
         offsets = {
             name: sum(lost[node] - slope[node] * injections.get(node, 0) for node in nodes)

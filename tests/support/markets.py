@@ -1,5 +1,6 @@
 """Short ways to write small markets whose answers can be worked by hand."""
 
+from rtsced.verify import Verifier
 from tests.support import cases
 
 START = "2026-07-01T18:00:00Z"
@@ -59,3 +60,10 @@ class Solved:
         self.reserves = {row.id: row for row in result.reserves}
         self.advice = {row.constraint: row for row in result.advice}
         self.warnings = {warning.code: warning.message for warning in result.warnings}
+
+
+def verified(case):
+    """Solved, and passed by the verifier."""
+    (snapshot, network, rules), solved = cases.inputs(case), Solved(case)
+    Verifier(network).check(snapshot, solved.result, rules)
+    return solved

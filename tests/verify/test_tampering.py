@@ -11,6 +11,8 @@ from rtsced_schemas import Result
 from tests.reference.markets import market
 from tests.support.cases import case, inputs, solve
 
+LOSS_POINTS = "lossless_mw", "loss_tangent_mw", "loss_level_mw"
+
 
 def change(data, path, value):
     """A list's entry goes by its position, id or node. The value `...` removes it."""
@@ -232,7 +234,7 @@ def numbers(data, path=""):
     for key, value in items:
         if isinstance(value, float):
             yield data, key, f"{path}/{key}"
-        elif isinstance(value, dict | list) and key not in ("advice", "runs", "lossless_mw"):
+        elif isinstance(value, dict | list) and key not in ("advice", "runs", *LOSS_POINTS):
             yield from numbers(value, f"{path}/{key}")
 
 
@@ -267,8 +269,8 @@ def test_only_the_cheapest_dispatch_passes():
         kept = "network_digest", "unenforced_contingencies", "production_cost"
         result = Engine(fewer, rules).solve(type(snapshot)(**other))
         result = result.model_copy(update={field: getattr(right, field) for field in kept})
-        if result.lossless_mw != right.lossless_mw:
-            continue  # The verifier takes this as given.
+        if any(getattr(result, field) != getattr(right, field) for field in LOSS_POINTS):
+            continue  # The verifier takes these as given.
         try:
             Verifier(network).check(snapshot, result, rules)
         except VerificationError as error:

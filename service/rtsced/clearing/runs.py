@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-import numpy as np
-
+from rtsced.clearing.losses import LossModel
 from rtsced.clearing.prices import published_prices
 from rtsced.clearing.solve import solve_run
 from rtsced.families import FAMILIES
-from rtsced.grid.losses import Losses, linearise
 from rtsced.lp.warm_start import WarmStart
 from rtsced.model.family import ClearedInterval, Family, FormulatedInterval
 from rtsced.model.interval import Interval
@@ -27,23 +25,27 @@ def clear(
         FormulatedInterval(interval, tuple(family(interval) for family in families))
         for interval in intervals
     ]
-    losses = [interval.supplied_losses() for interval in intervals]
+    loss_models = list(map(LossModel, intervals))
 
     def run(purpose: Purpose, **options: Any) -> list[Solution]:
         start = starts.get(purpose) or next(reversed(starts.values()), None)
-        solutions, start = solve_run(horizon, losses, start, **options)
+        solutions, start = solve_run(
+            horizon, [each.losses for each in loss_models], start, **options
+        )
         starts.pop(purpose, None)  # so that the newest is the last
         starts[purpose] = start
         return solutions
 
-    lossless: Sequence[Solution | None] = [None] * len(intervals)
-    if any(map(_needs_lossless_run, intervals)):
-        lossless = run("lossless", injections_only=True)
+    if any(each.needs_lossless_run for each in loss_models):
+        for each, lossless in zip(loss_models, run("lossless", injections_only=True), strict=True):
+            each.start_from(lossless)
     else:
         starts.pop("lossless", None)
-    losses = list(map(_computed_losses, intervals, losses, lossless))
+    dispatch = run("dispatch")
+    while True in list(map(LossModel.correct, loss_models, dispatch)):
+        dispatch = run("dispatch")
 
-    dispatch = pricing = run("dispatch")
+    pricing = dispatch
     if any(
         family.needs_pricing_run(solution)
         for each, solution in zip(horizon, dispatch, strict=True)
@@ -52,25 +54,13 @@ def clear(
         pricing = run("pricing", dispatch=dispatch)
     else:
         starts.pop("pricing", None)
-    return list(map(_cleared, horizon, dispatch, pricing, lossless))
+    return list(map(_cleared, horizon, dispatch, pricing, loss_models))
 
 
 def _cleared(
-    market: FormulatedInterval, dispatch: Solution, pricing: Solution, lossless: Solution | None
+    market: FormulatedInterval, dispatch: Solution, pricing: Solution, losses: LossModel
 ) -> ClearedInterval:
     prices = published_prices(market, dispatch, pricing)
-    return ClearedInterval(market.interval, market.families, dispatch, pricing, lossless, prices)
-
-
-def _needs_lossless_run(interval: Interval) -> bool:
-    fleet = interval.fleet
-    return interval.snapshot.compute_losses and bool(np.isnan(fleet.initial_mw[fleet.online]).any())
-
-
-def _computed_losses(interval: Interval, supplied: Losses, lossless: Solution | None) -> Losses:
-    """Linearised at the initial state, or else at a lossless dispatch."""
-    if not (interval.snapshot.compute_losses and interval.reference):
-        return supplied
-    if lossless and _needs_lossless_run(interval):
-        return linearise(interval.reference, interval.net_injection_mw(lossless.site_mw))
-    return linearise(interval.reference, interval.initial_injection_mw())
+    return ClearedInterval(
+        market.interval, market.families, dispatch, pricing, losses.points, prices
+    )

@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Floats, Ints
+from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats, Ints
 from rtsced.families.offers import offer_cap
 from rtsced.lp import sifting
 from rtsced.lp.expression import Expression
-from rtsced.model.family import ClearedInterval, Family, Report, some_of
+from rtsced.model.family import ClearedInterval, Family, LossPoints, Prices, Report, some_of
 from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
 from rtsced.model.ties import Lowest, PriceTie
@@ -97,10 +97,42 @@ class Balance(Family):
                 interval.island_ids[island]: prices[island]
                 for island in np.flatnonzero(interval.live)
             }
-        self._warn(imbalance_mw, report)
+        self._report_loss_points(cleared.loss_points, report)
+        self._warn(imbalance_mw, cleared.prices, report)
 
-    def _warn(self, imbalance_mw: Floats, report: Report) -> None:
+    def _report_loss_points(self, points: LossPoints, report: Report) -> None:
+        for field, solution in (
+            ("lossless_mw", points.lossless),
+            ("loss_tangent_mw", points.tangent),
+            ("loss_level_mw", points.level),
+        ):
+            if solution:
+                mw = rounded(solution.mw)
+                report.fields[field] = self.interval.fleet.by_id(mw, mw != 0)
+        if points.tangent:
+            start = "a lossless dispatch" if points.lossless else "the initial state"
+            message = (
+                f"the flows are far from {start}, so losses are linearised again at the dispatch"
+            )
+            if points.level:
+                message += "; it swung between tangents, so the sensitivities are an earlier one's"
+            report.warn("losses_relinearised", message)
+        if points.far_off:
+            report.warn(
+                "losses_far_off",
+                "no linearisation of the losses fits the dispatch that it gives; losses and their "
+                "part of each price are unreliable. Check the network's resistances",
+            )
+
+    def _warn(self, imbalance_mw: Floats, prices: Prices, report: Report) -> None:
         ids = self.interval.island_ids
+        capped = prices.island_uncapped > prices.island_energy + PRICE_TOLERANCE
+        for island in np.flatnonzero(capped & (imbalance_mw <= MW_TOLERANCE)):
+            report.warn(
+                "energy_price_capped",
+                f"reserves are short, so the energy price of island {ids[island]} is capped at "
+                f"{prices.island_energy[island]:,.2f} $/MWh",
+            )
         if dead := [ids[island] for island in np.flatnonzero(~self.interval.live)]:
             message = f"islands with no online resource have no prices: {some_of(dead)}"
             report.warn("dead_island", message)

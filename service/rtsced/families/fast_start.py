@@ -17,10 +17,12 @@ from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
 from rtsced.model.ties import Least, MwTie
 from rtsced_schemas import FastStart as Costs
+from rtsced_schemas import InputError
 
 COMMITMENT = "commitment"
 MINIMUM = "committed minimum"
 CAPACITY = "committed capacity"
+_MOST_PER_HOUR = 6e10  # the largest start_cost, spread over one minute
 
 
 class FastStart(Family):
@@ -32,7 +34,9 @@ class FastStart(Family):
         for position, resource in enumerate(fleet.resources):
             if resource.fast_start is not None:
                 self.capable[position] = True
-                self.cost_per_hour[position] = _hourly(resource.fast_start, resource.online)
+                self.cost_per_hour[position] = _hourly(
+                    resource.id, resource.fast_start, resource.online
+                )
         self.online = self.capable & fleet.online
 
     def needs_pricing_run(self, dispatch: Solution) -> bool:
@@ -70,8 +74,13 @@ class FastStart(Family):
             report.proofs["pricing"]["commitments"] = self.interval.fleet.by_id(shares, self.online)
 
 
-def _hourly(costs: Costs, online: bool) -> float:
+def _hourly(name: str, costs: Costs, online: bool) -> float:
     """No-load cost, and during the minimum run time the start-up cost spread over it."""
-    starting = (costs.minutes_online if online else 0) < costs.min_run_minutes
-    spread = costs.start_cost * 60 / max(costs.min_run_minutes, 1) if starting else 0
+    if (costs.minutes_online if online else 0) >= costs.min_run_minutes:
+        return costs.no_load_cost_per_hour
+    if (spread := costs.start_cost * 60 / costs.min_run_minutes) > _MOST_PER_HOUR:
+        raise InputError(
+            f"resources[{name}].fast_start: start_cost over min_run_minutes comes to more than "
+            f"the limit of {_MOST_PER_HOUR:g} $/h"
+        )
     return costs.no_load_cost_per_hour + spread

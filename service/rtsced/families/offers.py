@@ -8,9 +8,9 @@ In the pricing run no price is above the offer cap.
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, totals
+from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, totals
 from rtsced.lp.expression import Expression
-from rtsced.model.family import ClearedInterval, Family, Report
+from rtsced.model.family import ClearedInterval, Family, Report, some_of
 from rtsced.model.interval import Interval
 from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
@@ -63,12 +63,26 @@ class Offers(Family):
         if cleared.pricing is not cleared.dispatch:
             mw = rounded(cleared.pricing.mw)
             report.proofs["pricing"]["mw"] = fleet.by_id(mw, mw != dispatch_mw)
-        if cleared.lossless:
-            mw = rounded(cleared.lossless.mw)
-            report.fields["lossless_mw"] = fleet.by_id(mw, mw != 0)
+        self._warn_of_cap(cleared, report)
         for r in np.flatnonzero(fleet.online & (fleet.top_mw < fleet.max_mw - MW_TOLERANCE)):
             report.warn(
                 "offer_below_max",
                 f"{fleet.ids[r]} offers only {fleet.top_mw[r]:g} MW of its max_mw of "
                 f"{fleet.max_mw[r]:g}; its output stops there",
+            )
+
+    def _warn_of_cap(self, cleared: ClearedInterval, report: Report) -> None:
+        """Of the offers above the cap that are in use, or whose node's price has reached it."""
+        fleet, cap = self.interval.fleet, offer_cap(self.interval, "pricing")
+        if not (above := fleet.online & (fleet.dearest_offer() > cap)).any():
+            return
+        matters = report.lmp[self.interval.resource_node] >= cap - PRICE_TOLERANCE
+        for solution in cleared.solutions:
+            raised = solution.mw > solution.output_range.low_mw + MW_TOLERANCE
+            matters |= raised & (fleet.offer_at(solution.mw) > cap)
+        if capped := fleet.by_id(fleet.dearest_offer(), above & matters):
+            names = [f"{name} (up to {price:,.2f})" for name, price in capped.items()]
+            report.warn(
+                "offer_capped",
+                f"offers above the cap of {cap:,.2f} $/MWh are priced at the cap: {some_of(names)}",
             )

@@ -208,11 +208,12 @@ class Transmission(Family):
         worst = map(worst_of, by_facility(loadings).values())
         shown = {*self.supplied, *(w.constraint for w in worst if w.overload_mw > MW_TOLERANCE)}
         margin_mw = self.interval.rules.pricing.relaxation_margin_mw
-        results = [
-            each.result(margin_mw)
+        reported = [
+            each
             for each in loadings
             if each.constraint in shown or number(each.dispatch_value) or number(each.pricing_value)
         ]
+        results = [each.result(margin_mw) for each in reported]
         report.fields["constraints"] = sorted(results, key=lambda row: (row.id, row.direction))
 
         grid = self.interval.grid
@@ -223,7 +224,25 @@ class Transmission(Family):
                 f"contingencies not enforced, as they split the network: {some_of(unenforced)}"
             )
             report.warn("splitting_contingencies", message)
+        self._warn_of_ratings([each.constraint for each in reported], report)
         self._warn_of_rules(report)
+
+    def _warn_of_ratings(self, reported: list[Constraint], report: Report) -> None:
+        """An emergency rating below the normal one is more often stale than meant."""
+        if not self.network:
+            return
+        model, below = self.network.grid.model, self.network.targets.base_is_looser
+        keys = (each.key for each in reported if each.key and each.key.contingency != BASE)
+        names = [
+            f"{model.branch_ids[b]} ({model.emergency_mw[b]:g} against {model.normal_mw[b]:g} MW)"
+            for b in sorted({key.branch for key in keys})
+            if below[b] and model.normal_mw[b] < np.inf
+        ]
+        if names:
+            message = (
+                f"an emergency rating below the normal one limits the flow on {some_of(names)}"
+            )
+            report.warn("emergency_below_normal", message)
 
     def _warn_of_rules(self, report: Report) -> None:
         book, known = self.interval.rule_book, {constraint.id for constraint in self.supplied}

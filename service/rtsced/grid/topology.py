@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rtsced.grid.factors import Factors
 
 _SHORT_PU = 1e-6  # below this, 1/x would swamp the matrix
-_LOOP_PU = 1e-8  # zero-reactance branches in a loop of their own share its flow as equals
+_LOOP_PU = 1e-8  # branches with less, in a loop of their own, share its flow as equals
 _KERNEL_WORK = 500_000  # unknowns x right-hand sides past which the compiled solve pays
 
 
@@ -67,8 +67,9 @@ class Topology:
         if short.any():
             tail, head, flow = model.from_node[short], model.to_node[short], self.plus[short]
             x = model.reactance_pu[short]
-            looped = loop_labels(len(self.angle), tail, head) != 0
-            entries.append((flow, flow, -np.where(looped & (np.abs(x) < _LOOP_PU), _LOOP_PU, x)))
+            none = np.flatnonzero(np.abs(x) < _LOOP_PU)
+            x[none[loop_labels(len(self.angle), tail[none], head[none]) != 0]] = _LOOP_PU
+            entries.append((flow, flow, -x))
             for end, sign in ((tail, np.ones(len(x))), (head, -np.ones(len(x)))):
                 entries += [(self.angle[end], flow, sign), (flow, self.angle[end], sign)]
         row, column, value = (np.concatenate(part) for part in zip(*entries, strict=True))

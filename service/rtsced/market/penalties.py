@@ -9,6 +9,7 @@ from rtsced.arrays import MW_TOLERANCE
 from rtsced_schemas import M2M, Agreement, Override, PenaltyStep, Rules
 from rtsced_schemas.fields import MarketType, RunName
 from rtsced_schemas.result import PenaltySource
+from rtsced_schemas.rules import Windowed
 
 Names = tuple[str, ...]  # what a rule may call a constraint, the most specific first
 
@@ -84,15 +85,16 @@ class RuleBook:
     def named(self) -> list[tuple[str, str]]:
         """(rule, constraint) for each constraint that a current or scheduled rule names."""
         rules = self.rules
-        return [
-            *((f"override {rule.id}", rule.constraint) for rule in rules.overrides),
+        named: list[tuple[Windowed, str, str]] = [
+            *((rule, f"override {rule.id}", rule.constraint) for rule in rules.overrides),
             *(
-                (f"the agreement with {rule.partner}", name)
+                (rule, f"the agreement with {rule.partner}", name)
                 for rule in rules.agreements
                 for name in rule.constraints or ()
             ),
-            *(("a limit exception", rule.constraint) for rule in rules.limit_exceptions),
+            *((rule, "a limit exception", rule.constraint) for rule in rules.limit_exceptions),
         ]
+        return [(text, name) for rule, text, name in named if not rule.withdrawn]
 
     def penalty(self, names: Names, m2m: M2M | None, run: RunName) -> Penalty:
         """The first match of: override, partner, agreement, M2M default, default."""

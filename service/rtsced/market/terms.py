@@ -19,6 +19,11 @@ class Terms:
     kind: ConstraintKind
     m2m_partner: str | None
 
+    def target_mw(self, limit_mw: float) -> float:
+        """Below 100% it lies inside the limit, whatever the limit's sign."""
+        percent = self.control_percent if limit_mw >= 0 else 200 - self.control_percent
+        return limit_mw * percent / 100
+
 
 def resolve(
     book: RuleBook, names: Names, m2m: M2M | None, control_percent: float, kind: ConstraintKind

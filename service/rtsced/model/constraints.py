@@ -87,7 +87,7 @@ def supplied_constraints(interval: Interval) -> tuple[Batch, Floats]:
                 contingency_facility=each.contingency_facility,
                 sign=1,
                 limit_mw=each.limit_mw,
-                target_mw=each.limit_mw * terms.control_percent / 100,
+                target_mw=terms.target_mw(each.limit_mw),
                 terms=terms,
                 penalised_as={"dispatch": each.id, "pricing": each.id},
                 dfax=own_dfax,
@@ -190,7 +190,7 @@ class NetworkConstraints:
             else model.contingency_ids[key.contingency],
             sign=key.sign,
             limit_mw=limit_mw,
-            target_mw=limit_mw * terms.control_percent / 100,
+            target_mw=terms.target_mw(limit_mw),
             terms=terms,
             penalised_as={
                 run: facility if terms is shared or penalty == shared.penalty[run] else name

@@ -71,12 +71,22 @@ class Prices:
 
 
 @dataclass(frozen=True)
+class LossPoints:
+    """The dispatches at which computed losses were linearised, other than the initial state."""
+
+    lossless: Solution | None = None  # in place of an initial state
+    tangent: Solution | None = None  # where the first tangent was far off
+    level: Solution | None = None  # where only the level was moved after that
+    far_off: bool = False  # even so
+
+
+@dataclass(frozen=True)
 class ClearedInterval(FormulatedInterval):
     """MW come from the dispatch run, and prices from the pricing run."""
 
     dispatch: Solution
     pricing: Solution  # the dispatch run itself, where a pricing run could not differ
-    lossless: Solution | None  # where losses had to be linearised at a first dispatch
+    loss_points: LossPoints
     prices: Prices
 
     @property

@@ -149,7 +149,7 @@ def _check_terms(constraint: ReportedConstraint, relaxation_margin_mw: float) ->
     published, terms = constraint.published, constraint.terms
     dispatch, pricing = constraint.in_run["dispatch"], constraint.in_run["pricing"]
     subject = f"constraint {published.id}"
-    target_mw = published.limit_mw * terms.control_percent / 100
+    target_mw = published.limit_mw - abs(published.limit_mw) * (1 - terms.control_percent / 100)
     expect(
         "rule",
         subject,

@@ -59,7 +59,9 @@ class PowerFlow:
         self._free = np.delete(np.arange(count), self.first_nodes)
 
         reactance = network.reactance_pu.copy()
-        breakers = self._marks(np.flatnonzero(self._closed & (reactance == 0)))
+        breakers = self._marks(
+            np.flatnonzero(self._closed & (np.abs(reactance) < LOOPED_BREAKER_PU))
+        )
         reactance[[branch for branch, mark in breakers.items() if mark]] = LOOPED_BREAKER_PU
         stiff = np.flatnonzero(self._closed & (np.abs(reactance) < STIFF_PU))
         soft = self._closed & (np.abs(reactance) >= STIFF_PU)

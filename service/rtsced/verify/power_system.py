@@ -9,15 +9,13 @@ import numpy as np
 from rtsced.verify.columns import FieldColumns, Floats, Indices
 from rtsced.verify.failure import VerificationError
 from rtsced.verify.power_flow import PowerFlow
-from rtsced_schemas import InputError, OfferBlock, Snapshot
+from rtsced_schemas import InputError, OfferBlock, Result, Snapshot
 
 
 class PowerSystem:
     """Arrays by node and by resource are in the order of the ids."""
 
-    def __init__(
-        self, snapshot: Snapshot, power_flow: PowerFlow | None, lossless_mw: dict[str, float]
-    ) -> None:
+    def __init__(self, snapshot: Snapshot, power_flow: PowerFlow | None, result: Result) -> None:
         self.snapshot, self.power_flow = snapshot, power_flow
         if power_flow:
             self.node_ids, self.nodes = power_flow.network.node_ids, power_flow.network.nodes
@@ -51,7 +49,7 @@ class PowerSystem:
 
         self._line_losses = np.zeros(len(self.nodes))
         if power_flow and snapshot.compute_losses:
-            self.loss_sensitivity, self._loss_offset = self._linearise(power_flow, lossless_mw)
+            self.loss_sensitivity, self._loss_offset = self._linearise(power_flow, result)
         else:
             self.loss_sensitivity = self._by_node(snapshot.loss_sensitivities) * self.energised
             self._loss_offset = np.zeros(len(self.islands))
@@ -116,9 +114,11 @@ class PowerSystem:
         """On every branch. What an island's injections leave over goes to its reference."""
         if self.power_flow is None:
             return np.zeros(0)
-        net = injections - self._line_losses
-        flows = self.power_flow.flows(net - self._reference * self.by_island(net)[self.island])
-        return np.where(self.energised[self.power_flow.network.start], flows, 0.0)
+        return self._flows_of(self.power_flow, injections - self._line_losses)
+
+    def _flows_of(self, flow: PowerFlow, net: Floats) -> Floats:
+        flows = flow.flows(net - self._reference * self.by_island(net)[self.island])
+        return np.where(self.energised[flow.network.start], flows, 0.0)
 
     def nodal(self, per_mw_of_flow: Floats) -> Floats:
         """sum(value x dfax) at each node, against the load-weighted reference."""
@@ -128,18 +128,32 @@ class PowerSystem:
         values -= self.by_island(values * self._reference)[self.island]
         return values
 
-    def _linearise(self, flow: PowerFlow, lossless_mw: dict[str, float]) -> tuple[Floats, Floats]:
-        """Sensitivities and offsets of losses = sum(resistance x flow ** 2 / base_mva)."""
-        start = self.initial_injections
-        if np.isnan(self.initial_mw[self.online]).any():
-            self.require_resources("lossless_mw", lossless_mw)
-            start = self.injections(self.by_resource(lossless_mw, np.zeros(len(self.online))))
-        network, flows = flow.network, self.flows(start)
+    def branch_losses(self, flow: PowerFlow, injections: Floats) -> Floats:
+        """resistance x flow ** 2 / base_mva, at the flows that these injections alone give."""
+        flows = self._flows_of(flow, injections)
+        return flow.network.resistance_pu * flows**2 / flow.network.base_mva
+
+    def _linearise(self, flow: PowerFlow, result: Result) -> tuple[Floats, Floats]:
+        """Sensitivities and offsets, at the dispatches that the result names, if it names any."""
+
+        def injections_at(field: str) -> Floats:
+            self.require_resources(field, mw := getattr(result, field))
+            return self.injections(self.by_resource(mw, np.zeros(len(self.online))))
+
+        if result.loss_tangent_mw is not None:
+            tangent = injections_at("loss_tangent_mw")
+        elif np.isnan(self.initial_mw[self.online]).any():
+            tangent = injections_at("lossless_mw")
+        else:
+            tangent = self.initial_injections
+        level = tangent if result.loss_level_mw is None else injections_at("loss_level_mw")
+        network, flows = flow.network, self._flows_of(flow, tangent)
         per_mw = network.resistance_pu * flows / network.base_mva
+        lost_mw = per_mw * flows if level is tangent else self.branch_losses(flow, level)
         for ends in (network.start, network.end):
-            self._line_losses += np.bincount(ends, per_mw * flows / 2, len(self.nodes))
+            self._line_losses += np.bincount(ends, lost_mw / 2, len(self.nodes))
         sensitivity = self.nodal(2 * per_mw)
-        return sensitivity, self.by_island(self._line_losses - sensitivity * start)
+        return sensitivity, self.by_island(self._line_losses - sensitivity * level)
 
     def _generation(self, mw: Floats) -> Floats:
         return np.bincount(self.node_of, mw, len(self.nodes)).astype(np.float64)

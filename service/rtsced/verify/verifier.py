@@ -46,7 +46,7 @@ class Verifier:
         book, outages = RuleBook(snapshot, rules or _DEFAULT_RULES), self._topology(snapshot)
         flow = outages.power_flow if outages else None
         _check_header(snapshot, result, book.rules, flow.network.digest if flow else None)
-        system = PowerSystem(snapshot, flow, result.lossless_mw)
+        system = PowerSystem(snapshot, flow, result)
         audit = Audit(system, book, outages, result, complete)
         _check_families(audit)
         return Coverage(

@@ -2,7 +2,9 @@
 
 Network  generation - load - losses = surplus - shortage, in each island. There is a shortage or a
          surplus only if no resource could lessen it, by moving or by trading room under a stability
-         limit.
+         limit. Computed losses are within a quarter of sum(resistance x flow ** 2) at the dispatch,
+         and not negative where that is not; a result that departs from the first tangent, or
+         cannot meet this, warns of it.
 Prices   The published energy price is the pricing run's, but shortage_cap in a shortage,
          surplus_price in a surplus, and at most shortage_cap where reserves fall short. The
          system's is that of the live island with the most load.
@@ -13,7 +15,7 @@ from itertools import compress
 import numpy as np
 
 from rtsced.verify.audit import ReportedRun
-from rtsced.verify.columns import Floats
+from rtsced.verify.columns import Floats, first
 from rtsced.verify.failure import MW, expect, listed, near, shown
 from rtsced.verify.families.stability import real_power_limits
 from rtsced.verify.family import FamilyCheck
@@ -34,8 +36,33 @@ class BalanceCheck(FamilyCheck):
             excess = system.by_island(run.injections) - losses
             if run.name == "dispatch":
                 self._check_reported(excess, losses)
+                self._check_computed_losses(run, losses)
             if np.count_nonzero(np.abs(excess[system.live]) > MW):
                 self._check_unavoidable(run, excess[system.island_of])
+
+    def _check_computed_losses(self, run: ReportedRun, losses_mw: Floats) -> None:
+        system, result, flow = self.system, self.audit.result, self.system.power_flow
+        if not (flow and system.snapshot.compute_losses):
+            return
+        warned = {warning.code for warning in result.warnings}
+        moved = result.loss_tangent_mw is not None or result.loss_level_mw is not None
+        if moved and "losses_relinearised" not in warned:
+            raise run.failure("balance", "losses are linearised again, with no warning")
+        branch_mw, island = (
+            system.branch_losses(flow, run.injections),
+            system.island[flow.network.start],
+        )
+        true_mw, size_mw = (
+            np.bincount(island, mw, len(losses_mw)) for mw in (branch_mw, abs(branch_mw))
+        )
+        wrong = np.abs(losses_mw - true_mw) > 0.25 * size_mw + 0.1 + MW
+        wrong |= (losses_mw < -2 * MW) & (true_mw >= np.minimum(size_mw - true_mw, MW))
+        if (at := first(wrong)) is not None and "losses_far_off" not in warned:
+            raise run.failure(
+                "balance",
+                f"island {system.islands[at]} has losses of {shown(losses_mw[at])} MW, "
+                f"but its flows lose {shown(true_mw[at])}",
+            )
 
     def _check_reported(self, excess_mw: Floats, losses_mw: Floats) -> None:
         loads_mw = self.system.by_island(self.system.loads)

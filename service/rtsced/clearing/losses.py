@@ -1,0 +1,55 @@
+"""Where computed losses are linearised, and again if the dispatch ends far from there."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtsced.grid.losses import Losses, far_off, linearise
+from rtsced.model.family import LossPoints
+from rtsced.model.interval import Interval
+from rtsced.model.solution import Solution
+
+# Each tangent can send the dispatch to where the next one sends it back. After so many, the slope
+# stays and only the level moves, which changes the dispatch by no more than the losses.
+_MOST_TANGENTS = 3
+_MOST_LEVELS = 3
+
+
+class LossModel:
+    def __init__(self, interval: Interval) -> None:
+        self._interval = interval
+        self._reference = interval.reference if interval.snapshot.compute_losses else None
+        self._corrections = 0
+        self.points = LossPoints()
+        self.losses: Losses = interval.supplied_losses()
+        fleet = interval.fleet
+        self.needs_lossless_run = bool(
+            self._reference and np.isnan(fleet.initial_mw[fleet.online]).any()
+        )
+        if self._reference and not self.needs_lossless_run:
+            self.losses = linearise(self._reference, interval.initial_injection_mw())
+
+    def start_from(self, lossless: Solution) -> None:
+        if self._reference and self.needs_lossless_run:
+            self.points = LossPoints(lossless=lossless)
+            self.losses = linearise(
+                self._reference, self._interval.net_injection_mw(lossless.site_mw)
+            )
+
+    def correct(self, dispatch: Solution) -> bool:
+        """Linearise at this dispatch if the losses are far off there. True if they have changed."""
+        if not self._reference:
+            return False
+        injection_mw = self._interval.net_injection_mw(dispatch.site_mw)
+        if not far_off(self._reference, self.losses, injection_mw).any():
+            return False
+        self._corrections += 1
+        if self._corrections <= _MOST_TANGENTS:
+            self.points = replace(self.points, tangent=dispatch)
+            self.losses = linearise(self._reference, injection_mw)
+        elif self._corrections <= _MOST_TANGENTS + _MOST_LEVELS:
+            self.points = replace(self.points, level=dispatch)
+            self.losses = linearise(self._reference, injection_mw, self.losses.sensitivity)
+        else:
+            self.points = replace(self.points, far_off=True)
+        return not self.points.far_off
