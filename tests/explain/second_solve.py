@@ -32,7 +32,7 @@ class Market:
         self.ids, self.cap = self.solved.interval.fleet.ids, rules.pricing.offer_cap
         self.offered = {resource.id: resource for resource in snapshot.resources}
         # Otherwise the losses are linearised at a dispatch, which any change of input moves.
-        self.losses_stay = self.cleared.lossless is None
+        self.losses_stay = self.cleared.loss_points == LossPoints()
 
     def why(self, subject, name):
         return explain(self.solved, subject, name)

@@ -7,7 +7,7 @@ from pytest import approx
 from rtsced.grid import factors, topology
 from rtsced.grid.grid import Grid
 from rtsced.grid.model import GridModel
-from rtsced.grid.targets import Targets
+from rtsced.grid.targets import Relaxation, Targets
 from tests.support.power_flow import islands, power_flow, random_network
 
 
@@ -65,3 +65,39 @@ def test_one_screen_stays_exact_as_flows_drift_and_branches_switch(seed, monkeyp
             assert from_injections == approx(after[contingency][branch], abs=1e-6)
         overloads += len(expected)
     assert overloads > 20
+
+
+@pytest.mark.parametrize("stepped", [False, True])
+def test_relaxed_rows_are_found_once_they_pass_the_flow_that_they_had(stepped):
+    """Under a curve each row's steps are its own, so all that are overloaded must be found."""
+    rng = np.random.default_rng(0)
+    network = random_network(rng, nodes=36, extra_branches=18)
+    grid = Grid(GridModel(network), np.zeros(0, int), None)
+    topology, count = grid.topology, len(network.branches)
+    targets = Targets(np.full(count, 1e-3), np.full(count, 1e-3), np.zeros(count, bool), [])
+    dispatched_mw = rng.normal(0, 30, 36)
+    priced_mw = dispatched_mw + rng.normal(0, 3, 36)
+    dispatched, priced = (
+        topology.flows(mw) + topology.loop_flows for mw in (dispatched_mw, priced_mw)
+    )
+    relaxation = Relaxation(dispatched, np.full(count, 0.01), np.full(count, stepped))
+    assert grid.screen.worst_rows(dispatched, targets, relaxation) == []
+
+    excess = {}
+    outages = zip(
+        *(brute_force(network, mw, set()) for mw in (dispatched_mw, priced_mw)), strict=True
+    )
+    for contingency, (before, after) in enumerate(outages):
+        for branch in [] if after is None else np.flatnonzero(np.abs(after - priced) > 1e-7):
+            sign = int(np.sign(after[branch]))
+            target_mw = sign * before[branch] + 0.01 if sign * before[branch] > 1e-3 else 1e-3
+            if (over_mw := abs(after[branch]) - target_mw) > 0:
+                excess.setdefault((branch, sign), {})[contingency] = over_mw
+    expected = {
+        (branch, contingency, sign)
+        for (branch, sign), over_mw in excess.items()
+        for contingency, mw in over_mw.items()
+        if stepped or mw > max(over_mw.values()) - 1e-6
+    }
+    assert set(grid.screen.worst_rows(priced, targets, relaxation)) == expected
+    assert len(expected) > 30

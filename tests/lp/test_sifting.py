@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from rtsced.lp import sifting
 from rtsced.lp.builder import ProgramBuilder
 from rtsced.lp.expression import Expression
-from rtsced.lp.glop import Vertex
+from rtsced.lp.glop import NoOptimum, Vertex
 from rtsced.lp.program import Name, SoftRows
 from rtsced.lp.warm_start import WarmStart
 
@@ -61,7 +61,8 @@ def start_from(program):
 
 @pytest.fixture(autouse=True)
 def small_working_sets(monkeypatch):
-    for name, value in {"_MOST_NEW_ROWS": 5, "_MOST_COLUMNS": 20, "_LARGE_CELLS": 100}.items():
+    sizes = {"_SMALL_CELLS": 0, "_MOST_NEW_ROWS": 5, "_MOST_COLUMNS": 20, "_LARGE_CELLS": 100}
+    for name, value in sizes.items():
         monkeypatch.setattr(sifting, name, value)
 
 
@@ -97,8 +98,9 @@ def test_any_start_reaches_the_optimum(seed):
         assert (program.bound - matrix @ optimum.values).min() > -1e-7
 
 
-def test_a_program_with_no_solution_gives_none_from_any_start():
+def test_a_program_with_no_solution_is_found_out_from_any_start():
     feasible, _ = random_program(np.random.default_rng(0), 1, True)
     program, _ = random_program(np.random.default_rng(0), 1, True, load_share=0.9)
     for start in (None, start_from(feasible)):
-        assert sifting.solve(program, start, may_fail=True) is None
+        with pytest.raises(NoOptimum):
+            sifting.solve(program, start)

@@ -4,15 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtsced.arrays import Floats
 from rtsced.grid.losses import Losses, far_off, linearise
+from rtsced.grid.reference import Reference
 from rtsced.model.family import LossPoints
 from rtsced.model.interval import Interval
 from rtsced.model.solution import Solution
+from rtsced_schemas import InputError
 
 # Each tangent can send the dispatch to where the next one sends it back. After so many, the slope
 # stays and only the level moves, which changes the dispatch by no more than the losses.
 _MOST_TANGENTS = 3
 _MOST_LEVELS = 3
+_MOST_SENSITIVITY = 10
 
 
 class LossModel:
@@ -27,12 +31,12 @@ class LossModel:
             self._reference and np.isnan(fleet.initial_mw[fleet.online]).any()
         )
         if self._reference and not self.needs_lossless_run:
-            self.losses = linearise(self._reference, interval.initial_injection_mw())
+            self.losses = self._linearised(self._reference, interval.initial_injection_mw())
 
     def start_from(self, lossless: Solution) -> None:
         if self._reference and self.needs_lossless_run:
             self.points = LossPoints(lossless=lossless)
-            self.losses = linearise(
+            self.losses = self._linearised(
                 self._reference, self._interval.net_injection_mw(lossless.site_mw)
             )
 
@@ -46,10 +50,26 @@ class LossModel:
         self._corrections += 1
         if self._corrections <= _MOST_TANGENTS:
             self.points = replace(self.points, tangent=dispatch)
-            self.losses = linearise(self._reference, injection_mw)
+            self.losses = self._linearised(self._reference, injection_mw)
         elif self._corrections <= _MOST_TANGENTS + _MOST_LEVELS:
             self.points = replace(self.points, level=dispatch)
-            self.losses = linearise(self._reference, injection_mw, self.losses.sensitivity)
+            self.losses = self._linearised(self._reference, injection_mw, self.losses.sensitivity)
         else:
             self.points = replace(self.points, far_off=True)
         return not self.points.far_off
+
+    def _linearised(
+        self, reference: Reference, injection_mw: Floats, slope: Floats | None = None
+    ) -> Losses:
+        interval, losses = self._interval, linearise(reference, injection_mw, slope)
+        absurd = np.abs(losses.sensitivity) > _MOST_SENSITIVITY
+        generating = interval.resource_node[interval.fleet.online]
+        absurd[generating] |= losses.sensitivity[generating] >= 1  # all of a MW would be lost
+        if absurd.any():
+            node = int(absurd.argmax())
+            raise InputError(
+                f"compute_losses: losses would change by {losses.sensitivity[node]:.3g} MW for "
+                f"each MW injected at node {interval.node_ids[node]!r}, which no real network "
+                "does; check resistance_pu, base_mva and the MW behind the flows"
+            )
+        return losses

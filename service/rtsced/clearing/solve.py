@@ -10,7 +10,7 @@ from rtsced.families.balance import allow_least_imbalance
 from rtsced.grid.losses import Losses
 from rtsced.lp import sifting
 from rtsced.lp.builder import ProgramBuilder
-from rtsced.lp.glop import Vertex
+from rtsced.lp.glop import SolverError, Vertex
 from rtsced.lp.program import Program
 from rtsced.lp.warm_start import WarmStart
 from rtsced.model.family import FormulatedInterval
@@ -18,6 +18,7 @@ from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
 
 _FEASIBLE_MW = 1e-8
+_LEEWAYS_MW = 0.0, 1e-9, 1e-8, 1e-7, 5e-7
 
 
 def solve_run(
@@ -55,22 +56,21 @@ def solve_run(
     for family, model in parts:
         family.add_rows(model)
 
-    if (vertex := sifting.solve(program := lp.build(), start, may_fail=True)) is None:
-        allow_least_imbalance(models)
-        vertex = sifting.solve(program := lp.build(), start)
     while True:
-        assert vertex is not None
+        program, vertex = _solve(models, start)
         start = WarmStart(program.columns, program.rows, vertex)
         ties = MwTies(models, program, vertex)
         values = ties.settle_injections()
         solutions = [model.solution(program, values, vertex.duals) for model in models]
-        for family, model in parts:
-            family.add_lazy_rows(model, solutions[model.position])
-        program, forecast = lp.build(), _take_forecast(models)
+        forecasts = [
+            family.add_lazy_rows(model, solutions[model.position]) for family, model in parts
+        ]
+        program = lp.build()
+        if forecast := next(filter(None, forecasts), None):
+            start = forecast
         # Rows that are only tight need no new solve, but they do count when prices tie.
-        if not forecast and not _violates(program, replace(vertex, values=values)):
+        elif not _violates(program, replace(vertex, values=values)):
             break
-        vertex = sifting.solve(program, forecast or start)
 
     if injections_only:
         return solutions, start
@@ -79,11 +79,16 @@ def solve_run(
     return [model.solution(program, optimum.values, duals) for model in models], start
 
 
-def _take_forecast(models: list[IntervalModel]) -> WarmStart | None:
-    forecast = None
-    for model in models:
-        forecast, model.forecast = model.forecast or forecast, None
-    return forecast
+def _solve(models: list[IntervalModel], start: WarmStart | None) -> tuple[Program, Vertex]:
+    """The least imbalance leaves just one corner feasible, which rounding can put out of reach."""
+    lp = models[0].lp
+    for leeway_mw in _LEEWAYS_MW:
+        try:
+            return (program := lp.build()), sifting.solve(program, start)
+        except SolverError:
+            allow_least_imbalance(models, leeway_mw)
+            start = None
+    return (program := lp.build()), sifting.solve(program, start)
 
 
 def _violates(program: Program, answer: Vertex) -> bool:

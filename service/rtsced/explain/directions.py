@@ -5,7 +5,7 @@ import numpy as np
 from rtsced.arrays import MW_TOLERANCE, Flags, Floats, totals
 from rtsced.families.balance import BALANCE
 from rtsced.families.offers import BLOCK
-from rtsced.lp.glop import Problem, minimise
+from rtsced.lp.glop import NoOptimum, Problem, minimise
 from rtsced.lp.matrices import joined
 from rtsced.model.constraints import FLOW
 from rtsced.model.solution import Solution
@@ -64,8 +64,9 @@ class Directions:
             return None
         cost, none = np.zeros(self._steps), np.zeros(self._steps)
         cost[self._of_blocks] = 1
-        found = minimise(Problem(cost, none, none + np.inf, entries, bound, equal), may_fail=True)
-        if found is None:
+        try:
+            found = minimise(Problem(cost, none, none + np.inf, entries, bound, equal))
+        except NoOptimum:
             return None
         return totals(self._resource, self._sign * found.values[self._of_blocks], self._resources)
 

@@ -142,7 +142,7 @@ class Balance(Family):
             report.warn(code, message)
 
 
-def allow_least_imbalance(models: Sequence[IntervalModel]) -> None:
+def allow_least_imbalance(models: Sequence[IntervalModel], leeway_mw: float) -> None:
     """For a program that has no solution: fix each interval's imbalance, in time order, at the
     least that gives it one. A stability limit, for example, can keep supply from its balance."""
     lp = models[0].lp
@@ -156,5 +156,4 @@ def allow_least_imbalance(models: Sequence[IntervalModel]) -> None:
         cost = np.zeros(len(lp.cost))
         cost[columns] = 1
         least = sifting.solve_without_soft_rows(replace(lp.build(), cost=cost))
-        assert least is not None
-        lp.set_bounds(columns, least.values[columns], least.values[columns])
+        lp.set_bounds(columns, least.values[columns], least.values[columns] + leeway_mw)

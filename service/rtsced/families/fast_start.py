@@ -49,20 +49,26 @@ class FastStart(Family):
         off_mw = np.minimum(self.interval.fleet.min_mw, reachable.low_mw).clip(max=0)
         return OutputRange(np.where(self.online, off_mw, reachable.low_mw), reachable.high_mw)
 
+    def add_columns(self, model: IntervalModel) -> None:
+        if model.run == "pricing" and self.online.any():
+            units = np.flatnonzero(self.online)
+            keys, cost = self.interval.fleet.keys(units), self.cost_per_hour[units]
+            columns = model.add_columns(COMMITMENT, units, cost=cost, upper=1.0, keys=keys)
+            model.variable_capacity |= self.online
+            model.prefer(MwTie.LEAST_COMMITMENT, Least(columns))
+
     def add_rows(self, model: IntervalModel) -> None:
-        if model.run != "pricing" or not self.online.any():
+        columns = model.columns(COMMITMENT)
+        units, keys = columns.owners, columns.keys
+        if not len(units):
             return
         fleet, high_mw = self.interval.fleet, model.output_range.high_mw
-        units = np.flatnonzero(self.online)
-        keys, cost = fleet.keys(units), self.cost_per_hour[units]
-        columns = model.add_columns(COMMITMENT, units, cost=cost, upper=1.0, keys=keys)
-        commitment, output_mw = Expression.of(columns), model.output_mw[units]
+        commitment, output_mw = Expression.of(columns.numbers), model.output_mw[units]
         min_mw = np.minimum(fleet.min_mw, high_mw)[units]
         max_mw = np.maximum(fleet.max_mw, high_mw)[units]
         used_mw = output_mw + model.reserve_mw[units]
         model.add_rows(MINIMUM, units, commitment * min_mw - output_mw, keys=keys)
         model.add_rows(CAPACITY, units, used_mw - commitment * max_mw, keys=keys)
-        model.prefer(MwTie.LEAST_COMMITMENT, Least(columns))
 
     def commitments(self, pricing: Solution) -> Floats:
         """By resource; 1 for all but the online fast-start ones."""

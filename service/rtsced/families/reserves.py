@@ -88,7 +88,8 @@ class Reserves(Family):
         """Only for the resources whose offers could pass max_mw."""
         fleet, high_mw = self.interval.fleet, model.output_range.high_mw
         offered_mw = totals(self.resource, self.max_mw, len(fleet))
-        limited = np.flatnonzero((offered_mw > 0) & (high_mw + offered_mw > fleet.max_mw))
+        could_pass = (offered_mw > 0) & (high_mw + offered_mw > fleet.max_mw)
+        limited = np.flatnonzero(could_pass & ~model.variable_capacity)
         over_mw = model.output_mw + model.reserve_mw - np.maximum(fleet.max_mw, high_mw)
         model.add_rows(HEADROOM, limited, over_mw[limited], keys=fleet.keys(limited))
 

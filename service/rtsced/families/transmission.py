@@ -18,6 +18,7 @@ from rtsced.grid.grid import RowKey
 from rtsced.grid.losses import Losses
 from rtsced.grid.model import BASE
 from rtsced.lp.program import SoftRows
+from rtsced.lp.warm_start import WarmStart
 from rtsced.model import angle_form
 from rtsced.model.constraints import (
     FLOW,
@@ -63,10 +64,10 @@ class Transmission(Family):
             self._add(model, batch, first)
             first += len(batch.constraints)
 
-    def add_lazy_rows(self, model: IntervalModel, solution: Solution) -> None:
+    def add_lazy_rows(self, model: IntervalModel, solution: Solution) -> WarmStart | None:
         if not (network := self.network):
-            return
-        found = network.near_target(solution, model.dispatch)
+            return None
+        start, found = None, network.near_target(solution, model.dispatch)
         self._near_target[model.run, model.losses] = found
         first, listed = len(self.constraints), {each.key for each in self.constraints}
         widespread = max(_WIDESPREAD_ROWS, _WIDESPREAD_SHARE * len(network.terms.control))
@@ -74,9 +75,10 @@ class Transmission(Family):
         if in_base_case > widespread and not self._forecast_made:
             self._forecast_made = True
             if forecast := angle_form.forecast(network, model, solution):
-                found, model.forecast = forecast
+                found, start = forecast
         if batch := self._list(network, [key for key in found if key not in listed]):
             self._add(model, batch, first)
+        return start
 
     def rows_near_target(self) -> list[RowKey]:
         return [key for keys in self._near_target.values() for key in keys]

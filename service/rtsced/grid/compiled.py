@@ -78,6 +78,7 @@ class Limits(NamedTuple):
     threshold_mw: Floats  # rows are reported from here up; inf where there is no limit
     base_is_looser: Flags  # than the emergency target, so that an outage of no effect matters
     margin_mw: Floats  # above the dispatch run's flow where it is relaxed, else 0
+    stepped: Flags  # relaxed under a curve, so that the dearest row need not be the worst in MW
     exempt_starts: Ints
     exempt: Ints  # contingencies that it is not screened against
 
@@ -249,7 +250,7 @@ def screen_in_full(
                 _excess(
                     branch, everyone, response[lane], members, flows, dispatched, limits, excess_mw
                 )
-                _add_worst(rows, branch, everyone, members, excess_mw)
+                _add_worst(rows, branch, everyone, members, limits, excess_mw)
     return rows
 
 
@@ -318,11 +319,11 @@ def _add_listed_rows(
     if limits.base_is_looser[branch] or not bounds.complete[branch]:
         for side in range(2):
             most_mw = _most_mw((1 - 2 * side) * flows.branch_mw[branch], bounds, branch)
-            worst_mw = _worst(excess_mw[side, : len(listed)])
+            worst_mw = _worst(excess_mw[side, : len(listed)], limits.stepped[branch])
             as_bad = most_mw - limits.target_mw[branch] >= worst_mw - MW_TOLERANCE
             if as_bad and most_mw >= limits.threshold_mw[branch]:
                 return False
-    _add_worst(rows, branch, listed, members, excess_mw)
+    _add_worst(rows, branch, listed, members, limits, excess_mw)
     return True
 
 
@@ -364,25 +365,31 @@ def _excess(
             stand_in_wanted = False
         before = -before if after < 0 else before
         relaxed = margin_mw > 0 and before > target_mw + MW_TOLERANCE
-        excess_mw[int(after < 0), first] = abs(after) - (
-            before + margin_mw if relaxed else target_mw
-        )
+        over_mw = abs(after) - (before + margin_mw if relaxed else target_mw)
+        if over_mw >= -MW_TOLERANCE or not relaxed:  # or all relaxed rows would tie, at the margin
+            excess_mw[int(after < 0), first] = over_mw
 
 
 @_compiled
-def _worst(excess_mw: Floats) -> float:
+def _worst(excess_mw: Floats, stepped: bool) -> float:
+    """The excess from which rows are reported."""
     worst_mw = _NO_ROW / 10
     for mw in excess_mw:
         worst_mw = max(worst_mw, mw)
-    return worst_mw
+    return min(worst_mw, 0.0) if stepped else worst_mw
 
 
 @_compiled
 def _add_worst(
-    rows: Found, branch: int, listed: NDArray[np.int32], members: Members, excess_mw: Floats
+    rows: Found,
+    branch: int,
+    listed: NDArray[np.int32],
+    members: Members,
+    limits: Limits,
+    excess_mw: Floats,
 ) -> None:
     for side in range(2):
-        worst_mw = _worst(excess_mw[side, : len(listed)])
+        worst_mw = _worst(excess_mw[side, : len(listed)], limits.stepped[branch])
         for place, member in enumerate(listed):
             if excess_mw[side, place] >= worst_mw - MW_TOLERANCE:
                 rows.append((branch, members.contingency[member], 1 - 2 * side))

@@ -14,6 +14,7 @@ from rtsced.graph import contains_cut, loop_labels
 from rtsced.grid.topology import Topology
 
 _SINGULAR = 1e-11
+_OPEN_PU = 1e7  # a path of more reactance than this is none
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,8 @@ class Outages:
         scale = np.sqrt(np.abs(topology.gain[model.lost[members]]))
         scaled = response / scale[:, :, None] / scale[:, None, :]
         solvable = np.abs(np.linalg.eigvalsh(scaled)).min(axis=1) > _SINGULAR
+        if (model.reactance_pu < 0).any():  # among tiny ones, rounding can pass for a path
+            solvable &= np.abs(np.linalg.eigvalsh(response)).min(axis=1) > 1 / _OPEN_PU
         self.splits[model.lost_in[members[~solvable, 0]]] = True
         inverse = -np.linalg.inv(response[solvable])
         self.shift_per_mw[members[solvable]] = np.abs(inverse).sum(axis=2)

@@ -83,6 +83,7 @@ class OutageScreen:
             np.where(topology.closed, targets.threshold_mw, np.inf),
             targets.base_is_looser,
             relaxation.margin_mw if relaxation else np.zeros(len(flows)),
+            relaxation.stepped if relaxation else np.zeros(len(flows), bool),
             *self._exempt_contingencies(targets.exempt),
         )
         arguments = self._members, self._bounds, now, dispatched, limits

@@ -21,3 +21,4 @@ class Relaxation:
 
     flows: Floats
     margin_mw: Floats  # 0 where the branch is not relaxed
+    stepped: Flags  # its penalty is a curve, in percent of each row's own target

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _SHORT_PU = 1e-6  # below this, 1/x would swamp the matrix
 _LOOP_PU = 1e-8  # branches with less, in a loop of their own, share its flow as equals
+_MOST_MAGNIFICATION = 1e3
 _KERNEL_WORK = 500_000  # unknowns x right-hand sides past which the compiled solve pays
 
 
@@ -52,12 +53,23 @@ class Topology:
                 diag_pivot_thresh=0.01,
                 options={"SymmetricMode": True},
             )
+            solvable = not self._magnifies_flows()
         except RuntimeError:
+            solvable = False
+        if not solvable:
             raise InputError(
                 f"network {model.id!r}: reactance_pu values cancel around a loop of the closed "
                 "branches, so the flows have no solution"
-            ) from None
+            )
         self.loop_flows = self.flows_from_shifts(model.shift_radians * model.base_mva)
+
+    def _magnifies_flows(self) -> bool:
+        """Whether reactances so nearly cancel that flows far exceed the injections behind them."""
+        if not (self.model.reactance_pu[self.closed] < 0).any():
+            return False
+        injection_mw = np.random.default_rng(0).uniform(-1, 1, len(self.angle))
+        most_mw = _MOST_MAGNIFICATION * np.abs(injection_mw).sum()
+        return not np.abs(self.flows(injection_mw)).max() <= most_mw
 
     def _matrix(self, ordinary: Flags, short: Flags) -> csc_array:
         model = self.model

@@ -56,7 +56,7 @@ class Face:
         if floor is not None:
             limits = stack(limits, -slope[None, :])
             room = np.append(room, objective @ self.values - floor)
-        if found := _solve(slope, triplets(limits), room, may_fail=True):
+        if found := _solve(slope, triplets(limits), room):
             self._move(found[0], limits[found[1]])
         return found is not None
 
@@ -82,8 +82,8 @@ class Face:
                 joined([entries, (np.arange(count), moves + group, -np.ones(count))]),
                 np.concatenate([-(levels @ self.values), self.room]),
             )
-            assert found is not None
-            self._move(found[0][:moves], both[found[1]])
+            if found:
+                self._move(found[0][:moves], both[found[1]])
             if self.moves.shape[1] == moves:
                 raise glop.SolverError("a tie could not be narrowed")
 
@@ -122,7 +122,7 @@ class Face:
         while len(ceilings):
             middle = len(ceilings) // 2
             bound = np.concatenate([np.maximum(floors, ceilings[middle]) - heights, self.room])
-            if reached := _solve(np.zeros(moves), both, bound, may_fail=True):
+            if reached := _solve(np.zeros(moves), both, bound):
                 found, ceilings = (reached[0], ceilings[middle]), ceilings[:middle]
             else:
                 ceilings = ceilings[middle + 1 :]
@@ -163,14 +163,13 @@ def _solve(
     cost: Floats,
     entries: Triplets,
     bound: Floats,
-    may_fail: bool = False,
 ) -> tuple[Floats, Ints] | None:
-    """Minimise over free columns. Returns their values, and the rows that have a price.
+    """Minimise over free columns. Returns their values and the priced rows, if there is a minimum.
 
     Most rows have a single entry, and GLOP is several times faster with those as bounds.
     """
     least, most, alone = _bounds(entries, bound, len(cost))
-    if may_fail and (least > most + FACTOR_TOLERANCE).any():
+    if (least > most + FACTOR_TOLERANCE).any():
         return None
     row, column, value = selected(entries, ~alone)
     shared = np.bincount(row, minlength=len(bound)) > 0
@@ -183,7 +182,9 @@ def _solve(
         np.zeros(shared.sum(), bool),
     )
     settings = glop.PRESOLVED if len(cost) > _MANY_MOVES else glop.PRIMAL
-    if not (optimum := glop.minimise(problem, settings=settings, may_fail=may_fail)):
+    try:
+        optimum = glop.minimise(problem, settings=settings)
+    except glop.NoOptimum:
         return None
     duals = np.zeros(len(bound))
     duals[shared] = optimum.duals

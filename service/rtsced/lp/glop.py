@@ -24,9 +24,9 @@ from rtsced.arrays import Flags, Floats, Ints
 from rtsced.lp.matrices import Triplets, in_row_order
 
 # Coefficients are near 1 already, and scaling by the tiny shift factors among them does harm.
-_EXACT = "use_scaling:false primal_feasibility_tolerance:1e-9 dual_feasibility_tolerance:1e-10"
-PRESOLVED = f"solve_dual_problem:NEVER_DO {_EXACT}"
-PRIMAL = f"use_preprocessing:false {_EXACT}"
+_UNSCALED = "use_scaling:false primal_feasibility_tolerance:1e-9 dual_feasibility_tolerance:1e-10"
+PRESOLVED = f"solve_dual_problem:NEVER_DO {_UNSCALED}"
+PRIMAL = f"use_preprocessing:false {_UNSCALED}"
 DUAL = f"use_dual_simplex:true dual_price_prioritize_norm:true {PRIMAL}"
 # With no basis to start from, many equal costs, as of reserves, would make DUAL stall.
 PERTURBED = f"perturb_costs_in_dual_simplex:true {DUAL}"
@@ -35,15 +35,24 @@ _FALLBACKS = (
     "use_preprocessing:false use_scaling:false",
     "use_dual_simplex:true use_preprocessing:false",
     "",
+    # Costs of 1e10 beside bounds of 1e-7 leave more than the default error of 1e-6.
+    "use_preprocessing:false use_scaling:false solution_feasibility_tolerance:1e-4",
+    "use_preprocessing:false use_scaling:false solution_feasibility_tolerance:1e-3 "
+    "primal_feasibility_tolerance:2e-7",
+    "use_preprocessing:false use_scaling:false change_status_to_imprecise:false",
 )
-_PATIENCE = 10  # in GLOP's count of operations, which is about one for a second or two
+_MOST_WORK = 10  # in GLOP's "deterministic seconds", a count of operations
 _SHORT_ARRAY = 200
 _LEAST_COST = 1e-13  # GLOP fails on costs such as 1e-300
 _NO_OPTIMUM = ("INFEASIBLE", "UNBOUNDED", "INFEASIBLE_OR_UNBOUNDED")
 
 
 class SolverError(RuntimeError):
-    """GLOP found no optimum under any of its settings."""
+    """GLOP gave no optimum."""
+
+
+class NoOptimum(SolverError):
+    """There is none: the program is infeasible or unbounded."""
 
 
 @dataclass(frozen=True)
@@ -76,22 +85,21 @@ class Vertex:
         )
 
 
-def minimise(
-    problem: Problem, start: Vertex | None = None, *, settings: str = DUAL, may_fail: bool = False
-) -> Vertex | None:
-    """With `may_fail`, an infeasible or unbounded problem gives None."""
+def minimise(problem: Problem, start: Vertex | None = None, settings: str = DUAL) -> Vertex:
+    endings: list[str] = []
     for each in (settings, *_FALLBACKS):
-        if isinstance(ending := _call(problem, start, each), Vertex):
+        if isinstance(ending := _call(problem, None if endings else start, each), Vertex):
             return ending
-        if may_fail and ending in _NO_OPTIMUM:
-            return None
-        start = None
-    raise SolverError(f"GLOP found no optimum under any of its settings; the last gave {ending}")
+        endings.append(ending)
+        if endings[0] in _NO_OPTIMUM:  # after an imprecise ending, such a verdict may be wrong
+            break
+    error = SolverError if set(endings).isdisjoint(_NO_OPTIMUM) else NoOptimum
+    raise error(f"GLOP found no optimum: it ended with {', '.join(dict.fromkeys(endings))}")
 
 
 def attempt(problem: Problem, start: Vertex) -> Vertex | None:
     """One try with a limit on its work, for a caller that has another way."""
-    ending = _call(problem, start, f"{DUAL} max_deterministic_time:{_PATIENCE}")
+    ending = _call(problem, start, f"{DUAL} max_deterministic_time:{_MOST_WORK}")
     return ending if isinstance(ending, Vertex) else None
 
 

@@ -19,7 +19,8 @@ from rtsced.lp.glop import Vertex
 from rtsced.lp.program import Program
 from rtsced.lp.warm_start import WarmStart
 
-_SMALL_CELLS = 5000  # a program this small is solved whole, from no basis
+_SMALL_CELLS = 40_000  # a program this small is solved whole, from no basis
+_CELLS_PER_COLUMN = 20  # what a column costs GLOP, beyond its entries
 _LEAST_COLUMNS, _COLUMNS_PER_ROW, _MOST_COLUMNS = 300, 12, 3000
 _MOST_NEW_ROWS = 400
 _LARGE_CELLS = 100_000  # a smaller working set is not worth pruning
@@ -27,20 +28,19 @@ _NEAR_MW = 1.0
 _EXACT = 1e-9
 
 
-def solve(program: Program, start: WarmStart | None, may_fail: bool = False) -> Vertex | None:
-    """With `may_fail`, an infeasible program gives None."""
+def solve(program: Program, start: WarmStart | None) -> Vertex:
     soft_rows = sum(len(rows) for rows, _ in program.soft)
-    if len(program.cost) * (soft_rows + 1) <= _SMALL_CELLS:
-        return glop.minimise(program.whole(), may_fail=may_fail)
-    vertex = start.guess(program) if start else solve_without_soft_rows(program, may_fail)
-    return vertex and _WorkingSet(program, vertex, solved=start is None).solve(may_fail)
+    if len(program.cost) * (soft_rows + _CELLS_PER_COLUMN) <= _SMALL_CELLS:
+        return glop.minimise(program.whole())
+    vertex = start.guess(program) if start else solve_without_soft_rows(program)
+    return _WorkingSet(program, vertex, solved=start is None).solve()
 
 
-def solve_without_soft_rows(program: Program, may_fail: bool = False) -> Vertex | None:
+def solve_without_soft_rows(program: Program) -> Vertex:
     rows, columns = np.ones(len(program.bound), bool), np.ones(len(program.cost), bool)
     for numbers, soft in program.soft:
         rows[numbers] = columns[soft.violations] = False
-    return _solve_part(program, rows, columns, program.origin(), warm=False, may_fail=may_fail)
+    return _solve_part(program, rows, columns, program.origin(), warm=False)
 
 
 class _WorkingSet:
@@ -53,20 +53,21 @@ class _WorkingSet:
         self.columns = np.full(len(program.cost), solved)
         self.enforced = np.zeros(len(self.soft_rows), bool)
         self.bounds_on_cost = -np.inf, np.inf
+        self._measure()
 
-    def solve(self, may_fail: bool) -> Vertex | None:
-        while not self._is_optimal():
+    def solve(self) -> Vertex:
+        while not (self.solved and self._rows_fit and self.gain.max() <= _EXACT):
             # Pruning is safe only after progress. Otherwise the set grows, so the loop must end.
             if self.solved and self._has_progressed():
                 cells = self.enforced.sum() * self.columns.sum()
                 if cells > _LARGE_CELLS or self.columns.all():
                     self.columns[:] = self.enforced[:] = False
-            if not self._solve_again(may_fail):
-                return None
+            self.vertex, self.solved = self._solve_again(), True
+            self._measure()
         return self.vertex
 
-    def _is_optimal(self) -> bool:
-        """Price every column and measure every soft row, at the present vertex."""
+    def _measure(self) -> None:
+        """Bring the held violations up to date, then weigh every soft row and every column."""
         program, vertex, violation = self.program, self.vertex, self.violation
         self.tight = ~vertex.basic_rows[self.soft_rows]
         # By row, the violation that it needs, and how far that is above the one that it has.
@@ -76,6 +77,7 @@ class _WorkingSet:
         vertex.values[violation[held]] = self.overload_mw[held]
         self.excess_mw = self.overload_mw - vertex.values[violation]
         wrong = np.where(self.tight, self.overload_mw < -_EXACT, self.excess_mw > _EXACT)
+        self._rows_fit = not (wrong & ~self.enforced).any()
 
         # By column, what moving it off its bound would save per MW; -inf if it cannot move.
         reduced = program.reduced_costs(vertex.duals)
@@ -89,7 +91,6 @@ class _WorkingSet:
             violated = (slack < -_EXACT) & ~program.equal
             violated[self.soft_rows] = False
             self.columns[program.entries[1][violated[program.entries[0]]]] = True
-        return self.solved and not (wrong & ~self.enforced).any() and gain.max() <= _EXACT
 
     def _has_progressed(self) -> bool:
         """Whether this vertex narrows what is known of the least cost.
@@ -106,7 +107,7 @@ class _WorkingSet:
         step = _EXACT * (1 + abs(upper))
         return lower > old_lower + step or upper < old_upper - step
 
-    def _solve_again(self, may_fail: bool) -> bool:
+    def _solve_again(self) -> Vertex:
         program, vertex = self.program, self.vertex
         self._enforce_rows()
         rows = np.ones(len(program.bound), bool)
@@ -116,13 +117,11 @@ class _WorkingSet:
         count = min(_LEAST_COLUMNS + _COLUMNS_PER_ROW * int(self.enforced.sum()), _MOST_COLUMNS)
         while True:
             self._free_columns(count)
-            whole = bool(self.columns[self.gain > -np.inf].all())
-            if found := _solve_part(
-                program, rows, self.columns, vertex, True, may_fail or not whole
-            ):
-                self.vertex, self.solved = found, True
-            if found or whole:
-                return found is not None
+            try:
+                return _solve_part(program, rows, self.columns, vertex, warm=True)
+            except glop.SolverError:
+                if self.columns[self.gain > -np.inf].all():
+                    raise
             count *= 4  # these columns cannot meet the sparse rows
 
     def _enforce_rows(self) -> None:
@@ -155,8 +154,8 @@ def _largest(scores: Floats, most: int) -> Ints:
 
 
 def _solve_part(
-    program: Program, in_rows: Flags, in_columns: Flags, vertex: Vertex, warm: bool, may_fail: bool
-) -> Vertex | None:
+    program: Program, in_rows: Flags, in_columns: Flags, vertex: Vertex, warm: bool
+) -> Vertex:
     """With the other columns held at their values, and the other rows priced at their duals."""
     rows, columns = np.flatnonzero(in_rows), np.flatnonzero(in_columns)
     values, duals = np.where(in_columns, 0, vertex.values), np.where(in_rows, 0, vertex.duals)
@@ -169,8 +168,7 @@ def _solve_part(
         program.equal[rows],
     )
     start, settings = (vertex.part(rows, columns), glop.DUAL) if warm else (None, glop.PERTURBED)
-    if (found := glop.minimise(problem, start, settings=settings, may_fail=may_fail)) is None:
-        return None
+    found = glop.minimise(problem, start, settings)
     basic_columns, basic_rows = vertex.basic_columns.copy(), vertex.basic_rows.copy()
     values[columns], basic_columns[columns] = found.values, found.basic_columns
     duals[rows], basic_rows[rows] = found.duals, found.basic_rows

@@ -48,7 +48,7 @@ class RedispatchRange:
         commitment_cost_per_hour: Floats,
     ) -> None:
         self.fleet, self.mw, self.floor_mw, self.ceiling_mw = fleet, mw, floor_mw, ceiling_mw
-        not_running = (np.abs(mw) <= MW_TOLERANCE) & (fleet.max_mw > 0)
+        not_running = (np.abs(mw) <= MW_TOLERANCE) & (fleet.max_mw > MW_TOLERANCE)
         self.adder = np.zeros(len(fleet))  # commitment costs, in $/MWh
         np.divide(commitment_cost_per_hour, fleet.max_mw, out=self.adder, where=not_running)
         self.above = segments_between(fleet, mw, ceiling_mw, self.adder)
@@ -92,7 +92,7 @@ class Relief:
 
     def material(self, least_dfax: float) -> Flags:
         """Outside a load pocket all resources have one dfax, yet trading among them is futile."""
-        least_dfax -= FACTOR_TOLERANCE
+        least_dfax = max(least_dfax - FACTOR_TOLERANCE, LEAST_DFAX)
         return (np.abs(self.dfax) >= least_dfax) & (
             self.net_dfax * np.sign(self.dfax) >= least_dfax
         )

@@ -77,8 +77,11 @@ class FacilityTerms:
 
         self.control: Floats = np.full(len(model.branch_ids), self.default.control_percent / 100)
         self.relaxes = np.full(len(model.branch_ids), self.default.relaxes)
+        self.stepped = np.zeros(len(model.branch_ids), bool)  # the defaults are flat
         for branch, own in self.branches.items():
+            self.stepped[branch] = len(own.penalty["pricing"].prices) > 1
             self.control[branch], self.relaxes[branch] = own.control_percent / 100, own.relaxes
+        self.control = np.maximum(self.control, 1e-300)  # or no rating x 0 would be NaN
 
     def of_branch(self, branch: int) -> Terms:
         return self.branches.get(branch, self.default)

@@ -140,7 +140,8 @@ class NetworkConstraints:
             relaxation = None
             if dispatch and self.terms.relaxes.any():
                 margin_mw = self.interval.rules.pricing.relaxation_margin_mw
-                relaxation = Relaxation(self.flows(dispatch), margin_mw * self.terms.relaxes)
+                relaxes, stepped = self.terms.relaxes, self.terms.relaxes & self.terms.stepped
+                relaxation = Relaxation(self.flows(dispatch), margin_mw * relaxes, stepped)
             keys += map(RowKey._make, self.grid.screen.worst_rows(flows, self.targets, relaxation))
         return keys
 
@@ -150,7 +151,7 @@ class NetworkConstraints:
         named = [RowKey(*pair, sign) for pair in pairs if grid.enforces(*pair) for sign in (1, -1)]
         recent = [k for k in grid.recent_rows if k.pair not in pairs and grid.enforces(*k.pair)]
         monitored = grid.monitored([key.pair for key in recent], self.interval.sites)
-        # After switching, a recent row's outage may have no effect; the screen decides anew.
+        # After switching, a recent row's outage may have no effect. In doubt, the screen decides.
         return named + [
             key
             for key, flow in zip(recent, monitored, strict=True)

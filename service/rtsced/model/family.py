@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from rtsced.arrays import Floats
+from rtsced.lp.warm_start import WarmStart
 from rtsced.market.fleet import OutputRange
 from rtsced.model.interval import Interval
 from rtsced.model.interval_model import IntervalModel
@@ -33,8 +34,12 @@ class Family:
     def add_rows(self, model: IntervalModel) -> None:
         """Add rows, now that the expressions are complete."""
 
-    def add_lazy_rows(self, model: IntervalModel, solution: Solution) -> None:
-        """Add the rows left out so far that these injections reach or violate."""
+    def add_lazy_rows(self, model: IntervalModel, solution: Solution) -> WarmStart | None:
+        """Add the rows left out so far that these injections reach or violate.
+
+        A family that adds others in their place returns a basis from which to try again.
+        """
+        return None
 
     def needs_pricing_run(self, dispatch: Solution) -> bool:
         """Whether this family could make the pricing run differ from the dispatch run."""

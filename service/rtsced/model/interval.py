@@ -95,7 +95,7 @@ class Interval:
         return totals(self.resource_node, initial_mw, len(self.node_ids)) - self.initial_load_mw
 
     def supplied_losses(self) -> losses.Losses:
-        """None at all, if the snapshot gives none."""
+        """Zero, if the snapshot gives no sensitivities and no offset."""
         snapshot = self.snapshot
         sensitivity = by_node(self.node_index, snapshot.loss_sensitivities, "loss_sensitivities")
         share = self.by_island(np.maximum(self.load_mw, 0)) * self.live

@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rtsced.arrays import Floats, Ints
+from rtsced.arrays import Flags, Floats, Ints
 from rtsced.grid.losses import Losses
 from rtsced.lp.builder import ProgramBuilder
 from rtsced.lp.expression import Expression
 from rtsced.lp.program import NO_BLOCK, Block, Name, Program, SoftRows
-from rtsced.lp.warm_start import WarmStart
 from rtsced.market.fleet import OutputRange
 from rtsced.model.interval import Interval
 from rtsced.model.solution import Solution
@@ -37,13 +36,14 @@ class IntervalModel:
     output_mw: Expression = field(init=False)  # by resource
     reserve_mw: Expression = field(init=False)  # by resource
     injection_mw: Expression = field(init=False)  # by site; a column may inject at several
+    # By resource: its capacity depends on a column, so the family of that column limits it.
+    variable_capacity: Flags = field(init=False)
     preferences: list[tuple[MwTie | PriceTie, Preference]] = field(default_factory=list)
-    # Set with lazy rows, it asks for another solve and screen, from this basis.
-    forecast: WarmStart | None = None
 
     def __post_init__(self) -> None:
         self.output_range = self.interval.fleet.economic_range()
         self.output_mw = self.reserve_mw = Expression(np.zeros(len(self.interval.fleet)))
+        self.variable_capacity = np.zeros(len(self.interval.fleet), bool)
         self.injection_mw = Expression(np.zeros(len(self.interval.sites)))
 
     @property

@@ -179,7 +179,7 @@ def _check_terms(constraint: ReportedConstraint, relaxation_margin_mw: float) ->
 def _check_factor(row: ConstraintInRun, field: str, found: float) -> None:
     """On a curve it is the step just above the flow; at a step's end, either step will do."""
     lowest = row.penalty.steps[0][1]
-    for more_mw in (0.0, -MW, MW):
-        if near(found, max(lowest, row.price(more_mw))):
-            return
+    least, most = (max(lowest, row.price(more_mw)) for more_mw in (-MW, MW))
+    if any(near(found, price) for _, price in row.penalty.steps if least <= price <= most):
+        return
     raise mismatch("rule", f"constraint {row.id}", field, found, max(lowest, row.price(0.0)))

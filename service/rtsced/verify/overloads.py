@@ -8,7 +8,7 @@ import numpy as np
 from rtsced.verify.audit import Audit, ReportedRun
 from rtsced.verify.columns import Floats
 from rtsced.verify.constraints import ConstraintInRun
-from rtsced.verify.failure import MW, shown
+from rtsced.verify.failure import MW, PRICE, shown
 from rtsced.verify.outages import OutageBatch
 from rtsced.verify.power_flow import NetworkArrays
 from rtsced.verify.rule_book import ConstraintTerms, constraint_name
@@ -42,6 +42,7 @@ class OverloadSearch:
             else:
                 terms = book.of_network(branch)
                 self._share[at], self._relaxed[at] = terms.control_percent / 100, terms.relaxed
+        self._share = np.maximum(self._share, 1e-300)  # or no rating x 0 would be NaN
 
     def base_case(self) -> None:
         flows = [run.flows for run in self._runs]
@@ -114,7 +115,10 @@ class OverloadSearch:
         self, run: ReportedRun, facility: str, terms: ConstraintTerms, mw: float, target: float
     ) -> bool:
         rows = self._facilities[run.name].get(facility, [])
-        cost = terms.penalty[run.name].cost(mw, target)
+        penalty = terms.penalty[run.name]
+        if run.name == "pricing" and penalty.price(mw, target) < PRICE / 10:
+            return True  # a value that rounds to nothing is not reported
+        cost = penalty.cost(mw, target)
         if cost > 0:
             return cost <= max((row.cost(MW) for row in rows), default=0.0)
         worst_mw = max((row.overload_mw for row in rows), default=-inf)

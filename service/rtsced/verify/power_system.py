@@ -55,7 +55,7 @@ class PowerSystem:
             self._loss_offset = np.zeros(len(self.islands))
             if snapshot.loss_offset_mw:
                 shares = self.live * (island_demand if island_demand[self.live].any() else 1.0)
-                self._loss_offset = snapshot.loss_offset_mw * shares / (shares.sum() or 1.0)
+                self._loss_offset = shares / (shares.sum() or 1.0) * snapshot.loss_offset_mw
 
     def _read_resources(self) -> None:
         self.resources = resources = FieldColumns(self.snapshot.resources)

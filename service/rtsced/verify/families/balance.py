@@ -89,8 +89,9 @@ class BalanceCheck(FamilyCheck):
             for limit in real_power_limits(self.audit)
             if run.mw[limit.members].sum() >= limit.limit_mw - MW
         ]
-        could_fall = (excess_mw > MW) & (run.mw > run.low_mw + MW)
-        could_rise = (excess_mw < -MW) & (run.mw < run.high_mw - MW)
+        delivered = np.minimum(1 - system.loss_sensitivity[system.node_of], 1)
+        could_fall = (excess_mw > MW) & ((run.mw - run.low_mw) * delivered > MW)
+        could_rise = (excess_mw < -MW) & ((run.high_mw - run.mw) * delivered > MW)
         for at in (could_fall | could_rise).nonzero()[0].tolist():
             if could_fall[at]:
                 state = f"{shown(excess_mw[at])} MW in surplus"

@@ -21,6 +21,8 @@ from rtsced.verify.family import FamilyCheck
 from rtsced.verify.prices import SupportingPrices
 from rtsced_schemas import FastStart
 
+_NEGLIGIBLE = 1e-12
+"""A coefficient too small to divide by."""
 _ROUNDING = 1e-6
 """Of a published commitment."""
 
@@ -42,7 +44,9 @@ class FastStartCheck(FamilyCheck):
         shares, ids = pricing.proof.commitments, system.resource_ids
         self._share = np.array([shares.get(ids[at], 1.0) for at in self._units])
         self._cost = np.array([_commitment_cost(given[at]) for at in self._units])
-        self._capacity, self._minimum = capacity_mw(system, pricing)[units], system.min_mw[units]
+        self._capacity = capacity_mw(system, pricing)[units]
+        # Ramps may hold it below zero, where no share of a positive minimum could lie.
+        self._minimum = np.where(pricing.high_mw < 0, released_mw, system.min_mw)[units]
         self._size_mw = np.maximum(np.abs(self._capacity), np.abs(self._minimum))
         self._tolerance_mw = MW + _ROUNDING * self._size_mw
         output = pricing.mw[units]
@@ -102,6 +106,7 @@ def _solvable(a: Floats, b: Floats, c: Floats) -> Mask:
     Fourier-Motzkin elimination: each upper bound on y meets each lower one, to give a row in x.
     """
     binds, count = c < inf, c.shape[1]
+    a, b = a * (np.abs(a) > _NEGLIGIBLE), b * (np.abs(b) > _NEGLIGIBLE)
     divisor = np.where(b == 0, 1.0, b)
     a, c = a / divisor, np.where(binds, c, 0.0) / divisor
     paired = (binds & (b > 0))[:, None] & (binds & (b < 0))
