@@ -12,6 +12,7 @@ from rtsced import Engine
 from rtsced.explain.explainer import explain
 from rtsced.explain.solved import SolvedInterval
 from rtsced.families.balance import Balance
+from rtsced.model.family import LossPoints
 from tests.reference.markets import Draw
 from tests.reference.markets import market as random_market
 
