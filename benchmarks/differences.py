@@ -9,6 +9,8 @@ from typing import Any
 
 # Results are rounded to 1e-6. The relative part is for totals, such as a cost in $/h.
 ABSOLUTE, RELATIVE = 1e-5, 1e-8
+# Rounded to cents. At exactly half a cent, noise chose the side in the release.
+_LAST_PLACE = {"production_cost": 0.01}
 
 # Objects whose keys are ids and not fields, so that a new key is a departure too.
 _BY_ID = {
@@ -35,7 +37,9 @@ class Differences:
         elif {type(released), type(found)} <= {int, float}:
             gap = abs(found - released)
             self.largest[field] = max(self.largest[field], gap)
-            if not gap <= ABSOLUTE + RELATIVE * abs(released):  # NaN is a fault too
+            if not gap <= _LAST_PLACE.get(field, 0) + ABSOLUTE + RELATIVE * abs(
+                released
+            ):  # NaN is a fault too
                 self.faults.append(f"{where}: {released} became {found}")
         elif (type(released), released) != (type(found), found):
             self.faults.append(f"{where}: {released!r:.300} became {found!r:.300}")

@@ -19,6 +19,11 @@ def number(value: float) -> float:
     return math.floor(value * _SCALE + _UP_FROM) / _SCALE
 
 
+def cents(dollars: float) -> float:
+    """MW and prices with two decimals often come to exactly half a cent, which goes up."""
+    return math.floor(dollars * 100 + 0.5013) / 100
+
+
 def listed(values: Floats) -> list[float | None]:
     """Rounded, with None for NaN."""
     numbers: list[float | None] = rounded(values).tolist()

@@ -78,3 +78,10 @@ def test_a_withdrawn_override_of_an_unknown_constraint_raises_no_warning():
             "overrides": [override("o", "TYPO", 5, effective_from=start, effective_until=until)]
         }
         assert [*verified(market({"A": 5}, [unit("G", "A", 9, 1)], rules=rules)).warnings] == codes
+
+
+@pytest.mark.parametrize(("load_mw", "cost"), [(0.5, 10.01), (1.5, 30.02), (2.5, 50.03)])
+def test_half_a_cent_of_cost_goes_up_whatever_the_noise(load_mw, cost):
+    assert (
+        verified(market({"A": load_mw}, [unit("G", "A", 9, 20.01)])).result.production_cost == cost
+    )

@@ -15,7 +15,7 @@ from rtsced.model.interval import Interval
 from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
 from rtsced.model.ties import MwTie
-from rtsced.rounding import listed, rounded
+from rtsced.rounding import cents, listed, rounded
 from rtsced_schemas.fields import RunName
 
 BLOCK = "offer block"
@@ -57,7 +57,7 @@ class Offers(Family):
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         fleet, dispatch_mw = self.interval.fleet, rounded(cleared.dispatch.mw)
-        report.fields["production_cost"] = round(fleet.production_cost(cleared.dispatch.mw), 2)
+        report.fields["production_cost"] = cents(fleet.production_cost(cleared.dispatch.mw))
         report.resources["id"], report.resources["mw"] = fleet.ids, dispatch_mw.tolist()
         report.resources["lmp"] = listed(report.lmp[self.interval.resource_node])
         if cleared.pricing is not cleared.dispatch:
