@@ -93,19 +93,25 @@ def _compiled(function: _Function) -> _Function:
 
 @_compiled
 def _forward(triangle: Triangle, ends: Ends, batch: Ints, work: Floats, touched: Flags) -> None:
-    """Solve a unit lower triangle for each branch's shift. `work` and `touched` start at zero."""
+    """Solve a unit lower triangle for each branch's shift.
+
+    Only the rows that this marks as `touched` are written. The others stand for zero.
+    """
     starts, slots, values = triangle
     plus, minus, gain = ends
+    touched[:] = False
     for lane, branch in enumerate(batch):
-        work[plus[branch], lane] += gain[branch]
-        work[minus[branch], lane] -= gain[branch]
-        touched[plus[branch]] = touched[minus[branch]] = True
+        for row, value in ((plus[branch], gain[branch]), (minus[branch], -gain[branch])):
+            if not touched[row]:
+                touched[row], work[row] = True, 0
+            work[row, lane] += value
     work[-1] = 0
     for column in range(len(work) - 1):
         if touched[column]:
             for entry in range(starts[column], starts[column + 1]):
                 row, value = slots[entry], values[entry]
-                touched[row] = True
+                if not touched[row]:
+                    touched[row], work[row] = True, 0
                 for lane in range(LANES):
                     work[row, lane] -= value * work[column, lane]
 
@@ -113,12 +119,14 @@ def _forward(triangle: Triangle, ends: Ends, batch: Ints, work: Floats, touched:
 @_compiled
 def _solve(lu: LU, batch: Ints, work: Floats) -> None:
     (starts, slots, values), inverse_diagonal = lu.upper, lu.inverse_diagonal
-    work[:] = 0
-    _forward(lu.lower, lu.shifted, batch, work, np.zeros(len(work), np.bool_))
-    total = np.empty(LANES)
+    touched, total = np.empty(len(work), np.bool_), np.empty(LANES)
+    _forward(lu.lower, lu.shifted, batch, work, touched)
     for row in range(len(work) - 2, -1, -1):
         for lane in range(LANES):
-            total[lane] = work[row, lane] * inverse_diagonal[row]
+            total[lane] = 0
+        if touched[row]:
+            for lane in range(LANES):
+                total[lane] = work[row, lane] * inverse_diagonal[row]
         for entry in range(starts[row], starts[row + 1]):
             column, value = slots[entry], values[entry]
             for lane in range(LANES):
@@ -148,21 +156,19 @@ def couplings(pairs: Ints, lu: LU) -> Floats:
     """
     inverse_diagonal = lu.inverse_diagonal
     size = len(inverse_diagonal) + 1
-    left, right = np.zeros((size, LANES)), np.zeros((size, LANES))
-    touched = np.zeros(size, np.bool_)
+    left, right = np.empty((size, LANES)), np.empty((size, LANES))
+    on_left, on_right = np.empty(size, np.bool_), np.empty(size, np.bool_)
     found = np.zeros(len(pairs) + LANES)
     for first in range(0, len(pairs), LANES):
         batch = pairs[first : first + LANES]
-        _forward(lu.upper, lu.measured, batch[:, 0].copy(), left, touched)
-        _forward(lu.lower, lu.shifted, batch[:, 1].copy(), right, touched)
+        _forward(lu.upper, lu.measured, batch[:, 0].copy(), left, on_left)
+        _forward(lu.lower, lu.shifted, batch[:, 1].copy(), right, on_right)
         for row in range(size - 1):
-            if touched[row]:
-                touched[row] = False
+            if on_left[row] and on_right[row]:
                 for lane in range(LANES):
                     found[first + lane] += (
                         left[row, lane] * right[row, lane] * inverse_diagonal[row]
                     )
-                    left[row, lane] = right[row, lane] = 0
     return found[: len(pairs)]
 
 
