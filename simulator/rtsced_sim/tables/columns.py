@@ -13,6 +13,7 @@ from rtsced_sim.tables.sheet import Column, Sheet
 from rtsced_sim.tables.targets import SYSTEM, Target, Targets
 from rtsced_sim.tables.times import qualifies_the_time
 from rtsced_sim.tables.units import MW, Unit, as_unit, unit_in, units_of_a_title, without_unit
+from rtsced_sim.tables.workbook import Measured
 
 _NAME_COLUMNS = {
     **dict.fromkeys(("zone", "area"), "zone"),
@@ -39,7 +40,7 @@ def arrange(sheet: Sheet, targets: Targets, options: ReadOptions) -> list[Cells]
     columns = [c for c in sheet.others if targets.knows(c.name) or not qualifies_the_time(c)]
     units = next((column for column in columns if _holds_units(column, targets)), None)
     columns = [column for column in columns if column is not units]
-    naming = next((column for column in columns if key(column.name) in _NAME_COLUMNS), None)
+    naming = _naming(columns, targets)
     columns = [
         column
         for column in columns
@@ -54,6 +55,18 @@ def arrange(sheet: Sheet, targets: Targets, options: ReadOptions) -> list[Cells]
     else:
         found = _wide(sheet, columns, targets)
     return [cells._replace(unit=_unit(cells, units, sheet, targets)) for cells in found]
+
+
+def _naming(columns: list[Column], targets: Targets) -> Column | None:
+    """The narrowest column of names: a wider one only says where that is."""
+    order = ["resource", "node", "zone", None]
+    if targets.quantity == "load":
+        order.append(order.pop(0))
+    return min(
+        (column for column in columns if key(column.name) in _NAME_COLUMNS),
+        key=lambda column: (not any(column.cells), order.index(_NAME_COLUMNS[key(column.name)])),
+        default=None,
+    )
 
 
 def _holds_units(column: Column, targets: Targets) -> bool:
@@ -82,6 +95,8 @@ def _passed_over(
     texts = set(filter(None, column.cells))
     if name in _DESCRIPTIVE:
         cause = "only describes"
+    elif naming and _NAME_COLUMNS.get(name) in ("zone", "node") and _narrower(naming, column):
+        cause = f"is wider than {naming}"
     elif column.number == 1 and name in ("", "unnamed_0", "index") and all(map(str.isdigit, texts)):
         cause = "only numbers the rows"
     elif any(map(_REMARKS.fullmatch, words(column.name))):
@@ -94,10 +109,19 @@ def _passed_over(
             f"{column} holds text; pass {flag('rename', f'{column.written}=name')} if it says "
             f"whose {targets.quantity} each row is, or else {flag('ignore', column.written)}"
         )
+    elif naming and column.cells != naming.cells and any(map(targets.knows, texts)):
+        raise InputError(
+            f"{naming} and {column} both hold names; pass {flag('ignore', column.written)}, or "
+            f"{flag('ignore', naming.written)} if the other says whose each row is"
+        )
     else:
         cause = "holds no numbers"
     options.note(f"{column} {cause}, and is not used")
     return True
+
+
+def _narrower(naming: Column, other: Column) -> bool:
+    return _NAME_COLUMNS[key(naming.name)] != _NAME_COLUMNS[key(other.name)]
 
 
 def _may_name(column: Column, sheet: Sheet, targets: Targets) -> bool:
@@ -146,7 +170,9 @@ def _long(
     parts = next((column for column in columns if key(column.name) == _PARTS_COLUMN), None)
     if unknown := [column.written for column in columns if column not in (value, parts)]:
         advice = flag("ignore", unknown[0])
-        if value:
+        if (unit := unit_in(unknown[0])) and unit.kind == "other":
+            advice += f": it is in {unit.name}, and not in kW, MW or GW"
+        elif value:
             advice += f", or {flag('ignore', value.written)} to read it in that one's place"
         else:
             advice = f"{flag('rename', f'{unknown[0]}=value')} if it is that, or {advice}"
@@ -179,6 +205,16 @@ def _long(
     ]
 
 
+def _require_no_merged_unit(column: Column, sheet: Sheet) -> None:
+    """A workbook keeps a merged cell's text in its first column alone."""
+    before = [other.unit for other in sheet.others if other.number < column.number and other.unit]
+    if before and (unit := as_unit(before[-1])) and unit != MW:
+        raise InputError(
+            f"{column} has no unit, and the {unit.name} to its left may be merged over it; "
+            "give each column its own cell in the row of units"
+        )
+
+
 def _unit(cells: Cells, units: Column | None, sheet: Sheet, targets: Targets) -> Unit:
     """What the table says outranks a new name, so that --rename cannot turn kW into MW."""
     column = cells.column
@@ -188,6 +224,10 @@ def _unit(cells: Cells, units: Column | None, sheet: Sheet, targets: Targets) ->
     for text in {column.unit, *(units.cells[row] for row in cells.rows if units)}:
         if text.strip("-\u2013\u2014()[] "):
             stated.add(as_unit(text) or Unit(repr(text), "other"))
+    shown = (column.cells[row] for row in cells.rows if sheet.delimiter is None)
+    stated |= {cell.unit for cell in shown if isinstance(cell, Measured)}
+    if not stated and not column.unit and sheet.delimiter is None:
+        _require_no_merged_unit(column, sheet)
     if not stated and not targets.knows(column.name):
         stated = {unit_in(column.name) or MW} - {MW}
     stated = stated or {unit for title in sheet.titles for unit in units_of_a_title(title)}

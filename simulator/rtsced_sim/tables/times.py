@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
+from itertools import groupby, pairwise
 
 from rtsced_schemas import InputError
 from rtsced_sim.tables.headings import (
@@ -26,6 +27,9 @@ _ZONE_COLUMNS = ("time_zone", "timezone", "tz")
 # ERCOT writes DST after the repeated hour. Others mean the opposite by it, so it decides nothing.
 _MARK = re.compile(r"(?i)(?<=\d) ?(?:(?P<repeated>[x*b])|dst|(?<=\b2)a|(?<=\b02)a)$")
 _HOUR = re.compile(r"(?i)(?:h[eb]? ?)?(\d\d?)(?:\.0+|:?00|:00:00)?")
+
+_TITLE_SIDE = re.compile(r"(?i)\b(?:hour|interval)[ -](end|beginn|start)ing\b(?!:? ?\d)")
+_AN_HOUR, _A_DAY = timedelta(hours=1), timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -61,9 +65,13 @@ def read_times(sheet: Sheet, options: ReadOptions) -> Times:
     for column in sheet.others:
         if key(column.name) in _ZONE_COLUMNS and not set.union(*said) & {"utc", "gmt"}:
             clock = _in_zones(clock, column, sheet.lines)
-    ends = _mark_the_end(used, unmarked, numbers, options)
+    ends = _mark_the_end(used, unmarked, numbers, sheet.titles, options)
     if numbers:
         clock = [day + timedelta(hours=n) for day, n in zip(clock, numbers, strict=True)]
+    if ends and _midnight_closes_its_date(clock):
+        options.note("0:00 is taken for the end of its own date, as the order of the rows shows")
+        clock = [time + _A_DAY if _is_midnight(time) else time for time in clock]
+        numbers = numbers and [number or 24 for number in numbers]
     named = next((word for words in said for word in sorted(words) if word in ZONES), None)
     zone = ZONES[named] if named else options.timezone
     if named in FIXED_ZONES and zone is not UTC:
@@ -82,6 +90,29 @@ def read_times(sheet: Sheet, options: ReadOptions) -> Times:
         hours=numbers and [number - ends for number in numbers],
         repeated=_marked_repeated(last, sheet.others),
     )
+
+
+def _is_midnight(time: datetime) -> bool:
+    return not (time.hour or time.minute)
+
+
+def _midnight_closes_its_date(clock: list[datetime]) -> bool:
+    """Whether 0:00 stands for 24:00, as in 22:00, 23:00, 0:00 of one date."""
+    times = [time.replace(tzinfo=None) for time, _ in groupby(clock)]
+    steps = [abs(b - a) for a, b in pairwise(times) if not (_is_midnight(a) or _is_midnight(b))]
+    step = min(filter(None, steps), default=_AN_HOUR)
+    if 2 * steps.count(step) < len(steps):  # unsorted rows show nothing
+        return False
+    shown = set()
+    for n, time in enumerate(times):
+        if _is_midnight(time):
+            beside = [t for t in times[max(n - 1, 0) : n + 2] if not _is_midnight(t)]
+            opens, closes = (any(abs(t - m) <= step for t in beside) for m in (time, time + _A_DAY))
+            if opens != closes:
+                shown.add(closes)
+    if len(shown) > 1:
+        raise InputError("0:00 ends its own date in some rows and not in others; write those 24:00")
+    return True in shown
 
 
 def _said(column: Column) -> set[str]:
@@ -105,6 +136,11 @@ def _choose(columns: list[Column], options: ReadOptions) -> list[Column]:
         dates.append([by_key["year"], by_key["month"], by_key["day"]])
     choices = [[*date, clock] for date in dates for clock in clocks if _agree(date[0], clock)]
     choices += [[column] for column in stamps]
+    # A plain time may be either side. One in UTC is kept, since a local one may not be placed.
+    sided = [used for used in choices if used not in dates and _says(used, STARTS | ENDS)]
+    if sided:
+        in_utc = any(_says(used, {"utc", "gmt"}) for used in sided)
+        choices = [c for c in choices if c in sided or (not in_utc and _says(c, {"utc", "gmt"}))]
     used = min(
         choices or [columns[:1]],
         key=lambda used: (
@@ -123,6 +159,10 @@ def _choose(columns: list[Column], options: ReadOptions) -> list[Column]:
         chosen = " and ".join(repr(column.written) for column in used)
         options.note(f"times are from {chosen}, not {', '.join(repr(c.written) for c in others)}")
     return used
+
+
+def _says(columns: list[Column], words: set[str]) -> bool:
+    return any(_said(column) & words for column in columns)
 
 
 def _counts(column: Column, date: Column) -> bool:
@@ -177,7 +217,11 @@ def _in_zones(clock: list[datetime], zones: Column, lines: list[int]) -> list[da
 
 
 def _mark_the_end(
-    used: list[Column], cells: list[str], numbers: list[int] | None, options: ReadOptions
+    used: list[Column],
+    cells: list[str],
+    numbers: list[int] | None,
+    titles: list[str],
+    options: ReadOptions,
 ) -> bool:
     column = used[-1]
     for said in map(_said, reversed(used)):
@@ -188,6 +232,11 @@ def _mark_the_end(
     if numbers and (0 in numbers or max(numbers) >= 24):
         ends = 0 not in numbers
         options.note(f"{column} counts from {ends:d}, so it is the hour {_side(ends)}")
+        return ends
+    sides = {side.casefold() == "end" for title in titles for side in _TITLE_SIDE.findall(title)}
+    if len(sides) == 1:
+        ends = True in sides
+        options.note(f"{column} is the interval's {_side(ends)}, as the title says")
         return ends
     if numbers and ":" not in cells[0]:
         beginning, ending = (f"{column.written}=hour {_side(ends)}" for ends in (False, True))

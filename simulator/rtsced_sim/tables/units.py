@@ -3,6 +3,8 @@
 import re
 from typing import Literal, NamedTuple
 
+from rtsced_schemas import InputError
+
 
 class Unit(NamedTuple):
     name: str
@@ -30,9 +32,18 @@ _UNITS |= {name.casefold(): Unit(name, "other") for name in ("MVA", "kVA", "MVAr
 # A bare W is a unit only in brackets: elsewhere it is more likely West.
 _SPELLINGS = "|".join(map(re.escape, sorted(_UNITS.keys() - {"w"}, key=len, reverse=True)))
 _WITHIN = re.compile(
-    rf"(?i:(?<![^\W_])(?:{_SPELLINGS})(?![^\W_])|(?<=[(\[])w(?=[)\]]))|(?<=[a-z])(?:kW|[KMG]W)h?$"
+    rf"(?i:(?<![^\W_])(?:{_SPELLINGS})(?![^\W_])|(?<=[(\[])w(?=[)\]]))|(?<=[a-z])[KMG][Ww]h?$"
+    r"|(?i:(?<=[a-z])kwh?$|(?:(?<=load)|(?<=demand)|(?<=total))[mg]wh?$)"
 )
 _PRICE = re.compile(r"/ ?[kmg]wh?\b", re.IGNORECASE)
+_MULTIPLE = re.compile(
+    r"(?i)(?:[(\[]|\bin |\b(?:load|demand)[ _]|\bx|[*\u00d7]) ?(?:1[,. ']?|')?000s?(?!\d)"
+    r"|[(\[]10+ ?[kmg]w|\b10(?:\^\d|\u00b3)|\b(?:thousand|million)s?\b"
+)
+# A figure of the title's own, which a year or a date is not.
+_FIGURE = re.compile(r"(?i)wh?[)\]]? ?[:=]? ?(?!(?:19|20)\d\d\b)\d+(?:[.,]\d+)?(?=$|, )")
+_OF_THE_VALUES = re.compile(r"(?i)\b(?:loads?|demand|power|availability|values?|units?)\b")
+_OF_ANOTHER = re.compile(r"(?i)\b(?:capacity|peak|annual|monthly|installed|rating)\b")
 
 
 def as_unit(cell: str) -> Unit | None:
@@ -44,6 +55,8 @@ def unit_in(heading: str) -> Unit | None:
     if price := _PRICE.search(heading):
         return Unit(f"a price per {price[0].strip('/ ')}", "other")
     found = _WITHIN.findall(heading)
+    if found and _MULTIPLE.search(heading):
+        return Unit(f"multiples of {found[-1]}", "other")
     return _UNITS[found[-1].casefold()] if found else None
 
 
@@ -56,6 +69,25 @@ def without_unit(heading: str) -> str:
 
 def units_of_a_title(title: str) -> set[Unit]:
     """As in 'Load (kW)', but not in 'Peak of 3 GW'."""
-    found = _WITHIN.findall(_PRICE.sub("", re.sub(r"\d ?[kMG]W", "", title)))
-    units = {_UNITS[name.casefold()] for name in found}
-    return {unit for unit in units if unit.kind in ("power", "energy")}
+    units = set()
+    for clause in re.split(r"; ?|\. ", _PRICE.sub("", title).rstrip(".")):
+        of_the_values = _OF_THE_VALUES.search(clause)
+        if of_the_values and _MULTIPLE.search(clause) and not _OF_ANOTHER.search(clause):
+            units |= {unit_in(clause) or MW} - {MW}
+        clause = re.sub(r"\d ?[kMG]W", "", _FIGURE.sub("", clause))
+        clause = re.sub(r"(?i)\bwest\w* [(\[]w[)\]]", "", clause)
+        for name in _WITHIN.findall(clause):
+            unit = _UNITS[name.casefold()]
+            if unit.kind not in ("power", "energy"):
+                continue
+            if (
+                unit != MW
+                and not of_the_values
+                and (unit.name == "W" or _OF_ANOTHER.search(clause))
+            ):
+                raise InputError(
+                    f"the {unit.name} in {title!r} may not be the unit of the values; "
+                    "give each column its unit, in its heading"
+                )
+            units.add(unit)
+    return units

@@ -1,15 +1,18 @@
 """An .xlsx workbook's sheets, as rows of text."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
+from functools import lru_cache
 from typing import Any
 
 from rtsced_schemas import InputError
 from rtsced_schemas.limits import MESSAGE_BYTES
 from rtsced_sim.tables import limits
+from rtsced_sim.tables.units import Unit, unit_in
 
 NumberedRow = tuple[int, list[str]]
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -20,6 +23,12 @@ class Number(str):
     """A cell that the workbook holds as a number, so that its point is a decimal point."""
 
     __slots__ = ()
+
+
+class Measured(Number):
+    """A number whose cell format shows a unit."""
+
+    unit: Unit
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -88,6 +97,14 @@ def require_size(rows: int, cells: int) -> None:
         raise InputError(f"is over the limit of {limits.ROWS:,} rows or {limits.CELLS:,} cells")
 
 
+@lru_cache(maxsize=256)
+def _unit_of_format(code: str) -> Unit | None:
+    unit = unit_in(re.sub(r"[0#?]", " ", re.sub(r'["\\]', "", code)))
+    if unit and re.search(r"[0#],(?![0#])", code):  # such a comma shows thousands
+        return Unit(f"the scaled format {code!r}", "other")
+    return unit
+
+
 def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, datetime) and value.year <= 1900:  # how 24:00 is stored
@@ -100,5 +117,10 @@ def _text(cell: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         if "%" in cell.number_format:
             return Number(f"{value * 100:.12g}%")
-        return Number(repr(value).removesuffix(".0"))
+        text = repr(value).removesuffix(".0")
+        if unit := _unit_of_format(cell.number_format):
+            measured = Measured(text)
+            measured.unit = unit
+            return measured
+        return Number(text)
     return "" if value is None else str(value)
