@@ -78,10 +78,9 @@ def backtest(recording: Path, out: Path, cores: int, build: str = CURRENT) -> Ti
 
 
 def compare(released: Path, found: Path) -> None:
-    """Every row of every dataset, a batch at a time."""
-    for part in sorted(
-        {p.relative_to(f) for f in (released, found) for p in f.glob("*/*.parquet")}
-    ):
+    """Every row of every dataset that the release writes, a batch at a time."""
+    parts = {p.relative_to(f) for f in (released, found) for p in f.glob("*/*.parquet")}
+    for part in sorted(part for part in parts if (released / part.parent).is_dir()):
         rows = [
             pq.read_table(folder / part).to_pylist() if (folder / part).exists() else []
             for folder in (released, found)
