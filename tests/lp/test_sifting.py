@@ -61,7 +61,8 @@ def start_from(program):
 
 @pytest.fixture(autouse=True)
 def small_working_sets(monkeypatch):
-    sizes = {"_SMALL_CELLS": 0, "_MOST_NEW_ROWS": 5, "_MOST_COLUMNS": 20, "_LARGE_CELLS": 100}
+    sizes = {"_SMALL_CELLS": 0, "_MOST_NEW_ROWS": 5, "_LARGE_CELLS": 100}
+    sizes |= {"_LEAST_COLUMNS": 20, "_MOST_NEW_CELLS": 0}
     for name, value in sizes.items():
         monkeypatch.setattr(sifting, name, value)
 

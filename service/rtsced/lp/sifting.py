@@ -21,7 +21,7 @@ from rtsced.lp.warm_start import WarmStart
 
 _SMALL_CELLS = 40_000  # a program this small is solved whole, from no basis
 _CELLS_PER_COLUMN = 20  # what a column costs GLOP, beyond its entries
-_LEAST_COLUMNS, _COLUMNS_PER_ROW, _MOST_COLUMNS = 300, 12, 3000
+_LEAST_COLUMNS, _COLUMNS_PER_ROW, _MOST_NEW_CELLS = 300, 12, 100_000
 _MOST_NEW_ROWS = 400
 _LARGE_CELLS = 100_000  # a smaller working set is not worth pruning
 _NEAR_MW = 1.0
@@ -110,19 +110,21 @@ class _WorkingSet:
     def _solve_again(self) -> Vertex:
         program, vertex = self.program, self.vertex
         self._enforce_rows()
-        rows = np.ones(len(program.bound), bool)
-        rows[self.soft_rows] = self.enforced
-        left_out, penalty = ~self.enforced, program.cost[self.violation] / self.slope
-        vertex.duals[self.soft_rows[left_out]] = (penalty * self.tight)[left_out]
-        count = min(_LEAST_COLUMNS + _COLUMNS_PER_ROW * int(self.enforced.sum()), _MOST_COLUMNS)
+        rows, penalty = np.ones(len(program.bound), bool), program.cost[self.violation] / self.slope
+        enforced = int(self.enforced.sum())
+        count = _LEAST_COLUMNS + min(_COLUMNS_PER_ROW * enforced, _MOST_NEW_CELLS // (1 + enforced))
         while True:
+            rows[self.soft_rows], left_out = self.enforced, ~self.enforced
+            vertex.duals[self.soft_rows[left_out]] = (penalty * self.tight)[left_out]
             self._free_columns(count)
             try:
                 return _solve_part(program, rows, self.columns, vertex, warm=True)
             except glop.SolverError:
                 if self.columns[self.gain > -np.inf].all():
                     raise
-            count *= 4  # these columns cannot meet the sparse rows
+            # These columns cannot meet the sparse rows. Until more do, a guess's slack rows wait.
+            count *= 4
+            self.enforced &= self.tight | self.solved
 
     def _enforce_rows(self) -> None:
         tight, violated = self.tight, self.vertex.basic_columns[self.violation]
