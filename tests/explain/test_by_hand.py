@@ -291,6 +291,11 @@ def test_a_resource_at_the_end_of_its_ramp_is_not_marginal(load_mw, position, wo
     assert found.position == position and words in found.headline
 
 
+def test_a_surplus_of_negative_load_has_no_output_to_take_offline():
+    found = why(market({"A": -20}, [unit("G", "A", 300, 20)]), node="A")
+    assert found.actions[0].text.startswith("Add 20 MW of load")
+
+
 def test_an_imbalance_names_the_ramp_behind_it():
     assert "40 MW short, as G cannot ramp up any further" in why(slow(150), node="A").headline
     surplus = why(slow(50), node="A")

@@ -152,6 +152,13 @@ def test_a_change_amends_the_rule_of_its_name_and_adds_any_other():
     )
 
 
+def test_a_change_without_a_revision_reaches_the_one_in_force():
+    base = Rules(overrides=[override("X", 1), override("X", 2, revision=2)])
+    assert changed(base, [{"overrides": [override("X", 7)]}]) == Rules(
+        overrides=[override("X", 7), override("X", 7, revision=2)]
+    )
+
+
 @pytest.mark.parametrize(
     ("setting", "cause"),
     [

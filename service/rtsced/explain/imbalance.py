@@ -25,6 +25,7 @@ class Imbalance:
             if group.binds(run) and stopped[group.members].any():
                 self._limits.append(group.limit.id)
                 ramping[group.members] = False
+        self._output_mw = float(np.sum(run.mw, where=there & (run.mw > 0)))
         self._ramping = list(compress(fleet.ids, ramping))
         delivered = 1 - run.losses.sensitivity[interval.resource_node]
         # One that is beyond its range, and on its way back, takes from what the others bring.
@@ -48,6 +49,8 @@ class Imbalance:
         mw, lasting_mw = short(self._mw), self._mw - self._ramping_mw
         if self._is_short:
             text = f"Bring {mw} MW more online, or shed that load."
+        elif self._output_mw < self._mw - MW_TOLERANCE:
+            text = f"Add {mw} MW of load, or curtail that much of the load that is negative."
         elif self._ramping:
             text = f"Take {mw} MW of output offline, or add that much load."
         else:

@@ -160,8 +160,8 @@ class _Account:
         above_cap = [offer for offer in (self.last_offer, self.next_offer) if offer > cap]
         if self.offered.online and above_cap:
             notes.append(
-                f"It is dispatched on its offer of {figure(above_cap[0])}, which the pricing run "
-                f"holds to the offer cap of {figure(cap)}."
+                f"The dispatch run uses its offer of {figure(above_cap[0])}, which the pricing "
+                f"run holds to the offer cap of {figure(cap)}."
             )
         if published.lost_opportunity_excluded:
             notes.append(

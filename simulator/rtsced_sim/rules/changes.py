@@ -12,10 +12,10 @@ Change = dict[str, Any]
 """A rules file's content, with only what it names."""
 
 _VALUES = ("penalty_factor", "penalty_curve")
-_NAMED_BY: dict[str, dict[str, Any]] = {  # with the value of a field that is left out
-    "agreements": {"partner": None, "constraints": None},
-    "overrides": {"id": None, "revision": 0},
-    "limit_exceptions": {"constraint": None},
+_NAMED_BY = {  # the fields that name a rule, and one that narrows the name where it is given
+    "agreements": (("partner", "constraints"), "effective_from"),
+    "overrides": (("id",), "revision"),
+    "limit_exceptions": (("constraint",), "effective_from"),
 }
 
 
@@ -48,7 +48,7 @@ def changed(rules: Rules, changes: Sequence[Change]) -> Rules:
     for change in changes:
         for name, value in change.items():
             if name in _NAMED_BY:
-                content[name] = _amended(content[name], value, _NAMED_BY[name])
+                content[name] = _amended(content[name], value, *_NAMED_BY[name])
             elif isinstance(value, dict) and isinstance(content.get(name), dict):
                 content[name] |= value
             else:
@@ -59,13 +59,15 @@ def changed(rules: Rules, changes: Sequence[Change]) -> Rules:
         raise InputError(f"the rules after --change and --set: {error}") from None
 
 
-def _amended(held: list[Change], given: list[Change], named_by: Change) -> list[Change]:
+def _amended(
+    held: list[Change], given: list[Change], named_by: Sequence[str], narrowed_by: str
+) -> list[Change]:
     """Each given rule amends those of its name, or else is added."""
     amended, added = list(held), []
     for rule in given:
-        name = {field: rule.get(field, default) for field, default in named_by.items()}
-        if "id" not in name and rule.get("effective_from"):
-            name["effective_from"] = rule["effective_from"]
+        name = {field: rule.get(field) for field in named_by}
+        if rule.get(narrowed_by) is not None:
+            name[narrowed_by] = rule[narrowed_by]
         same = [n for n, old in enumerate(held) if all(old[f] == name[f] for f in name)]
         old_value = dict.fromkeys(_VALUES) if any(field in rule for field in _VALUES) else {}
         for n in same:
