@@ -296,6 +296,14 @@ def test_a_surplus_of_negative_load_has_no_output_to_take_offline():
     assert found.actions[0].text.startswith("Add 20 MW of load")
 
 
+def test_a_ramp_and_a_stability_limit_at_one_output_are_both_named():
+    content = slow(150)
+    content["snapshot"]["stability_limits"] = [{"id": "S", "resources": ["G"], "limit_mw": 110}]
+    found = why(content, node="A")
+    assert "G cannot ramp up any further in this interval and stability limit S" in found.headline
+    assert "in time" not in found.actions[0].text
+
+
 def test_an_imbalance_names_the_ramp_behind_it():
     assert "40 MW short, as G cannot ramp up any further" in why(slow(150), node="A").headline
     surplus = why(slow(50), node="A")

@@ -26,6 +26,8 @@ class Imbalance:
                 self._limits.append(group.limit.id)
                 ramping[group.members] = False
         self._output_mw = float(np.sum(run.mw, where=there & (run.mw > 0)))
+        at_ramp = stopped & (run.mw >= run.output_range.high_mw - MW_TOLERANCE)
+        self._at_ramp = list(compress(fleet.ids, ramping | at_ramp))
         self._ramping = list(compress(fleet.ids, ramping))
         delivered = 1 - run.losses.sensitivity[interval.resource_node]
         # One that is beyond its range, and on its way back, takes from what the others bring.
@@ -35,9 +37,9 @@ class Imbalance:
 
     def cause(self) -> str:
         causes = []
-        if self._ramping:
+        if self._at_ramp:
             way = "up" if self._is_short else "down"
-            causes.append(f"{named(self._ramping)} cannot ramp {way} any further in this interval")
+            causes.append(f"{named(self._at_ramp)} cannot ramp {way} any further in this interval")
         if self._limits:
             causes.append(f"stability limit {named(self._limits)} holds output back")
         state = f"output cannot come down to the load, by {short(self._mw)} MW"
