@@ -73,3 +73,27 @@ def test_a_price_is_not_offered_as_the_load(build):
     error = build(f"time_utc,zone,price ($/MWh),mw\n{A},EAST,30,460", status=2).err
     assert "--ignore 'price ($/MWh)'" in error
     assert "--ignore 'mw'" not in error
+
+
+def test_a_clock_under_an_unknown_heading_is_not_passed_over(build):
+    text, utc = "Datum;Uhrzeit;WEST\n13.07.2026;04:00;460,5\n13.07.2026;05:00;470", "--timezone=UTC"
+    assert "--rename 'Uhrzeit=time'" in build(text, flags=[utc], status=2).err
+    assert build(text, flags=[utc, "--rename=Uhrzeit=time"]).west == {"04:00": 460.5, "05:00": 470}
+
+
+def test_availability_goes_to_the_unit_and_not_its_bus(build):
+    done = build(
+        f"time_utc,WEST\n{A},300", availability=f"time_utc,bus,generator,mw\n{A},A,ALTA,20"
+    )
+    max_mw = {unit["id"]: unit["max_mw"] for unit in done.snapshots[0]["resources"]}
+    assert (max_mw["ALTA"], max_mw["PARK-CITY"]) == (20, 170)
+
+
+@pytest.mark.parametrize(
+    ("side", "hours"), [("start", ["05:00", "06:00"]), ("end", ["04:00", "05:00"])]
+)
+def test_a_plain_utc_time_beside_a_local_end_may_be_either(build, side, hours):
+    rows = [f"2026-07-13 0{n + 4}:00,2026-07-13 0{n}:00,{n}" for n in (1, 2)]
+    text, advice = "\n".join(["time_utc,Interval Ending,WEST", *rows]), f"time_utc=time utc {side}"
+    assert advice in build(text, status=2).err
+    assert build(text, flags=["--rename", advice]).west == dict(zip(hours, (1, 2), strict=True))

@@ -15,6 +15,7 @@ from rtsced_sim.tables.times import qualifies_the_time
 from rtsced_sim.tables.units import MW, Unit, as_unit, unit_in, units_of_a_title, without_unit
 from rtsced_sim.tables.workbook import Measured
 
+_CLOCK = re.compile(r"\d\d?(:\d\d){1,2}")
 _NAME_COLUMNS = {
     **dict.fromkeys(("zone", "area"), "zone"),
     **dict.fromkeys(("node", "bus", "pnode_name"), "node"),
@@ -109,6 +110,11 @@ def _passed_over(
             f"{column} holds text; pass {flag('rename', f'{column.written}=name')} if it says "
             f"whose {targets.quantity} each row is, or else {flag('ignore', column.written)}"
         )
+    elif texts and all(map(_CLOCK.fullmatch, texts)):
+        raise InputError(
+            f"{column} holds times of day; pass {flag('rename', f'{column.written}=time')} if "
+            f"they go with the date, or else {flag('ignore', column.written)}"
+        )
     elif naming and column.cells != naming.cells and any(map(targets.knows, texts)):
         raise InputError(
             f"{naming} and {column} both hold names; pass {flag('ignore', column.written)}, or "
@@ -171,7 +177,7 @@ def _long(
     if unknown := [column.written for column in columns if column not in (value, parts)]:
         advice = flag("ignore", unknown[0])
         if (unit := unit_in(unknown[0])) and unit.kind == "other":
-            advice += f": it is in {unit.name}, and not in kW, MW or GW"
+            advice += f", or convert it: it is in {unit.name}, and not in kW, MW or GW"
         elif value:
             advice += f", or {flag('ignore', value.written)} to read it in that one's place"
         else:

@@ -150,6 +150,11 @@ def _choose(columns: list[Column], options: ReadOptions) -> list[Column]:
             ":" not in used[-1].cells[0],
         ),
     )
+    if used not in sided and sided and all(_says(other, ENDS) for other in sided):
+        start, end = (flag("rename", f"{used[-1].written}=time utc {s}") for s in ("start", "end"))
+        raise InputError(
+            f"{used[-1]} may hold starts, or ends as {sided[0][-1]} does; pass {start} or {end}"
+        )
     if others := [column for column in columns if column not in used]:
         if used in dates and (counting := [c for c in others if c in rest and _counts(c, used[0])]):
             raise InputError(
