@@ -21,7 +21,7 @@ from rtsced.lp.warm_start import WarmStart
 
 _SMALL_CELLS = 40_000  # a program this small is solved whole, from no basis
 _CELLS_PER_COLUMN = 20  # what a column costs GLOP, beyond its entries
-_LEAST_COLUMNS, _COLUMNS_PER_ROW, _MOST_NEW_CELLS = 300, 12, 100_000
+_LEAST_COLUMNS, _COLUMNS_PER_ROW, _MOST_NEW_CELLS = 300, 12, 600_000
 _MOST_NEW_ROWS = 400
 _LARGE_CELLS = 100_000  # a smaller working set is not worth pruning
 _NEAR_MW = 1.0
