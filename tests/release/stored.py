@@ -29,5 +29,6 @@ def stored(release, name):
 def in_a_copy_of_the_files(release):
     with TemporaryDirectory() as folder, chdir(folder):
         with tarfile.open(PINNED / release / FILES) as archive:
-            archive.extractall(filter="data")
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)  # from 3.11.4
+            archive.extractall()
         yield

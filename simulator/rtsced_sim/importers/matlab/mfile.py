@@ -33,7 +33,8 @@ _SPARSE = _statement(
 _SLICE = _statement(rf"(?P<name>{_NAME}) = (?P<source>\w+)\( : , [\d:]+ \)")
 _BLOCK_WORD = r"\b(?:if|else|elseif|for|parfor|while|do|switch|try|function|end|endif)\b"
 _IF = _statement(
-    rf"if\b (?P<flag>\w+|\( \w+ \)) (?=[;,\n])(?s:(?!{_BLOCK_WORD}).)*+(?<=[\s;,])end(?:if)?"
+    # An atomic group, since early Python 3.11 gets a possessive repeat of a lookahead wrong.
+    rf"if\b (?P<flag>\w+|\( \w+ \)) (?=[;,\n])(?>(?s:(?!{_BLOCK_WORD}).)*)(?<=[\s;,])end(?:if)?"
 )
 _FUNCTION_EDGE = re.compile(r"function\b.*|end(?:function)?\b|return\b")
 _HARMLESS = re.compile(r"define_constants\b|[\s;,]+")
