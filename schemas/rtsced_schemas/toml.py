@@ -8,13 +8,14 @@ from rtsced_schemas import limits
 from rtsced_schemas.errors import InputError
 
 # Quantifiers are possessive and closing quotes optional, so that the scan is linear on any text.
-_PART = r"""(?:[\w-]++|"(?:[^"\\\n]++|\\.)*+"?+|'[^'\n]*+'?+)"""
+# Repeated groups are atomic too, or early Python 3.11 keeps the part of one that failed.
+_PART = r"""(?:[\w-]++|"(?>[^"\\\n]++|\\.)*+"?+|'[^'\n]*+'?+)"""
 _PARTS = re.compile(_PART)
 _TOKENS = re.compile(
-    r'"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}'
-    r"|'''(?:[^']++|'(?!''))*+'{0,5}"
+    r'"""(?>[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}'
+    r"|'''(?>[^']++|'(?!''))*+'{0,5}"
     r"|#.*+"
-    rf"|(?P<words>{_PART}(?:[ \t]*+\.[ \t]*+{_PART}){{0,{limits.NESTING}}}+)"
+    rf"|(?P<words>{_PART}(?>[ \t]*+\.[ \t]*+{_PART}){{0,{limits.NESTING}}}+)"
     r"(?P<key>[ \t]*+[=\]])?"
     r"|(?P<opening>\[\[?|\{)"
 )

@@ -20,7 +20,7 @@ _COLUMNS = r"\w+|\[[\w\s,]+\]"
 _LITERAL = _statement(
     rf"(?P<name>{_NAME}) = (?:\[(?P<matrix>[^\[\]=]*)\]|\{{[^{{}}=]*\}}|''|(?P<scalar>[\w.+-]+))"
 )
-_ARITHMETIC = _statement(rf"(?P<name>{_NAME}) = (?P<value>(?:[^;,\n()]|\([^;\n]{{0,200}}\))++)")
+_ARITHMETIC = _statement(rf"(?P<name>{_NAME}) = (?P<value>(?>[^;,\n()]|\([^;\n]{{0,200}}\))++)")
 _COLUMN_NAMES = _statement(rf"\[(?P<names>[\w\s,~]+)\] = (?P<function>{'|'.join(COLUMNS)})")
 _SCALING = _statement(
     rf"(?P<name>{_NAME}) \( : , (?P<to>{_COLUMNS}) \) = "
