@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails, from_json, to_json
 
 from rtsced_schemas import limits
 from rtsced_schemas.base import MOST_ERRORS
-from rtsced_schemas.errors import InputError
+from rtsced_schemas.errors import InputError, naming
 from rtsced_schemas.offer_reuse import OfferReuse
 from rtsced_schemas.rules import Rules
 from rtsced_schemas.snapshot import Snapshot
@@ -31,7 +31,7 @@ def decode(model: type[Model], payload: bytes) -> Model:
 
 def load(model: type[Model], path: Path | str) -> Model:
     """A JSON file, plain or gzipped; rules may also be TOML."""
-    try:
+    with naming(path):
         text = to_text(read_bytes(Path(path)))
         as_toml = model is Rules and not (
             ".json" in Path(path).name.lower() or text.lstrip().startswith("{")
@@ -46,8 +46,6 @@ def load(model: type[Model], path: Path | str) -> Model:
             )
         require_few_values(text)
         return validate(model, parse_toml(text))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def validate(model: type[Model], data: Any) -> Model:

@@ -10,6 +10,7 @@ from pydantic import SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from rtsced_schemas import InputError
+from rtsced_schemas.errors import naming
 from rtsced_schemas.text import read_bytes, to_text
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -71,11 +72,10 @@ class Credentials(BaseSettings):
         """What only this user knows: the password, or else the file with the private key."""
         if password := self.read_password():
             return password.encode()
-        key = self.tls_key or self.tls_cert
-        try:
-            return read_bytes(key) if key else None
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
+        if key := self.tls_key or self.tls_cert:
+            with naming(key):
+                return read_bytes(key)
+        return None
 
     def tls_context(self, address: Address) -> ssl.SSLContext | None:
         files = [file for file in (self.tls_ca, self.tls_cert, self.tls_key) if file]
@@ -107,10 +107,8 @@ class Credentials(BaseSettings):
 
 def read_secret(path: Path) -> str:
     """A file's one line, as any editor saves it. No error shows its content."""
-    try:
+    with naming(path):
         raw = read_bytes(path)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     try:
         lines = [line for line in to_text(raw).splitlines() if line.strip()]
     except InputError:

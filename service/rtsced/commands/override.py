@@ -141,6 +141,7 @@ def accept(
 
     Example: rtsced override accept LINE --broker mqtt://localhost:1883 --market pjm
     """
+    from rtsced.display import warn
     from rtsced.overrides.drafts import override_from
 
     async def act(operator: "OperatorSession") -> None:
@@ -156,7 +157,7 @@ def accept(
         )
         await _issue(operator, override, issued_at)
         if advice.needs_start:
-            print(f"warning: {advice.resource} is offline, and must be started", file=sys.stderr)
+            warn(f"{advice.resource} is offline, and must be started")
 
     _operate(act, broker, market, wait_seconds)
 
@@ -225,6 +226,8 @@ def _operate(
 async def _issue(
     operator: "OperatorSession", draft: "Override", issued_at: datetime | None
 ) -> None:
+    from rtsced.display import warn
+
     stamps = {
         "revision": operator.next_revision(draft.id),
         "issued_at": issued_at or datetime.now(UTC),
@@ -233,10 +236,7 @@ async def _issue(
     state = await operator.send(override)
     print(override.model_dump_json(indent=2, exclude_none=True))
     if override.constraint in state.never_seen:
-        print(
-            f"warning: the worker has never seen {override.constraint!r}; is it mistyped?",
-            file=sys.stderr,
-        )
+        warn(f"the worker has never seen {override.constraint!r}; is it mistyped?")
 
 
 def _show(overrides: list["Override"]) -> None:

@@ -47,11 +47,12 @@ def solve(
     if output_format is Format.JSON:
         sys.stdout.buffer.write(result.model_dump_json(indent=2).encode() + b"\n")
     elif output_format is Format.CSV:
+        from rtsced.display import warn
         from rtsced.display.spreadsheet import write_csv
 
         write_csv(result, rows.value, sys.stdout)
         for warning in result.warnings:
-            print(f"warning: {warning.message}", file=sys.stderr)
+            warn(warning.message)
     else:
         from rtsced.display.tables import print_result
 

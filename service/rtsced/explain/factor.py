@@ -52,11 +52,10 @@ def _rule(solved: SolvedInterval, row: Constraint) -> str:
 def overrides_not_applied(solved: SolvedInterval, row: Constraint) -> list[str]:
     """Each current or scheduled override that names this constraint, and why it lost."""
     snapshot, partner = solved.interval.snapshot, row.terms.m2m_partner
-    names = {row.id} if row.key is None else {row.id, row.monitored_facility}
     applied = {p.rule for p in row.terms.penalty.values() if p.source == "override"}
     notes = []
     for override in solved.interval.rules.overrides:
-        if override.constraint not in names or override.id in applied:
+        if override.constraint not in row.names or override.id in applied:
             continue
         if override.market_type != snapshot.market_type:
             cause = f"it is for the {override.market_type.replace('_', '-')} market"
@@ -74,8 +73,7 @@ def why_relaxed(solved: SolvedInterval, row: Constraint) -> str:
     interval = solved.interval
     if interval.rule_book.day_ahead:
         return "the day-ahead market prices a violated constraint from offers"
-    names = {row.id} if row.key is None else {row.id, row.monitored_facility}
     for rule in interval.rules.limit_exceptions:
-        if rule.constraint in names and rule.in_effect(interval.snapshot.interval_start):
+        if rule.constraint in row.names and rule.in_effect(interval.snapshot.interval_start):
             return f"it is under a limit exception ({rule.reason})"
     return f"the agreement with {row.terms.m2m_partner} relaxes it"

@@ -113,8 +113,7 @@ class Margin:
     @cached_property
     def _dispatch_directions(self) -> Directions | None:
         """Only where the cap hides the order of the offers."""
-        fleet = self._interval.fleet
-        capped = (fleet.dearest_offer()[fleet.online] > self._cap).any()
+        capped = self._interval.fleet.offers_above(self._cap).any()
         return Directions(self._cleared.dispatch) if capped else None
 
     @cached_property

@@ -225,6 +225,6 @@ def pricing_run_changes(solved: SolvedInterval) -> list[str]:
             row.penalty_factor != row.dispatch_penalty_factor for row in rows
         ),
         "lets fast-start resources set prices": solved.cleared.family(FastStart).online.any(),
-        f"holds offers to {short(cap)}": (fleet.online & (fleet.dearest_offer() > cap)).any(),
+        f"holds offers to {short(cap)}": fleet.offers_above(cap).any(),
     }
     return [change for change, applies in changes.items() if applies] or ["has other targets"]

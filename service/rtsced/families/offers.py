@@ -50,10 +50,7 @@ class Offers(Family):
         model.prefer_even_loading(MwTie.EVEN_OFFERS, columns, size_mw)
 
     def needs_pricing_run(self, dispatch: Solution) -> bool:
-        fleet = self.interval.fleet
-        return bool(
-            (fleet.dearest_offer()[fleet.online] > offer_cap(self.interval, "pricing")).any()
-        )
+        return bool(self.interval.fleet.offers_above(offer_cap(self.interval, "pricing")).any())
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         fleet, dispatch_mw = self.interval.fleet, rounded(cleared.dispatch.mw)
@@ -74,7 +71,7 @@ class Offers(Family):
     def _warn_of_cap(self, cleared: ClearedInterval, report: Report) -> None:
         """Of the offers above the cap that are in use, or whose node's price has reached it."""
         fleet, cap = self.interval.fleet, offer_cap(self.interval, "pricing")
-        if not (above := fleet.online & (fleet.dearest_offer() > cap)).any():
+        if not (above := fleet.offers_above(cap)).any():
             return
         matters = report.lmp[self.interval.resource_node] >= cap - PRICE_TOLERANCE
         for solution in cleared.solutions:

@@ -124,6 +124,10 @@ class Fleet:
     def dearest_offer(self) -> Floats:
         return self._price[self._last]
 
+    def offers_above(self, price: float) -> Flags:
+        """Online, with a block that is dearer than this."""
+        return self.online & (self.dearest_offer() > price)
+
     def offer_at(self, mw: Floats) -> Floats:
         """The price of each resource's last MW."""
         passed = totals(self._owner, self._up_to_mw < mw[self._owner] - MW_TOLERANCE, len(self))

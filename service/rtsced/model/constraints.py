@@ -46,6 +46,11 @@ class Constraint:
     penalised_as: dict[RunName, str]  # constraints with one name here share one violation
     dfax: Floats  # by site
 
+    @property
+    def names(self) -> set[str]:
+        """Those by which a rule can name it."""
+        return {self.id} if self.key is None else {self.id, self.monitored_facility}
+
     def overloaded(self, flow_mw: float) -> bool:
         return flow_mw > self.target_mw + MW_TOLERANCE
 
