@@ -2,25 +2,31 @@
 
 from rtsced_schemas.decoding import decode, load
 from rtsced_schemas.errors import InputError
-from rtsced_schemas.network import Branch, Contingency, Network, Node
+from rtsced_schemas.network import Branch, Contingency, Interface, Network, Node, Ratings
 from rtsced_schemas.notices import PenaltyFactorPosting, Rejection, WorkerStatus
 from rtsced_schemas.result import (
     Advice,
+    AggregatePrice,
     ConstraintResult,
     DispatchMessage,
+    LinkResult,
     LmpMessage,
     MarginalValuesMessage,
     NodePrice,
+    PhaseShifterResult,
     ResourceResult,
     Result,
 )
 from rtsced_schemas.rules import Agreement, LimitException, Override, PenaltyStep, Rules
 from rtsced_schemas.snapshot import (
     M2M,
+    Aggregate,
     Constraint,
     FastStart,
     Flowgate,
+    Link,
     OfferBlock,
+    PhaseShifter,
     ReserveOffer,
     ReserveRequirement,
     Resource,
@@ -32,6 +38,8 @@ from rtsced_schemas.topics import topic
 __all__ = [
     "M2M",
     "Advice",
+    "Aggregate",
+    "AggregatePrice",
     "Agreement",
     "Branch",
     "Constraint",
@@ -41,7 +49,10 @@ __all__ = [
     "FastStart",
     "Flowgate",
     "InputError",
+    "Interface",
     "LimitException",
+    "Link",
+    "LinkResult",
     "LmpMessage",
     "MarginalValuesMessage",
     "Network",
@@ -51,6 +62,9 @@ __all__ = [
     "Override",
     "PenaltyFactorPosting",
     "PenaltyStep",
+    "PhaseShifter",
+    "PhaseShifterResult",
+    "Ratings",
     "Rejection",
     "ReserveOffer",
     "ReserveRequirement",

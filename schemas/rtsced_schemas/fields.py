@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
+from operator import eq
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field
@@ -81,6 +83,14 @@ def _known_version(version: Any) -> Any:
     return 1
 
 
+def if_used(default: Any, **constraints: Any) -> Any:
+    """A field that is written only where it differs from its default.
+
+    A message that does not use it then suits a reader that was built before it was added.
+    """
+    return Field(default=default, exclude_if=partial(eq, default), **constraints)
+
+
 Id = Annotated[str, _Text()]
 MarketName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$", max_length=64)]
 Note = Annotated[str, Field(max_length=2000)]
@@ -92,9 +102,12 @@ Mw = Annotated[float, Number(ge=-limits.MW, le=limits.MW)]
 NonNegativeMw = Annotated[float, Number(ge=0, le=limits.MW)]
 Price = Annotated[float, Number(ge=-limits.PRICE, le=limits.PRICE)]
 NonNegativePrice = Annotated[float, Number(ge=0, le=limits.PRICE)]
+Degrees = Annotated[float, Number(ge=-360, le=360)]
+Weight = Annotated[float, Number(ge=-1e6, le=1e6)]
 ControlPercent = Annotated[float, Number(gt=0, le=200)]
 
 MarketType = Literal["real_time", "day_ahead"]
+Direction = Literal["forward", "reverse"]
 RunName = Literal["dispatch", "pricing"]
 Product = Literal["synchronized", "primary", "thirty_minute"]
 ConstraintKind = Literal["thermal", "thermal_surrogate", "upgrade_outage"]

@@ -1,16 +1,38 @@
 """The transmission network, which changes rarely."""
 
+from collections.abc import Collection
 from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from rtsced_schemas import limits
 from rtsced_schemas.base import Message, Part, require_unique
 from rtsced_schemas.digests import digest, later_content, rows
 from rtsced_schemas.errors import suggestion
-from rtsced_schemas.fields import BASE_CASE, Id, NonNegativeMw, Number
+from rtsced_schemas.fields import BASE_CASE, Degrees, Id, NonNegativeMw, Number, Weight, if_used
 
 _PerUnit = Annotated[float, Number(ge=-1e6, le=1e6)]
+
+
+def _not_zero(rating_mw: float) -> float:
+    if rating_mw == 0:
+        raise ValueError("a rating must be above 0; leave it out to mean no limit")
+    return rating_mw
+
+
+_Rating = Annotated[NonNegativeMw, AfterValidator(_not_zero)]
+
+
+class Ratings(Part):
+    """A facility's limits. No rating means no limit."""
+
+    normal_mw: _Rating | None = None
+    emergency_mw: _Rating | None = None
+    """The same as normal_mw, if not given."""
+    reverse_normal_mw: _Rating | None = if_used(None)
+    """Against the facility's direction. The same as normal_mw, if not given."""
+    reverse_emergency_mw: _Rating | None = if_used(None)
+    """If not given, reverse_normal_mw where that is, and otherwise the emergency rating."""
 
 
 class Node(Part):
@@ -21,32 +43,45 @@ class Node(Part):
     longitude: Annotated[float, Number(ge=-180, le=360)] | None = None
 
 
-class Branch(Part):
-    """flow = base_mva x (angle_from - angle_to - shift) / reactance_pu"""
-
+class _Circuit(Part):
     id: Id
     from_node: Id
     to_node: Id
     reactance_pu: _PerUnit
     """With any tap ratio folded in. It may be zero or negative."""
     resistance_pu: _PerUnit = 0.0
-    shift_degrees: Annotated[float, Number(ge=-360, le=360)] = 0.0
-    normal_mw: NonNegativeMw | None = None
-    """No rating means no limit."""
-    emergency_mw: NonNegativeMw | None = None
-    """The same as normal_mw, if not given."""
+    shift_degrees: Degrees = 0.0
 
-    @field_validator("normal_mw", "emergency_mw")
-    @classmethod
-    def _not_zero(cls, rating_mw: float | None) -> float | None:
-        if rating_mw == 0:
-            raise ValueError("a rating must be above 0; leave it out to mean no limit")
-        return rating_mw
+
+class _Members(Part):
+    id: Id
+    branches: dict[Id, Weight] = Field(
+        min_length=1, max_length=limits.INTERFACE_BRANCHES, fail_fast=True
+    )
+
+
+# The last base's fields come first, so the ratings are written after the id.
+class Branch(Ratings, _Circuit):
+    """flow = base_mva x (angle_from - angle_to - shift) / reactance_pu"""
+
+
+class Interface(Ratings, _Members):
+    """flow = sum(weight x a member's flow)"""
+
+    @model_validator(mode="after")
+    def _some_weight(self) -> Self:
+        if not any(self.branches.values()):
+            raise ValueError("branches: every weight is 0")
+        return self
 
 
 class Contingency(Part):
+    """What is lost together. Resources and links are those of each snapshot."""
+
     id: Id
-    branches: list[Id] = Field(min_length=1, max_length=limits.CONTINGENCY_BRANCHES)
+    branches: list[Id] = Field(default=[], max_length=limits.CONTINGENCY_BRANCHES)
+    resources: list[Id] = if_used([], max_length=limits.CONTINGENCY_BRANCHES)
+    links: list[Id] = if_used([], max_length=limits.CONTINGENCY_BRANCHES)
 
 
 class Network(Message):
@@ -56,6 +91,7 @@ class Network(Message):
     base_mva: Annotated[float, Number(ge=1e-3, le=1e6)] = 100.0
     nodes: list[Node] = Field(min_length=1, max_length=limits.NODES, fail_fast=True)
     branches: list[Branch] = Field(max_length=limits.BRANCHES, fail_fast=True)
+    interfaces: list[Interface] = if_used([], max_length=limits.INTERFACES, fail_fast=True)
     contingencies: list[Contingency] = Field(
         default=[], max_length=limits.CONTINGENCIES, fail_fast=True
     )
@@ -69,7 +105,7 @@ class Network(Message):
 
     @model_validator(mode="after")
     def _ids(self) -> Self:
-        for field in ("nodes", "branches", "contingencies"):
+        for field in ("nodes", "branches", "interfaces", "contingencies"):
             ids = [item.id for item in getattr(self, field)]
             require_unique(field, ids)
             if piped := [name for name in ids if "|" in name]:
@@ -93,12 +129,24 @@ class Network(Message):
             if branch.from_node == branch.to_node:
                 raise ValueError(f"branches[{branch.id}]: both ends are at {branch.to_node!r}")
         branches = {branch.id for branch in self.branches}
+        for interface in self.interfaces:
+            if interface.id in branches:
+                raise ValueError(f"interfaces[{interface.id}].id: a branch has that id")
+            _require_branches(f"interfaces[{interface.id}]", interface.branches, branches)
         for contingency in self.contingencies:
-            where = f"contingencies[{contingency.id}].branches"
-            require_unique(where, contingency.branches)
-            for name in contingency.branches:
-                if name not in branches:
-                    raise ValueError(
-                        f"{where}: unknown branch {name!r}{suggestion(name, branches)}"
-                    )
+            where = f"contingencies[{contingency.id}]"
+            if not (contingency.branches or contingency.resources or contingency.links):
+                raise ValueError(f"{where}: give at least one of branches, resources and links")
+            for field in ("branches", "resources", "links"):
+                if len(names := getattr(contingency, field)) > 1:
+                    require_unique(f"{where}.{field}", names)
+            _require_branches(where, contingency.branches, branches)
         return self
+
+
+def _require_branches(where: str, names: Collection[str], branches: set[str]) -> None:
+    for name in names:
+        if name not in branches:
+            raise ValueError(
+                f"{where}.branches: unknown branch {name!r}{suggestion(name, branches)}"
+            )

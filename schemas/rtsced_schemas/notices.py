@@ -3,9 +3,7 @@
 from datetime import datetime
 from typing import Literal, Self
 
-from pydantic import Field
-
-from rtsced_schemas.fields import SchemaVersion, Time
+from rtsced_schemas.fields import SchemaVersion, Time, if_used
 from rtsced_schemas.result import Output
 from rtsced_schemas.rules import Agreement, LimitException, Override, PenaltyFactors, Rules
 
@@ -56,5 +54,5 @@ class ReplicaState(Output):
     """Every revision ever, or a retired worker's state could revive one that has ended."""
     never_seen: list[str]
     """Constraints that a current or scheduled rule names, but no input ever has."""
-    marker: str | None = Field(default=None, exclude_if=lambda marker: marker is None)
+    marker: str | None = if_used(None)
     """On a copy that a worker sends to itself, not retained, to learn if its queue was full."""

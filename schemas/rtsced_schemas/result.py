@@ -3,24 +3,22 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
 
 from rtsced_schemas.fields import (
     ConstraintKind,
+    Direction,
     MarketType,
     Product,
     RunName,
     SchemaVersion,
     StabilityKind,
     Time,
+    if_used,
 )
 
 Outcome = Literal["non_binding", "binding", "violated", "relaxed"]
 PenaltySource = Literal["override", "partner", "agreement", "m2m_default", "default"]
-
-
-def _unused(value: object) -> bool:
-    return value is None
 
 
 class Output(BaseModel):
@@ -32,9 +30,19 @@ class Output(BaseModel):
 
 
 class NodePrice(Output):
-    """lmp = energy + congestion + loss. All are null in an island with no online resource."""
+    """lmp = energy + congestion + loss. All are null in an island that nothing supplies."""
 
     node: str
+    lmp: float | None
+    energy: float | None
+    congestion: float | None
+    loss: float | None
+
+
+class AggregatePrice(Output):
+    """Of a hub or a zone. All are null where its nodes have no price."""
+
+    id: str
     lmp: float | None
     energy: float | None
     congestion: float | None
@@ -58,7 +66,7 @@ class ConstraintResult(Output):
     penalty_factor: float
     """Of the pricing run; on a curve, the step just above the flow."""
     penalty_factor_source: PenaltySource
-    direction: Literal["forward", "reverse"]
+    direction: Direction
     pricing_flow_mw: float
     pricing_target_mw: float
     """Above target_mw where the constraint is relaxed."""
@@ -76,6 +84,7 @@ class ResourceResult(Output):
     id: str
     mw: float
     lmp: float | None
+    """Its node's, unless a contingency that loses the resource has a price."""
     reserves: dict[Product, float]
     stability_reduction_mw: float
     lost_opportunity_excluded: bool
@@ -88,6 +97,23 @@ class ReserveResult(Output):
     """Against requirement_mw; extra_mw does not count."""
     price: float
     """This requirement's own shadow price."""
+    clearing_price: float | None = if_used(None)
+    """What a MW of its product earns in its zone: the prices of all that it counts toward."""
+
+
+class LinkResult(Output):
+    id: str
+    mw: float
+    """Sent, positive from its from_node."""
+    loss_mw: float
+    """What does not arrive. It is not part of losses_mw."""
+
+
+class PhaseShifterResult(Output):
+    branch: str
+    degrees: float
+    flow_mw: float
+    """From its from_node, in the base case."""
 
 
 class IslandResult(Output):
@@ -132,6 +158,13 @@ class ResultWarning(Output):
     message: str
 
 
+class Setpoints(Output):
+    """Where every link and phase shifter stood in one run."""
+
+    link_mw: dict[str, float] = {}
+    degrees: dict[str, float] = {}
+
+
 class RunProof(Output):
     """What a checker needs, beyond the rest of the result, to prove one run optimal."""
 
@@ -147,6 +180,10 @@ class RunProof(Output):
     """Likewise."""
     commitments: dict[str, float] = {}
     """In the pricing run, of each online fast-start resource: from 0 to 1."""
+    setpoints: Setpoints | None = if_used(None)
+    """In the pricing run, where there are links or phase shifters."""
+    held_links: dict[str, Direction] = if_used({})
+    """Those that would have run both ways at once, and the one way that each was left."""
 
 
 class Header(Output):
@@ -184,6 +221,8 @@ class LmpMessage(Header):
     lmps: list[NodePrice]
     reserves: list[ReserveResult]
     islands: list[IslandResult]
+    aggregates: list[AggregatePrice] = if_used([])
+    """The snapshot's, and the zones of the network."""
 
 
 class MarginalValuesMessage(Header):
@@ -200,15 +239,19 @@ class DispatchMessage(Header):
     warnings: list[ResultWarning]
     stability_limits: list[StabilityResult]
     unenforced_contingencies: list[str]
-    """Those that would split the network."""
+    """Those that would cut off load or an online resource, without `enforce_splitting`."""
     runs: list[RunProof]
     """The dispatch run, and the pricing run where it could differ."""
     lossless_mw: dict[str, float] = {}
     """Where losses are computed without an initial state: the dispatch they are linearised at."""
-    loss_tangent_mw: dict[str, float] | None = Field(default=None, exclude_if=_unused)
+    loss_tangent_mw: dict[str, float] | None = if_used(None)
     """Where the first tangent to the losses was far off: the dispatch that the last is taken at."""
-    loss_level_mw: dict[str, float] | None = Field(default=None, exclude_if=_unused)
+    loss_level_mw: dict[str, float] | None = if_used(None)
     """Where no tangent fitted: the dispatch at which the losses are exact, with that slope."""
+    loss_setpoints: dict[Literal["lossless", "tangent", "level"], Setpoints] = if_used({})
+    """The links and phase shifters, in each of those three dispatches that there is."""
+    links: list[LinkResult] = if_used([])
+    phase_shifters: list[PhaseShifterResult] = if_used([])
 
 
 RESULT_PARTS: dict[str, type[Header]] = {

@@ -12,6 +12,7 @@ from rtsced_schemas.fields import (
     BASE_CASE,
     ConstraintKind,
     ControlPercent,
+    Degrees,
     Id,
     MarketName,
     MarketType,
@@ -24,7 +25,10 @@ from rtsced_schemas.fields import (
     Revision,
     StabilityKind,
     Time,
+    Weight,
+    if_used,
 )
+from rtsced_schemas.network import Ratings
 
 _Dollars = Annotated[float, Number(ge=0, le=1e9)]
 _Minutes = Annotated[float, Number(ge=0, le=1e8)]
@@ -61,6 +65,8 @@ class Resource(Part):
     ramp_down_mw_per_min: NonNegativeMw | None = None
     offer: list[OfferBlock] = Field(min_length=1, max_length=limits.OFFER_BLOCKS, fail_fast=True)
     """MW rising, prices not falling. The first block reaches down to min_mw."""
+    offer_slope: bool = if_used(False)
+    """Straight lines join the offer's points, and the price is flat below the first."""
     reserve_offers: dict[Product, ReserveOffer] = Field(default_factory=dict)
     fast_start: FastStart | None = None
 
@@ -79,6 +85,61 @@ class Resource(Part):
             last_mw, last_price = mw, price
         if last_mw < min_mw:
             raise ValueError(f"offer ends at {last_mw:g} MW, below min_mw {min_mw:g}")
+        return self
+
+
+class Link(Part):
+    """An HVDC link. Its MW are those sent, positive from `from_node`."""
+
+    id: Id
+    from_node: Id
+    to_node: Id
+    min_mw: Mw
+    max_mw: Mw
+    loss_percent: Annotated[float, Number(ge=0, lt=100)] = 0.0
+    """Of what is sent."""
+    price: Price = 0.0
+    """$/MWh sent, in either direction."""
+    initial_mw: Mw | None = None
+    """What it carried in the state behind the initial flows."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.from_node == self.to_node:
+            raise ValueError(f"both ends are at {self.to_node!r}")
+        if self.min_mw > self.max_mw:
+            raise ValueError(f"min_mw {self.min_mw:g} is above max_mw {self.max_mw:g}")
+        return self
+
+
+class PhaseShifter(Part):
+    """A branch whose angle the dispatch chooses, in place of the network's shift_degrees."""
+
+    branch: Id
+    min_degrees: Degrees
+    max_degrees: Degrees
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_degrees > self.max_degrees:
+            raise ValueError(
+                f"min_degrees {self.min_degrees:g} is above max_degrees {self.max_degrees:g} "
+                f"on branch {self.branch!r}"
+            )
+        return self
+
+
+class Aggregate(Part):
+    """A hub: the weighted average of some nodes' prices."""
+
+    id: Id
+    weights: dict[Id, Weight] = Field(min_length=1, max_length=limits.NODES, fail_fast=True)
+
+    @model_validator(mode="after")
+    def _can_be_normalised(self) -> Self:
+        weights = self.weights.values()
+        if abs(sum(weights)) <= 1e-9 * sum(map(abs, weights)):
+            raise ValueError("weights sum to zero")
         return self
 
 
@@ -107,7 +168,7 @@ class Constraint(Part):
 
 
 class Flowgate(Part):
-    """Tags on a network branch: on all of its rows, or on one contingency's."""
+    """Tags on a branch or an interface: on all of its rows, or on one contingency's."""
 
     branch: Id
     contingency: Id | None = None
@@ -180,11 +241,25 @@ class Snapshot(Message):
     reserve_requirements: list[ReserveRequirement] = Field(
         default=[], max_length=limits.CONSTRAINTS, fail_fast=True
     )
+    ratings: dict[Id, Ratings] = if_used({}, max_length=limits.BRANCHES, fail_fast=True)
+    """By branch or interface. An entry replaces all four of its ratings, for this interval."""
+    links: list[Link] = if_used([], max_length=limits.LINKS, fail_fast=True)
+    phase_shifters: list[PhaseShifter] = if_used(
+        [], max_length=limits.PHASE_SHIFTERS, fail_fast=True
+    )
+    enforce_splitting: bool = if_used(False)
+    """Enforce the contingencies that cut off load or online resources, too."""
+    aggregates: list[Aggregate] = if_used([], max_length=limits.AGGREGATES, fail_fast=True)
+    """One with the id of a zone of the network replaces that zone's."""
 
     @model_validator(mode="after")
     def _unique_ids(self) -> Self:
-        for field in ("resources", "constraints", "stability_limits", "reserve_requirements"):
+        for field in (
+            *("resources", "constraints", "stability_limits", "reserve_requirements"),
+            *("links", "aggregates"),
+        ):
             require_unique(field, [item.id for item in getattr(self, field)])
+        require_unique("phase_shifters", (shifter.branch for shifter in self.phase_shifters))
         require_unique("flowgates", (flowgate.constraint_id for flowgate in self.flowgates))
         require_unique("branches_out", self.branches_out)
         return self
@@ -192,7 +267,13 @@ class Snapshot(Message):
     @model_validator(mode="after")
     def _network_fields(self) -> Self:
         if self.network_id is None:
-            for field in ("branches_out", "flowgates", "compute_losses"):
+            for field in (
+                "branches_out",
+                "flowgates",
+                "compute_losses",
+                "ratings",
+                "phase_shifters",
+            ):
                 if getattr(self, field):
                     raise ValueError(f"{field} needs a network_id")
         if self.compute_losses and (self.loss_sensitivities or self.loss_offset_mw):
