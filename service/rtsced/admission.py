@@ -64,7 +64,14 @@ def _unordered(value: Any) -> Any:
 def _plain(item: Any) -> Any:
     if isinstance(item, str):
         return item
-    return [sorted(v.items()) if isinstance(v, dict) else v for v in vars(item).values()]
+    return [
+        sorted(v.items()) if isinstance(v, dict) else _sorted_ids(v) for v in vars(item).values()
+    ]
+
+
+def _sorted_ids(value: Any) -> Any:
+    is_ids = isinstance(value, list) and value and isinstance(value[0], str)
+    return sorted(value) if is_ids else value
 
 
 def require_same_network(network_id: str, digest: str, held_digest: str | None) -> None:

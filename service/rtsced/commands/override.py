@@ -47,7 +47,9 @@ def _time_option(flag: str, meaning: str) -> Any:
     return typer.Option(flag, parser=_time, metavar="TIME", help=meaning)
 
 
-Constraint = Annotated[str, typer.Argument(help="A constraint's id, or a branch for all its rows.")]
+Constraint = Annotated[
+    str, typer.Argument(help="A constraint's id, or a branch or an interface for all its rows.")
+]
 From = Annotated[datetime | None, _time_option("--from", "By default, the next interval.")]
 Until = Annotated[datetime | None, _time_option("--until", "By default, until it is ended.")]
 IssuedAt = Annotated[

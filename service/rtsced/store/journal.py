@@ -164,11 +164,11 @@ class Journal(History):
 
     def has_seen(self, constraint: str) -> bool:
         query = "SELECT 1 FROM names WHERE kind = ? AND name = ?"
-        branch, _, contingency = constraint.partition("|")
+        facility, _, contingency = constraint.partition("|")
         return bool(
             self._value(query, "facility", constraint)
             or (
-                self._value(query, "facility", branch)
+                self._value(query, "facility", facility)
                 and (contingency == BASE_CASE or self._value(query, "contingency", contingency))
             )
         )

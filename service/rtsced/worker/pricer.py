@@ -102,7 +102,7 @@ class Pricer:
             self._solver.network_id = head.id
         with self._journal.transaction():
             self._journal.add_network(head.id, head.digest, pending.seq)
-            self._journal.add_names("facility", head.branches)
+            self._journal.add_names("facility", head.branches + head.interfaces)
             self._journal.add_names("contingency", head.contingencies)
             self._journal.finish(pending.seq)
         self._ledger.news.set()

@@ -50,6 +50,7 @@ class NetworkHead:
     id: str
     digest: str
     branches: list[str]
+    interfaces: list[str]
     contingencies: list[str]
 
 

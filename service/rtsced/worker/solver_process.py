@@ -58,8 +58,9 @@ class SolverSession:
     def read_network(self, payload: bytes) -> NetworkHead:
         self._network_read = network = decode(Network, payload)
         branches = [branch.id for branch in network.branches]
+        interfaces = [interface.id for interface in network.interfaces]
         contingencies = [contingency.id for contingency in network.contingencies]
-        return NetworkHead(network.id, network.digest(), branches, contingencies)
+        return NetworkHead(network.id, network.digest(), branches, interfaces, contingencies)
 
     def use_network(self, payload: bytes | None) -> None:
         """Without a payload, the one last read."""
