@@ -21,13 +21,14 @@ from rtsced_schemas import (
     Snapshot,
     decode,
 )
-from rtsced_schemas.fields import MarketType
+from rtsced_schemas.fields import BASE_CASE, MarketType
 from rtsced_schemas.rules import Valued, Windowed
 
 if TYPE_CHECKING:
     from rtsced.explain.explainer import JournalExplainer
 
 _MOST_WARNINGS = 50
+_HALF_CENT = 0.005
 
 
 class Views:
@@ -83,12 +84,39 @@ class Views:
             "nodes": [price["node"] for price in prices["lmps"]],
             "lmps": [price["lmp"] for price in prices["lmps"]],
             "reserves": prices["reserves"],
+            "aggregates": prices.get("aggregates", []),
+            "phase_shifters": dispatch.phase_shifters,
+            **self._placed(entry, dispatch, values, prices["lmps"]),
             "constraints": values.constraints,
             "resources": [resource.id for resource in dispatch.resources],
             "stability_limits": [limit for limit in dispatch.stability_limits if limit.binding],
             "advice": [dict(each) | dict(adviser.action(each)) for each in dispatch.advice],
             "warnings": [warning.message for warning in dispatch.warnings[:_MOST_WARNINGS]],
             "warning_count": len(dispatch.warnings),
+        }
+
+    def _placed(
+        self,
+        entry: Entry,
+        dispatch: DispatchMessage,
+        values: MarginalValuesMessage,
+        lmps: list[dict[str, Any]],
+    ) -> dict[str, Any]:
+        """Links, and resources whose LMP is not their node's. Only the snapshot has their nodes."""
+        priced = {row.contingency_facility for row in values.constraints if row.marginal_value}
+        if not (dispatch.links or priced - {BASE_CASE}):
+            return {"links": [], "own_prices": []}
+        snapshot, lmp_at = self._snapshot(entry), {price["node"]: price["lmp"] for price in lmps}
+        links = {link.id: link for link in snapshot.links}
+        node_of = {resource.id: resource.node for resource in snapshot.resources}
+        return {
+            "links": [dict(links[row.id]) | dict(row) for row in dispatch.links],
+            "own_prices": [
+                {"id": row.id, "lmp": row.lmp, "node": node, "node_lmp": lmp_at[node]}
+                for row in dispatch.resources
+                if row.lmp is not None
+                and abs(row.lmp - lmp_at[node := node_of[row.id]]) >= _HALF_CENT
+            ],
         }
 
     def _day(self, entry: Entry, newest: Entry) -> list[dict[str, Any]]:
@@ -103,16 +131,19 @@ class Views:
         ]
 
     def _grid(self, entry: Entry) -> dict[str, Any]:
-        """Every branch's id, the nodes that have coordinates, and the branches between those."""
+        """Every facility's id, the nodes that have coordinates, and the branches between those."""
         network_id = self._snapshot(entry).network_id
         payload = self._history.network(network_id) if network_id else None
         if payload is None:
-            return {"facilities": [], "places": [], "branches": []}
+            return {"facilities": [], "interfaces": [], "places": [], "branches": []}
         network = decode(Network, payload)
         placed = [n for n in network.nodes if n.latitude is not None and n.longitude is not None]
+        interfaces = [(each.id, sorted(each.branches.items())) for each in network.interfaces]
         index = {node.id: position for position, node in enumerate(placed)}
         return {
-            "facilities": [branch.id for branch in network.branches],
+            "facilities": [branch.id for branch in network.branches]
+            + [name for name, _ in interfaces],
+            "interfaces": interfaces,
             "places": [(node.id, node.longitude, node.latitude) for node in placed],
             "branches": [
                 (branch.id, index[branch.from_node], index[branch.to_node])

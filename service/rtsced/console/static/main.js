@@ -6,6 +6,7 @@ import { updateExplanation } from "./explanation.js";
 import { clock } from "./format.js";
 import { showHeader } from "./header.js";
 import { markSelection, showMap } from "./map.js";
+import { showMembers } from "./members.js";
 import { showPanels } from "./panels.js";
 import { showRanking } from "./ranking.js";
 import { attachSearch } from "./search.js";
@@ -50,10 +51,17 @@ function ranked({ nodes, lmps }) {
   return prices.filter(({ lmp }) => lmp != null).sort((a, b) => b.lmp - a.lmp);
 }
 
-function gridOf(digest, { places: rows, branches, facilities }) {
+function gridOf(digest, { places: rows, branches, facilities, interfaces }) {
   const places = rows.map(([id, x, y]) => ({ id, x, y }));
   const ends = branches.map(([id, from, to]) => [id, [places[from], places[to]]]);
-  return { digest, places, branches: new Map(ends), facilities };
+  return {
+    digest,
+    places,
+    placeOf: new Map(places.map((place) => [place.id, place])),
+    branches: new Map(ends),
+    interfaces: new Map(interfaces),
+    facilities,
+  };
 }
 
 function showInterval() {
@@ -62,6 +70,7 @@ function showInterval() {
   if (document.activeElement !== byId("time"))
     byId("time").value = clock(view.entry.interval_start);
   showPanels(view);
+  showMembers(grid);
   explain();
   showDay(view);
   if (grid.places.length) showMap(view, grid);
@@ -128,6 +137,7 @@ addEventListener("hashchange", () => {
   if (onDisplay(selection())) {
     showHeader(state);
     showPanels(state.view);
+    showMembers(state.grid);
     markSelection(state.grid);
   }
   update();

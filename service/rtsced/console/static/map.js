@@ -2,7 +2,7 @@
 import { byId, fill } from "./dom.js";
 import { figure, whole, words } from "./format.js";
 import { asText, colour, colouredBy, draw } from "./plot.js";
-import { select, selection } from "./selection.js";
+import { select, selectedFacility, selection } from "./selection.js";
 
 const MOST_NODES = 1500;
 const MOST_BRANCHES = 1500;
@@ -31,6 +31,7 @@ export function showMap(view, grid) {
   const traces = [
     segments(branches.length > MOST_BRANCHES ? [] : branches, "#3a4859", 1),
     ...limiting.map(({ lines }) => lines),
+    ...controls(view, grid, size),
     nodes(unpriced, prices, {
       size,
       symbol: "x-thin",
@@ -52,14 +53,15 @@ export function showMap(view, grid) {
       scaleratio: 1 / Math.max(0.2, Math.cos((middle * Math.PI) / 180)),
     },
     margin: { l: 0, r: 0, t: 0, b: 0 },
-    shapes: ring(grid),
+    shapes: selectionMarks(grid),
     hovermode: "closest",
     uirevision: grid.digest,
   };
   draw("map", traces, layout, mapEvents);
   const part =
     shown.length < view.nodes.length && `${whole(shown.length)} of ${whole(view.nodes.length)}; `;
-  fill("map-note", part, "◇ constraint; drag to zoom, double-click to reset");
+  const key = [view.links.length && ", □ link", view.phase_shifters.length && ", △ shifter"];
+  fill("map-note", part, "◇ constraint", key, "; drag to zoom, double-click to reset");
 }
 
 function zoomedTo(digest) {
@@ -104,24 +106,65 @@ function nodes(places, prices, marker) {
   };
 }
 
-function segments(branches, color, width) {
+function segments(branches, color, width, dash = "solid") {
   const along = (axis) => branches.flatMap(([from, to]) => [from[axis], to[axis], null]);
-  return { x: along("x"), y: along("y"), mode: "lines", line: { color, width }, hoverinfo: "skip" };
+  const line = { color, width, dash };
+  return { x: along("x"), y: along("y"), mode: "lines", line, hoverinfo: "skip" };
 }
 
-const middleOf = ([from, to]) => ({ x: (from.x + to.x) / 2, y: (from.y + to.y) / 2 });
+function middleOf(places) {
+  const mean = (axis) => places.reduce((sum, place) => sum + place[axis], 0) / places.length;
+  return { x: mean("x"), y: mean("y") };
+}
 
-/** Each is its branch, with a diamond at the middle to click. */
+/** The ends of a branch, or of each member of an interface, as far as they are on the map. */
+function spans(facility, grid) {
+  const branches = grid.interfaces.get(facility)?.map(([id]) => id) ?? [facility];
+  return branches.map((id) => grid.branches.get(id)).filter(Boolean);
+}
+
+/** Links are dashed. A shifter is marked off its branch's middle, where a constraint would be. */
+function controls({ links, phase_shifters }, grid, size) {
+  const endsOf = (row) => [row.from_node, row.to_node].map((id) => grid.placeOf.get(id));
+  const placed = links.filter((row) => endsOf(row).every(Boolean));
+  const shifters = phase_shifters.filter(({ branch }) => grid.branches.has(branch));
+  const color = colour("control");
+  const marks = (symbol, places, hovertext) => ({
+    ...points(places),
+    marker: { symbol, size, color: colour("page"), opacity: 1, line: { color, width: 1.5 } },
+    hovertext,
+    hoverinfo: "text",
+  });
+  const sent = ({ id, mw, from_node, to_node }) => {
+    const [from, to] = (mw < 0 ? [to_node, from_node] : [from_node, to_node]).map(asText);
+    return `${asText(id)}<br>${figure(Math.abs(mw))} MW from ${from} to ${to}`;
+  };
+  const shifted = ({ branch, degrees, flow_mw }) =>
+    `${asText(branch)}<br>${figure(degrees)} degrees, ${figure(flow_mw)} MW`;
+  const offMiddle = ([from, to]) => middleOf([from, from, from, to]);
+  const linkEnds = placed.map(endsOf);
+  const shifterEnds = shifters.map(({ branch }) => grid.branches.get(branch));
+  return [
+    segments(linkEnds, color, 1.5, "dash"),
+    marks("square", linkEnds.map(middleOf), placed.map(sent)),
+    {
+      ...marks("triangle-up", shifterEnds.map(offMiddle), shifters.map(shifted)),
+      customdata: shifters.map(({ branch }) => ({ subject: "constraint", id: branch })),
+    },
+  ];
+}
+
+/** Each is its branch, or an interface's members, with a diamond at the middle to click. */
 function constraints(rows, grid, size) {
   const placed = rows.filter(
-    (row) => row.outcome !== "non_binding" && grid.branches.has(row.monitored_facility),
+    (row) => row.outcome !== "non_binding" && spans(row.monitored_facility, grid).length,
   );
   return [false, true].map((over) => {
     const own = placed.filter((row) => row.violation_mw > 0 === over);
-    const ends = own.map((row) => grid.branches.get(row.monitored_facility));
+    const facilities = own.map((row) => spans(row.monitored_facility, grid));
     const color = colour(over ? "bad" : "text");
     const diamonds = {
-      ...points(ends.map(middleOf)),
+      ...points(facilities.map((each) => middleOf(each.flat()))),
       marker: {
         symbol: "diamond",
         size,
@@ -135,19 +178,27 @@ function constraints(rows, grid, size) {
       ),
       hoverinfo: "text",
     };
-    return { lines: segments(ends, color, size / 3.5), diamonds };
+    return { lines: segments(facilities.flat(), color, size / 3.5), diamonds };
   });
 }
 
-function ring(grid) {
+/** A ring around what is selected, and a band along each member of an interface. */
+function selectionMarks(grid) {
   const { subject, id } = selection();
-  const ends = subject === "constraint" && grid.branches.get(id?.split("|")[0]);
-  const place = ends
-    ? middleOf(ends)
-    : subject === "node" && grid.places.find((each) => each.id === id);
+  const facility = selectedFacility();
+  const ends = spans(facility, grid);
+  const place = ends.length ? middleOf(ends.flat()) : subject === "node" && grid.placeOf.get(id);
   if (!place) return [];
+  const band = ([from, to]) => ({
+    type: "line",
+    ...{ x0: from.x, y0: from.y, x1: to.x, y1: to.y },
+    line: { color: colour("link"), width: 9 },
+    opacity: 0.45,
+    layer: "below",
+  });
   const box = { xsizemode: "pixel", ysizemode: "pixel", x0: -13, x1: 13, y0: -13, y1: 13 };
   return [
+    ...(grid.interfaces.has(facility) ? ends.map(band) : []),
     {
       type: "circle",
       xanchor: place.x,
@@ -160,5 +211,5 @@ function ring(grid) {
 
 /** Far quicker than drawing the map again. */
 export function markSelection(grid) {
-  if (grid.places.length) Plotly.relayout(byId("map"), { shapes: ring(grid) });
+  if (grid.places.length) Plotly.relayout(byId("map"), { shapes: selectionMarks(grid) });
 }

@@ -6,6 +6,7 @@ import { selection } from "./selection.js";
 const MOST_CONSTRAINTS = 100;
 const MOST_ADVICE = 25;
 const MOST_OVERRIDES = 200;
+const MOST_AGGREGATES = 200;
 const EXTREMES = 5;
 
 export function showPanels(view) {
@@ -17,8 +18,11 @@ export function showPanels(view) {
   showFigures(view, active);
   showAdvice(view, active, matches);
   showConstraints(active, matches);
+  showAggregates(view.aggregates, matches);
+  showControls(view);
   showOverrides(view.departures);
   showExtremes(view.ranked);
+  showOwnPrices(view.own_prices);
   showOthers(view);
 }
 
@@ -87,6 +91,40 @@ function showConstraints(active, matches) {
   fill("constraints", shown.length && table(columns, rows));
 }
 
+function showAggregates(aggregates, matches) {
+  // The filter is for constraints, and reaches here only if the table cannot hold them all.
+  const wanted = ({ id }) => aggregates.length <= MOST_AGGREGATES || matches(id);
+  const shown = aggregates.filter(wanted).slice(0, MOST_AGGREGATES);
+  const rows = shown.map(({ id, lmp, energy, congestion, loss }) => ({
+    cells: [id, ...[lmp, energy, congestion, loss].map(figure)],
+  }));
+  byId("aggregates-panel").hidden = !aggregates.length;
+  const part = shown.length < aggregates.length && `; ${count(shown.length, aggregates.length)}`;
+  fill("aggregates-note", "$/MWh", part);
+  fill("aggregates", table(["Hub or zone", ">LMP", ">Energy", ">Congestion", ">Loss"], rows));
+}
+
+function showControls({ links, phase_shifters }) {
+  const linkRows = links.map((row) => ({
+    cells: [
+      row.id,
+      [link("node", row.from_node), " to ", link("node", row.to_node)],
+      figure(row.mw),
+      `${short(row.min_mw)} to ${short(row.max_mw)}`,
+      figure(row.loss_mw),
+    ],
+  }));
+  const shifterRows = phase_shifters.map((row) => ({
+    cells: [link("constraint", row.branch), figure(row.degrees), figure(row.flow_mw)],
+  }));
+  byId("controls-panel").hidden = !(links.length || phase_shifters.length);
+  fill(
+    "controls",
+    links.length && table(["Link", "Ends", ">Sent MW", ">Range", ">Lost"], linkRows),
+    shifterRows.length && table(["Phase shifter", ">Degrees", ">Flow MW"], shifterRows),
+  );
+}
+
 function showOverrides(departures) {
   const shown = departures.slice(0, MOST_OVERRIDES);
   const rows = shown.map((rule) => ({
@@ -123,6 +161,15 @@ function showExtremes(ranked) {
   );
 }
 
+/** Resources whose loss is a priced contingency, so that their LMP is not their node's. */
+function showOwnPrices(resources) {
+  const rows = resources.map(({ id, lmp, node, node_lmp }) => ({
+    cells: [link("resource", id), figure(lmp), link("node", node), figure(node_lmp)],
+  }));
+  const columns = ["Priced apart from its node", ">LMP", "Node", ">Node's LMP"];
+  fill("own-prices", rows.length && table(columns, rows));
+}
+
 function showOthers({ reserves, stability_limits, warnings, warning_count }) {
   const reserveRows = reserves.map((row) => ({
     cells: [
@@ -130,13 +177,15 @@ function showOthers({ reserves, stability_limits, warnings, warning_count }) {
       figure(row.cleared_mw),
       row.shortfall_mw && badge("alarm", figure(row.shortfall_mw)),
       figure(row.price),
+      figure(row.clearing_price),
     ],
   }));
   const limitRows = stability_limits.map((row) => ({
     cells: [row.id, figure(row.limit_mw), whole(row.resources_reduced), figure(row.reduction_mw)],
   }));
+  const reserveColumns = ["Reserve", ">Cleared MW", ">Short", ">Price", ">Clearing price"];
   const parts = [
-    reserves.length && table(["Reserve", ">Cleared MW", ">Short", ">Price"], reserveRows),
+    reserves.length && table(reserveColumns, reserveRows),
     limitRows.length && table(["Stability limit", ">Limit MW", ">Units", ">Held back"], limitRows),
     ...warnings.map((text) => h("p", {}, badge("caution", "warning"), " ", text)),
     warning_count > warnings.length && quiet(`${count(warnings.length, warning_count)} warnings`),

@@ -35,7 +35,7 @@ function matches(text, view, grid) {
     )
     .sort((a, b) => a.id.length - b.id.length)
     .slice(0, MOST_MATCHES);
-  // Any BRANCH|CONTINGENCY can be explained, though the result lists few of them.
+  // Any FACILITY|CONTINGENCY can be explained, though the result lists few of them.
   if (text.includes("|") && !constraints.has(text)) found.push({ subject: "constraint", id: text });
   const line = ({ subject, id }) =>
     link(subject, id, h("span", {}, id), h("span", { class: "quiet" }, subject));

@@ -7,6 +7,12 @@ export function selection() {
   return { market_type: given.get("market_type") ?? "real_time", at, subject, id };
 }
 
+/** The branch or interface of the constraint that is selected, if one is. */
+export function selectedFacility() {
+  const { subject, id } = selection();
+  return subject === "constraint" ? id?.split("|")[0] : undefined;
+}
+
 export const query = (fields) =>
   new URLSearchParams(Object.entries(fields).filter(([, value]) => value != null)).toString();
 
