@@ -19,6 +19,10 @@ class Measure(NamedTuple):
     id_field: str
     value_field: str
     unit: str
+    later: bool = False
+    """The first release did not publish it, so a result that has none of it is not wrong."""
+    follows: str | None = None
+    """A measure that, if it differs too, is the only one of the two to be listed."""
 
 
 MEASURES = (
@@ -26,7 +30,14 @@ MEASURES = (
     Measure("marginal value", "constraints", "id", "marginal_value", "$/MWh"),
     Measure("reserve price", "reserves", "id", "price", "$/MWh"),
     Measure("dispatch", "resources", "id", "mw", "MW"),
+    Measure("resource's LMP", "resources", "id", "lmp", "$/MWh", follows="LMP"),
+    Measure("hub or zone price", "aggregates", "id", "lmp", "$/MWh", later=True),
+    Measure("clearing price", "reserves", "id", "clearing_price", "$/MWh", later=True),
+    Measure("link flow", "links", "id", "mw", "MW"),
+    Measure("shifter's flow", "phase_shifters", "branch", "flow_mw", "MW"),
+    Measure("shifter's angle", "phase_shifters", "branch", "degrees", "degrees"),
 )
+_IN_EVERY_RESULT = ("lmps", "constraints", "reserves", "resources")  # the rest travel with these
 
 
 @dataclass
@@ -124,7 +135,8 @@ def _lack(result: StoredResult | None, side: str, measures: Iterable[Measure]) -
         return f"{side} has no result"
     if not result.solved:
         return f"{side} only carried prices forward"
-    missing = [measure.rows for measure in measures if measure.rows not in result.lists]
+    lacking = {measure.rows for measure in measures} - result.lists.keys()
+    missing = [name for name in _IN_EVERY_RESULT if name in lacking]
     return f"{side} has no {' or '.join(missing)}" if missing else None
 
 
@@ -133,10 +145,13 @@ def _compare_results(
 ) -> None:
     found.compared += 1
     found.under_other_rules += one.header["rules_digest"] != other.header["rules_digest"]
-    how = []
+    how: dict[str, str] = {}
     for measure in measures:
-        tolerance = found.mw_tolerance if measure.unit == "MW" else found.tolerance
+        tolerance = found.tolerance if measure.unit == "$/MWh" else found.mw_tolerance
         first, second = _values(one, measure), _values(other, measure)
+        if measure.later and bool(first) != bool(second):
+            found.not_compared[f"in {measure.name}s, which only one side has"] += 1
+            continue
         unlisted = 0.0 if measure.rows == "constraints" else None  # only priced rows are reported
         worst, largest = None, tolerance + _ROUNDING
         for name in first | second:
@@ -153,9 +168,10 @@ def _compare_results(
                     f"{measure.name} of {name}: {_shown(x)} in A, {_shown(y)} in B",
                     error,
                 )
-        how += [worst] if worst else []
+        if worst and measure.follows not in how:
+            how[measure.name] = worst
     if how:
-        found.differs(one.key, "; ".join(how))
+        found.differs(one.key, "; ".join(how.values()))
 
 
 def _values(result: StoredResult, measure: Measure) -> dict[str, float | None]:
@@ -164,6 +180,7 @@ def _values(result: StoredResult, measure: Measure) -> dict[str, float | None]:
             measure.value_field
         ]
         for row in result.lists[measure.rows]
+        if measure.value_field in row
     }
 
 

@@ -8,7 +8,15 @@ import typer
 
 from rtsced.cli import FromOption, UntilOption, parse_window
 
-FeedName = Literal["rt_fivemin_hrl_lmps", "rt_marginal_value", "rt_default_mv_override"]
+FeedName = Literal[
+    "rt_fivemin_hrl_lmps",
+    "rt_marginal_value",
+    "rt_default_mv_override",
+    "rt_reserves",
+    "rt_resources",
+    "rt_links",
+    "rt_phase_shifters",
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -68,9 +76,9 @@ def export(
         raise InputError(f"--out {out}: a workbook's name should end in .xlsx")
     if out and out.exists() and source.exists() and out.samefile(source):
         raise InputError(f"--out {out} is the source itself")
-    with ResultSet(
-        parse_window(start, until), [shape.needs], with_sites=shape.needs == "lmps"
-    ) as results:
+    with_sites = shape.needs == "lmps"
+    lists = [shape.needs, *["aggregates"] * with_sites]
+    with ResultSet(parse_window(start, until), lists, with_sites) as results:
         if network:
             results.add_network(load(Network, network))
         if snapshot:

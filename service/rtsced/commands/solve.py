@@ -22,6 +22,9 @@ class ResultList(StrEnum):
     RESOURCES = "resources"
     RESERVES = "reserves"
     ADVICE = "advice"
+    AGGREGATES = "aggregates"
+    LINKS = "links"
+    PHASE_SHIFTERS = "phase_shifters"
 
 
 def solve(

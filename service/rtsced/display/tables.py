@@ -1,6 +1,6 @@
 """A result for a person at a terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 from rich import box
@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from rtsced_schemas import Result
+from rtsced_schemas import AggregatePrice, NodePrice, Result
 
 _Item = TypeVar("_Item")
 _MOST_ROWS = 30
@@ -27,9 +27,12 @@ def print_result(result: Result, all_rows: bool = False) -> None:
     console.print(_summary(result))
     most = None if all_rows else _MOST_ROWS
     for table in (
-        _lmps(result, most),
+        _prices("Prices, $/MWh", "Node", {p.node: p for p in result.lmps}, most),
+        _prices("Hubs and zones, $/MWh", "Id", {p.id: p for p in result.aggregates}, most),
         _constraints(result, most),
         _resources(result, most),
+        _links(result, most),
+        _phase_shifters(result, most),
         _reserves(result),
         _advice(result, most),
     ):
@@ -88,16 +91,17 @@ def _shown(table: Table, items: Sequence[_Item], most: int | None, which: str) -
     return items[:most]
 
 
-def _lmps(result: Result, most: int | None) -> Table:
-    table = new_table("Prices, $/MWh", "Node", ">LMP", ">Energy", ">Congestion", ">Loss")
-    prices = result.lmps
-    if most and len(prices) > most:
-        ranked = sorted(prices, key=lambda price: -(price.lmp or 0))
-        prices = ranked[: most // 2] + ranked[-most // 2 :] + ranked[most // 2 : -most // 2]
-    for price in _shown(table, prices, most, "highest and lowest"):
-        table.add_row(
-            price.node, *map(figure, (price.lmp, price.energy, price.congestion, price.loss))
-        )
+def _prices(
+    title: str, heading: str, prices: Mapping[str, NodePrice | AggregatePrice], most: int | None
+) -> Table:
+    table = new_table(title, heading, ">LMP", ">Energy", ">Congestion", ">Loss")
+    names = list(prices)
+    if most and len(names) > most:
+        ranked = sorted(names, key=lambda name: -(prices[name].lmp or 0))
+        names = ranked[: most // 2] + ranked[-most // 2 :] + ranked[most // 2 : -most // 2]
+    for name in _shown(table, names, most, "highest and lowest"):
+        price = prices[name]
+        table.add_row(name, *map(figure, (price.lmp, price.energy, price.congestion, price.loss)))
     return table
 
 
@@ -136,10 +140,28 @@ def _resources(result: Result, most: int | None) -> Table:
     return table
 
 
+def _links(result: Result, most: int | None) -> Table:
+    table = new_table("Links", "Link", ">Sent MW", ">Lost MW")
+    for row in _shown(table, sorted(result.links, key=lambda r: -abs(r.mw)), most, "largest"):
+        table.add_row(row.id, figure(row.mw), figure(row.loss_mw))
+    return table
+
+
+def _phase_shifters(result: Result, most: int | None) -> Table:
+    table = new_table("Phase shifters", "Branch", ">Degrees", ">Flow MW")
+    ranked = sorted(result.phase_shifters, key=lambda row: -abs(row.degrees))
+    for row in _shown(table, ranked, most, "largest angles"):
+        table.add_row(row.branch, figure(row.degrees), figure(row.flow_mw))
+    return table
+
+
 def _reserves(result: Result) -> Table:
-    table = new_table("Reserves", "Requirement", ">Cleared MW", ">Shortfall MW", ">Price")
+    table = new_table(
+        "Reserves", "Requirement", ">Cleared MW", ">Shortfall MW", ">Price", ">Clearing price"
+    )
     for row in result.reserves:
-        table.add_row(row.id, *map(figure, (row.cleared_mw, row.shortfall_mw, row.price)))
+        numbers = row.cleared_mw, row.shortfall_mw, row.price, row.clearing_price
+        table.add_row(row.id, *map(figure, numbers))
     return table
 
 

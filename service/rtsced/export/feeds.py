@@ -1,4 +1,4 @@
-"""Real-time results as the rows of PJM's Data Miner feeds."""
+"""Real-time results as the rows of PJM's Data Miner feeds, and of a few like them."""
 
 import hashlib
 from collections import defaultdict
@@ -18,6 +18,7 @@ Cells = tuple[Any, ...]
 
 _EASTERN = ZoneInfo("America/New_York")
 _BEGINNING = dict.fromkeys(("datetime_beginning_utc", "datetime_beginning_ept"), datetime)
+_VERSION: dict[str, type] = {"row_is_current": bool, "version_nbr": int}
 _MADE_UP_IDS = 10**14  # fifteen digits, which a spreadsheet keeps whole
 
 
@@ -81,11 +82,11 @@ def _lmps(results: ResultSet) -> Iterator[Cells]:
             kind = ("GEN" if row["generates"] else "LOAD") if "generates" in row else None
             pnode = (_pnode_id(row["node"]), row["node"], voltage, None, kind, row.get("zone"))
             yield (*clocks, *pnode, *_prices(row), *version)
-        for zone, row in _zones(rows):
-            pnode = (_pnode_id(f"zone\0{zone}"), zone, None, None, "ZONE", None)
+        for name, kind, row in _aggregates(result):
+            pnode = (_pnode_id(f"zone\0{name}"), name, None, None, kind, None)
             yield (*clocks, *pnode, *_prices(row), *version)
-        sited = all("zone" in row and "load_mw" in row for row in rows)
-        lacking += bool(result.header["network_digest"]) and not sited
+        if result.header["network_digest"] and not result.lists["aggregates"]:
+            lacking += not all("zone" in row and "load_mw" in row for row in rows)
     if lacking:
         warn(f"{lacking:,} results have no zone rows, for want of their snapshot or network")
 
@@ -100,6 +101,18 @@ def _pnode_id(name: str) -> int:
         return int(name)
     hashed = int.from_bytes(hashlib.sha256(name.encode()).digest())
     return _MADE_UP_IDS + hashed % (9 * _MADE_UP_IDS)
+
+
+def _aggregates(result: StoredResult) -> Iterator[tuple[str, str | None, Fields]]:
+    """As published, with their type. The first release published none, so its zones are made."""
+    nodes, published = result.lists["lmps"], result.lists["aggregates"]
+    if not published:
+        yield from ((zone, "ZONE", row) for zone, row in _zones(nodes))
+        return
+    zones = {row["zone"] for row in nodes if "zone" in row}
+    other = None if result.header["network_digest"] and not zones else "HUB"
+    for row in published:
+        yield row["id"], "ZONE" if row["id"] in zones else other, row
 
 
 def _zones(rows: list[Fields]) -> Iterator[tuple[str, Fields]]:
@@ -134,14 +147,26 @@ def _overrides(results: ResultSet) -> Iterator[Cells]:
             continue
         if len(steps) > 1:
             warn(f"override {override.id!r} is a curve; the feed has room for its first step only")
-        branch, _, contingency = override.constraint.partition("|")
+        facility, _, contingency = override.constraint.partition("|")
         yield (
-            *facilities.get(override.constraint, (branch, contingency or BASE_CASE)),
+            *facilities.get(override.constraint, (facility, contingency or BASE_CASE)),
             steps[0].price,
             _day(start),
             _day(end and end - timedelta(microseconds=1)),
             _day(override.issued_at or seen),
         )
+
+
+def _list_feed(name: str, id_field: str, heading: str, *numbers: str) -> Feed:
+    """One of a result's lists, which has no feed of PJM's to follow."""
+
+    def rows(results: ResultSet) -> Iterator[Cells]:
+        for result, current in _versions(results):
+            clocks, version = _clocks(result.key.interval_start), result.key.revision + 1
+            for row in result.lists[name]:
+                yield (*clocks, row[id_field], *map(row.get, numbers), current, version)
+
+    return Feed(name, _BEGINNING | {heading: str} | dict.fromkeys(numbers, float) | _VERSION, rows)
 
 
 FEEDS = {
@@ -167,9 +192,8 @@ FEEDS = {
             "total_lmp_rt": float,
             "congestion_price_rt": float,
             "marginal_loss_price_rt": float,
-            "row_is_current": bool,
-            "version_nbr": int,
-        },
+        }
+        | _VERSION,
         _lmps,
     ),
     "rt_default_mv_override": Feed(
@@ -179,4 +203,10 @@ FEEDS = {
         | dict.fromkeys(("effective_day", "terminate_day", "posted_day"), datetime),
         _overrides,
     ),
+    "rt_reserves": _list_feed(
+        "reserves", "id", "requirement", "cleared_mw", "shortfall_mw", "price", "clearing_price"
+    ),
+    "rt_resources": _list_feed("resources", "id", "resource", "mw", "lmp"),
+    "rt_links": _list_feed("links", "id", "link", "mw", "loss_mw"),
+    "rt_phase_shifters": _list_feed("phase_shifters", "branch", "branch", "degrees", "flow_mw"),
 }

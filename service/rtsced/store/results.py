@@ -20,7 +20,7 @@ from rtsced_schemas import InputError, Network, Override, PenaltyFactorPosting, 
 from rtsced_schemas.decoding import validate
 from rtsced_schemas.result import RESULT_PARTS
 
-LISTS = ("lmps", "reserves", "constraints", "resources")
+LISTS = ("lmps", "reserves", "constraints", "resources", "aggregates", "links", "phase_shifters")
 
 # A nameless database is a temporary file, so a year of results takes little memory.
 _TABLES = """
@@ -110,8 +110,10 @@ class ResultSet:
         for record in records:
             try:
                 if part := RESULT_PARTS.get(record.kind or ""):
-                    if any(name in part.model_fields for name in self._lists):
-                        self._add(validate(part, record.data).model_dump())
+                    if names := part.model_fields.keys() & self._lists:
+                        # A message leaves out some lists where they are empty.
+                        empty: Fields = {name: [] for name in names}
+                        self._add(empty | validate(part, record.data).model_dump())
                 elif record.kind == "penalty-factors":
                     for override in validate(PenaltyFactorPosting, record.data).overrides:
                         self.add_override(record.time, override)
@@ -161,7 +163,7 @@ class ResultSet:
             if not held or not held[0]:
                 row = (*key.stored(), name, solved, _packed((header, result[name])))
                 self._db.execute("REPLACE INTO lists VALUES (?, ?, ?, ?, ?, ?, ?)", row)
-            elif solved and _unpacked(held[1])[1] != result[name]:
+            elif solved and _contradict(name, _unpacked(held[1])[1], result[name]):
                 self.contradicted.add(key)
 
     def names(self) -> set[str]:
@@ -202,6 +204,17 @@ class ResultSet:
             if loads is not None and generating is not None:
                 row["load_mw"] = loads.get(row["node"], 0.0)
                 row["generates"] = row["node"] in generating
+
+
+def _contradict(name: str, first: list[Fields], again: list[Fields]) -> bool:
+    """Not in what only one has: a replica of the first release gives no aggregates, for one."""
+    if first == again or (name == "aggregates" and not (first and again)):
+        return False
+    return len(first) != len(again) or any(
+        one[field] != other[field]
+        for one, other in zip(first, again, strict=True)
+        for field in one.keys() & other.keys()
+    )
 
 
 def _packed(content: Any) -> bytes:

@@ -25,6 +25,8 @@ class Counts:
     """By code, the first few messages, each with its first interval."""
     warnings_not_kept: int = 0
     """Of those solved: results of a release that kept no warnings."""
+    aggregates_not_kept: int = 0
+    """Of those solved: results of a release that gave no aggregates or clearing prices."""
 
     def count(self, taken: str) -> None:
         self.solved += taken != "duplicate"
@@ -52,5 +54,10 @@ class Counts:
             lines.append(
                 f"{self.warnings_not_kept:,} results are from a release that kept no warnings; "
                 "--overwrite solves them again"
+            )
+        if self.aggregates_not_kept:
+            lines.append(
+                f"{self.aggregates_not_kept:,} results are from a release that gave no hub or zone "
+                "prices, and the folder has no clearing prices; --overwrite solves them again"
             )
         return lines

@@ -69,11 +69,15 @@ class Folder:
                     f"{self.path} holds a back-test with different {' and '.join(changed)}: "
                     "choose another folder, or pass --overwrite"
                 )
-            self.counts, self.state = Counts(**counts), state
+            self.counts = Counts(**counts)
+            # The first release kept no links' MW.
+            self.state = {key: (*kept, {})[:3] for key, kept in state.items()}
             if "warnings" not in counts:
                 self.counts.warnings_not_kept = self.counts.solved
-                (self.path / "warnings").mkdir(exist_ok=True)
-                self._write_part("warnings", 0, TableBuilder().tables()["warnings"])
+                self._begin_datasets("warnings")
+            if "aggregates_not_kept" not in counts:
+                self.counts.aggregates_not_kept = self.counts.solved
+                self._begin_datasets("aggregates", "links", "phase_shifters")
             return
         self._db.executescript("BEGIN; DELETE FROM progress; DELETE FROM claims; END")
         (self.path / BACKTEST_MANIFEST).unlink(missing_ok=True)
@@ -81,6 +85,13 @@ class Folder:
             if (self.path / name).exists():
                 shutil.rmtree(self.path / name)
             (self.path / name).mkdir()
+
+    def _begin_datasets(self, *names: str) -> None:
+        """Those that the release which began this folder did not write."""
+        empty = TableBuilder().tables()
+        for name in names:
+            (self.path / name).mkdir(exist_ok=True)
+            self._write_part(name, 0, empty[name])
 
     def keep(self, solved: SolvedBatch) -> list[Refusal]:
         """Write the next batch, less each result whose key is taken. Gives what was refused."""
@@ -113,10 +124,16 @@ class Folder:
     def _write(self, dataset: str, table: pa.Table) -> None:
         # The first part is written even if empty, so that every dataset has its columns.
         if table.num_rows or not self.counts.batches:
+            if dataset == "reserves" and self.counts.batches:
+                # Readers want the same columns in every part, and a release may have had fewer.
+                table = table.select(pq.read_schema(self._part(dataset, 0)).names)
             self._write_part(dataset, self.counts.batches, table)
 
+    def _part(self, dataset: str, number: int) -> Path:
+        return self.path / dataset / f"part-{number:06}.parquet"
+
     def _write_part(self, dataset: str, number: int, table: pa.Table) -> None:
-        part = self.path / dataset / f"part-{number:06}.parquet"
+        part = self._part(dataset, number)
         hidden = part.with_name(".writing")
         with hidden.open("wb") as file:
             pq.write_table(table.combine_chunks(), file, compression="zstd")

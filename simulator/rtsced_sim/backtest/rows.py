@@ -7,7 +7,17 @@ import numpy as np
 import pyarrow as pa
 from pydantic import BaseModel
 
-from rtsced_schemas import ConstraintResult, Network, NodePrice, ResourceResult, Result, Snapshot
+from rtsced_schemas import (
+    AggregatePrice,
+    ConstraintResult,
+    LinkResult,
+    Network,
+    NodePrice,
+    PhaseShifterResult,
+    ResourceResult,
+    Result,
+    Snapshot,
+)
 from rtsced_schemas.fields import Product
 from rtsced_schemas.result import Header, ReserveResult, ResultWarning, StabilityResult
 
@@ -51,6 +61,9 @@ _ROWS = {
     "resources": _fields(ResourceResult)
     | {"reserves": pa.struct(dict.fromkeys(get_args(Product), pa.float64()))},
     "reserves": _fields(ReserveResult),
+    "aggregates": _fields(AggregatePrice),
+    "links": _fields(LinkResult),
+    "phase_shifters": _fields(PhaseShifterResult),
     "stability_limits": _fields(StabilityResult),
     "warnings": _fields(ResultWarning),
     "intervals": _fields(Header, *KEY.names, "schema_version", "status", "carried_from", "meta")

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from datetime import datetime, timedelta
 
-from rtsced_schemas import Result, Snapshot
+from rtsced_schemas import Link, Result, Snapshot
 from rtsced_sim.availability import starting_mw
 
-State = dict[str, tuple[int, dict[str, float]]]
-"""By market and time: a revision, and the MW that its online resources had reached by then."""
+State = dict[str, tuple[int, dict[str, float], dict[str, float]]]
+"""By market and time: a revision, and the MW that online resources, and links, had reached."""
 
 _INTERVALS_KEPT = 24  # a revision or a late snapshot older than this starts as recorded
 
@@ -20,7 +20,8 @@ def remember(state: State, snapshot: Snapshot, result: Result) -> None:
     key = _key(snapshot, snapshot.interval_start + timedelta(minutes=snapshot.interval_minutes))
     if key not in state or state[key][0] < snapshot.revision:
         online = {resource.id for resource in snapshot.resources if resource.online}
-        state[key] = snapshot.revision, {r.id: r.mw for r in result.resources if r.id in online}
+        reached_mw = {r.id: r.mw for r in result.resources if r.id in online}
+        state[key] = snapshot.revision, reached_mw, {link.id: link.mw for link in result.links}
     if len(state) > _INTERVALS_KEPT:
         del state[next(iter(state))]
 
@@ -38,6 +39,14 @@ def continued(state: State, snapshot: Snapshot) -> Snapshot:
             moved_mw[resource.node] += mw - (resource.initial_mw or 0.0)
             resource = resource.model_copy(update={"initial_mw": mw})
         resources.append(resource)
+    links = []
+    for link in snapshot.links:
+        if (mw := before[2].get(link.id)) is not None:
+            was, now = _injections_mw(link, link.initial_mw or 0.0), _injections_mw(link, mw)
+            for node in now:
+                moved_mw[node] += now[node] - was[node]
+            link = link.model_copy(update={"initial_mw": mw})
+        links.append(link)
     # A supplied flow was measured at the recorded output, so it moves with that output.
     constraints = [
         constraint.model_copy(
@@ -48,4 +57,11 @@ def continued(state: State, snapshot: Snapshot) -> Snapshot:
         )
         for constraint in snapshot.constraints
     ]
-    return snapshot.model_copy(update={"resources": resources, "constraints": constraints})
+    return snapshot.model_copy(
+        update={"resources": resources, "links": links, "constraints": constraints}
+    )
+
+
+def _injections_mw(link: Link, mw: float) -> dict[str, float]:
+    sender, receiver = (link.from_node, link.to_node) if mw >= 0 else (link.to_node, link.from_node)
+    return {sender: -abs(mw), receiver: abs(mw) * (1 - link.loss_percent / 100)}

@@ -36,7 +36,12 @@ def compare(
         float, typer.Option(min=0, metavar="$/MWh", help="The largest price error that passes.")
     ] = 0.01,
     mw_tolerance: Annotated[
-        float, typer.Option(min=0, metavar="MW", help="The largest dispatch error that passes.")
+        float,
+        typer.Option(
+            min=0,
+            metavar="MW",
+            help="The largest error that passes in MW, or in a shifter's degrees.",
+        ),
     ] = 0.01,
     start: FromOption = None,
     until: UntilOption = None,

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,13 @@ from rtsced_schemas import InputError
 
 _CENT = 0.005
 _MW = 1e-6
+FOLLOWED = {
+    "aggregates": ("id", "lmp"),
+    "reserves": ("id", "clearing_price"),
+    "links": ("id", "mw"),
+    "phase_shifters": ("branch", "degrees"),
+}
+"""By dataset: the field that names a row, and the one whose spread is reported."""
 
 
 @dataclass
@@ -36,6 +44,25 @@ class Stability:
     reduction_mwh: float = 0.0
 
 
+@dataclass
+class Spread:
+    """Of one figure, over the intervals that have it."""
+
+    hours: float = 0.0
+    total: float = 0.0
+    lowest: float = inf
+    highest: float = -inf
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.hours
+
+    def add(self, value: float, hours: float) -> None:
+        self.hours += hours
+        self.total += value * hours
+        self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
+
+
 @dataclass(frozen=True, slots=True)
 class Point:
     """One interval."""
@@ -56,6 +83,9 @@ class Outcome:
     points: list[Point] = field(default_factory=list)
     facilities: dict[str, Facility] = field(default_factory=lambda: defaultdict(Facility))
     stability: dict[str, Stability] = field(default_factory=lambda: defaultdict(Stability))
+    spreads: dict[str, dict[str, Spread]] = field(
+        default_factory=lambda: {dataset: defaultdict(Spread) for dataset in FOLLOWED}
+    )
 
     def add(self, result: dict[str, Any]) -> None:
         hours = result["interval_minutes"] / 60
@@ -70,6 +100,10 @@ class Outcome:
             limit.intervals_binding += row["binding"]
             limit.most_units_reduced = max(limit.most_units_reduced, row["resources_reduced"])
             limit.reduction_mwh += row["reduction_mw"] * hours
+        for dataset, (name, figure) in FOLLOWED.items():
+            for row in result[dataset]:
+                if row.get(figure) is not None:
+                    self.spreads[dataset][row[name]].add(row[figure], hours)
         self.points.append(
             Point(
                 start=result["interval_start"],
@@ -140,7 +174,7 @@ def outcomes(folders: list[Path], market_type: str) -> list[Outcome]:
     found = []
     for folder, line_of in zip(folders, solved, strict=True):
         outcome, lines = Outcome(), {line_of[key] for key in current}
-        for result in read_backtest(folder, ("constraints", "stability_limits")):
+        for result in read_backtest(folder, ("constraints", "stability_limits", *FOLLOWED)):
             if result["line"] in lines:
                 outcome.add(result)
         outcome.points.sort(key=lambda point: point.start)

@@ -1,5 +1,6 @@
 """The report: one HTML file that needs nothing else."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from importlib.resources import files
@@ -12,9 +13,15 @@ from rtsced_sim.backtest.batch import RELEASE
 from rtsced_sim.backtest.counts import Counts
 from rtsced_sim.rules.differences import Difference
 from rtsced_sim.whatif import charts
-from rtsced_sim.whatif.measures import Facility, Outcome, Stability
+from rtsced_sim.whatif.measures import Facility, Outcome, Spread, Stability
 
-_MOST_CONSTRAINTS = 50
+_MOST_ROWS = 50
+_SPREADS = {
+    "aggregates": ("Hub and zone prices", "Hub or zone", "$/MWh"),
+    "reserves": ("Reserve clearing prices", "Requirement", "$/MWh"),
+    "links": ("What links send", "Link", "MW"),
+    "phase_shifters": ("Phase shifters' angles", "Branch", "degrees"),
+}
 _TOTALS = {
     "load_weighted_lmp": ("Load-weighted LMP", "$/MWh", 2),
     "penalty_component": ("Set by penalty factors", "$/MWh", 2),
@@ -34,6 +41,15 @@ class Line(NamedTuple):
     base: str
     alternative: str
     change: str
+
+
+class SpreadTable(NamedTuple):
+    dataset: str
+    title: str
+    heading: str
+    unit: str
+    rows: list[tuple[str, Spread, Spread]]
+    more: int
 
 
 @dataclass(frozen=True)
@@ -100,11 +116,23 @@ def render(
         cost_chart=charts.by_constraint(sides, "congestion_cost", "$"),
         count_chart=charts.by_constraint(sides, "intervals_at_penalty", "intervals"),
         overload_chart=charts.by_constraint(sides, "overload_mwh", "MWh"),
-        facilities=facilities[:_MOST_CONSTRAINTS],
-        more_facilities=max(len(facilities) - _MOST_CONSTRAINTS, 0),
+        facilities=facilities[:_MOST_ROWS],
+        more_facilities=max(len(facilities) - _MOST_ROWS, 0),
+        spreads=list(_spread_tables(base, alternative)),
         stability=_paired(base.outcome.stability, alternative.outcome.stability, Stability()),
         plotly=get_plotlyjs(),
     )
+
+
+def _spread_tables(base: Side, alternative: Side) -> Iterator[SpreadTable]:
+    """The largest changes first. Prices that a side kept for only some intervals are left out."""
+    partial = base.counts.aggregates_not_kept or alternative.counts.aggregates_not_kept
+    for dataset, words in _SPREADS.items():
+        one, other = base.outcome.spreads[dataset], alternative.outcome.spreads[dataset]
+        rows = [(name, one[name], other[name]) for name in sorted(one.keys() & other.keys())]
+        rows.sort(key=lambda row: -abs(row[2].mean - row[1].mean))
+        if rows and not (partial and dataset in ("aggregates", "reserves")):
+            yield SpreadTable(dataset, *words, rows[:_MOST_ROWS], len(rows[_MOST_ROWS:]))
 
 
 def _paired(one: dict[str, Any], other: dict[str, Any], absent: Any) -> list[tuple[Any, ...]]:
