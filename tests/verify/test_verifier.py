@@ -10,7 +10,8 @@ import pytest
 
 from rtsced import Engine
 from rtsced.verify import VerificationError, Verifier, outages
-from rtsced.verify.power_flow import NetworkArrays, PowerFlow
+from rtsced.verify.network_arrays import NetworkArrays
+from rtsced.verify.power_flow import PowerFlow
 from rtsced_schemas import InputError, Network, Result
 from tests.reference import network as reference
 from tests.reference.markets import market
@@ -38,15 +39,15 @@ def test_outage_flows_match_a_power_flow_solved_anew(monkeypatch, small):
     for snapshot, network, _ in filter(lambda found: found[1], map(market, range(60))):
         plain, grid = reference.Grid(snapshot, network), NetworkArrays(network)
         flow = PowerFlow(grid, frozenset(grid.branches[name] for name in snapshot.branches_out))
-        assert flow.splitting == set(plain.splitting)
+        assert flow.splits.keys() == set(plain.splitting)
         injected = {}
         for nodes in plain.live.values():
             injected |= {node: 10 * (at - (len(nodes) - 1) / 2) for at, node in enumerate(nodes)}
         expected = plain.flows(injected)
-        base = flow.flows(np.array([injected.get(node, 0.0) for node in grid.nodes]))
+        base = flow.flows(np.array([injected.get(node, 0.0) for node in grid.nodes]), {})
         for batch in outages.Outages(flow):
             for name, after in zip(batch.contingencies, batch.flows_after(base).T, strict=True):
-                for branch in plain.cases[name]:
+                for branch in () if name in flow.splits else plain.cases[name]:
                     found = after[grid.branches[branch.id]]
                     assert found == pytest.approx(expected[name, branch.id], abs=1e-4)
                     compared += 1
@@ -79,7 +80,7 @@ def test_only_an_outage_that_leaves_no_power_flow_may_go_unenforced():
     snapshot = inputs(case(2))[0].model_copy(update={"network_id": network.id})
     result = Engine(network).solve(snapshot)
     assert Verifier(network).check(snapshot, result).contingencies == 1
-    for names, cause in [(["A", "ALL", "C"], "A is reported as"), (["C"], "ALL splits the")]:
+    for names, cause in [(["A", "ALL", "C"], "A is reported as"), (["C"], "ALL cuts off load")]:
         wrong = result.model_copy(update={"unenforced_contingencies": names})
         with pytest.raises(VerificationError, match=cause):
             Verifier(network).check(snapshot, wrong)

@@ -1,12 +1,15 @@
 """A result under check: its inputs, and its two runs as arrays."""
 
+from functools import cached_property
+
 from rtsced.verify.columns import FieldColumns, Floats, Mask
+from rtsced.verify.contingencies import Contingencies
 from rtsced.verify.failure import Check, VerificationError, require_ids
 from rtsced.verify.outages import Outages
 from rtsced.verify.power_system import PowerSystem
 from rtsced.verify.rule_book import RuleBook
 from rtsced_schemas import Result
-from rtsced_schemas.fields import RunName
+from rtsced_schemas.fields import Direction, RunName
 from rtsced_schemas.result import RunProof
 
 
@@ -25,13 +28,23 @@ class ReportedRun:
     offers_reserve: Mask
     committable: Mask
     """The run may commit the resource in part."""
+    link_mw: dict[str, float]
+    degrees: dict[str, float]
+    """By the id of a link, and of a phase shifter's branch."""
+    balanced: bool
+    """No live island has a shortage or a surplus."""
     injections: Floats
     """By node."""
     flows: Floats
     """By branch."""
+    quantities: Floats
+    """See `PowerSystem.quantities`."""
 
     def __init__(self, name: RunName, proof: RunProof) -> None:
         self.name, self.proof = name, proof
+
+    def is_held_off(self, link: str, direction: Direction) -> bool:
+        return self.proof.held_links.get(link, direction) != direction
 
     def failure(self, check: Check, message: str) -> VerificationError:
         return VerificationError(check, f"{message}, in the {self.name} run")
@@ -39,6 +52,9 @@ class ReportedRun:
 
 class Audit:
     """Where no pricing run was made, the dispatch run must serve as its answer too."""
+
+    node_prices: dict[str, Floats]
+    """By component, once they are checked. They are 0 at a node that has none."""
 
     def __init__(
         self,
@@ -50,6 +66,9 @@ class Audit:
     ) -> None:
         self.system, self.book, self.outages = system, book, outages
         self.result, self.complete = result, complete
+        self.contingencies = Contingencies(system, outages) if outages else None
+        if outages:
+            self.ratings_mw = outages.power_flow.network.ratings_mw(system.snapshot.ratings)
         self.contingencies_screened: int | None = 0
 
         if [proof.run for proof in result.runs] not in (["dispatch"], ["dispatch", "pricing"]):
@@ -57,13 +76,31 @@ class Audit:
         for proof in result.runs:
             named = [*proof.mw, *proof.reserves, *proof.commitments]
             system.require_resources(f"runs[{proof.run}]", named)
-        if result.runs[0].mw or result.runs[0].reserves:
+        if result.runs[0].mw or result.runs[0].reserves or result.runs[0].setpoints:
             raise VerificationError("inputs", "runs[dispatch]: differs from the published dispatch")
         self.dispatch = ReportedRun("dispatch", result.runs[0])
         self.pricing = ReportedRun("pricing", result.runs[-1])
         self.runs = self.dispatch, self.pricing
         self.published_resources = FieldColumns(result.resources)
         self.published_resources.match("resources", "id", system.resource_ids)
+
+    @cached_property
+    def of_first_release(self) -> bool:
+        """Whether the first release could have written this result, from inputs that it could read.
+
+        It gave no aggregates or clearing prices, and enforced no outage that splits an island.
+        """
+        result, snapshot, flow = self.result, self.system.snapshot, self.system.power_flow
+        if result.aggregates or any(row.clearing_price is not None for row in result.reserves):
+            return False
+        if snapshot.links or snapshot.phase_shifters or snapshot.ratings or snapshot.aggregates:
+            return False
+        if snapshot.enforce_splitting or any(self.system.sloped):
+            return False
+        return flow is None or (
+            flow.network.suits_first_release
+            and flow.splits.keys() <= set(result.unenforced_contingencies)
+        )
 
     def require_prices(self, field: str, ids: list[str]) -> None:
         """Each run gives a price for each of these, and for nothing else."""

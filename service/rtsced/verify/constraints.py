@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from rtsced.verify.audit import Audit
+from rtsced.verify.contingencies import Weights, weighted_sum
 from rtsced.verify.failure import MW, VerificationError, expect, mismatch, near
 from rtsced.verify.rule_book import (
     AppliedPenalty,
@@ -43,11 +44,11 @@ class ReportedConstraint:
         row: ConstraintResult,
         terms: ConstraintTerms,
         facility: dict[RunName, str],
-        branches: dict[int, float],
+        weights: Weights | None,
     ) -> None:
         self.published, self.terms = row, terms
-        self.branches = branches
-        """For a network row: its flow as a weighted sum of flows in the base case."""
+        self.weights = weights
+        """For a network row: its flow as a weighted sum of a run's quantities."""
         figures: dict[RunName, tuple[float, float, float]] = {
             "dispatch": (row.flow_mw, row.target_mw, row.dispatch_marginal_value),
             "pricing": (row.pricing_flow_mw, row.pricing_target_mw, row.marginal_value),
@@ -104,7 +105,7 @@ def _supplied(audit: Audit, row: ConstraintResult, given: Constraint) -> Reporte
         pricing_flow_mw=pricing_flow,
     )
     terms = audit.book.of_supplied(given)
-    return ReportedConstraint(row, terms, dict.fromkeys(terms.penalty, row.id), {})
+    return ReportedConstraint(row, terms, dict.fromkeys(terms.penalty, row.id), None)
 
 
 def _on_network(audit: Audit, row: ConstraintResult) -> ReportedConstraint:
@@ -114,21 +115,21 @@ def _on_network(audit: Audit, row: ConstraintResult) -> ReportedConstraint:
         # The row fails below. Its id says what the fields should have been.
         name, contingency = parse_constraint_name(row.id)
     flow, subject = audit.system.power_flow, f"constraint {row.id}"
-    if flow is None or name not in flow.network.branches:
+    if not (flow and audit.contingencies and name in flow.network.facilities):
         raise VerificationError("inputs", f"constraints: {row.id} is not in the inputs")
-    network, branch = flow.network, flow.network.branches[name]
-    sign = 1.0 if row.direction == "forward" else -1.0
-    branches = {branch: sign}
-    if contingency is not None:
-        lost = flow.lost(contingency) if contingency in network.contingencies else []
-        if not lost or branch in lost or contingency in flow.splitting:
-            raise VerificationError("inputs", f"constraints: {row.id} is not an enforced row")
-        for at, factor in zip(lost, flow.outage_factors(branch, contingency), strict=True):
-            branches[at] = sign * factor
-    flow_mw = pricing_flow_mw = 0.0
-    for at, weight in branches.items():
-        flow_mw += audit.dispatch.flows.item(at) * weight
-        pricing_flow_mw += audit.pricing.flows.item(at) * weight
+    facility, reverse = flow.network.facilities[name], row.direction == "reverse"
+    weights = None
+    if contingency is None:
+        weights = dict(flow.network.members(facility))
+    elif audit.contingencies.has_rows(contingency):
+        weights = audit.contingencies.row(facility, contingency)
+    if weights is None:
+        raise VerificationError("inputs", f"constraints: {row.id} is not an enforced row")
+    if reverse:
+        weights = {at: -weight for at, weight in weights.items()}
+    flow_mw = pricing_flow_mw = weighted_sum(weights, audit.dispatch.quantities)
+    if audit.pricing.quantities is not audit.dispatch.quantities:
+        pricing_flow_mw = weighted_sum(weights, audit.pricing.quantities)
     expect(
         "flow",
         subject,
@@ -138,11 +139,11 @@ def _on_network(audit: Audit, row: ConstraintResult) -> ReportedConstraint:
         flow_mw=flow_mw,
         pricing_flow_mw=pricing_flow_mw,
     )
-    limit_mw = (network.emergency_mw if contingency else network.normal_mw).item(branch)
+    limit_mw = audit.ratings_mw.item(int(contingency is not None), int(reverse), facility)
     if limit_mw == inf:
-        raise VerificationError("flow", f"{subject}: the branch has no such rating")
+        raise VerificationError("flow", f"{subject}: the facility has no such rating")
     expect("flow", subject, row, limit_mw=limit_mw)
-    return ReportedConstraint(row, *audit.book.with_facilities(name, contingency), branches)
+    return ReportedConstraint(row, *audit.book.with_facilities(name, contingency), weights)
 
 
 def _check_terms(constraint: ReportedConstraint, relaxation_margin_mw: float) -> None:

@@ -1,6 +1,6 @@
 """How a check fails, and how near is near enough."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from operator import attrgetter
 from typing import Literal, TypeVar
 
@@ -69,12 +69,17 @@ def order_of(field: str, found: list[str], wanted: list[str]) -> list[int]:
     return [positions[name] for name in wanted]
 
 
+def require_known(field: str, found: Collection[str], known: Iterable[str]) -> None:
+    """A result names nothing that the inputs lack."""
+    if found and (unknown := set(found).difference(known)):
+        raise VerificationError("inputs", f"{field}: {min(unknown)} is not in the inputs")
+
+
 def require_ids(field: str, found: Iterable[str], wanted: Iterable[str]) -> None:
     names, known = list(found), set(wanted)
     if len(names) == len(known) and known == set(names):
         return
     if missing := known.difference(names):
         raise VerificationError("inputs", f"{field}: {min(missing)} is missing")
-    if unknown := set(names) - known:
-        raise VerificationError("inputs", f"{field}: {min(unknown)} is not in the inputs")
+    require_known(field, names, known)
     raise VerificationError("inputs", f"{field}: an entry is given twice")

@@ -1,6 +1,6 @@
 """The outage factors of every contingency, a batch at a time so that memory stays bounded."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -17,28 +17,39 @@ SMALL = 100_000
 
 @dataclass(frozen=True)
 class OutageBatch:
-    """Contingencies that each lose the same number of branches."""
+    """Contingencies that open the same number of branches. All move injections, or none does."""
 
     contingencies: list[str]
-    lost: list[list[int]]
+    lost: Indices
+    """[contingency, lost branch]"""
     response: Floats
     """[branch, contingency, lost branch]: flow per unit of phase shift on the lost branch."""
     inverse: Floats
     """[contingency, lost branch, lost branch]: the shifts that cancel a MW on each."""
 
     def flows_after(self, flows: Floats) -> Floats:
-        """[branch, contingency]"""
-        shifts = np.einsum("cij,cj->ci", self.inverse, flows[self.lost])
+        """[branch, contingency], from flows by branch, or by both."""
+        if flows.ndim == 1:
+            on_lost, flows = flows[self.lost], flows[:, None]
+        else:
+            on_lost = flows[self.lost, np.arange(len(self.lost))[:, None]]
+        shifts = np.einsum("cij,cj->ci", self.inverse, on_lost)
         after: Floats = np.einsum("bci,ci->bc", self.response, shifts)
-        after += flows[:, None]
+        after += flows
         return after
+
+    def only(self, wanted: Callable[[str], bool]) -> "OutageBatch":
+        kept = [at for at, name in enumerate(self.contingencies) if wanted(name)]
+        names = [self.contingencies[at] for at in kept]
+        return OutageBatch(names, self.lost[kept], self.response[:, kept], self.inverse[kept])
 
 
 class Outages:
     def __init__(self, power_flow: PowerFlow) -> None:
         self.power_flow = power_flow
         network = power_flow.network
-        self.small = len(network.branches) * sum(map(len, network.contingencies.values())) <= SMALL
+        lost = sum(len(branches) or 1 for branches in network.contingencies.values())
+        self.small = len(network.facilities) * lost <= SMALL
         self._kept = list(self._batches(SMALL)) if self.small else None
 
     def __iter__(self) -> Iterator[OutageBatch]:
@@ -46,20 +57,20 @@ class Outages:
 
     def _batches(self, size: int) -> Iterator[OutageBatch]:
         flow = self.power_flow
-        by_count: dict[int, list[str]] = {}
+        alike: dict[tuple[int, bool], list[str]] = {}
         for name in flow.network.contingencies:
-            if name not in flow.splitting and flow.lost(name):
-                by_count.setdefault(len(flow.lost(name)), []).append(name)
+            if any(kind := (len(flow.opened(name)), flow.moves_injections(name))):
+                alike.setdefault(kind, []).append(name)
         factors = flow.factors if self.small else _LevelScheduledFactors(flow)
-        for count, names in by_count.items():
-            step = max(1, size // count)
+        for (count, _), names in alike.items():
+            step = max(1, size // max(1, count))
             for first in range(0, len(names), step):
                 chosen = names[first : first + step]
-                lost = [flow.lost(name) for name in chosen]
-                shifted = np.ravel(lost)
+                lost = np.array([flow.opened(name) for name in chosen], dtype=np.intp)
+                shifted = lost.ravel()
                 response = flow.to_flows @ factors.solve(flow.to_flows[shifted].T.toarray("C"))
                 response[shifted, np.arange(len(shifted))] -= flow.susceptance[shifted]
-                response = response.reshape(-1, len(chosen), count)
+                response = response.reshape(len(response), len(chosen), count)
                 among_lost = response[lost, np.arange(len(chosen))[:, None]]
                 yield OutageBatch(chosen, lost, response, -np.linalg.pinv(among_lost, rtol=1e-14))
 

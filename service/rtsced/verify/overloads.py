@@ -1,6 +1,6 @@
 """No network row that a result leaves out is worse than those that it reports."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from math import inf
 
 import numpy as np
@@ -8,15 +8,20 @@ import numpy as np
 from rtsced.verify.audit import Audit, ReportedRun
 from rtsced.verify.columns import Floats
 from rtsced.verify.constraints import ConstraintInRun
+from rtsced.verify.contingencies import Contingencies
 from rtsced.verify.failure import MW, PRICE, shown
-from rtsced.verify.outages import OutageBatch
-from rtsced.verify.power_flow import NetworkArrays
+from rtsced.verify.network_arrays import NetworkArrays
 from rtsced.verify.rule_book import ConstraintTerms, constraint_name
 from rtsced_schemas.fields import RunName
 
+_BOTH_WAYS = np.array([1.0, -1.0])[:, None, None]
+
 
 class OverloadSearch:
-    """Arrays clear nearly every row; each of the rest is then judged on its own terms."""
+    """Arrays clear nearly every row; each of the rest is then judged on its own terms.
+
+    Targets are [forward or reverse, facility].
+    """
 
     def __init__(
         self,
@@ -28,77 +33,81 @@ class OverloadSearch:
         self._network, self._book, self._runs = network, book, audit.runs
         self._reported = {(row.id, row.direction) for row in audit.result.constraints}
         self._facilities = facilities
-        self._same_flows = audit.dispatch.flows is audit.pricing.flows
+        self._normal_mw, self._emergency_mw = audit.ratings_mw
+        same = audit.dispatch.quantities is audit.pricing.quantities
+        self._distinct = [audit.dispatch] if same else [*audit.runs]
         self._margin_mw = book.rules.pricing.relaxation_margin_mw
         self._own_terms: dict[str, list[int]] = {}
-        """By contingency: the branches whose row under it is singled out, and always judged."""
-        self._share = np.full(len(network.branches), book.ordinary.control_percent / 100)
+        """By contingency: the facilities whose row under it is singled out, and always judged."""
+        self._share = np.full(len(network.facilities), book.ordinary.control_percent / 100)
         self._relaxed = np.full(len(self._share), book.ordinary.relaxed)
-        for branch, contingency in book.singled_out():
-            if (at := network.branches.get(branch)) is None:
+        for name, contingency in book.singled_out():
+            if (at := network.facilities.get(name)) is None:
                 continue
             if contingency:
                 self._own_terms.setdefault(contingency, []).append(at)
             else:
-                terms = book.of_network(branch)
+                terms = book.of_network(name)
                 self._share[at], self._relaxed[at] = terms.control_percent / 100, terms.relaxed
         self._share = np.maximum(self._share, 1e-300)  # or no rating x 0 would be NaN
 
     def base_case(self) -> None:
-        flows = [run.flows for run in self._runs]
-        target = self._share * self._network.normal_mw
-        for branch in np.flatnonzero(np.maximum(*map(np.abs, flows)) > target + MW).tolist():
-            self._judge(branch, None, flows[0].item(branch), flows[1].item(branch))
+        flows = [self._network.on_facilities(run.flows) for run in self._distinct]
+        forward, reverse = self._share * self._normal_mw
+        over = np.zeros(len(forward), dtype=bool)
+        for flow in flows:
+            over |= (flow - forward > MW) | (flow + reverse < -MW)
+        for at in np.flatnonzero(over).tolist():
+            self._judge(at, None, flows[0].item(at), flows[-1].item(at))
 
-    def contingencies(self, batches: Iterable[OutageBatch], unenforced: set[str]) -> int:
+    def contingencies(self, contingencies: Contingencies, unenforced: Collection[str]) -> int:
         """Returns how many there were."""
-        target = self._share * self._network.emergency_mw
-        ceilings = [
-            (target + self._reported_overload_mw(run, target) + MW)[:, None] for run in self._runs
-        ]
-        lowest, count = np.minimum(*ceilings)[:, 0], 0
-        for batch in batches:
-            count += sum(name not in unenforced for name in batch.contingencies)
-            dispatch = pricing = batch.flows_after(self._runs[0].flows)
+        target = self._share * self._emergency_mw
+        ceilings = [target + self._reported_overload_mw(run, target) + MW for run in self._runs]
+        lowest, count = np.minimum(*ceilings).min(axis=0), 0
+        quantities = [run.quantities for run in self._distinct]
+        for names, flows in contingencies.screened(quantities, unenforced):
+            count += sum(name not in unenforced for name in names)
+            dispatch, pricing = flows[0], flows[-1]
             largest = np.abs(dispatch)
-            if not self._same_flows:
-                pricing = batch.flows_after(self._runs[1].flows)
+            if pricing is not dispatch:
                 np.maximum(largest, np.abs(pricing), out=largest)
             near = np.unique(np.flatnonzero(largest > lowest[:, None]) // largest.shape[1])
             if not (len(near) or self._own_terms):
                 continue
-            before, after = np.abs(dispatch[near]), np.abs(pricing[near])
-            eased = self._relaxed[near, None] & (before > target[near, None])
-            eased &= dispatch[near] * pricing[near] > 0
-            raised_mw = np.where(eased, before + self._margin_mw - target[near, None], 0.0)
-            over = (before > ceilings[0][near]) | (after - raised_mw > ceilings[1][near])
-            suspects = [(near[row], column) for row, column in np.argwhere(over).tolist()]
-            for column, name in enumerate(batch.contingencies if self._own_terms else ()):
-                suspects += [(branch, column) for branch in self._own_terms.get(name, ())]
+            before, after = _BOTH_WAYS * dispatch[near], _BOTH_WAYS * pricing[near]
+            overload = before - target[:, near, None]
+            eased = self._relaxed[near, None] & (overload > 0)
+            after -= np.where(eased, overload + self._margin_mw, 0.0)
+            over = (before > ceilings[0][:, near, None]) | (after > ceilings[1][:, near, None])
+            suspects = [(near[row], at) for row, at in np.argwhere(over[0] | over[1]).tolist()]
+            for column, name in enumerate(names if self._own_terms else ()):
+                suspects += [(facility, column) for facility in self._own_terms.get(name, ())]
             for at in suspects:
-                if (name := batch.contingencies[at[1]]) not in unenforced:
+                if (name := names[at[1]]) not in unenforced:
                     self._judge(int(at[0]), name, dispatch.item(at), pricing.item(at))
         return count
 
     def _reported_overload_mw(self, run: ReportedRun, target: Floats) -> Floats:
-        """By branch: an overload that is surely no worse than a reported one."""
-        overload_mw = np.zeros(len(target))
+        """For each target: an overload that is surely no worse than a reported one."""
+        overload_mw = np.zeros(target.shape)
         for name, rows in self._facilities[run.name].items():
-            if (branch := self._network.branches.get(name)) is not None:
+            if (at := self._network.facilities.get(name)) is not None:
                 flat = len(rows[0].penalty.steps) == 1
-                alike = (r for r in rows if flat or r.target_mw <= target[branch] + 1e-6)
-                overload_mw[branch] = max([0.0, *(row.overload_mw for row in alike)])
+                for way, target_mw in enumerate(target[:, at].tolist()):
+                    alike = (r for r in rows if flat or r.target_mw <= target_mw + 1e-6)
+                    overload_mw[way, at] = max([0.0, *(row.overload_mw for row in alike)])
         return overload_mw
 
-    def _judge(self, branch: int, contingency: str | None, before: float, after: float) -> None:
-        """A row with these flows in the dispatch run and in the pricing run."""
-        name = self._network.branch_ids[branch]
+    def _judge(self, at: int, contingency: str | None, before: float, after: float) -> None:
+        """A facility's row, with these flows in the dispatch run and in the pricing run."""
+        name = self._network.facility_ids[at]
         terms, facility = self._book.with_facilities(name, contingency)
-        rating = self._network.emergency_mw if contingency else self._network.normal_mw
-        target = float(rating[branch]) * terms.control_percent / 100
+        ratings_mw = self._emergency_mw if contingency else self._normal_mw
         row_id = constraint_name(name, contingency)
         for run, flow in zip(self._runs, (before, after), strict=True):
             direction = "forward" if flow > 0 else "reverse"
+            target = ratings_mw.item(int(flow <= 0), at) * terms.control_percent / 100
             if run.name == "pricing" and terms.relaxed and np.sign(flow) * before > target - MW:
                 target = max(target, abs(before) + self._margin_mw)
             overload = abs(flow) - target

@@ -1,5 +1,6 @@
 """The DC power flow of a network with some branches open."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -8,34 +9,14 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from rtsced.verify.columns import Floats, Indices
-from rtsced.verify.cuts import holds_a_cut, loop_marks
-from rtsced_schemas import InputError, Network
+from rtsced.verify.cuts import SpanningForest
+from rtsced.verify.network_arrays import Members, NetworkArrays
+from rtsced.verify.splits import Splits
+from rtsced_schemas import InputError
 
 LOOPED_BREAKER_PU = 1e-8
 STIFF_PU = 1e-6
 OPEN_PU = 1e6
-
-
-class NetworkArrays:
-    """A network as arrays, with nodes and branches in the order of their ids."""
-
-    def __init__(self, network: Network) -> None:
-        self.id, self.digest, self.base_mva = network.id, network.digest(), network.base_mva
-        self.node_ids = sorted(node.id for node in network.nodes)
-        self.nodes = {name: at for at, name in enumerate(self.node_ids)}
-        branches = sorted(network.branches, key=lambda branch: branch.id)
-        self.branch_ids = [branch.id for branch in branches]
-        self.branches = {name: at for at, name in enumerate(self.branch_ids)}
-        self.start = np.array([self.nodes[b.from_node] for b in branches], dtype=np.intp)
-        self.end = np.array([self.nodes[b.to_node] for b in branches], dtype=np.intp)
-        self.reactance_pu = np.array([b.reactance_pu for b in branches])
-        self.resistance_pu = np.array([b.resistance_pu for b in branches])
-        self.shift = self.base_mva * np.radians([b.shift_degrees for b in branches])
-        self.normal_mw = np.array([b.normal_mw or np.inf for b in branches])
-        self.emergency_mw = np.array([b.emergency_mw or b.normal_mw or np.inf for b in branches])
-        self.contingencies = {
-            c.id: [self.branches[name] for name in c.branches] for c in network.contingencies
-        }
 
 
 class PowerFlow:
@@ -59,10 +40,9 @@ class PowerFlow:
         self._free = np.delete(np.arange(count), self.first_nodes)
 
         reactance = network.reactance_pu.copy()
-        breakers = self._marks(
-            np.flatnonzero(self._closed & (np.abs(reactance) < LOOPED_BREAKER_PU))
-        )
-        reactance[[branch for branch, mark in breakers.items() if mark]] = LOOPED_BREAKER_PU
+        breakers = np.flatnonzero(self._closed & (np.abs(reactance) < LOOPED_BREAKER_PU))
+        looped = [branch for branch, mark in self._forest(breakers).marks.items() if mark]
+        reactance[looped] = LOOPED_BREAKER_PU
         stiff = np.flatnonzero(self._closed & (np.abs(reactance) < STIFF_PU))
         soft = self._closed & (np.abs(reactance) >= STIFF_PU)
         self.susceptance = np.divide(1.0, reactance, out=np.zeros(len(soft)), where=soft)
@@ -87,14 +67,24 @@ class PowerFlow:
             )
         except RuntimeError:
             raise InputError("the network has no power flow: its reactances cancel") from None
-        self._circulating = self.driven_by(network.shift)
-        self._outage_factors: dict[tuple[int, str], list[float]] = {}
+        self._circulating = self.driven_by(network.shift_per_degree * network.shift_degrees)
+        self._outage_factors: dict[tuple[Members, str], dict[int, float]] = {}
+        self._mw_per_degree: dict[int, float] = {}
 
-    def flows(self, injections: Floats) -> Floats:
-        """Of injections that balance in each island."""
-        known = np.zeros(self.to_flows.shape[1])
+    def flows(self, injections: Floats, degrees: Mapping[str, float]) -> Floats:
+        """Of injections that balance in each island, with these angles on their branches."""
+        network, flows = self.network, self.moved_by(injections) + self._circulating
+        if degrees:
+            branches, turned = [network.branches[name] for name in degrees], np.zeros(len(flows))
+            turned[branches] = [*degrees.values()] - network.shift_degrees[branches]
+            flows += self.driven_by(network.shift_per_degree * turned)
+        return flows
+
+    def moved_by(self, injections: Floats) -> Floats:
+        """The flows that balanced injections add. There may be a column for each of several."""
+        known = np.zeros((self.to_flows.shape[1], *injections.shape[1:]))
         known[: len(self._free)] = injections[self._free]
-        flows: Floats = self.to_flows @ self.factors.solve(known) + self._circulating
+        flows: Floats = self.to_flows @ self.factors.solve(known)
         return flows
 
     def nodal(self, per_mw_of_flow: Floats) -> Floats:
@@ -110,43 +100,59 @@ class PowerFlow:
         flows: Floats = self.to_flows @ unknowns - self.susceptance * shifts
         return flows
 
+    def mw_per_degree(self, branch: int) -> float:
+        """How far a shift on a branch moves its own flow."""
+        if branch not in self._mw_per_degree:
+            moved_mw = self._response([branch])[0, branch] * self.network.shift_per_degree
+            self._mw_per_degree[branch] = abs(float(moved_mw))
+        return self._mw_per_degree[branch]
+
     def lost(self, contingency: str) -> list[int]:
         return [b for b in self.network.contingencies[contingency] if b not in self.branches_out]
 
-    def outage_factors(self, branch: int, contingency: str) -> list[float]:
-        """The share of each lost branch's flow that moves to this one.
+    def opened(self, contingency: str) -> list[int]:
+        """The lost branches, less those that tie on what would be cut off."""
+        split = self.splits.get(contingency)
+        return split.opened if split else self.lost(contingency)
 
-        Losing branches is the same as shifting their phases until they carry nothing.
+    def moves_injections(self, contingency: str) -> bool:
+        """Whether it may lose more than branches, so that its effect depends on the snapshot."""
+        return contingency in self.splits or contingency in self.network.losing_injections
+
+    def outage_factors(self, members: Members, contingency: str) -> dict[int, float]:
+        """By opened branch: the share of its flow that moves to a facility.
+
+        Opening branches is the same as shifting their phases until they carry nothing.
         """
-        if (branch, contingency) not in self._outage_factors:
-            response = self._response(self.lost(contingency), branch)
-            factors = -np.linalg.lstsq(response[:, :-1], response[:, -1])[0]
-            self._outage_factors[branch, contingency] = factors.tolist()
-        return self._outage_factors[branch, contingency]
+        if (members, contingency) not in self._outage_factors:
+            if not (members and (opened := self.opened(contingency))):
+                return {}
+            response = self._response(opened)
+            monitored = np.sum([weight * response[:, at] for at, weight in members], axis=0)
+            factors = (-np.linalg.lstsq(response[:, opened], monitored)[0]).tolist()
+            self._outage_factors[members, contingency] = dict(zip(opened, factors, strict=True))
+        return self._outage_factors[members, contingency]
 
     def cancels(self, contingency: str) -> bool:
-        """Whether the reactances that it leaves cancel, which is as good as a split."""
-        lost = self.lost(contingency) if contingency in self.network.contingencies else []
-        return bool(lost) and bool(np.linalg.norm(self._response(lost), -2) < 1 / OPEN_PU)
+        """Whether the reactances that it leaves cancel, so that there is no power flow."""
+        if not (contingency in self.network.contingencies and (opened := self.opened(contingency))):
+            return False
+        return bool(np.linalg.norm(self._response(opened)[:, opened], -2) < 1 / OPEN_PU)
 
-    def _response(self, lost: list[int], *others: int) -> Floats:
-        """A row for a shift on each lost branch: the flows on those, then on the others."""
-        shifted = (np.eye(1, len(self._closed), at)[0] for at in lost)
-        return np.array([self.driven_by(shifts)[[*lost, *others]] for shifts in shifted])
+    def _response(self, branches: list[int]) -> Floats:
+        """A row of flows for a shift on each of these branches."""
+        return np.array([self.driven_by(np.eye(1, len(self._closed), at)[0]) for at in branches])
 
     @cached_property
-    def splitting(self) -> set[str]:
-        """The contingencies that would split an island."""
-        marks = self._marks(np.flatnonzero(self._closed))
-        return {
-            c for c in self.network.contingencies if holds_a_cut(marks[b] for b in self.lost(c))
-        }
+    def splits(self) -> Splits:
+        lost = {name: self.lost(name) for name in self.network.contingencies}
+        closed = np.flatnonzero(self._closed & bool(lost))
+        return Splits(self._forest(closed), lost, self.island)
 
-    def _marks(self, branches: Indices) -> dict[int, int]:
-        ends = zip(
-            self.network.start[branches].tolist(), self.network.end[branches].tolist(), strict=True
-        )
-        return loop_marks(dict(zip(branches.tolist(), ends, strict=True)))
+    def _forest(self, branches: Indices) -> SpanningForest:
+        network = self.network
+        ends = zip(network.start[branches].tolist(), network.end[branches].tolist(), strict=True)
+        return SpanningForest(dict(zip(branches.tolist(), ends, strict=True)), len(network.nodes))
 
 
 def _ones(rows: Indices, column_of_row: Indices, columns: int) -> sparse.coo_array:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from rtsced.verify.audit import Audit
-from rtsced.verify.columns import FieldColumns, Floats, first
+from rtsced.verify.columns import FieldColumns, Floats, Indices, first
 from rtsced.verify.failure import PRICE, RELATIVE, listed, mismatch
 from rtsced.verify.power_system import PowerSystem
 
@@ -21,6 +21,11 @@ class SupportingPrices:
     """By island."""
     congestion: Floats
     """By node."""
+    on_branches: Floats
+    """By branch: what a MW more of its base flow costs, in all the rows that depend on it."""
+    resource_congestion: Floats
+    link_end_congestion: Floats
+    """What each earns beyond its node's price, in the rows of contingencies that lose it."""
     stability_charge: Floats
     """By resource: what a MW of energy or reserve pays under its stability limits."""
     energy_margins: tuple[Floats, Floats]
@@ -34,15 +39,26 @@ class SupportingPrices:
     @cached_property
     def at_resources(self) -> Floats:
         """What a MW of energy earns."""
+        at_node = self._at_nodes(self._system.node_of)
+        return at_node + self.resource_congestion - self.stability_charge
+
+    def at_link_ends(self, link: int) -> list[float]:
+        """What a MW that a link injects earns, at its from_node and at its to_node."""
+        at_node = self._at_nodes(np.array(self._system.links[link].nodes))
+        ends: list[float] = (at_node + self.link_end_congestion[2 * link : 2 * link + 2]).tolist()
+        return ends
+
+    def _at_nodes(self, nodes: Indices) -> Floats:
         system = self._system
-        delivered = 1 - system.loss_sensitivity[system.node_of]
-        at_node = self.energy[system.island_of] * delivered + self.congestion[system.node_of]
-        return at_node - self.stability_charge
+        delivered = 1 - system.loss_sensitivity[nodes]
+        lmp: Floats = self.energy[system.island[nodes]] * delivered + self.congestion[nodes]
+        return lmp
 
     @cached_property
     def tolerance(self) -> float:
         """The solver's error grows with the largest price in play."""
-        largest = np.abs(np.concatenate([self.energy, self.congestion])).max(initial=0.0)
+        in_play = [self.energy, self.congestion, self.resource_congestion]
+        largest = np.abs(np.concatenate(in_play)).max(initial=0.0)
         return PRICE + RELATIVE * float(largest)
 
 
@@ -54,6 +70,8 @@ def check_lmps(audit: Audit, prices: SupportingPrices) -> None:
     congestion = np.where(system.energised, prices.congestion, np.nan)
     loss = -energy * system.loss_sensitivity
     lmp = energy + congestion + loss
+    own_lmp = lmp[system.node_of] + prices.resource_congestion
+    audit.node_prices, all_live = {}, system.live.all()
     nodes, resources = FieldColumns(result.lmps), audit.published_resources
     nodes.match("lmps", "node", system.node_ids)
     for kind, ids, published, field, expected in (
@@ -61,10 +79,12 @@ def check_lmps(audit: Audit, prices: SupportingPrices) -> None:
         ("node", system.node_ids, nodes, "loss", loss),
         ("node", system.node_ids, nodes, "congestion", congestion),
         ("node", system.node_ids, nodes, "lmp", lmp),
-        ("resource", system.resource_ids, resources, "lmp", lmp[system.node_of]),
+        ("resource", system.resource_ids, resources, "lmp", own_lmp),
     ):
         found = published.numbers(field)
         wrong = np.abs(found - expected) > prices.tolerance + RELATIVE * np.abs(expected)
         if (at := first(wrong | (np.isnan(found) != np.isnan(expected)))) is not None:
             values = (None if np.isnan(price) else price for price in (found[at], expected[at]))
             raise mismatch("prices", f"{kind} {ids[at]}", field, *values)
+        if published is nodes:
+            audit.node_prices[field] = found if all_live else np.nan_to_num(found)

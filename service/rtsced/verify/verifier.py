@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from rtsced.verify.audit import Audit
 from rtsced.verify.failure import expect
 from rtsced.verify.families import FAMILIES
+from rtsced.verify.network_arrays import NetworkArrays
 from rtsced.verify.outages import Outages
-from rtsced.verify.power_flow import NetworkArrays, PowerFlow
+from rtsced.verify.power_flow import PowerFlow
 from rtsced.verify.power_system import PowerSystem
 from rtsced.verify.prices import SupportingPrices, check_lmps
 from rtsced.verify.rule_book import RuleBook

@@ -1,12 +1,13 @@
 """Each island's balance, and its energy price.
 
-Network  generation - load - losses = surplus - shortage, in each island. There is a shortage or a
-         surplus only if no resource could lessen it, by moving or by trading room under a stability
-         limit. Computed losses are within a quarter of sum(resistance x flow ** 2) at the dispatch,
-         and not negative where that is not; a result that departs from the first tangent, or
-         cannot meet this, warns of it.
+Network  generation + link ends - load - losses = surplus - shortage, in each island. There is a
+         shortage or a surplus only if no resource or link could lessen it (`imbalance`). Computed
+         losses are within a quarter of sum(resistance x flow ** 2) at the dispatch, and not
+         negative where that is not; a result that departs from the first tangent, or cannot meet
+         this, warns of it.
 Prices   The published energy price is the pricing run's, but shortage_cap in a shortage,
-         surplus_price in a surplus, and at most shortage_cap where reserves fall short. The
+         surplus_price in a surplus, and at most shortage_cap where reserves fall short. A shortage
+         or a surplus then passes its price over links with room, to islands in balance. The
          system's is that of the live island with the most load.
 """
 
@@ -17,16 +18,23 @@ import numpy as np
 from rtsced.verify.audit import ReportedRun
 from rtsced.verify.columns import Floats, first
 from rtsced.verify.failure import MW, expect, listed, near, shown
-from rtsced.verify.families.stability import real_power_limits
 from rtsced.verify.family import FamilyCheck
+from rtsced.verify.imbalance import ImbalanceSearch
 from rtsced.verify.prices import SupportingPrices
 from rtsced_schemas.result import IslandResult
+
+EnergyPrice = tuple[float | None, float | None]
+"""As published, and uncapped."""
 
 
 class BalanceCheck(FamilyCheck):
     def read(self) -> None:
         live = compress(self.system.islands, self.system.live.tolist())
         self.audit.require_prices("energy_prices", list(live))
+        system, (dispatch, pricing) = self.system, self.audit.runs
+        dispatch.injections = pricing.injections = system.injections(dispatch.mw, dispatch.link_mw)
+        if pricing.mw is not dispatch.mw or pricing.link_mw != dispatch.link_mw:
+            pricing.injections = system.injections(pricing.mw, pricing.link_mw)
 
     def check_network(self, distinct_runs: list[ReportedRun]) -> None:
         system, result = self.system, self.audit.result
@@ -37,8 +45,9 @@ class BalanceCheck(FamilyCheck):
             if run.name == "dispatch":
                 self._check_reported(excess, losses)
                 self._check_computed_losses(run, losses)
-            if np.count_nonzero(np.abs(excess[system.live]) > MW):
-                self._check_unavoidable(run, excess[system.island_of])
+            run.balanced = not np.count_nonzero(np.abs(excess[system.live]) > MW)
+            for side in () if run.balanced else (1, -1):
+                ImbalanceSearch(self.audit, run, excess, side).check()
 
     def _check_computed_losses(self, run: ReportedRun, losses_mw: Floats) -> None:
         system, result, flow = self.system, self.audit.result, self.system.power_flow
@@ -49,7 +58,7 @@ class BalanceCheck(FamilyCheck):
         if moved and "losses_relinearised" not in warned:
             raise run.failure("balance", "losses are linearised again, with no warning")
         branch_mw, island = (
-            system.branch_losses(flow, run.injections),
+            system.branch_losses(flow, run.injections, run.degrees),
             system.island[flow.network.start],
         )
         true_mw, size_mw = (
@@ -81,52 +90,18 @@ class BalanceCheck(FamilyCheck):
         totals = {field: sum(getattr(row, field) for row in self._islands) for field in fields}
         expect("balance", "the system", self.audit.result, **totals)
 
-    def _check_unavoidable(self, run: ReportedRun, excess_mw: Floats) -> None:
-        """`excess_mw` is that of each resource's island."""
-        system = self.system
-        full_groups = [
-            set(limit.members.tolist())
-            for limit in real_power_limits(self.audit)
-            if run.mw[limit.members].sum() >= limit.limit_mw - MW
-        ]
-        delivered = np.minimum(1 - system.loss_sensitivity[system.node_of], 1)
-        could_fall = (excess_mw > MW) & ((run.mw - run.low_mw) * delivered > MW)
-        could_rise = (excess_mw < -MW) & ((run.high_mw - run.mw) * delivered > MW)
-        for at in (could_fall | could_rise).nonzero()[0].tolist():
-            if could_fall[at]:
-                state = f"{shown(excess_mw[at])} MW in surplus"
-            elif self._may_rise(run, at, [group for group in full_groups if at in group]):
-                state = f"{shown(-excess_mw[at])} MW short"
-            else:
-                continue
-            raise run.failure(
-                "balance",
-                f"island {system.islands[system.island_of[at]]} is {state} "
-                f"while resource {system.resource_ids[at]} could lessen that",
-            )
-
-    def _may_rise(self, run: ReportedRun, at: int, full_groups: list[set[int]]) -> bool:
-        """Under a full limit, only in place of a resource that loses more of its output."""
-        if not full_groups:
-            return True
-        system, others = self.system, list(set.intersection(*full_groups))
-        sensitivity = system.loss_sensitivity
-        gain = np.maximum(sensitivity[system.node_of[others]] - sensitivity[system.node_of[at]], 0)
-        traded_mw = np.minimum(run.high_mw[at] - run.mw[at], run.mw[others] - run.low_mw[others])
-        beside = system.island_of[others] == system.island_of[at]
-        return bool((beside & (gain * traded_mw > MW)).any())
-
     def add_prices(self, run: ReportedRun, prices: SupportingPrices) -> None:
         given = run.proof.energy_prices
         prices.energy = np.array([given.get(name, 0.0) for name in self.system.islands])
 
     def check_published_prices(self) -> None:
         result = self.audit.result
-        for island, shortfall_mw in zip(self._islands, self._reserve_shortfalls(), strict=True):
+        for at, (island, (price, uncapped)) in enumerate(
+            zip(self._islands, self._energy_prices(0.0), strict=True)
+        ):
             # Whether a shortfall within the tolerance is one at all is the result's to say.
-            price, uncapped = self._energy_prices(island, shortfall_mw, 0.0)
             if not near(island.energy_price, price):
-                price, uncapped = self._energy_prices(island, shortfall_mw, MW)
+                price, uncapped = self._energy_prices(MW)[at]
             subject = f"island {island.id}"
             expect("prices", subject, island, energy_price=price, uncapped_energy_price=uncapped)
         live = [island for island in self._islands if island.energy_price is not None]
@@ -148,10 +123,44 @@ class BalanceCheck(FamilyCheck):
         shortfalls: list[float] = largest.tolist()
         return shortfalls
 
-    def _energy_prices(
+    def _energy_prices(self, negligible_mw: float) -> list[EnergyPrice]:
+        shortfalls = zip(self._islands, self._reserve_shortfalls(), strict=True)
+        prices = [self._own_price(island, mw, negligible_mw) for island, mw in shortfalls]
+        if self.system.links:
+            for side in (1, -1):
+                self._pass_over_links(prices, side, negligible_mw)
+        return prices
+
+    def _pass_over_links(self, prices: list[EnergyPrice], side: int, negligible_mw: float) -> None:
+        """From islands that are short (side 1) or in surplus (-1), one more link at a time."""
+        system, rules = self.system, self.audit.book.rules.pricing
+        toward, within = (max, min) if side > 0 else (min, max)
+        bound = rules.shortage_cap if side > 0 else rules.surplus_price
+        lack_mw = [side * (island.shortage_mw - island.surplus_mw) for island in self._islands]
+        settled = {at for at, mw in enumerate(lack_mw) if abs(mw) > negligible_mw}
+        reached = {at for at in settled if lack_mw[at] > 0}
+        ways = [
+            (link, link.islands[known], link.islands[1 - known])
+            for link in filter(system.in_service, system.links)
+            for way in link.ways
+            for known in [way.receiving if side > 0 else way.sending]
+            if (link.given.max_mw if way.sign > 0 else -link.given.min_mw)
+            > way.sign * self.audit.dispatch.link_mw[link.id] + max(negligible_mw, 1e-6)
+        ]
+        while steps := [way for way in ways if way[1] in reached and way[2] not in settled]:
+            for link, source, island in steps:
+                (there, _), (price, uncapped) = prices[source], prices[island]
+                assert there is not None and price is not None and uncapped is not None
+                kept, toll = link.delivered, link.given.price
+                passed = kept * there - toll if side > 0 else (there + toll) / kept
+                price = within(toward(price, passed), bound)
+                prices[island] = price, toward(uncapped, price)
+            reached = {island for _, _, island in steps}
+            settled |= reached
+
+    def _own_price(
         self, island: IslandResult, shortfall_mw: float, negligible_mw: float
-    ) -> tuple[float | None, float | None]:
-        """As published, and uncapped."""
+    ) -> EnergyPrice:
         rules = self.audit.book.rules.pricing
         cap, floor = rules.shortage_cap, rules.surplus_price
         supporting = self.audit.pricing.proof.energy_prices.get(island.id)

@@ -5,11 +5,13 @@ Limits      0 <= reserve <= the offer's max_mw, for each product, and output + r
             range; offline, it gives no synchronized reserve.
 Prices      A requirement's price lies on its demand curve at the MW cleared. A product earns the
             prices of all the requirements that it counts toward, less any stability charge.
+            A clearing price sums those that a product earns throughout the requirement's zone.
 Optimality  With margin = earnings - offer price: c <= the margin on reserve that is held, and
             c >= the margin on reserve that could still be given. c = 0 below capacity.
 Totals      cleared_mw and shortfall_mw add up.
 """
 
+from collections.abc import Iterator
 from math import inf
 
 import numpy as np
@@ -114,6 +116,26 @@ class ReservesCheck(FamilyCheck):
             subject = f"reserve requirement {row.id}"
             expect("totals", subject, row, cleared_mw=cleared, shortfall_mw=shortfall)
             expect("prices", subject, row, price=pricing.proof.reserve_prices[row.id])
+        if rows and not self.audit.of_first_release:
+            for row, price in zip(rows, self._clearing_prices(), strict=True):
+                expect("prices", f"reserve requirement {row.id}", row, clearing_price=price)
+
+    def _clearing_prices(self) -> Iterator[float]:
+        prices = self.audit.pricing.proof.reserve_prices
+        zones = {r.id: set(r.resources) for r in self._requirements if r.resources is not None}
+
+        def lies_within(inner: str, outer: str) -> bool:
+            if outer == inner or outer not in zones:
+                return True
+            members = zones.get(inner, self.system.resource_ids)
+            return bool(members) and zones[outer].issuperset(members)
+
+        for own in self._requirements:
+            yield sum(
+                prices[other.id]
+                for other in self._requirements
+                if own.product in PRODUCTS[_counted(other)] and lies_within(own.id, other.id)
+            )
 
     def _cleared_mw(self, run: ReportedRun, requirement: ReserveRequirement) -> float:
         zone = self.system.zones[requirement.id]

@@ -10,6 +10,7 @@ Totals  A resource's stability_reduction_mw is what station limits took from it,
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 from math import inf
 
 import numpy as np
@@ -104,10 +105,11 @@ class StabilityCheck(FamilyCheck):
             least = most = taken_mw.get(at, 0.0)
             if room <= MW and lmp is not None:
                 offer, high, output = system.offers[at], dispatch.high_mw[at], dispatch.mw[at]
-                most += max(0.0, min(high, _economic_mw(offer, lmp + PRICE)) - output)
+                economic_mw = _sloped_economic_mw if system.sloped[at] else _economic_mw
+                most += max(0.0, min(high, economic_mw(offer, lmp + PRICE)) - output)
                 # With more room than this, the engine need not count the limit as reached.
                 if room <= 1e-7:
-                    least += max(0.0, min(high, _economic_mw(offer, lmp - PRICE)) - output)
+                    least += max(0.0, min(high, economic_mw(offer, lmp - PRICE)) - output)
             subject = f"resource {system.resource_ids[at]}"
             if not least - MW <= found <= most + MW:
                 nearest = least if found < least else most
@@ -120,3 +122,11 @@ class StabilityCheck(FamilyCheck):
 def _economic_mw(offer: list[OfferBlock], price: float) -> float:
     """The end of the last block that is offered below this price."""
     return max((block.up_to_mw for block in offer if block.price < price), default=-inf)
+
+
+def _sloped_economic_mw(offer: list[OfferBlock], price: float) -> float:
+    for below, above in pairwise(offer):
+        if below.price < price <= above.price:
+            share = (price - below.price) / (above.price - below.price)
+            return below.up_to_mw + share * (above.up_to_mw - below.up_to_mw)
+    return _economic_mw(offer, price)

@@ -1,19 +1,21 @@
-"""Transmission constraints: supplied ones, and branches in the base case and after contingencies.
+"""Transmission constraints: supplied ones, and facilities in the base case and after contingencies.
 
-Network  Each reported constraint has the flow that the injections give it, and the target, penalty
-         factor and outcome that the rules give it (`constraints`). No row that is left out is worse
-         than its facility's reported ones (`overloads`). The unenforced contingencies are those
-         that split the network.
+Network  Each reported constraint has the flow that the injections give it (`contingencies`), and
+         the target, penalty factor and outcome that the rules give it (`constraints`). No row that
+         is left out is worse than its facility's reported ones (`overloads`). The unenforced
+         contingencies are those that cut off load or an online resource, unless the snapshot
+         enforces them, and those that leave no power flow.
          A facility pays once, on its dearest overload, and only the rows at that cost carry value.
          Over them, sum(marginal value / penalty factor) <= 1, with equality if it is violated.
-Prices   congestion = -sum(dfax x marginal value), at each node.
+Prices   congestion = -sum(dfax x marginal value), at each node. A resource or a link that a
+         contingency loses has a further dfax of its own in those rows.
 """
 
 from math import inf
 
 import numpy as np
 
-from rtsced.verify.audit import ReportedRun
+from rtsced.verify.audit import Audit, ReportedRun
 from rtsced.verify.constraints import ConstraintInRun, by_facility, read_constraints
 from rtsced.verify.failure import MW, PRICE, RELATIVE, VerificationError, shown
 from rtsced.verify.family import FamilyCheck
@@ -25,9 +27,13 @@ from rtsced.verify.prices import SupportingPrices
 class TransmissionCheck(FamilyCheck):
     def read(self) -> None:
         dispatch, pricing = self.audit.runs
-        dispatch.flows = pricing.flows = self.system.flows(dispatch.injections)
-        if pricing.injections is not dispatch.injections:
-            pricing.flows = self.system.flows(pricing.injections)
+        for run in self.audit.runs:
+            unchanged = run.injections is dispatch.injections and run.degrees == dispatch.degrees
+            if run is pricing and unchanged:
+                run.flows, run.quantities = dispatch.flows, dispatch.quantities
+            else:
+                run.flows = self.system.flows(run.injections, run.degrees)
+                run.quantities = self.system.quantities(run.flows, run.mw, run.link_mw)
 
     def changes_pricing_run(self) -> bool:
         rows = self.audit.result.constraints
@@ -37,45 +43,55 @@ class TransmissionCheck(FamilyCheck):
         audit = self.audit
         self._constraints = read_constraints(audit)
         facilities = {run.name: by_facility(self._constraints, run.name) for run in audit.runs}
-        if outages := audit.outages:
+        if (outages := audit.outages) and (contingencies := audit.contingencies):
             search = OverloadSearch(outages.power_flow.network, audit, facilities)
             search.base_case()
-            unenforced = set(audit.result.unenforced_contingencies)
-            _check_unenforced(unenforced, outages.power_flow)
+            unenforced = _unenforced(audit, contingencies.unenforced, outages.power_flow)
             if not (audit.complete or outages.small):
                 audit.contingencies_screened = None
             elif outages.power_flow.network.contingencies:
-                audit.contingencies_screened = search.contingencies(outages, unenforced)
+                audit.contingencies_screened = search.contingencies(contingencies, unenforced)
         for run in audit.runs:
             for name, rows in facilities[run.name].items():
                 _check_marginal_values(run, name, rows)
 
     def add_prices(self, run: ReportedRun, prices: SupportingPrices) -> None:
         system = self.system
-        on_branches, on_nodes = np.zeros(len(run.flows)), np.zeros(len(system.nodes))
+        costs, on_nodes = np.zeros(len(run.quantities)), np.zeros(len(system.nodes))
         for constraint in self._constraints:
             if not (value := constraint.in_run[run.name].marginal_value):
                 continue
-            for branch, weight in constraint.branches.items():
-                on_branches[branch] += value * weight
-            if not constraint.branches:
+            if constraint.weights is None:
                 nodes, dfax = system.dfax[constraint.published.id]
                 on_nodes[nodes] += value * dfax
-        if np.count_nonzero(on_branches):
-            on_nodes += system.nodal(on_branches)
+            else:
+                for at, weight in constraint.weights.items():
+                    costs[at] += value * weight
+        prices.on_branches = costs[: len(run.flows)]
+        if system.power_flow and np.count_nonzero(prices.on_branches):
+            if not system.live.all():  # an interface may have members in a dead island
+                prices.on_branches *= system.energised[system.power_flow.network.start]
+            on_nodes += system.nodal(prices.on_branches)
         prices.congestion = -on_nodes
+        prices.resource_congestion = -costs[system.resource_places]
+        prices.link_end_congestion = -costs[system.link_end_places]
 
 
-def _check_unenforced(reported: set[str], flow: PowerFlow) -> None:
-    if reported == flow.splitting:
-        return
-    if missing := flow.splitting - reported:
-        fault = f"{min(missing)} splits the network, but is not reported as unenforced"
-    elif wrong := [name for name in reported - flow.splitting if not flow.cancels(name)]:
-        fault = f"{min(wrong)} is reported as unenforced, but does not split the network"
-    else:
-        return
-    raise VerificationError("flow", f"contingency {fault}")
+def _unenforced(audit: Audit, by_rule: frozenset[str], flow: PowerFlow) -> frozenset[str]:
+    """Those that need no screening, once the result's list is found to be right."""
+    reported = frozenset(audit.result.unenforced_contingencies)
+    if reported == by_rule:
+        return reported
+    if missing := by_rule - reported:
+        fault = "cuts off load or an online resource, but is not reported as unenforced"
+        raise VerificationError("flow", f"contingency {min(missing)} {fault}")
+    others = reported - by_rule
+    # The first release also listed those that cut off only empty nodes. They are screened.
+    excused = flow.splits.keys() & others if audit.of_first_release else set()
+    if wrong := [name for name in others - excused if not flow.cancels(name)]:
+        fault = "is reported as unenforced, but the rules enforce it"
+        raise VerificationError("flow", f"contingency {min(wrong)} {fault}")
+    return reported - {name for name in excused if not flow.cancels(name)}
 
 
 def _check_marginal_values(run: ReportedRun, facility: str, rows: list[ConstraintInRun]) -> None:
