@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.cases import CASES, solve
 
-LIST_KEYS = {"lmps": "node", "advice": "constraint"}
+LIST_KEYS = {"lmps": "node", "advice": "constraint", "phase_shifters": "branch"}
 
 
 def assert_matches(actual, expected, where):

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from rtsced.arrays import Ints
+
+Labels = NDArray[np.uint64]
 
 
 def components(count: int, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:
@@ -16,44 +18,68 @@ def components(count: int, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:
     return labels.astype(np.intp), np.unique(labels, return_index=True)[1]
 
 
-def loop_labels(count: int, tails: Ints, heads: Ints) -> NDArray[np.uint64]:
-    """A label for each edge, such that edges are a cut exactly if their labels XOR to zero.
+class Forest:
+    """A spanning forest, in an order in which each subtree is `order[start[top]:end[top]]`.
 
-    Each edge outside a spanning forest closes a loop and gets a random label; a tree edge gets
-    the XOR of the loops through it. So a bridge has 0, and a false cut has a chance of 2^-64.
+    Edges are a cut exactly if their `labels` XOR to zero. Each edge outside the forest closes a
+    loop and gets a random label; a tree edge gets the XOR of the loops through it. So a bridge has
+    0, and a false cut has a chance of 2^-64.
     """
-    _, roots = components(count, tails, heads)
-    top = np.full(len(roots), count)
-    joined = _adjacency(count + 1, np.concatenate([tails, top]), np.concatenate([heads, roots]))
-    order, parent = breadth_first_order(joined, count, directed=False)
-    edge_up = np.full(count, -1)
-    for child, other in ((tails, heads), (heads, tails)):
-        [leads_up] = np.nonzero(parent[child] == other)
-        edge_up[child[leads_up]] = leads_up
-    in_tree = edge_up >= 0
 
-    labels = np.random.default_rng(0).integers(1, 2**64, len(tails), np.uint64)
-    labels[edge_up[in_tree]] = 0
-    at_vertex = np.zeros(count + 1, np.uint64)
-    np.bitwise_xor.at(at_vertex, tails, labels)
-    np.bitwise_xor.at(at_vertex, heads, labels)
-    below, parents = at_vertex.tolist(), parent.tolist()
-    for vertex in order[:0:-1].tolist():
-        below[parents[vertex]] ^= below[vertex]
-    labels[edge_up[in_tree]] = np.array(below[:count], np.uint64)[in_tree]
-    return labels
+    def __init__(self, count: int, tails: Ints, heads: Ints) -> None:
+        component, roots = components(count, tails, heads)
+        # A chain through the roots lets one search serve every component.
+        chain = np.append(count, roots)
+        joined = _adjacency(count + 1, np.append(tails, chain[:-1]), np.append(heads, chain[1:]))
+        order, parent = depth_first_order(joined, count, directed=False)
+        parent[roots] = count
+        sizes, parents = [1] * (count + 1), parent.tolist()
+        for vertex in order[:0:-1].tolist():
+            sizes[parents[vertex]] += sizes[vertex]
+        self.order: Ints = order[1:][component[order[1:]].argsort(kind="stable")].astype(np.intp)
+        self.start = np.empty(count, np.intp)
+        self.start[self.order] = np.arange(count)
+        self.end: Ints = self.start + sizes[:count]
+
+        edge_up = np.full(count, -1)
+        for child, other in ((tails, heads), (heads, tails)):
+            [leads_up] = np.nonzero(parent[child] == other)
+            edge_up[child[leads_up]] = leads_up
+        below = np.flatnonzero(edge_up >= 0)
+        self.child = np.full(len(tails), -1)  # by edge: the top of its subtree, if it has one
+        self.child[edge_up[below]] = below
+
+        self.labels = random_labels(len(tails))
+        self.labels[edge_up[below]] = 0
+        running = np.zeros(count + 1, np.uint64)
+        for end in (tails, heads):
+            np.bitwise_xor.at(running, self.start[end] + 1, self.labels)
+        running = np.bitwise_xor.accumulate(running)
+        self.labels[edge_up[below]] = running[self.start[below]] ^ running[self.end[below]]
 
 
-def contains_cut(labels: Iterable[int]) -> bool:
-    """Whether some of these labels XOR to zero: Gaussian elimination over bits."""
-    independent: list[int] = []
-    for label in labels:
-        for earlier in independent:
-            label = min(label, label ^ earlier)
-        if label == 0:
-            return True
-        independent.append(label)
-    return False
+def random_labels(count: int) -> Labels:
+    return np.random.default_rng(0).integers(1, 2**64, count, np.uint64)
+
+
+def cuts(labels: Iterable[int]) -> list[list[int]]:
+    """A basis of the sets of these labels that XOR to zero, by position: elimination over bits.
+
+    The last member of each set is in no other. Without those last members, no set is left.
+    """
+    independent: list[tuple[int, set[int]]] = []
+    found = []
+    for position, label in enumerate(labels):
+        members = {position}
+        for earlier, earlier_members in independent:
+            if label ^ earlier < label:
+                label ^= earlier
+                members ^= earlier_members
+        if label:
+            independent.append((label, members))
+        else:
+            found.append(sorted(members))
+    return found
 
 
 def _adjacency(count: int, tails: Ints, heads: Ints) -> csr_array:

@@ -5,17 +5,14 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from rtsced import Engine, families, verify
 from rtsced.clearing.runs import clear
-from rtsced.families import FAMILIES, transmission
+from rtsced.families import transmission
 from rtsced.grid.grid import Grid
 from rtsced.grid.model import GridModel
 from rtsced.lp import glop, sifting
-from rtsced.lp.expression import Expression
 from rtsced.model import angle_form
-from rtsced.model.family import Family
 from rtsced.model.interval import Interval
 from rtsced.report.result import result_of
 from rtsced_schemas import Network, Result, Rules, Snapshot
@@ -55,43 +52,6 @@ def test_uncoupled_intervals_of_any_length_get_the_prices_that_they_get_alone(se
         results = [result_of(cleared), Engine(network, rules).solve(snapshot)]
         alike = [result.model_copy(update={"runs": []}) for result in results]
         assert differences(*alike) == {}
-
-
-class Tie(Family):
-    """Sends up to 30 MW from A to B, of which a tenth is lost."""
-
-    def add_columns(self, model):
-        interval = self.interval
-        ends = np.searchsorted(interval.sites, [interval.node_index[node] for node in "AB"])
-        sent = model.add_columns("tie", np.arange(1), cost=0.0, upper=30.0)
-        at_ends = Expression.of(sent.repeat(2)) * np.array([-1, 0.9])
-        model.injection_mw += at_ends.total_by(ends, len(interval.sites))
-
-
-def cleared_with_tie(case):
-    horizon = intervals(Network(**case["network"]), Snapshot(**case["snapshot"]))
-    [cleared] = clear(horizon, {}, (*FAMILIES, Tie))
-    return cleared.dispatch.values("tie", 1)[0], result_of(cleared)
-
-
-def test_a_column_that_injects_at_two_nodes_is_priced_at_both():
-    units = [unit("GA", "A", 500, 18), unit("GB", "B", 500, 50)]
-    sent_mw, result = cleared_with_tie(
-        market({"B": 109}, units, [line("L", "A", "B", normal_mw=100)])
-    )
-    # The line is full. The last 9 MW come over the tie, for 18 / 0.9 $/MWh.
-    assert sent_mw == approx(10)
-    assert [price.lmp for price in result.lmps] == approx([18, 20])
-    assert [resource.mw for resource in result.resources] == approx([110, 0])
-
-
-def test_a_column_between_islands_relieves_a_shortage_as_far_as_it_can():
-    units = [unit("GA", "A", 60, 18), unit("GB", "B", 50, 50)]
-    branches = [line("L", "A", "C"), line("M", "B", "D")]
-    sent_mw, result = cleared_with_tie(market({"C": 50, "D": 70}, units, branches))
-    # A has 10 MW to spare, and 9 arrive. Sending more would lose more than it relieves.
-    assert sent_mw == approx(10)
-    assert [island.shortage_mw for island in result.islands] == approx([0, 11])
 
 
 @pytest.mark.parametrize("seed", range(0, 120, 3))

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 from rtsced.grid import factors, topology
-from rtsced.grid.grid import Grid
+from rtsced.grid.grid import Controls, Grid
 from rtsced.grid.model import GridModel
-from rtsced.grid.targets import Relaxation, Targets
+from rtsced.grid.targets import OperatingPoint, Relaxation, Targets
 from tests.support.power_flow import islands, power_flow, random_network
 
 
@@ -30,21 +30,21 @@ def test_one_screen_stays_exact_as_flows_drift_and_branches_switch(seed, monkeyp
     rng = np.random.default_rng(seed)
     network = random_network(rng, nodes=36, extra_branches=18)
     model, grid, overloads = GridModel(network), None, 0
-    limit_mw = model.emergency_mw
-    targets = Targets(limit_mw, limit_mw, np.ones(len(limit_mw), bool), [])
+    limit_mw = model.ratings.emergency_mw * [[1], [0.8]]
+    targets = Targets(limit_mw, limit_mw, np.zeros(limit_mw.shape, bool), [])
     injection_mw = rng.normal(0, 30, 36)
     for _ in range(8):
         injection_mw += rng.normal(0, 4, 36)
-        out = np.sort(rng.choice(len(limit_mw), rng.integers(3), replace=False))
+        out = np.sort(rng.choice(len(model.branch_ids), rng.integers(3), replace=False))
         open_ids = {model.branch_ids[branch] for branch in out}
         grid = Grid(model, out, previous=grid)
         flows = grid.topology.flows(injection_mw) + grid.topology.loop_flows
         assert flows == approx(power_flow(network, injection_mw, open_ids), abs=1e-7)
 
         after = brute_force(network, injection_mw, open_ids)
-        assert grid.screen.outages.splits.tolist() == [each is None for each in after]
+        assert grid.screen.outages.parts.splits.tolist() == [each is None for each in after]
         enforced = [
-            each
+            np.where(np.abs(each - flows) > 1e-7, each, 0)  # an unchanged flow has no row
             for each, contingency in zip(after, network.contingencies, strict=True)
             if each is not None and set(contingency.branches) - open_ids
         ]
@@ -52,11 +52,11 @@ def test_one_screen_stays_exact_as_flows_drift_and_branches_switch(seed, monkeyp
             (branch, sign): worst
             for sign in (1, -1)
             for branch, worst in enumerate((sign * np.array(enforced)).max(axis=0))
-            if worst >= limit_mw[branch]
+            if worst >= limit_mw[int(sign < 0), branch]
         }
         rows = grid.screen.worst_rows(flows, targets, None)
         assert {(branch, sign) for branch, _, sign in rows} == set(expected)
-        monitored = grid.monitored([row[:2] for row in rows], np.arange(36))
+        monitored = grid.monitored([row[:2] for row in rows], Controls(np.arange(36), out[:0]))
         for (branch, contingency, sign), row in zip(rows, monitored, strict=True):
             assert sign * after[contingency][branch] == approx(expected[branch, sign], abs=1e-5)
             assert row.weights @ flows[row.branches] == approx(after[contingency][branch], abs=1e-6)
@@ -74,13 +74,15 @@ def test_relaxed_rows_are_found_once_they_pass_the_flow_that_they_had(stepped):
     network = random_network(rng, nodes=36, extra_branches=18)
     grid = Grid(GridModel(network), np.zeros(0, int), None)
     topology, count = grid.topology, len(network.branches)
-    targets = Targets(np.full(count, 1e-3), np.full(count, 1e-3), np.zeros(count, bool), [])
+    targets = Targets(*np.full((2, 2, count), 1e-3), np.zeros((2, count), bool), [])
     dispatched_mw = rng.normal(0, 30, 36)
     priced_mw = dispatched_mw + rng.normal(0, 3, 36)
     dispatched, priced = (
         topology.flows(mw) + topology.loop_flows for mw in (dispatched_mw, priced_mw)
     )
-    relaxation = Relaxation(dispatched, np.full(count, 0.01), np.full(count, stepped))
+    relaxation = Relaxation(
+        OperatingPoint(dispatched, dispatched_mw), np.full(count, 0.01), np.full(count, stepped)
+    )
     assert grid.screen.worst_rows(dispatched, targets, relaxation) == []
 
     excess = {}

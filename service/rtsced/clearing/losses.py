@@ -26,34 +26,36 @@ class LossModel:
         self._corrections = 0
         self.points = LossPoints()
         self.losses: Losses = interval.supplied_losses()
-        fleet = interval.fleet
-        self.needs_lossless_run = bool(
-            self._reference and np.isnan(fleet.initial_mw[fleet.online]).any()
+        initial_mw = np.append(
+            interval.fleet.initial_mw[interval.fleet.online], interval.links.initial_mw
         )
+        self.needs_lossless_run = bool(self._reference and np.isnan(initial_mw).any())
         if self._reference and not self.needs_lossless_run:
             self.losses = self._linearised(self._reference, interval.initial_injection_mw())
 
     def start_from(self, lossless: Solution) -> None:
         if self._reference and self.needs_lossless_run:
             self.points = LossPoints(lossless=lossless)
-            self.losses = self._linearised(
-                self._reference, self._interval.net_injection_mw(lossless.site_mw)
-            )
+            self.losses = self._linearised(*self._state(self._reference, lossless))
+
+    def _state(self, reference: Reference, solution: Solution) -> tuple[Reference, Floats]:
+        turned = reference.turned(self._interval.shifters, solution.turn_degrees)
+        return turned, self._interval.net_injection_mw(solution.site_mw)
 
     def correct(self, dispatch: Solution) -> bool:
         """Linearise at this dispatch if the losses are far off there. True if they have changed."""
         if not self._reference:
             return False
-        injection_mw = self._interval.net_injection_mw(dispatch.site_mw)
-        if not far_off(self._reference, self.losses, injection_mw).any():
+        reference, injection_mw = self._state(self._reference, dispatch)
+        if not far_off(reference, self.losses, injection_mw).any():
             return False
         self._corrections += 1
         if self._corrections <= _MOST_TANGENTS:
             self.points = replace(self.points, tangent=dispatch)
-            self.losses = self._linearised(self._reference, injection_mw)
+            self.losses = self._linearised(reference, injection_mw)
         elif self._corrections <= _MOST_TANGENTS + _MOST_LEVELS:
             self.points = replace(self.points, level=dispatch)
-            self.losses = self._linearised(self._reference, injection_mw, self.losses.sensitivity)
+            self.losses = self._linearised(reference, injection_mw, self.losses.sensitivity)
         else:
             self.points = replace(self.points, far_off=True)
         return not self.points.far_off

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Floats
+from rtsced.arrays import MW_TOLERANCE, Flags, Floats, Ints
 from rtsced.families.balance import Balance
+from rtsced.families.links import Links
 from rtsced.families.reserves import Reserves
 from rtsced.families.transmission import Transmission
 from rtsced.model.family import FormulatedInterval, Prices
+from rtsced.model.interval import Interval
 from rtsced.model.solution import Solution
 
 
 def supporting_prices(market: FormulatedInterval, solution: Solution) -> Prices:
     """The run's own shadow prices, at which no resource would rather move."""
     energy = market.family(Balance).energy_prices(solution)
-    return _prices(market, solution, energy, energy)
+    return _prices(market, solution, energy, energy, np.full(len(energy), -1))
 
 
 def published_prices(market: FormulatedInterval, dispatch: Solution, pricing: Solution) -> Prices:
@@ -30,13 +32,61 @@ def published_prices(market: FormulatedInterval, dispatch: Solution, pricing: So
         capped[interval.resource_island[zone]] = True
     energy = np.where(capped, np.minimum(uncapped, rules.shortage_cap), uncapped)
     energy[long & interval.live] = rules.surplus_price
-    return _prices(market, pricing, energy, uncapped)
+    link = np.full(len(energy), -1)
+    if len(interval.links):
+        balanced, link_mw = interval.live & ~short & ~long, market.family(Links).mw(dispatch)
+        for sign, scarce, bound in (
+            (1, short, rules.shortage_cap),
+            (-1, long, rules.surplus_price),
+        ):
+            while scarce.any():
+                across, worth = _across_links(interval, link_mw, sign, energy, scarce, balanced)
+                scarce, further = across >= 0, np.maximum if sign > 0 else np.minimum
+                balanced &= ~scarce
+                link = np.where(scarce & (sign * worth > sign * energy), across, link)
+                uncapped = further(uncapped, worth)
+                moved = np.minimum(sign * further(energy, worth), sign * bound)
+                energy[scarce] = sign * moved[scarce]
+    return _prices(market, pricing, energy, uncapped, link)
+
+
+def _across_links(
+    interval: Interval, link_mw: Floats, sign: int, energy: Floats, scarce: Flags, balanced: Flags
+) -> tuple[Ints, Floats]:
+    """By island in balance: a link that has room to relieve a short (1) or long (-1) island, or -1;
+    and what a MW is worth by the best such link."""
+    links, best = interval.links, np.full(len(energy), -1)
+    worth = np.full(len(energy), -sign * np.inf)
+    has_room = np.array(
+        [link_mw < links.max_mw - MW_TOLERANCE, link_mw > links.min_mw + MW_TOLERANCE]
+    )
+    senders = interval.island[links.nodes]
+    helpers, helped = (senders, senders[::-1])[::sign]
+    for way, link in np.argwhere(has_room & balanced[helpers] & scarce[helped]).tolist():
+        there, price, delivered = (
+            energy[helped[way, link]],
+            links.price[link],
+            links.delivered[link],
+        )
+        value = delivered * there - price if sign > 0 else (there + price) / delivered
+        if sign * value > sign * worth[island := helpers[way, link]]:
+            best[island], worth[island] = link, value
+    return best, worth
 
 
 def _prices(
-    market: FormulatedInterval, solution: Solution, by_island: Floats, uncapped: Floats
+    market: FormulatedInterval, solution: Solution, by_island: Floats, uncapped: Floats, link: Ints
 ) -> Prices:
     energy, transmission = by_island[market.interval.island], market.family(Transmission)
-    congestion = transmission.congestion(transmission.marginal_values(solution))
+    marginal_values = transmission.marginal_values(solution)
+    congestion = transmission.congestion(marginal_values)
     congestion[np.isnan(energy)] = np.nan
-    return Prices(by_island, uncapped, energy, congestion, -energy * solution.losses.sensitivity)
+    return Prices(
+        by_island,
+        uncapped,
+        link,
+        transmission.site_adders(marginal_values),
+        energy,
+        congestion,
+        -energy * solution.losses.sensitivity,
+    )

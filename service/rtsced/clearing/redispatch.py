@@ -8,8 +8,11 @@ from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats
 from rtsced.clearing.prices import supporting_prices
 from rtsced.families.balance import Balance
 from rtsced.families.fast_start import FastStart
+from rtsced.families.links import Links
+from rtsced.families.phase_shifters import PhaseShifters
 from rtsced.families.stability import Stability
 from rtsced.families.transmission import Transmission
+from rtsced.lp.expression import Expression
 from rtsced.market.relief import MarginalResponse, RedispatchRange, Relief
 from rtsced.model.constraints import Constraint
 from rtsced.model.family import ClearedInterval
@@ -27,7 +30,7 @@ class Redispatch:
         facility, without = constraint.penalised_as["dispatch"], self._site_lmp.copy()
         for loading in self.facilities.get(facility, ()):
             if loading.dispatch_value:
-                without += loading.dispatch_value * loading.constraint.dfax
+                without += loading.dispatch_value * loading.constraint.dfax[: len(without)]
         dfax = net_dfax = constraint.dfax
         if facility not in self._held_by_offers:
             net_dfax = self._marginal_response.net_dfax(dfax)
@@ -74,18 +77,22 @@ class Redispatch:
         at_price = np.abs(offers - self._site_lmp[interval.resource_site]) < 1e-4
         part_loaded = at_price.all(axis=0)
         marginal = part_loaded if part_loaded.any() else at_price.any(axis=0)
-        island = interval.island[interval.sites]
-        delivered = 1 - self._cleared.dispatch.losses.sensitivity[interval.sites]
-        held = [
-            delivered * (island == each) for each in np.unique(interval.resource_island[marginal])
-        ]
+        dispatch, controls = self._cleared.dispatch, len(self._cleared.dispatch.controls)
+        sites, site = np.unique(interval.resource_site[marginal], return_inverse=True)
+        slope = np.full(len(sites), np.inf)
+        np.minimum.at(slope, site, self.range.slope_up[marginal])
+        moves = Expression.of(sites).followed_by(self._cleared.family(Links).moves(dispatch))
+        moves = moves.followed_by(self._cleared.family(PhaseShifters).moves(dispatch))
+
+        island, delivered = np.full(controls, -1), np.zeros(controls)
+        island[: len(interval.sites)] = interval.island[interval.sites]
+        delivered[: len(interval.sites)] = 1 - dispatch.losses.sensitivity[interval.sites]
+        held = [delivered * (island == each) for each in np.unique(island[moves.entries[1]])]
         held += [each.dfax for constraints in self._held_by_offers.values() for each in constraints]
-        return MarginalResponse(
-            np.array(held).reshape(len(held), len(island)),
-            np.unique(interval.resource_site[marginal]),
-        )
+        slope = np.append(slope, np.zeros(len(moves) - len(sites)))
+        return MarginalResponse(np.array(held).reshape(len(held), controls), moves, slope)
 
     @cached_property
     def _site_lmp(self) -> Floats:
-        cleared = self._cleared
-        return supporting_prices(cleared, cleared.dispatch).lmp[cleared.interval.sites]
+        prices = supporting_prices(self._cleared, self._cleared.dispatch)
+        return prices.lmp[self._cleared.interval.sites] + prices.site_adder

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtsced.arrays import Ints
+from rtsced.clearing.imbalance import allow_least_imbalance
 from rtsced.clearing.ties import MwTies, settle_prices
-from rtsced.families.balance import allow_least_imbalance
 from rtsced.grid.losses import Losses
-from rtsced.lp import sifting
+from rtsced.lp import quadratic
 from rtsced.lp.builder import ProgramBuilder
 from rtsced.lp.glop import SolverError, Vertex
 from rtsced.lp.program import Program
@@ -32,51 +33,77 @@ def solve_run(
 
     With `injections_only`, ties in reserves and prices are left as they fall.
     """
-    lp, first_minutes = ProgramBuilder(), horizon[0].interval.snapshot.interval_minutes
-    models = [
-        IntervalModel(
-            each.interval,
-            losses[position],
-            dispatch[position] if dispatch else None,
-            lp,
-            position,
-            each.interval.snapshot.interval_minutes / first_minutes,
-        )
-        for position, each in enumerate(horizon)
-    ]
-    parts = [
-        (family, model)
-        for each, model in zip(horizon, models, strict=True)
-        for family in each.families
-    ]
-    for family, model in parts:
-        model.output_range = family.limit_output(model)
-    for family, model in parts:
-        family.add_columns(model)
-    for family, model in parts:
-        family.add_rows(model)
-
+    held: list[dict[str, Ints]] = [{} for _ in horizon]
     while True:
-        program, vertex = _solve(models, start)
-        start = WarmStart(program.columns, program.rows, vertex)
-        ties = MwTies(models, program, vertex)
-        values = ties.settle_injections()
-        solutions = [model.solution(program, values, vertex.duals) for model in models]
-        forecasts = [
-            family.add_lazy_rows(model, solutions[model.position]) for family, model in parts
-        ]
-        program = lp.build()
-        if forecast := next(filter(None, forecasts), None):
-            start = forecast
-        # Rows that are only tight need no new solve, but they do count when prices tie.
-        elif not _violates(program, replace(vertex, values=values)):
-            break
+        run = _Run(horizon, losses, dispatch, held)
+        start = run.solve(start)
+        if True not in [
+            family.hold(model, run.solutions[model.position]) for family, model in run.parts
+        ]:
+            return run.solutions if injections_only else run.settled(), start
 
-    if injections_only:
-        return solutions, start
-    optimum = _extended(replace(vertex, values=ties.settle_all()), program)
-    duals = settle_prices(models, program, optimum)
-    return [model.solution(program, optimum.values, duals) for model in models], start
+
+class _Run:
+    def __init__(
+        self,
+        horizon: Sequence[FormulatedInterval],
+        losses: Sequence[Losses],
+        dispatch: Sequence[Solution] | None,
+        held: list[dict[str, Ints]],
+    ) -> None:
+        self._lp, first_minutes = ProgramBuilder(), horizon[0].interval.snapshot.interval_minutes
+        self._models = [
+            IntervalModel(
+                each.interval,
+                losses[position],
+                dispatch[position] if dispatch else None,
+                self._lp,
+                position,
+                each.interval.snapshot.interval_minutes / first_minutes,
+                held[position],
+            )
+            for position, each in enumerate(horizon)
+        ]
+        self.parts = [
+            (family, model)
+            for each, model in zip(horizon, self._models, strict=True)
+            for family in each.families
+        ]
+        for family, model in self.parts:
+            model.output_range = family.limit_output(model)
+        for family, model in self.parts:
+            family.add_columns(model)
+        for family, model in self.parts:
+            family.add_rows(model)
+
+    def solve(self, start: WarmStart | None) -> WarmStart:
+        """As far as the injections, with every row that they need."""
+        while True:
+            program, vertex = _solve(self._models, start)
+            start = WarmStart(program.columns, program.rows, vertex)
+            program = program.tangent_at(vertex.values)
+            self._vertex, self._ties = vertex, MwTies(self._models, program, vertex)
+            values = self._ties.settle_injections()
+            self.solutions = [
+                model.solution(program, values, vertex.duals) for model in self._models
+            ]
+            forecasts = [
+                family.add_lazy_rows(model, self.solutions[model.position])
+                for family, model in self.parts
+            ]
+            if forecast := next(filter(None, forecasts), None):
+                start = forecast
+            # Rows that are only tight need no new solve, but they do count when prices tie.
+            elif not _violates(self._lp.build(), replace(vertex, values=values)):
+                return start
+
+    def settled(self) -> list[Solution]:
+        """With the remaining ties in MW settled, and those in prices."""
+        program = self._lp.build()
+        optimum = _extended(replace(self._vertex, values=self._ties.settle_all()), program)
+        program = program.tangent_at(optimum.values)
+        duals = settle_prices(self._models, program, optimum)
+        return [model.solution(program, optimum.values, duals) for model in self._models]
 
 
 def _solve(models: list[IntervalModel], start: WarmStart | None) -> tuple[Program, Vertex]:
@@ -84,11 +111,11 @@ def _solve(models: list[IntervalModel], start: WarmStart | None) -> tuple[Progra
     lp = models[0].lp
     for leeway_mw in _LEEWAYS_MW:
         try:
-            return (program := lp.build()), sifting.solve(program, start)
+            return (program := lp.build()), quadratic.solve(program, start)
         except SolverError:
             allow_least_imbalance(models, leeway_mw)
             start = None
-    return (program := lp.build()), sifting.solve(program, start)
+    return (program := lp.build()), quadratic.solve(program, start)
 
 
 def _violates(program: Program, answer: Vertex) -> bool:

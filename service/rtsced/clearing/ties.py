@@ -22,7 +22,7 @@ class MwTies:
         found = primal_face(program, optimum)
         self._tie = found and _Tie(*found, optimum.values)
         self._ranks = _by_rank(models, MwTie) if found else []
-        self._injecting = np.concatenate([model.injection_mw.entries[1] for model in models])
+        self._injecting = np.concatenate([model.controls.entries[1] for model in models])
 
     def settle_injections(self) -> Floats:
         while self._tie and self._ranks and self._tie.can_move(self._injecting):

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Floats
+from rtsced.arrays import MW_TOLERANCE
 from rtsced.explain.solved import SolvedInterval, locate
 from rtsced.explain.words import short
-from rtsced.grid.grid import Grid, RowKey
+from rtsced.grid.grid import RowKey
 from rtsced.grid.model import BASE, parts_of
-from rtsced.model.constraints import Constraint, NetworkConstraints
+from rtsced.grid.ratings import SIGNS
+from rtsced.grid.targets import OperatingPoint
+from rtsced.model.constraints import Constraint
 from rtsced.model.loading import worst_of
+from rtsced.model.network_constraints import NetworkConstraints
 from rtsced_schemas import InputError
 from rtsced_schemas.errors import suggestion
 
@@ -25,7 +28,7 @@ def find_row(solved: SolvedInterval, name: str) -> Constraint:
     supplied = {row.id: row for row in transmission.supplied}
     if name in supplied:
         return supplied[name]
-    branches = network.grid.model.branch_index if network else {}
+    branches = network.grid.model.facility_index if network else {}
     branch_id, contingency_id = parts_of(name)
     if network is None or branch_id not in branches:
         hint = suggestion(name, supplied) or suggestion(branch_id, branches)
@@ -44,8 +47,8 @@ def find_row(solved: SolvedInterval, name: str) -> Constraint:
             contingency = locate(
                 network.grid.model.contingency_index, contingency_id, "contingency"
             )
-        flows = network.flows(solved.cleared.dispatch)
-        rows = _rows(solved, network, _keys(network, flows, branches[branch_id], contingency))
+        point = network.point(solved.cleared.dispatch)
+        rows = _rows(solved, network, _keys(network, point, branches[branch_id], contingency))
     return worst_of([solved.loadings[row] for row in rows], pricing=True).constraint
 
 
@@ -60,39 +63,50 @@ def _rows(
 
 
 def _keys(
-    network: NetworkConstraints, flows: Floats, branch: int, contingency: int | None
+    network: NetworkConstraints, point: OperatingPoint, facility: int, contingency: int | None
 ) -> list[RowKey]:
-    grid = network.grid
-    cases = [BASE, *_worst_contingencies(network, flows, branch)]
-    cases = [
-        c for c in (cases if contingency is None else [contingency]) if grid.enforces(branch, c)
-    ]
-    if not cases:
-        raise NotEnforced(_why_not(grid, flows, branch, contingency))
-    return [RowKey(branch, case, sign) for case in dict.fromkeys(cases) for sign in (1, -1)]
+    cases = (
+        [contingency]
+        if contingency is not None
+        else [BASE, *_worst_contingencies(network, point, facility)]
+    )
+    keys = (RowKey(facility, case, sign) for case in dict.fromkeys(cases) for sign in SIGNS)
+    if enforced := list(filter(network.enforces, keys)):
+        return enforced
+    raise NotEnforced(_why_not(network, point, facility, contingency))
 
 
-def _worst_contingencies(network: NetworkConstraints, flows: Floats, branch: int) -> list[int]:
+def _worst_contingencies(
+    network: NetworkConstraints, point: OperatingPoint, facility: int
+) -> list[int]:
     """Those that load it most, and those that have terms of their own."""
-    model, screen = network.grid.model, network.grid.screen
-    if screen is None or model.emergency_mw[branch] == np.inf:
+    if network.contingencies is None:
         return []
-    threshold_mw = np.full(len(flows), np.inf)
-    threshold_mw[branch] = MW_TOLERANCE
+    threshold_mw = np.full_like(network.targets.threshold_mw, np.inf)
+    threshold_mw[network.ratings.emergency_mw[:, facility] < np.inf, facility] = MW_TOLERANCE
     targets = replace(network.targets, threshold_mw=threshold_mw)
-    found = [*screen.worst_rows(flows, targets, None), *network.terms.pairs]
-    return [contingency for monitored, contingency, *_ in found if monitored == branch]
+    found = [*network.contingencies.worst_rows(point, targets, None), *network.terms.pairs]
+    return [contingency for monitored, contingency, *_ in found if monitored == facility]
 
 
-def _why_not(grid: Grid, flows: Floats, branch: int, contingency: int | None) -> str:
-    model = grid.model
-    if not grid.topology.closed[branch]:
+def _why_not(
+    network: NetworkConstraints, point: OperatingPoint, facility: int, contingency: int | None
+) -> str:
+    model, contingencies = network.grid.model, network.contingencies
+    if facility in network.grid.open_branches:
         return "the branch is out of service"
-    if contingency is None or model.emergency_mw[branch] == np.inf:
-        rating = "rating" if model.emergency_mw[branch] == np.inf else "normal rating"
-        return f"the branch has no {rating}; it carries {short(abs(flows[branch]))} MW"
-    if branch in model.lost[model.lost_in == contingency]:
+    unrated = (network.ratings.emergency_mw[:, facility] == np.inf).all()
+    if contingency is None or contingencies is None or unrated:
+        noun = "interface" if facility in model.interfaces else "branch"
+        flow_mw = abs(model.facility_flows(point.flows)[facility])
+        rating = "rating" if unrated else "normal rating"
+        return f"the {noun} has no {rating}; it carries {short(flow_mw)} MW"
+    if facility in model.lost_by(contingency):
         return "the contingency takes the branch itself out"
-    if grid.screen and grid.screen.outages.splits[contingency]:
+    if contingencies.unenforced[contingency]:
         return "the contingency would split the network"
+    if contingencies.enforced[contingency]:
+        return "the contingency cuts the branch off"
+    if contingencies.outages.loses_devices[contingency]:
+        return "all that the contingency would lose is out of service already"
     return "the contingency's branches are out of service already"

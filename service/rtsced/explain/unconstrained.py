@@ -6,9 +6,10 @@ from rtsced.arrays import Floats
 from rtsced.clearing.solve import solve_run
 from rtsced.families.transmission import Transmission
 from rtsced.grid.grid import RowKey
-from rtsced.model.constraints import Batch, Constraint, NetworkConstraints
+from rtsced.model.constraints import Batch, Constraint
 from rtsced.model.family import ClearedInterval, FormulatedInterval
 from rtsced.model.interval import Interval
+from rtsced.model.network_constraints import NetworkConstraints
 
 
 def dispatch_without(cleared: ClearedInterval, row: Constraint) -> Floats:
@@ -33,7 +34,7 @@ class _Without(Transmission):
 
     def _list(self, network: NetworkConstraints, keys: list[RowKey]) -> Batch | None:
         dropped, name = self._row.key, self._row.penalised_as["dispatch"]
-        if dropped and (on_branch := [key for key in keys if key.branch == dropped.branch]):
+        if dropped and (on_branch := [key for key in keys if key.facility == dropped.facility]):
             rows = network.batch(on_branch).constraints
             shared = {row.key for row in rows if row.penalised_as["dispatch"] == name}
             keys = [key for key in keys if key not in shared]

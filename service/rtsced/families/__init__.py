@@ -4,9 +4,12 @@ docs/formulation.md sets their equations side by side. `rtsced.verify.families` 
 from the result alone, in a module of the same name.
 """
 
+from rtsced.families.aggregates import Aggregates
 from rtsced.families.balance import Balance
 from rtsced.families.fast_start import FastStart
+from rtsced.families.links import Links
 from rtsced.families.offers import Offers
+from rtsced.families.phase_shifters import PhaseShifters
 from rtsced.families.ramps import Ramps
 from rtsced.families.reserves import Reserves
 from rtsced.families.stability import Stability
@@ -20,6 +23,9 @@ FAMILIES: tuple[type[Family], ...] = (
     Reserves,
     Stability,
     FastStart,
+    Links,
+    PhaseShifters,
     Balance,
     Transmission,
+    Aggregates,
 )

@@ -6,17 +6,14 @@ The row's dual is the island's energy price. Shortage and surplus are fixed befo
 minimised, so that balance is never traded for relief or for reserves.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats, Ints
+from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats
 from rtsced.families.offers import offer_cap
-from rtsced.lp import sifting
 from rtsced.lp.expression import Expression
 from rtsced.model.family import ClearedInterval, Family, LossPoints, Prices, Report, some_of
 from rtsced.model.interval_model import IntervalModel
@@ -33,7 +30,7 @@ class Balance(Family):
     def add_rows(self, model: IntervalModel) -> None:
         """The imbalance is set to the least that the columns' own bounds allow.
 
-        That is the least there can be. If other rows rule it out, see `allow_least_imbalance`.
+        That is the least there can be. If other rows rule it out, see `clearing.imbalance`.
         """
         interval, losses = self.interval, model.losses
         islands, delivered = np.arange(len(interval.island_ids)), 1 - losses.sensitivity
@@ -57,6 +54,7 @@ class Balance(Family):
         """The energy price of an island in which nothing can move."""
         fleet, mw = self.interval.fleet, model.output_mw.at(values)
         online = fleet.online & (self.interval.resource_island == island)
+        online = online if online.any() else fleet.online  # where only links feed it
         running = online & (np.abs(mw) > MW_TOLERANCE)
         dearest = fleet.offer_at(mw)[running if running.any() else online].max()
         return float(min(dearest, offer_cap(self.interval, model.run))) * model.weight
@@ -128,9 +126,10 @@ class Balance(Family):
         ids = self.interval.island_ids
         capped = prices.island_uncapped > prices.island_energy + PRICE_TOLERANCE
         for island in np.flatnonzero(capped & (imbalance_mw <= MW_TOLERANCE)):
+            cause = "a linked island is" if prices.scarcity_link[island] >= 0 else "reserves are"
             report.warn(
                 "energy_price_capped",
-                f"reserves are short, so the energy price of island {ids[island]} is capped at "
+                f"{cause} short, so the energy price of island {ids[island]} is capped at "
                 f"{prices.island_energy[island]:,.2f} $/MWh",
             )
         if dead := [ids[island] for island in np.flatnonzero(~self.interval.live)]:
@@ -140,20 +139,3 @@ class Balance(Family):
             code = "shortage" if imbalance_mw[island] > 0 else "surplus"
             message = f"island {ids[island]} has a {code} of {abs(imbalance_mw[island]):.3f} MW"
             report.warn(code, message)
-
-
-def allow_least_imbalance(models: Sequence[IntervalModel], leeway_mw: float) -> None:
-    """For a program that has no solution: fix each interval's imbalance, in time order, at the
-    least that gives it one. A stability limit, for example, can keep supply from its balance."""
-    lp = models[0].lp
-    imbalances: list[Ints] = [
-        np.concatenate([model.columns(kind).numbers for kind in (SHORTAGE, SURPLUS)])
-        for model in models
-    ]
-    for columns in imbalances:
-        lp.set_bounds(columns, lp.lower[columns], np.full(len(columns), np.inf))
-    for columns in imbalances:
-        cost = np.zeros(len(lp.cost))
-        cost[columns] = 1
-        least = sifting.solve_without_soft_rows(replace(lp.build(), cost=cost))
-        lp.set_bounds(columns, least.values[columns], least.values[columns] + leeway_mw)

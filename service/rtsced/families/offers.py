@@ -2,6 +2,7 @@
 
     output = fixed part + sum(blocks),    low <= output <= high
 
+A sloped block's price rises along it, which makes its cost quadratic.
 The range is kept by the blocks' bounds, so it needs no row. What cannot move is the fixed part.
 In the pricing run no price is above the offer cap.
 """
@@ -46,8 +47,8 @@ class Offers(Family):
         output_mw = Expression.of(columns).total_by(resource, len(fleet)) + fixed_mw
         model.output_mw += output_mw
         model.injection_mw += output_mw.total_by(interval.resource_site, len(interval.sites))
-        size_mw = (blocks.end_mw - blocks.start_mw)[movable]
-        model.prefer_even_loading(MwTie.EVEN_OFFERS, columns, size_mw)
+        model.add_slopes(columns, blocks.slope[movable])
+        model.prefer_even_loading(MwTie.EVEN_OFFERS, columns, blocks.mw[movable])
 
     def needs_pricing_run(self, dispatch: Solution) -> bool:
         return bool(self.interval.fleet.offers_above(offer_cap(self.interval, "pricing")).any())
@@ -56,7 +57,7 @@ class Offers(Family):
         fleet, dispatch_mw = self.interval.fleet, rounded(cleared.dispatch.mw)
         report.fields["production_cost"] = cents(fleet.production_cost(cleared.dispatch.mw))
         report.resources["id"], report.resources["mw"] = fleet.ids, dispatch_mw.tolist()
-        report.resources["lmp"] = listed(report.lmp[self.interval.resource_node])
+        report.resources["lmp"] = listed(report.resource_lmp)
         if cleared.pricing is not cleared.dispatch:
             mw = rounded(cleared.pricing.mw)
             report.proofs["pricing"]["mw"] = fleet.by_id(mw, mw != dispatch_mw)
@@ -73,7 +74,7 @@ class Offers(Family):
         fleet, cap = self.interval.fleet, offer_cap(self.interval, "pricing")
         if not (above := fleet.offers_above(cap)).any():
             return
-        matters = report.lmp[self.interval.resource_node] >= cap - PRICE_TOLERANCE
+        matters = report.resource_lmp >= cap - PRICE_TOLERANCE
         for solution in cleared.solutions:
             raised = solution.mw > solution.output_range.low_mw + MW_TOLERANCE
             matters |= raised & (fleet.offer_at(solution.mw) > cap)

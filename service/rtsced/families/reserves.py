@@ -133,23 +133,38 @@ class Reserves(Family):
         figures = (
             self.cleared_mw(dispatch),
             self.shortfall_mw(dispatch),
-            self.prices(cleared.pricing),
+            prices := rounded(self.prices(cleared.pricing)),
+            self._counts_toward() @ prices,
         )
         report.fields["reserves"] = [
             ReserveResult(
-                id=name, cleared_mw=number(mw), shortfall_mw=number(short_mw), price=number(price)
+                id=name,
+                cleared_mw=number(mw),
+                shortfall_mw=number(short_mw),
+                price=price,
+                clearing_price=number(earned),
             )
-            for name, mw, short_mw, price in zip(ids, *figures, strict=True)
+            for name, mw, short_mw, price, earned in zip(ids, *figures, strict=True)
         ]
         dispatch_mw = rounded(self.awards_mw(dispatch))
         report.resources["reserves"] = self._by_product(dispatch_mw)
         for solution in cleared.solutions:
             proof, awards_mw = report.proofs[solution.run], rounded(self.awards_mw(solution))
-            prices = rounded(self.prices(solution)).tolist()
-            proof["reserve_prices"] = dict(zip(ids, prices, strict=True))
+            own_prices = rounded(self.prices(solution)).tolist()
+            proof["reserve_prices"] = dict(zip(ids, own_prices, strict=True))
             if differing := self.resource[awards_mw != dispatch_mw].tolist():
                 held = self._by_product(awards_mw)
                 proof["reserves"] = {self.interval.fleet.ids[r]: held[r] for r in differing}
+
+    def _counts_toward(self) -> Flags:
+        """For each requirement's product in its zone, the requirements that it counts toward."""
+        rank = np.array([_RANK[r.product] for r in self.requirements])
+        whole = np.array([r.resources is None for r in self.requirements], bool)
+        zones = self.zones.astype(np.float32)
+        shared = zones @ zones.T
+        within = (shared == shared.diagonal()[:, None]) & (shared > 0)
+        counts: Flags = (within | whole | np.eye(len(rank), dtype=bool)) & (rank[:, None] <= rank)
+        return counts
 
     def _by_product(self, awards_mw: Floats) -> list[dict[Product, float]]:
         """By resource, the MW of each product that it offers, zero included."""

@@ -89,7 +89,7 @@ class Stability(Family):
 
     def _report_limits(self, dispatch: Solution, report: Report) -> Floats:
         """Returns by resource the MW that earn no lost opportunity cost."""
-        fleet, lmp = self.interval.fleet, report.lmp[self.interval.resource_node]
+        fleet, lmp = self.interval.fleet, report.resource_lmp
         forgone_mw = (fleet.economic_mw(lmp, dispatch.output_range) - dispatch.mw).clip(min=0)
         held_back_mw, taken_off_mw = np.zeros((2, len(fleet)))
         for group in self.groups:

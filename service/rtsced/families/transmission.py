@@ -17,6 +17,7 @@ from rtsced.arrays import MW_TOLERANCE, NO_FLOATS, PRICE_TOLERANCE, Floats, tota
 from rtsced.grid.grid import RowKey
 from rtsced.grid.losses import Losses
 from rtsced.grid.model import BASE
+from rtsced.lp.matrices import Triplets
 from rtsced.lp.program import SoftRows
 from rtsced.lp.warm_start import WarmStart
 from rtsced.model import angle_form
@@ -25,7 +26,6 @@ from rtsced.model.constraints import (
     VIOLATION,
     Batch,
     Constraint,
-    NetworkConstraints,
     row_key,
     supplied_constraints,
 )
@@ -33,6 +33,7 @@ from rtsced.model.family import ClearedInterval, Family, Report, some_of
 from rtsced.model.interval import Interval
 from rtsced.model.interval_model import IntervalModel
 from rtsced.model.loading import Loading, by_facility, pricing_target_mw, worst_of
+from rtsced.model.network_constraints import NetworkConstraints
 from rtsced.model.solution import Solution
 from rtsced.model.ties import Even, Least, MwTie, PriceTie
 from rtsced.rounding import number
@@ -108,7 +109,7 @@ class Transmission(Family):
         rows = model.add_soft_rows(
             FLOW,
             first + of_step,
-            SoftRows(dfax, model.injection_mw, violations, slopes),
+            SoftRows(dfax, model.controls, violations, slopes),
             bounds_mw - self._idle_flows_mw(batch, model.losses)[of_step],
             keys,
         )
@@ -141,7 +142,7 @@ class Transmission(Family):
         )
 
     def _flows_mw(self, batch: Batch, solution: Solution) -> list[float]:
-        flows_mw = self._idle_flows_mw(batch, solution.losses) + batch.dfax @ solution.site_mw
+        flows_mw = self._idle_flows_mw(batch, solution.losses) + batch.dfax @ solution.controls
         listed: list[float] = flows_mw.tolist()
         return listed
 
@@ -166,14 +167,27 @@ class Transmission(Family):
         """By node: -sum(dfax x marginal value)."""
         congestion: Floats = -marginal_values[: len(self.supplied)] @ self.supplied_dfax
         if self.network and marginal_values[len(self.supplied) :].any():
-            by_branch, first = np.zeros(len(self.network.reference.offsets)), 0
-            for batch in self._batches:
-                position, branch, weight = batch.from_branches.entries
-                value = weight * marginal_values[first + position]
-                by_branch += totals(branch, value, len(by_branch))
-                first += len(batch.constraints)
-            congestion -= self.network.reference.weighted_dfax(by_branch)
+            reference, on_branches = (
+                self.network.reference,
+                [b.from_branches.entries for b in self._batches],
+            )
+            by_branch = self._valued(on_branches, marginal_values, len(reference.offsets))
+            congestion -= reference.weighted_dfax(by_branch)
         return congestion
+
+    def site_adders(self, marginal_values: Floats) -> Floats:
+        """By site, its congestion component less its node's."""
+        on_sites = [batch.from_lost_sites for batch in self._batches]
+        return -self._valued(on_sites, marginal_values, len(self.interval.sites))
+
+    def _valued(self, by_batch: list[Triplets], marginal_values: Floats, count: int) -> Floats:
+        """For each of so many branches or sites, the sum of weight x marginal value."""
+        valued, first = np.zeros(count), 0
+        for batch, (position, member, weight) in zip(self._batches, by_batch, strict=True):
+            if len(member):
+                valued += totals(member, weight * marginal_values[first + position], count)
+            first += len(batch.constraints)
+        return valued
 
     def dfax_at(self, node: int) -> Floats:
         """By constraint. One power flow serves them all."""
@@ -218,33 +232,35 @@ class Transmission(Family):
         results = [each.result(margin_mw) for each in reported]
         report.fields["constraints"] = sorted(results, key=lambda row: (row.id, row.direction))
 
-        grid = self.interval.grid
-        unenforced = list(grid.screen.outages.splitting_ids) if grid and grid.screen else []
-        report.fields["unenforced_contingencies"] = unenforced
-        if unenforced:
+        report.fields["unenforced_contingencies"] = []
+        if self.network:
+            self._report_contingencies(self.network, report)
+            _warn_of_ratings(self.network, [each.constraint for each in reported], report)
+        self._warn_of_rules(report)
+
+    def _report_contingencies(self, network: NetworkConstraints, report: Report) -> None:
+        if not network.contingencies:
+            return
+        model, interval = network.grid.model, self.interval
+        ids, left_out = model.contingency_ids, np.flatnonzero(network.contingencies.unenforced)
+        if unenforced := list(map(ids.__getitem__, left_out.tolist())):
+            report.fields["unenforced_contingencies"] = unenforced
             message = (
                 f"contingencies not enforced, as they split the network: {some_of(unenforced)}"
             )
             report.warn("splitting_contingencies", message)
-        self._warn_of_ratings([each.constraint for each in reported], report)
-        self._warn_of_rules(report)
-
-    def _warn_of_ratings(self, reported: list[Constraint], report: Report) -> None:
-        """An emergency rating below the normal one is more often stale than meant."""
-        if not self.network:
-            return
-        model, below = self.network.grid.model, self.network.targets.base_is_looser
-        keys = (each.key for each in reported if each.key and each.key.contingency != BASE)
-        names = [
-            f"{model.branch_ids[b]} ({model.emergency_mw[b]:g} against {model.normal_mw[b]:g} MW)"
-            for b in sorted({key.branch for key in keys})
-            if below[b] and model.normal_mw[b] < np.inf
-        ]
-        if names:
-            message = (
-                f"an emergency rating below the normal one limits the flow on {some_of(names)}"
+        absent = [
+            f"{noun} {name} ({ids[named[name][0]]})"
+            for noun, named, present in (
+                ("resource", model.lost_resources, interval.fleet.ids),
+                ("link", model.lost_links, interval.links.ids),
             )
-            report.warn("emergency_below_normal", message)
+            if named
+            for name in sorted(named.keys() - present)
+        ]
+        if absent:
+            message = f"contingencies cannot lose what the snapshot lacks: {some_of(absent)}"
+            report.warn("contingency_member_absent", message)
 
     def _warn_of_rules(self, report: Report) -> None:
         book, known = self.interval.rule_book, {constraint.id for constraint in self.supplied}
@@ -258,6 +274,25 @@ class Transmission(Family):
                     f"{rule} names the constraint {name!r}, which is in neither this snapshot nor "
                     "its network; is it mistyped?",
                 )
+
+
+def _warn_of_ratings(
+    network: NetworkConstraints, reported: list[Constraint], report: Report
+) -> None:
+    """An emergency rating below the normal one is more often stale than meant."""
+    names = {}
+    for key in sorted(row.key for row in reported if row.key and row.key.contingency != BASE):
+        normal_mw, emergency_mw = (
+            network.limit_mw(key._replace(contingency=BASE)),
+            network.limit_mw(key),
+        )
+        if emergency_mw < normal_mw < np.inf:
+            name = network.grid.model.facility_ids[key.facility]
+            names[name] = f"{name} ({emergency_mw:g} against {normal_mw:g} MW)"
+    if names:
+        limited = some_of(list(names.values()))
+        message = f"an emergency rating below the normal one limits the flow on {limited}"
+        report.warn("emergency_below_normal", message)
 
 
 def _changes(constraint: Constraint) -> bool:

@@ -41,15 +41,15 @@ class LU(NamedTuple):
     lower: Triangle
     upper: Triangle
     inverse_diagonal: Floats
-    shifted: Ends  # where a phase shift on a branch enters the right-hand side
-    measured: Ends  # where its flow is read from the solution
+    shifted: Ends  # by source: where it enters the right-hand side
+    measured: Ends  # by branch: where its flow is read from the solution
 
 
 class Members(NamedTuple):
     """A *member* is one lost branch of one contingency. A contingency's members are neighbours."""
 
     starts: Ints  # by contingency
-    enforced: Flags  # by contingency
+    ordinary: Flags  # by contingency: the others are not screened here
     branch: Ints
     contingency: Ints
     shift_per_mw: Floats  # the most that its shift grows with 1 MW more on each lost branch
@@ -74,9 +74,8 @@ class Flows(NamedTuple):
 class Limits(NamedTuple):
     """By branch, what its flow after a contingency is held against."""
 
-    target_mw: Floats
+    target_mw: Floats  # by side and branch, as is the next
     threshold_mw: Floats  # rows are reported from here up; inf where there is no limit
-    base_is_looser: Flags  # than the emergency target, so that an outage of no effect matters
     margin_mw: Floats  # above the dispatch run's flow where it is relaxed, else 0
     stepped: Flags  # relaxed under a curve, so that the dearest row need not be the worst in MW
     exempt_starts: Ints
@@ -150,7 +149,7 @@ def responses(branches: Ints, lu: LU, slots: Slots) -> Floats:
 
 @_compiled
 def couplings(pairs: Ints, lu: LU) -> Floats:
-    """For each pair of branches, what is measured on the first after a unit shift on the second.
+    """For each pair of a branch and a source, what is measured on the one from the other.
 
     Two forward solves give it, and each touches only a path of the elimination tree.
     """
@@ -211,9 +210,13 @@ def screen_by_bounds(
     rows, undecided = [(0, 0, 0)][:0], np.zeros(len(bounds.listed), np.bool_)
     excess_mw = np.empty((2, LISTED))
     for branch, flow_mw in enumerate(flows.branch_mw):
-        if limits.threshold_mw[branch] == np.inf:
+        forward_mw, reverse_mw = limits.threshold_mw[0, branch], limits.threshold_mw[1, branch]
+        if forward_mw == np.inf and reverse_mw == np.inf:
             continue
-        may_reach = _most_mw(abs(flow_mw), bounds, branch) >= limits.threshold_mw[branch]
+        may_reach = (
+            _most_mw(flow_mw, bounds, branch) >= forward_mw
+            or _most_mw(-flow_mw, bounds, branch) >= reverse_mw
+        )
         if may_reach or bounds.listed[branch]:
             undecided[branch] = not _add_listed_rows(
                 rows, branch, members, bounds, flows, dispatched, limits, excess_mw
@@ -322,12 +325,12 @@ def _add_listed_rows(
     """Add a branch's worst listed rows, unless an unlisted one could be as bad. True if added."""
     listed = bounds.members[branch, : bounds.listed[branch]]
     _excess(branch, listed, bounds.responses[branch], members, flows, dispatched, limits, excess_mw)
-    if limits.base_is_looser[branch] or not bounds.complete[branch]:
+    if not bounds.complete[branch]:
         for side in range(2):
             most_mw = _most_mw((1 - 2 * side) * flows.branch_mw[branch], bounds, branch)
             worst_mw = _worst(excess_mw[side, : len(listed)], limits.stepped[branch])
-            as_bad = most_mw - limits.target_mw[branch] >= worst_mw - MW_TOLERANCE
-            if as_bad and most_mw >= limits.threshold_mw[branch]:
+            as_bad = most_mw - limits.target_mw[side, branch] >= worst_mw - MW_TOLERANCE
+            if as_bad and most_mw >= limits.threshold_mw[side, branch]:
                 return False
     _add_worst(rows, branch, listed, members, limits, excess_mw)
     return True
@@ -346,11 +349,10 @@ def _excess(
 ) -> None:
     """Fill in flow - target, by direction, at the first place of each listed contingency.
 
-    Rows that are not enforced, or lie under the threshold, are left as _NO_ROW.
+    Rows that are not enforced, repeat the base case or lie under the threshold are left as _NO_ROW.
     """
     exempt = limits.exempt[limits.exempt_starts[branch] : limits.exempt_starts[branch + 1]]
-    target_mw, margin_mw = limits.target_mw[branch], limits.margin_mw[branch]
-    stand_in_wanted = limits.base_is_looser[branch]
+    margin_mw = limits.margin_mw[branch]
     excess_mw[:, : len(listed)] = _NO_ROW
     end = 0
     while end < len(listed):
@@ -361,19 +363,17 @@ def _excess(
             after += response[place] * flows.shifts[listed[place]]
             before += response[place] * dispatched.shifts[listed[place]]
             effect += abs(response[place]) * members.shift_per_mw[listed[place]]
-        if abs(after) < limits.threshold_mw[branch] or not members.enforced[contingency]:
+        side = int(after < 0)
+        if abs(after) < limits.threshold_mw[side, branch] or not members.ordinary[contingency]:
             continue
-        if contingency in exempt:
+        if effect < FACTOR_TOLERANCE or contingency in exempt:
             continue
-        if effect < FACTOR_TOLERANCE:  # the same flow as in the base case: one row stands for all
-            if not stand_in_wanted:
-                continue
-            stand_in_wanted = False
+        target_mw = limits.target_mw[side, branch]
         before = -before if after < 0 else before
         relaxed = margin_mw > 0 and before > target_mw + MW_TOLERANCE
         over_mw = abs(after) - (before + margin_mw if relaxed else target_mw)
         if over_mw >= -MW_TOLERANCE or not relaxed:  # or all relaxed rows would tie, at the margin
-            excess_mw[int(after < 0), first] = over_mw
+            excess_mw[side, first] = over_mw
 
 
 @_compiled

@@ -17,7 +17,8 @@ _MOST_THREADS = 16
 
 
 class Factors:
-    def __init__(self, lu: Any, plus: Ints, minus: Ints, gain: Floats) -> None:
+    def __init__(self, lu: Any, plus: Ints, minus: Ints, gain: Floats, branches: int) -> None:
+        """The arrays are by source, and the first so many of those are the branches."""
         size = lu.shape[0]
         inverse_diagonal = 1 / lu.U.diagonal()
         lower, upper = tril(lu.L, -1, "csc"), triu(lu.U, 1, "csr")
@@ -30,11 +31,15 @@ class Factors:
             _triangle(upper),
             inverse_diagonal,
             compiled.Ends(equation_slot[plus], equation_slot[minus], gain),
-            compiled.Ends(self._unknown_slot[plus], self._unknown_slot[minus], gain),
+            compiled.Ends(
+                self._unknown_slot[plus[:branches]],
+                self._unknown_slot[minus[:branches]],
+                gain[:branches],
+            ),
         )
 
-    def responses(self, branches: Ints, unknowns: Ints) -> Floats:
-        return np.concatenate(self.run(compiled.responses, branches, self._unknown_slot[unknowns]))
+    def responses(self, sources: Ints, unknowns: Ints) -> Floats:
+        return np.concatenate(self.run(compiled.responses, sources, self._unknown_slot[unknowns]))
 
     def couplings(self, pairs: Ints) -> Floats:
         return np.concatenate(self.run(compiled.couplings, pairs))

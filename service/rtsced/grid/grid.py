@@ -1,12 +1,14 @@
 """A network as it is switched now, with what is worth keeping from interval to interval."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rtsced.arrays import FACTOR_TOLERANCE, Floats, Ints
+from rtsced.arrays import FACTOR_TOLERANCE, NO_FLOATS, NO_INTS, Floats, Ints, totals
+from rtsced.grid.injection_screen import Memory
+from rtsced.grid.interface_screen import InterfaceScreen
 from rtsced.grid.model import BASE, GridModel, Pair
 from rtsced.grid.topology import Topology
 
@@ -17,24 +19,35 @@ _INTERVALS_KEPT = 3  # how long a row that has left its target is still among th
 
 
 class RowKey(NamedTuple):
-    """One direction of one branch, in the base case or after one contingency."""
+    """One direction of one facility, in the base case or after one contingency."""
 
-    branch: int
+    facility: int
     contingency: int
     sign: int
 
     @property
     def pair(self) -> Pair:
-        return self.branch, self.contingency
+        return self.facility, self.contingency
 
 
 @dataclass(frozen=True)
 class Monitored:
-    """A branch's flow after a contingency, as a weighted sum of base-case flows."""
+    """A facility's flow in one case, as a weighted sum of base-case flows and lost injections."""
 
-    branches: Ints  # its own, then those lost
-    weights: Floats  # 1, then their outage factors
-    shift_factors: Floats  # at the sites, against the island's root
+    branches: Ints
+    weights: Floats
+    shift_factors: Floats  # by control: at each site against its island's root, then per degree
+    effect: float = 0.0  # of the contingency on the flow; about zero if it has none
+    lost_sites: Ints = field(default_factory=lambda: NO_INTS)
+    lost_weights: Floats = field(default_factory=lambda: NO_FLOATS)
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """What the dispatch moves: the injection at each site, then each phase shifter's angle."""
+
+    site_nodes: Ints
+    shifters: Ints  # their branches
 
 
 class Grid:
@@ -51,52 +64,83 @@ class Grid:
             from rtsced.grid import screen  # numba is slow to load, and often not needed
 
             self.screen = screen.OutageScreen(self.topology)
+        self.interface_screen = self.screen and InterfaceScreen(self.screen.outages)
+        self.injection_memory: Memory | None = None
         # Rows lately near their targets, each with the intervals that it has left.
         self.recent_rows: dict[RowKey, int] = previous.recent_rows if previous else {}
-        self._sites = np.zeros(0, np.intp)
+        self._controls = Controls(NO_INTS, NO_INTS)
         self._monitored: dict[Pair, Monitored] = {}
+        self._used: set[Pair] = set()
 
-    def enforces(self, branch: int, contingency: int) -> bool:
-        """Whether the branch is in service, and has a limit, in this case."""
-        model = self.model
-        if not self.topology.closed[branch]:
-            return False
-        if contingency == BASE:
-            return bool(model.normal_mw[branch] < np.inf)
-        lost = model.lost[model.lost_starts[contingency] : model.lost_starts[contingency + 1]]
-        enforced = self.screen is not None and self.screen.outages.enforced[contingency]
-        return bool(enforced and model.emergency_mw[branch] < np.inf and branch not in lost)
-
-    def monitored(self, pairs: list[Pair], sites: Ints) -> list[Monitored]:
-        if not np.array_equal(sites, self._sites):
-            self._sites, self._monitored = sites, {}
-        if new := [pair for pair in dict.fromkeys(pairs) if pair not in self._monitored]:
-            self._monitored.update(zip(new, self._compute(np.array(new, np.intp)), strict=True))
-        return [self._monitored[pair] for pair in pairs]
+    def monitored(self, pairs: list[Pair], controls: Controls) -> list[Monitored]:
+        """In the base case, or after an ordinary outage."""
+        if not all(map(np.array_equal, vars(controls).values(), vars(self._controls).values())):
+            self._controls, self._monitored = controls, {}
+        branches, known = len(self.topology.closed), self._monitored
+        new = [pair for pair in dict.fromkeys(pairs) if pair not in known]
+        members = {pair: self._members(*pair) for pair in new if pair[0] >= branches}
+        wanted = dict.fromkeys([*new, *(pair for each in members.values() for pair in each)])
+        if new := [pair for pair in wanted if pair[0] < branches and pair not in known]:
+            known.update(zip(new, self._compute(np.array(new, np.intp)), strict=True))
+        for pair, weights in members.items():
+            known[pair] = self._interface(pair[0], weights)
+        self._used.update(pairs)
+        return [known[pair] for pair in pairs]
 
     def end_interval(self, near_target: Iterable[RowKey]) -> None:
         aged = {key: left - 1 for key, left in self.recent_rows.items() if left > 1}
         self.recent_rows = aged | dict.fromkeys(near_target, _INTERVALS_KEPT)
-        pairs = {key.pair for key in self.recent_rows}
-        self._monitored = {pair: row for pair, row in self._monitored.items() if pair in pairs}
+        self._monitored = {p: row for p, row in self._monitored.items() if p in self._used}
+        self._used = set()
+
+    def _members(self, interface: int, contingency: int) -> dict[Pair, float]:
+        """The weight of each that is left in service."""
+        _, branches, weights = self.model.members(np.array([interface]))
+        lost = self.model.lost_by(contingency) if contingency != BASE else NO_INTS
+        return {
+            (branch, contingency): weight
+            for branch, weight in zip(branches.tolist(), weights.tolist(), strict=True)
+            if self.topology.closed[branch] and branch not in lost
+        }
+
+    def _interface(self, interface: int, members: dict[Pair, float]) -> Monitored:
+        controls, closed = self._controls, self.topology.closed
+        weights = np.zeros(len(closed))
+        shift_factors = np.zeros(len(controls.site_nodes) + len(controls.shifters))
+        for pair, weight in members.items():
+            member = self._monitored[pair]
+            np.add.at(weights, member.branches, weight * member.weights)
+            shift_factors += weight * member.shift_factors
+        _, branch, weight_in_base = self.model.members(np.array([interface]))
+        effect = np.abs(weights - totals(branch, weight_in_base, len(closed)))[closed].sum()
+        return Monitored(np.flatnonzero(weights), weights[weights != 0], shift_factors, effect)
 
     def _compute(self, pairs: Ints) -> list[Monitored]:
-        topology, sites = self.topology, len(self._sites)
+        topology, model, controls = self.topology, self.model, self._controls
         after = np.flatnonzero(pairs[:, 1] != BASE)
         owner = shifted = measured = after[:0]
         shift_per_mw = np.zeros(0)
         if self.screen:
             owner, shifted, measured, shift_per_mw = self.screen.outages.entries(pairs[after, 1])
-            owner = after[owner]
+            owner, shifted, measured = after[owner], model.lost[shifted], model.lost[measured]
 
-        involved = np.union1d(pairs[:, 0], shifted)
-        unknowns = [topology.angle[self._sites], topology.plus[involved], topology.minus[involved]]
+        involved, shifters = np.union1d(pairs[:, 0], shifted), controls.shifters
+        sites, ends = len(controls.site_nodes), np.append(shifters, involved)
+        unknowns = [topology.angle[controls.site_nodes], topology.plus[ends], topology.minus[ends]]
         responses = topology.responses(involved, np.concatenate(unknowns))
         own = np.searchsorted(involved, pairs[:, 0])
-        plus = sites + np.searchsorted(involved, shifted)
-        across = responses[own[owner], plus] - responses[own[owner], plus + len(involved)]
+        plus = sites + len(shifters) + np.searchsorted(involved, shifted)
+        across = responses[own[owner], plus] - responses[own[owner], plus + len(ends)]
         outage_factors = topology.gain[shifted] * across * shift_per_mw
         outage_factors[np.abs(outage_factors) < FACTOR_TOLERANCE / 1000] = 0
+        by_control = responses[:, : sites + len(shifters)]
+        if len(shifters):
+            per_shift = (
+                by_control[:, sites:] - responses[:, sites + len(ends) :][:, : len(shifters)]
+            )
+            per_shift *= topology.gain[shifters]
+            per_shift -= (involved[:, None] == shifters) * topology.susceptance[shifters]
+            by_control[:, sites:] = per_shift * model.shift_per_degree
 
         found = []
         starts = np.searchsorted(owner, np.arange(len(pairs) + 1))
@@ -104,6 +148,6 @@ class Grid:
             lost, entry = np.unique(measured[start:end], return_inverse=True)
             branches = np.append(branch, lost)
             weights = np.append(1.0, np.bincount(entry, outage_factors[start:end]))
-            shift_factors = weights @ responses[np.searchsorted(involved, branches), :sites]
-            found.append(Monitored(branches, weights, shift_factors))
+            shift_factors = weights @ by_control[np.searchsorted(involved, branches)]
+            found.append(Monitored(branches, weights, shift_factors, np.abs(weights[1:]).sum()))
         return found

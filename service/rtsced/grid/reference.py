@@ -1,8 +1,10 @@
 """Flows and shift factors against each island's load-weighted reference."""
 
+from copy import copy
+
 import numpy as np
 
-from rtsced.arrays import Flags, Floats, totals
+from rtsced.arrays import Flags, Floats, Ints, totals
 from rtsced.grid.topology import Topology
 
 
@@ -16,6 +18,15 @@ class Reference:
         self.weight = weight / self._island_total(weight)
         # By branch, the shift factor of the reference itself against the root.
         self.offsets = topology.flows(self.weight)
+
+    def turned(self, shifters: Ints, degrees: Floats) -> "Reference":
+        """With these branches' angles moved by so much from the network's."""
+        if not degrees.any():
+            return self
+        model, turned = self.topology.model, copy(self)
+        shift = totals(shifters, degrees * model.shift_per_degree, len(model.branch_ids))
+        turned._loop_flows = self._loop_flows + self.topology.flows_from_shifts(shift)
+        return turned
 
     def flows(self, injection_mw: Floats) -> Floats:
         """Each island's remainder leaves at its reference. A dead island carries nothing."""

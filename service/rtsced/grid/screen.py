@@ -1,4 +1,4 @@
-"""Exact contingency screening that computes only what a bound cannot decide.
+"""Exact screening of the branches against ordinary outages, computing what no bound decides.
 
 An outage changes the flow on a branch by response x shift. The screen keeps a `max_shift` for each
 lost branch, and for each monitored branch its largest responses and `unlisted_mw`, such that
@@ -14,7 +14,7 @@ import numpy as np
 from rtsced.arrays import Floats, Ints, starts_of
 from rtsced.grid import compiled
 from rtsced.grid.outages import Outages
-from rtsced.grid.targets import Relaxation, Targets
+from rtsced.grid.targets import Found, Relaxation, Targets
 from rtsced.grid.topology import Topology
 
 _HEADROOM = 1.25  # max_shift is set this much above the need, so that it lasts
@@ -27,7 +27,7 @@ class OutageScreen:
         self.outages = outages = Outages(topology)
         model, branches = topology.model, len(topology.closed)
         self._members = compiled.Members(
-            model.lost_starts, outages.enforced, model.lost, model.lost_in, outages.shift_per_mw
+            model.lost_starts, outages.ordinary, model.lost, model.lost_in, outages.shift_per_mw
         )
         self._bounds = compiled.Bounds(
             max_shift=np.zeros(branches),
@@ -69,19 +69,17 @@ class OutageScreen:
         unlisted_mw[switched] = np.inf
         return screen
 
-    def worst_rows(
-        self, flows: Floats, targets: Targets, relaxation: Relaxation | None
-    ) -> list[tuple[int, int, int]]:
+    def worst_rows(self, flows: Floats, targets: Targets, relaxation: Relaxation | None) -> Found:
         """(branch, contingency, sign) of each branch's worst rows at or above its threshold."""
         outages, topology = self.outages, self.outages.topology
         now = dispatched = compiled.Flows(flows, outages.shifts(flows))
         if relaxation:
-            dispatched = compiled.Flows(relaxation.flows, outages.shifts(relaxation.flows))
+            before = relaxation.dispatch.flows
+            dispatched = compiled.Flows(before, outages.shifts(before))
         self._cover(now.shifts)
         limits = compiled.Limits(
             targets.target_mw,
-            np.where(topology.closed, targets.threshold_mw, np.inf),
-            targets.base_is_looser,
+            np.where(topology.closed, targets.threshold_mw[:, : len(flows)], np.inf),
             relaxation.margin_mw if relaxation else np.zeros(len(flows)),
             relaxation.stepped if relaxation else np.zeros(len(flows), bool),
             *self._exempt_contingencies(targets.exempt),
@@ -91,7 +89,7 @@ class OutageScreen:
         if len(undecided):
             for more in topology.factors.run(compiled.screen_in_full, undecided, *arguments):
                 rows += more
-        return sorted(rows)
+        return rows
 
     def _cover(self, shifts: Floats) -> None:
         """Raise each `max_shift` that these shifts exceed, and the bounds that rest on it."""
@@ -120,6 +118,7 @@ class OutageScreen:
         """By branch, the contingencies that lose it and those in `exempt`."""
         if self._exempt is None or self._exempt[0] != exempt:
             pairs = np.array(exempt, np.intp).reshape(-1, 2)
+            pairs = pairs[pairs[:, 0] < len(self._sole_member)]  # the rest are interfaces
             branch = np.concatenate([self._members.branch, pairs[:, 0]])
             contingency = np.concatenate([self._members.contingency, pairs[:, 1]])
             starts = starts_of(np.bincount(branch, minlength=len(self._sole_member)))

@@ -8,7 +8,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from rtsced.arrays import Flags, Floats, Ints, totals
-from rtsced.graph import components, loop_labels
+from rtsced.graph import Forest, components
 from rtsced.grid.model import GridModel
 from rtsced_schemas import InputError
 
@@ -26,6 +26,9 @@ class Topology:
 
     A branch's flow is `gain x (unknown[plus] - unknown[minus]) - susceptance x shift`, in MW.
     One more slot, `ground`, is always zero: it stands for the angle of each island's first node.
+
+    A *source* drives flows. It is a unit phase shift on a branch, under the branch's number, or
+    1 MW sent from a node to its island's first node, under the number that `source_at` gives.
     """
 
     def __init__(self, model: GridModel, closed: Flags) -> None:
@@ -44,6 +47,9 @@ class Topology:
         self.gain = np.where(short, 1.0, self.susceptance)
         self.plus, self.minus = self.angle[model.from_node], self.angle[model.to_node]
         self.plus[short], self.minus[short] = np.arange(nodes, self.ground), self.ground
+        self._source_plus = np.append(self.plus, self.angle)
+        self._source_minus = np.append(self.minus, np.full(nodes, self.ground))
+        self._source_gain = np.append(self.gain, np.ones(nodes))
 
         self.matrix = self._matrix(ordinary, short)
         try:
@@ -61,7 +67,7 @@ class Topology:
                 f"network {model.id!r}: reactance_pu values cancel around a loop of the closed "
                 "branches, so the flows have no solution"
             )
-        self.loop_flows = self.flows_from_shifts(model.shift_radians * model.base_mva)
+        self.loop_flows = self.flows_from_shifts(model.shift_degrees * model.shift_per_degree)
 
     def _magnifies_flows(self) -> bool:
         """Whether reactances so nearly cancel that flows far exceed the injections behind them."""
@@ -80,7 +86,7 @@ class Topology:
             tail, head, flow = model.from_node[short], model.to_node[short], self.plus[short]
             x = model.reactance_pu[short]
             none = np.flatnonzero(np.abs(x) < _LOOP_PU)
-            x[none[loop_labels(len(self.angle), tail[none], head[none]) != 0]] = _LOOP_PU
+            x[none[Forest(len(self.angle), tail[none], head[none]).labels != 0]] = _LOOP_PU
             entries.append((flow, flow, -x))
             for end, sign in ((tail, np.ones(len(x))), (head, -np.ones(len(x)))):
                 entries += [(self.angle[end], flow, sign), (flow, self.angle[end], sign)]
@@ -100,25 +106,41 @@ class Topology:
         """By node, the sum over branches of weight x shift factor against the island's root."""
         return self._response(weight)[self.angle]
 
-    def responses(self, branches: Ints, unknowns: Ints) -> Floats:
-        """For each branch, the given unknowns after a unit shift on it.
+    def source_at(self, nodes: Ints) -> Ints:
+        return len(self.closed) + nodes
 
-        The matrix is symmetric, so at a node's angle this is the branch's shift factor.
+    def responses(self, sources: Ints, unknowns: Ints) -> Floats:
+        """For each source, the given unknowns.
+
+        The matrix is symmetric, so a branch's response at a node's angle is its shift factor.
         """
-        if len(branches) * self.ground > _KERNEL_WORK:
-            return self.factors.responses(branches, unknowns)
-        found = np.empty((len(branches), len(unknowns)))
-        for row, branch in zip(found, branches.tolist(), strict=True):
+        if len(sources) * self.ground > _KERNEL_WORK:
+            return self.factors.responses(sources, unknowns)
+        found = np.empty((len(sources), len(unknowns)))
+        for row, source in zip(found, sources.tolist(), strict=True):
             right = np.zeros(self.ground + 1)
-            right[self.plus[branch]], right[self.minus[branch]] = 1, -1
-            row[:] = self.gain[branch] * self._solve(right)[unknowns]
+            right[self._source_plus[source]], right[self._source_minus[source]] = 1, -1
+            row[:] = self._source_gain[source] * self._solve(right)[unknowns]
+        return found
+
+    def sensitivities(self, solved: Ints, read: Ints) -> Floats:
+        """Between each of some sources and each of others, at one solve for each of the first.
+
+        Where either of the two is a branch, this is the flow on it from the other.
+        """
+        ends = np.append(self._source_plus[read], self._source_minus[read])
+        plus, minus = np.hsplit(self.responses(solved, ends), 2)
+        found: Floats = (plus - minus) * self._source_gain[read]
+        row, column = np.nonzero((solved[:, None] == read) & (read < len(self.closed)))
+        found[row, column] -= self.susceptance[read[column]]
         return found
 
     @cached_property
     def factors(self) -> "Factors":
         from rtsced.grid.factors import Factors  # numba is slow to load, and often not needed
 
-        return Factors(self._lu, self.plus, self.minus, self.gain)
+        ends = self._source_plus, self._source_minus, self._source_gain
+        return Factors(self._lu, *ends, branches=len(self.closed))
 
     def _response(self, by_branch: Floats) -> Floats:
         drive, size = self.gain * by_branch, self.ground + 1

@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from rtsced.arrays import NO_FLOATS, Flags, Floats, Ints
+from rtsced.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
 from rtsced.lp.expression import Expression
 from rtsced.lp.matrices import NO_TRIPLETS, Triplets, joined
 from rtsced.lp.program import Block, Name, Program, SoftRows
@@ -15,6 +15,7 @@ class ProgramBuilder:
         self.columns: dict[Name, Block] = {}
         self.rows: dict[Name, Block] = {}
         self.cost = self.lower = self.upper = self._bound = NO_FLOATS
+        self._curved, self._curvature = NO_INTS, NO_FLOATS
         self._equal: Flags = np.zeros(0, bool)
         self._entries: list[Triplets] = [NO_TRIPLETS]
         self._soft: list[tuple[Ints, SoftRows]] = []
@@ -27,6 +28,11 @@ class ProgramBuilder:
         self.lower = np.concatenate([self.lower, lower])
         self.upper = np.concatenate([self.upper, upper])
         return numbers
+
+    def add_curvature(self, columns: Ints, curvature: Floats) -> None:
+        """These columns' costs rise by so much for each unit of their value."""
+        self._curved = np.append(self._curved, columns[curvature > 0])
+        self._curvature = np.append(self._curvature, curvature[curvature > 0])
 
     def add_rows(self, name: Name, owners: Ints, keys: Ints, left: Expression, equal: bool) -> Ints:
         """left <= 0, or left = 0"""
@@ -67,6 +73,8 @@ class ProgramBuilder:
             self._equal,
             self._entries[0],
             tuple(self._soft),
+            self._curved,
+            self._curvature,
         )
 
 

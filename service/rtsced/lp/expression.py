@@ -29,6 +29,13 @@ class Expression:
             return Expression(self.constant + other.constant, joined([self.entries, other.entries]))
         return Expression(self.constant + other, self.entries)
 
+    def followed_by(self, other: "Expression") -> "Expression":
+        if not len(other):
+            return self
+        element, column, coefficient = other.entries
+        entries = joined([self.entries, (len(self) + element, column, coefficient)])
+        return Expression(np.append(self.constant, other.constant), entries)
+
     def __neg__(self) -> "Expression":
         element, column, coefficient = self.entries
         return Expression(-self.constant, (element, column, -coefficient))

@@ -13,6 +13,7 @@ def primal_face(program: Program, optimum: Vertex) -> tuple[Ints, Face] | None:
     """The columns that can move at no cost, and where they may go. None if there are none."""
     free = np.abs(program.reduced_costs(optimum.duals)) <= PRICE_TOLERANCE
     free &= program.lower < program.upper
+    free[program.curved] = False
     held = program.equal | (optimum.duals > PRICE_TOLERANCE)
     if not (free & ~optimum.basic_columns).any() and (held | optimum.basic_rows).all():
         return None  # whatever leaves the basis has a price

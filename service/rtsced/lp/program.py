@@ -3,11 +3,15 @@
     minimise cost @ x,  with lower <= x <= upper  and each row at most its bound, or equal to it
 
 Most rows are sparse. A transmission row is dense, but it has one coefficient for each *control*
-(a node's injection), however many columns feed that control, so it is stored by control.
+(an injection or an angle), however many columns feed that control, so it is stored by control.
+
+A *curved* column also costs curvature x value^2 / 2. Only `lp.quadratic` solves for that. It gives
+back the tangent program, whose costs are the marginal costs at the optimum. That linear program has
+the same optimal duals, so ties are settled in it.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +65,15 @@ class Program:
     equal: Flags
     entries: Triplets  # all but the coefficients of the controls
     soft: tuple[tuple[Ints, SoftRows], ...]  # each with the numbers of its rows
+    curved: Ints
+    curvature: Floats  # of each of those
+
+    def tangent_at(self, values: Floats) -> "Program":
+        if not len(self.curved):
+            return self
+        cost = self.cost.copy()
+        cost[self.curved] += self.curvature * values[self.curved]
+        return replace(self, cost=cost)
 
     def slack(self, values: Floats) -> Floats:
         row, column, value = self.entries

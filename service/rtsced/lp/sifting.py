@@ -28,11 +28,12 @@ _NEAR_MW = 1.0
 _EXACT = 1e-9
 
 
-def solve(program: Program, start: WarmStart | None) -> Vertex:
+def solve(program: Program, start: WarmStart | Vertex | None) -> Vertex:
     soft_rows = sum(len(rows) for rows, _ in program.soft)
     if len(program.cost) * (soft_rows + _CELLS_PER_COLUMN) <= _SMALL_CELLS:
         return glop.minimise(program.whole())
-    vertex = start.guess(program) if start else solve_without_soft_rows(program)
+    vertex = start.guess(program) if isinstance(start, WarmStart) else start
+    vertex = vertex or solve_without_soft_rows(program)
     return _WorkingSet(program, vertex, solved=start is None).solve()
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE
+from rtsced.arrays import MW_TOLERANCE, Floats
 from rtsced.market.relief import Relief
 from rtsced_schemas import limits
 from rtsced_schemas.fields import ConstraintKind
@@ -78,9 +78,35 @@ def _dearest_needed(
     """Climb the material relief above the factor until it covers the overload, or ends."""
     blocks, cost = relief.ladder(relief.range.above, relief.range.below, rules.material_dfax / 2)
     material = relief.material(rules.material_dfax)[blocks.resource]
-    above = np.flatnonzero(material & (cost > facility.penalty_factor + _SAME_COST))
+    last_cost, factor = (
+        relief.effective_cost(blocks.last_offer, blocks.resource),
+        facility.penalty_factor,
+    )
+    above = np.flatnonzero(material & (last_cost > factor + _SAME_COST))
     if not len(above):
         return None
-    relief_mw = np.cumsum((blocks.mw * np.abs(relief.net_dfax[blocks.resource]))[above])
-    last = above[np.searchsorted(relief_mw[:-1], facility.overload_mw - MW_TOLERANCE)]
-    return int(blocks.resource[last]), float(cost[last])
+    blocks, cost, last_cost = blocks[above], cost[above], last_cost[above]
+    relief_mw = blocks.mw * np.abs(relief.net_dfax[blocks.resource])
+    needed_mw = facility.overload_mw - MW_TOLERANCE
+    last, reached = _climb(cost, last_cost, relief_mw, needed_mw)
+    return (int(blocks.resource[last]), reached) if reached > factor + _SAME_COST else None
+
+
+def _climb(cost: Floats, last_cost: Floats, mw: Floats, needed_mw: float) -> tuple[int, float]:
+    """The least cost at which blocks supply so much, and the last block to be drawn on.
+
+    Each block supplies its MW evenly from its `cost` to its `last_cost`.
+    """
+    sloped = last_cost - cost > 1e-6
+    rate = np.divide(mw, last_cost - cost, out=np.zeros(len(mw)), where=sloped)
+    order = np.append(cost, last_cost).round(6).argsort(kind="stable")
+    knots, step_mw = np.append(cost, last_cost)[order], np.append(mw * ~sloped, 0 * mw)[order]
+    rate = np.append(rate, -rate)[order].cumsum()
+    supply_mw = np.cumsum(step_mw + np.append(0, rate[:-1] * np.diff(knots)))
+    at = int(np.searchsorted(supply_mw[:-1], needed_mw))
+    if at == 0 or (spare_mw := supply_mw[at] - step_mw[at] - needed_mw) < 0:
+        return int(order[at] % len(mw)), float(knots[at])
+    reached = float(knots[at] - spare_mw / rate[at - 1])
+    return int(
+        np.flatnonzero(sloped & (cost <= reached + 1e-6) & (last_cost >= reached - 1e-6))[-1]
+    ), reached

@@ -8,9 +8,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Flags, Floats, Ints, starts_of, totals
+from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Flags, Floats, Ints, starts_of, totals
 from rtsced.grid.model import index_of, positions
 from rtsced_schemas import InputError, Snapshot, limits
+
+_MOST_BLOCKS = limits.OFFER_BLOCKS + 2  # with the flat parts above a slope's end and above the cap
+_NARROWEST_MW = 1e-9  # keeps a slope finite
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,12 @@ class Blocks:
     number: Ints  # within its offer
     start_mw: Floats
     end_mw: Floats
-    price: Floats
+    price: Floats  # at its start
+    slope: Floats  # $/MWh per MW
+
+    @property
+    def mw(self) -> Floats:
+        return self.end_mw - self.start_mw
 
     def below(self, mw: Floats) -> Floats:
         """How much of each block lies below its resource's `mw`."""
@@ -38,16 +46,34 @@ class Blocks:
 
     def capped_and_joined(self, cap: float) -> "Blocks":
         """Neighbours at one price become one block, so that splitting an offer changes nothing."""
-        price = np.minimum(self.price, cap)
+        blocks = self._cut_at(cap)
+        price, slope = np.minimum(blocks.price, cap), blocks.slope * (blocks.price < cap)
         edge = np.ones(len(price) + 1, bool)
-        edge[1:-1] = (self.number[1:] == 0) | (price[1:] != price[:-1])
+        edge[1:-1] = (blocks.number[1:] == 0) | (price[1:] != price[:-1]) | (slope[1:] > 0)
+        edge[1:] |= slope > 0
         first, last = np.flatnonzero(edge[:-1]), np.flatnonzero(edge[1:])
         return Blocks(
-            self.resource[first],
-            self.number[first],
-            self.start_mw[first],
-            self.end_mw[last],
+            blocks.resource[first],
+            blocks.number[first],
+            blocks.start_mw[first],
+            blocks.end_mw[last],
             price[first],
+            slope[first],
+        )
+
+    def _cut_at(self, price: float) -> "Blocks":
+        """A slope that passes this price becomes two blocks."""
+        cut = np.flatnonzero((self.price < price) & (self.price + self.slope * self.mw > price))
+        if not len(cut):
+            return self
+        mw = self.start_mw[cut] + (price - self.price[cut]) / self.slope[cut]
+        return Blocks(
+            np.insert(self.resource, cut + 1, self.resource[cut]),
+            np.insert(self.number, cut + 1, _MOST_BLOCKS - 1),
+            np.insert(self.start_mw, cut + 1, mw),
+            np.insert(self.end_mw, cut, mw),
+            np.insert(self.price, cut + 1, price),
+            np.insert(self.slope, cut + 1, self.slope[cut]),
         )
 
 
@@ -60,7 +86,8 @@ class Fleet:
         self.max_mw = np.array([resource.max_mw for resource in resources], float)
         self.initial_mw = self.optional("initial_mw")
 
-        offers = [resource.offer for resource in resources]
+        # A sloped offer gets one more block, which is flat from its last point up.
+        offers = [[*r.offer, r.offer[-1]] if r.offer_slope else r.offer for r in resources]
         blocks = list(chain.from_iterable(offers))
         starts = starts_of(list(map(len, offers)))
         self._first, self._last = starts[:-1], starts[1:] - 1
@@ -68,6 +95,12 @@ class Fleet:
         self._number = np.arange(len(blocks)) - starts[self._owner]
         self._up_to_mw = np.array([block.up_to_mw for block in blocks], float)
         self._price = np.array([block.price for block in blocks], float)
+        self._slope = self._sloped_mw = np.zeros(len(blocks))
+        if any(sloped := [resource.offer_slope for resource in resources]):
+            rise = np.diff(self._price, prepend=0)
+            rises = np.array(sloped)[self._owner] & (self._number > 0) & (rise > PRICE_TOLERANCE)
+            self._sloped_mw = np.diff(self._up_to_mw, prepend=0) * rises
+            self._slope = rise * rises / np.maximum(self._sloped_mw, _NARROWEST_MW)
         self.top_mw = np.minimum(self.max_mw, self._up_to_mw[self._last])
         self._hashes = np.fromiter(map(hash, self.ids), np.intp, len(resources))
 
@@ -96,7 +129,7 @@ class Fleet:
 
     def keys(self, resource: Ints, part: Ints | int = 0) -> Ints:
         """Numbers for parts of resources that stay the same when others come and go."""
-        return self._hashes[resource] * limits.OFFER_BLOCKS + part
+        return self._hashes[resource] * _MOST_BLOCKS + part
 
     def economic_range(self) -> OutputRange:
         return OutputRange(self.min_mw * self.online, self.top_mw * self.online)
@@ -114,12 +147,19 @@ class Fleet:
         start = np.empty_like(end)
         start[1:] = end[:-1]
         start[self._first] = floor_mw
-        return Blocks(self._owner, self._number, start, end, self._price)
+        price = self._price_at(slice(None), start) if self._slope.any() else self._price
+        return Blocks(self._owner, self._number, start, end, price, self._slope)
+
+    def _price_at(self, block: Ints | slice, mw: Floats) -> Floats:
+        short_mw = (self._up_to_mw[block] - mw).clip(0, self._sloped_mw[block])
+        price: Floats = self._price[block] - self._slope[block] * short_mw
+        return price
 
     def production_cost(self, mw: Floats) -> float:
         """$/h: each offer integrated from 0 MW."""
         blocks = self.blocks(np.minimum(mw, 0), np.maximum(mw, 0))
-        return float(blocks.price @ ((blocks.end_mw - blocks.start_mw) * np.sign(mw)[self._owner]))
+        mean_price = blocks.price + blocks.slope * blocks.mw / 2
+        return float(mean_price @ (blocks.mw * np.sign(mw)[self._owner]))
 
     def dearest_offer(self) -> Floats:
         return self._price[self._last]
@@ -132,10 +172,13 @@ class Fleet:
         """The price of each resource's last MW."""
         passed = totals(self._owner, self._up_to_mw < mw[self._owner] - MW_TOLERANCE, len(self))
         block: Ints = np.minimum(self._first + passed.astype(int), self._last)
-        return self._price[block]
+        return self._price_at(block, mw)
 
     def economic_mw(self, price: Floats, within: OutputRange) -> Floats:
         """The least that each resource would want to run at a price."""
         blocks = self.blocks(within.low_mw, within.high_mw)
-        wanted = (blocks.end_mw - blocks.start_mw) * (blocks.price < price[self._owner] - 1e-6)
+        margin = np.fmax(price[self._owner] - blocks.price, 0)
+        wanted = np.where(margin > 1e-6, np.inf, 0)
+        np.divide(margin, blocks.slope, out=wanted, where=blocks.slope > 0)
+        wanted = np.minimum(wanted, blocks.mw)
         return within.low_mw + totals(self._owner, wanted, len(self))

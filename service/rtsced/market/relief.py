@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, PRICE_TOLERANCE, Flags, Floats, Ints
+from rtsced.lp.expression import Expression
 from rtsced.market.fleet import Fleet
 
 LEAST_DFAX = 1e-6  # with less, a resource gives no relief at all
+_FLAT = 1e-9  # $/MWh per MW
+_LARGEST_EFFECT = 100.0  # a phase shifter's MW per degree are scaled to this, or they hide the rest
 
 
 @dataclass(frozen=True)
@@ -15,22 +18,34 @@ class Segments:
     """The parts of offer blocks that lie between two outputs of each resource."""
 
     resource: Ints
-    offer: Floats
+    offer: Floats  # of the first MW
     mw: Floats
+    last_offer: Floats  # of the last MW; the same, unless the offer is sloped
+
+    def __getitem__(self, chosen: Ints) -> "Segments":
+        return Segments(*(column[chosen] for column in vars(self).values()))
+
+    def downward(self) -> "Segments":
+        """As a resource that falls meets them."""
+        return Segments(self.resource, self.last_offer, self.mw, self.offer)
 
     def nearest(self, resources: int, sign: int) -> Floats:
         """By resource, the offer of the next MW up (+1) or down (-1); NaN if it cannot move."""
         offers = np.full(resources, np.nan)
-        (np.fmin if sign > 0 else np.fmax).at(offers, self.resource, self.offer)
+        if sign > 0:
+            np.fmin.at(offers, self.resource, self.offer)
+        else:
+            np.fmax.at(offers, self.resource, self.last_offer)
         return offers
 
 
 def segments_between(fleet: Fleet, from_mw: Floats, to_mw: Floats, adder: Floats) -> Segments:
     """The blocks from one output up to another, each with its resource's `adder` on its offer."""
     blocks = fleet.blocks(from_mw, np.maximum(from_mw, to_mw))
-    mw = blocks.end_mw - blocks.start_mw
-    kept = np.flatnonzero(mw > MW_TOLERANCE)
-    return Segments(blocks.resource[kept], (blocks.price + adder[blocks.resource])[kept], mw[kept])
+    kept = np.flatnonzero(blocks.mw > MW_TOLERANCE)
+    resource, mw = blocks.resource[kept], blocks.mw[kept]
+    offer = blocks.price[kept] + adder[resource]
+    return Segments(resource, offer, mw, offer + blocks.slope[kept] * mw)
 
 
 class RedispatchRange:
@@ -56,16 +71,34 @@ class RedispatchRange:
         self.next_up = self.above.nearest(len(fleet), 1)
         self.next_down = self.below.nearest(len(fleet), -1)
 
+    @property
+    def slope_up(self) -> Floats:
+        """By resource, how its offer rises with its next MW, or failing that with its last."""
+        slope = np.zeros(len(self.mw))
+        # The nearest segment is written last.
+        for segments in (self.below, self.above[np.arange(len(self.above.mw))[::-1]]):
+            slope[segments.resource] = (segments.last_offer - segments.offer) / segments.mw
+        return slope
+
 
 class MarginalResponse:
     """What the marginal resources undo of a move, as they keep balances and binding flows."""
 
-    def __init__(self, held: Floats, marginal_sites: Ints) -> None:
-        self._held, self._sites = held, marginal_sites
-        self._inverse = np.linalg.pinv(held[:, marginal_sites], rcond=1e-7)
+    def __init__(self, held: Floats, moves: Expression, slope: Floats) -> None:
+        """`held` is by control, and each of `moves` is a sum of controls.
+
+        Moves share the work in inverse proportion to their slopes, so flat ones take it first.
+        """
+        self._held, self._moves = held, moves
+        effects = np.array([moves.variable_part(row) for row in held]).reshape(
+            len(held), len(moves)
+        )
+        ease = np.sqrt(_FLAT / np.maximum(slope, _FLAT))
+        ease /= np.abs(effects).max(axis=0, initial=_LARGEST_EFFECT) / _LARGEST_EFFECT
+        self._inverse = ease[:, None] * np.linalg.pinv(effects * ease, rcond=1e-7)
 
     def net_dfax(self, dfax: Floats) -> Floats:
-        net: Floats = dfax - dfax[self._sites] @ self._inverse @ self._held
+        net: Floats = dfax - self._moves.variable_part(dfax) @ self._inverse @ self._held
         return net
 
 
@@ -112,16 +145,14 @@ class Relief:
     def ladder(self, up: Segments, down: Segments, least_dfax: float) -> tuple[Segments, Floats]:
         """Of `up` the segments that help by rising, and of `down` by falling; and their costs.
 
-        The cheapest comes first.
+        The cheapest comes first, by the cost of its first MW.
         """
         rises, falls = self.dfax <= -least_dfax, self.dfax >= least_dfax
-        helps = [
-            (up, np.flatnonzero(rises[up.resource])),
-            (down, np.flatnonzero(falls[down.resource])),
-        ]
-        resource = np.concatenate([segments.resource[kept] for segments, kept in helps])
-        offer = np.concatenate([segments.offer[kept] for segments, kept in helps])
-        mw = np.concatenate([segments.mw[kept] for segments, kept in helps])
-        cost = self.effective_cost(offer, resource)
-        order = np.lexsort((resource, cost.round(6)))
-        return Segments(resource[order], offer[order], mw[order]), cost[order]
+        up, down = (
+            up[np.flatnonzero(rises[up.resource])],
+            down[np.flatnonzero(falls[down.resource])],
+        )
+        both = Segments(*map(np.append, vars(up).values(), vars(down.downward()).values()))
+        cost = self.effective_cost(both.offer, both.resource)
+        order = np.lexsort((both.resource, cost.round(6)))
+        return both[order], cost[order]

@@ -39,12 +39,12 @@ def resolve(
 
 
 class FacilityTerms:
-    """For the network: one default, and the branches and pairs whose flowgate or rule differs."""
+    """For the network: one default, and the facilities and pairs whose flowgate or rule differs."""
 
     def __init__(self, model: GridModel, snapshot: Snapshot, book: RuleBook) -> None:
         for flowgate in snapshot.flowgates:
             where = f"flowgates[{flowgate.constraint_id}]"
-            positions(model.branch_index, [flowgate.branch], where, "branch")
+            positions(model.facility_index, [flowgate.branch], where, "branch")
             if flowgate.contingency is not None:
                 positions(model.contingency_index, [flowgate.contingency], where, "contingency")
         tags = {flowgate.constraint_id: flowgate for flowgate in snapshot.flowgates}
@@ -61,27 +61,27 @@ class FacilityTerms:
             )
 
         self.default = terms()
-        self.branches: dict[int, Terms] = {}
+        self.facilities: dict[int, Terms] = {}
         self.pairs: dict[Pair, Terms] = {}
         self.known_names: set[str] = set()
         for name in sorted({*tags, *(name for _, name in book.named)}):
             if (pair := model.pair_named(name)) is None:
                 continue
             self.known_names.add(name)
-            branch, contingency = pair
-            branch_id = model.branch_ids[branch]
+            facility, contingency = pair
+            facility_id = model.facility_ids[facility]
             if contingency == BASE:
-                self.branches[branch] = terms(name)
-            elif (own := terms(name, branch_id)) != terms(branch_id):
+                self.facilities[facility] = terms(name)
+            elif (own := terms(name, facility_id)) != terms(facility_id):
                 self.pairs[pair] = own
 
-        self.control: Floats = np.full(len(model.branch_ids), self.default.control_percent / 100)
-        self.relaxes = np.full(len(model.branch_ids), self.default.relaxes)
-        self.stepped = np.zeros(len(model.branch_ids), bool)  # the defaults are flat
-        for branch, own in self.branches.items():
-            self.stepped[branch] = len(own.penalty["pricing"].prices) > 1
-            self.control[branch], self.relaxes[branch] = own.control_percent / 100, own.relaxes
+        self.control: Floats = np.full(len(model.facility_ids), self.default.control_percent / 100)
+        self.relaxes = np.full(len(model.facility_ids), self.default.relaxes)
+        self.stepped = np.zeros(len(model.facility_ids), bool)  # the defaults are flat
+        for facility, own in self.facilities.items():
+            self.stepped[facility] = len(own.penalty["pricing"].prices) > 1
+            self.control[facility], self.relaxes[facility] = own.control_percent / 100, own.relaxes
         self.control = np.maximum(self.control, 1e-300)  # or no rating x 0 would be NaN
 
-    def of_branch(self, branch: int) -> Terms:
-        return self.branches.get(branch, self.default)
+    def of_facility(self, facility: int) -> Terms:
+        return self.facilities.get(facility, self.default)

@@ -5,7 +5,8 @@ column for each node's angle, every base-case limit is a sparse row, and one cal
 
     susceptance matrix @ angles = injections,        |flow(angles)| - violation <= target
 
-It is only a place to start from: it takes losses as fixed, and each penalty factor as flat.
+It is only a place to start from: it takes losses and phase shifters as fixed, each penalty factor
+as flat and each offer as its first MW; and it has no interfaces.
 """
 
 from copy import copy
@@ -15,11 +16,13 @@ import numpy as np
 from rtsced.arrays import Ints
 from rtsced.grid.grid import RowKey
 from rtsced.grid.model import BASE
+from rtsced.grid.ratings import side_of
 from rtsced.lp import glop
 from rtsced.lp.expression import Expression
 from rtsced.lp.warm_start import WarmStart
-from rtsced.model.constraints import FLOW, VIOLATION, NetworkConstraints, row_key
+from rtsced.model.constraints import FLOW, VIOLATION, row_key
 from rtsced.model.interval_model import IntervalModel
+from rtsced.model.network_constraints import NetworkConstraints
 from rtsced.model.solution import Solution
 
 ANGLE = "angle"
@@ -35,22 +38,23 @@ def forecast(
     trial.lp = model.lp.copy()
     topology, grid = network.grid.topology, network.grid.model
     angles = _add_power_flow(network, trial, solution)
-    rated = np.flatnonzero(topology.closed & (grid.normal_mw < np.inf))
+    target_mw = (network.terms.control * network.ratings.normal_mw)[:, : len(topology.closed)]
+    rated = np.flatnonzero(topology.closed & (target_mw < np.inf).all(axis=0))
     change_mw = (angles[topology.plus[rated]] - angles[topology.minus[rated]]) * topology.gain[
         rated
     ]
     flow_mw = change_mw + network.flows(solution)[rated]
 
     ids = [grid.branch_ids[branch] for branch in rated]
-    terms = map(network.terms.of_branch, rated.tolist())
+    terms = map(network.terms.of_facility, rated.tolist())
     factors = [each.penalty[model.run].prices[-1] for each in terms]
     violations = trial.add_columns(
         VIOLATION, rated, cost=np.array(factors), upper=np.inf, keys=np.array(list(map(hash, ids)))
     )
-    allowed_mw = Expression.of(violations) + (network.terms.control * grid.normal_mw)[rated]
     rows: dict[int, Ints] = {}
     for sign, directed_mw in ((1, flow_mw), (-1, -flow_mw)):
         keys = np.array([row_key(name, sign) for name in ids])
+        allowed_mw = Expression.of(violations) + target_mw[side_of(sign), rated]
         rows[sign] = trial.add_rows(FLOW, rated, directed_mw - allowed_mw, keys=keys)
 
     program = trial.lp.build()

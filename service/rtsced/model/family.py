@@ -1,9 +1,10 @@
 """What a family of variables and constraints can do, and what it has to work with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from rtsced.arrays import Floats
+from rtsced.arrays import Floats, Ints
 from rtsced.lp.warm_start import WarmStart
 from rtsced.market.fleet import OutputRange
 from rtsced.model.interval import Interval
@@ -41,6 +42,13 @@ class Family:
         """
         return None
 
+    def hold(self, model: IntervalModel, solution: Solution) -> bool:
+        """Put into `model.held` each device that this answer runs both ways at once.
+
+        If there is any, the run starts again.
+        """
+        return False
+
     def needs_pricing_run(self, dispatch: Solution) -> bool:
         """Whether this family could make the pricing run differ from the dispatch run."""
         return False
@@ -66,6 +74,9 @@ class Prices:
 
     island_energy: Floats
     island_uncapped: Floats
+    # By island: the link across which a shortage or surplus elsewhere has set its price, or -1.
+    scarcity_link: Ints
+    site_adder: Floats  # what a site earns above its node's LMP, where a contingency loses it
     energy: Floats  # by node, as are the rest
     congestion: Floats
     loss: Floats
@@ -83,6 +94,10 @@ class LossPoints:
     tangent: Solution | None = None  # where the first tangent was far off
     level: Solution | None = None  # where only the level was moved after that
     far_off: bool = False  # even so
+
+    def solutions(self) -> dict[str, Solution]:
+        named = {"lossless": self.lossless, "tangent": self.tangent, "level": self.level}
+        return {name: solution for name, solution in named.items() if solution}
 
 
 @dataclass(frozen=True)
@@ -103,11 +118,21 @@ class ClearedInterval(FormulatedInterval):
 class Report:
     """The result, while the families fill it in. Keys are the result's own field names."""
 
-    lmp: Floats  # by node, as published
+    components: Floats  # energy, congestion and loss by node, as published
+    resource_lmp: Floats
     proofs: dict[RunName, dict[str, Any]]
     fields: dict[str, Any] = field(default_factory=dict)
     resources: dict[str, list[Any]] = field(default_factory=dict)  # a value for each resource
     warnings: set[tuple[str, str]] = field(default_factory=set)
+
+    def add_setpoints(
+        self, cleared: "ClearedInterval", name: str, of: Callable[[Solution], dict[str, float]]
+    ) -> None:
+        """For a checker: where some devices stood in each run but the dispatch run."""
+        if cleared.pricing is not cleared.dispatch:
+            self.proofs["pricing"].setdefault("setpoints", {})[name] = of(cleared.pricing)
+        for point, solution in cleared.loss_points.solutions().items():
+            self.fields.setdefault("loss_setpoints", {}).setdefault(point, {})[name] = of(solution)
 
     def warn(self, code: str, message: str) -> None:
         self.warnings.add((code, message))

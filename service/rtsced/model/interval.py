@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsced.arrays import Flags, Floats, Ints, totals
+from rtsced.arrays import NO_INTS, Flags, Floats, Ints, totals
 from rtsced.grid import losses
-from rtsced.grid.grid import Grid
+from rtsced.grid.grid import Controls, Grid
 from rtsced.grid.model import index_of, positions
 from rtsced.grid.reference import Reference
 from rtsced.market.fleet import Fleet
+from rtsced.market.links import LinkTable
 from rtsced.market.penalties import RuleBook
 from rtsced_schemas import Rules, Snapshot
 
@@ -25,6 +26,8 @@ class Interval:
     grid: Grid | None
     reference: Reference | None
     fleet: Fleet
+    links: LinkTable
+    shifters: Ints  # the branches whose angles the dispatch chooses
 
     node_ids: list[str]
     node_index: Mapping[str, int]
@@ -32,8 +35,11 @@ class Interval:
     initial_load_mw: Floats
     island: Ints
     island_ids: list[str]
-    live: Flags  # by island: it has an online resource
-    sites: Ints  # the nodes at which the dispatch can inject
+    live: Flags  # by island: it has an online resource, or links feed it
+    # The node of each *site*, a place at which the dispatch can inject. The resources at a node
+    # share one, but each link's end has its own, as does each resource that a contingency loses.
+    sites: Ints
+    link_sites: Ints  # at the from end of each, then at the to end
     resource_node: Ints
     resource_site: Ints
     resource_island: Ints
@@ -54,9 +60,20 @@ class Interval:
             initial_load_mw = by_node(node_index, snapshot.initial_loads, "initial_loads")
         fleet = Fleet(snapshot)
         resource_node = fleet.nodes_in(node_index)
-        sites, resource_site = np.unique(resource_node, return_inverse=True)
-        live = np.zeros(len(island_ids), bool)
-        live[island[resource_node[fleet.online]]] = True
+        links = LinkTable(snapshot, node_index)
+        place = resource_node.copy()
+        if grid and (named := grid.model.lost_resources):
+            alone = [fleet.index[name] for name in named if name in fleet.index]
+            place[alone] = len(node_ids) + np.arange(len(alone))
+        _, first, resource_site = np.unique(place, return_index=True, return_inverse=True)
+        generating = np.zeros(len(island_ids), bool)
+        generating[island[resource_node[fleet.online]]] = True
+        live = links.fed(island, generating) if len(links) else generating
+        shifters = NO_INTS
+        if grid and (turned := [shifter.branch for shifter in snapshot.phase_shifters]):
+            shifters = np.sort(
+                positions(grid.model.branch_index, turned, "phase_shifters", "branch")
+            )
         rules = rules.as_of(snapshot.interval_start, snapshot.created_at)
         return cls(
             snapshot=snapshot,
@@ -65,6 +82,8 @@ class Interval:
             grid=grid,
             reference=Reference(grid.topology, load_mw, live) if grid else None,
             fleet=fleet,
+            links=links,
+            shifters=shifters,
             node_ids=node_ids,
             node_index=node_index,
             load_mw=load_mw,
@@ -72,11 +91,23 @@ class Interval:
             island=island,
             island_ids=island_ids,
             live=live,
-            sites=sites,
+            sites=np.append(resource_node[first], links.nodes),
+            link_sites=len(first) + np.arange(links.nodes.size).reshape(2, -1),
             resource_node=resource_node,
             resource_site=resource_site,
             resource_island=island[resource_node],
         )
+
+    @property
+    def controls(self) -> Controls:
+        return Controls(self.sites, self.shifters)
+
+    @property
+    def live_links(self) -> Flags:
+        """The others end in a dead island, and carry nothing."""
+        at_from, at_to = self.live[self.island[self.links.nodes]]
+        live: Flags = at_from & at_to
+        return live
 
     def by_island(self, by_node: Floats) -> Floats:
         return totals(self.island, by_node, len(self.island_ids))
@@ -92,7 +123,10 @@ class Interval:
 
     def initial_injection_mw(self) -> Floats:
         initial_mw = np.nan_to_num(self.fleet.initial_mw)
-        return totals(self.resource_node, initial_mw, len(self.node_ids)) - self.initial_load_mw
+        injection_mw = totals(self.resource_node, initial_mw, len(self.node_ids))
+        ends_mw = self.links.injections_mw(np.nan_to_num(self.links.initial_mw))
+        np.add.at(injection_mw, self.links.nodes, ends_mw)
+        return injection_mw - self.initial_load_mw
 
     def supplied_losses(self) -> losses.Losses:
         """Zero, if the snapshot gives no sensitivities and no offset."""
@@ -119,4 +153,5 @@ def _named_nodes(snapshot: Snapshot) -> list[str]:
     nodes = {resource.node for resource in snapshot.resources}
     nodes.update(snapshot.loads, snapshot.initial_loads or (), snapshot.loss_sensitivities)
     nodes.update(*(constraint.dfax for constraint in snapshot.constraints))
+    nodes.update(*((link.from_node, link.to_node) for link in snapshot.links))
     return sorted(nodes)

@@ -1,6 +1,7 @@
 """One interval's part of a run's LP, while the families build it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from rtsced.lp.program import NO_BLOCK, Block, Name, Program, SoftRows
 from rtsced.market.fleet import OutputRange
 from rtsced.model.interval import Interval
 from rtsced.model.solution import Solution
-from rtsced.model.ties import Even, MwTie, Preference, PriceTie
+from rtsced.model.ties import Even, Least, MwTie, Preference, PriceTie
 from rtsced_schemas.fields import RunName
 
 _SMALLEST_MW = 1e-3  # a smaller block counts as this size in a tie, to keep the LP well scaled
@@ -20,7 +21,7 @@ _SMALLEST_MW = 1e-3  # a smaller block counts as this size in a tie, to keep the
 
 @dataclass
 class IntervalModel:
-    """Families meet in the three expressions: columns go into them, and then rows are made of them.
+    """Families meet in the four expressions: columns go into them, and then rows are made of them.
 
     Costs are given in $/h. The intervals of a horizon share `lp`, and each counts by its length.
     """
@@ -31,11 +32,14 @@ class IntervalModel:
     lp: ProgramBuilder
     position: int  # on the time axis
     weight: float  # its length, as a multiple of the first interval's
+    # By kind of device and device: 1 or -1 if it may run only that way, else 0. See `Family.hold`.
+    held: dict[str, Ints]
 
     output_range: OutputRange = field(init=False)
     output_mw: Expression = field(init=False)  # by resource
     reserve_mw: Expression = field(init=False)  # by resource
     injection_mw: Expression = field(init=False)  # by site; a column may inject at several
+    turn_degrees: Expression = field(init=False)  # by phase shifter, from the network's angle
     # By resource: its capacity depends on a column, so the family of that column limits it.
     variable_capacity: Flags = field(init=False)
     preferences: list[tuple[MwTie | PriceTie, Preference]] = field(default_factory=list)
@@ -45,6 +49,12 @@ class IntervalModel:
         self.output_mw = self.reserve_mw = Expression(np.zeros(len(self.interval.fleet)))
         self.variable_capacity = np.zeros(len(self.interval.fleet), bool)
         self.injection_mw = Expression(np.zeros(len(self.interval.sites)))
+        self.turn_degrees = Expression(np.zeros(len(self.interval.shifters)))
+
+    @cached_property
+    def controls(self) -> Expression:
+        """All that moves a flow. It is for rows, once the columns are complete."""
+        return self.injection_mw.followed_by(self.turn_degrees)
 
     @property
     def run(self) -> RunName:
@@ -65,6 +75,10 @@ class IntervalModel:
         return self.lp.add_columns(
             self._name(kind), owners, keys, zeros + cost * self.weight, zeros + lower, zeros + upper
         )
+
+    def add_slopes(self, columns: Ints, slope: Floats) -> None:
+        """These columns' costs rise by so much for each MW."""
+        self.lp.add_curvature(columns, slope * self.weight)
 
     def add_rows(
         self,
@@ -93,6 +107,12 @@ class IntervalModel:
         """Preferences of one rank, from any family or interval, are pursued as one."""
         self.preferences.append((rank, preference))
 
+    def prefer_least_then_even(
+        self, least: MwTie, even: MwTie, columns: Ints, owners: Ints
+    ) -> None:
+        self.prefer(least, Least(columns))
+        self.prefer(even, Even(columns, np.ones(len(columns)), owners))
+
     def prefer_even_loading(self, rank: MwTie, columns: Ints, size_mw: Floats) -> None:
         percent_per_mw = 100 / np.maximum(size_mw, _SMALLEST_MW)
         self.prefer(rank, Even(columns, percent_per_mw, np.arange(len(columns))))
@@ -105,6 +125,8 @@ class IntervalModel:
             self.output_mw.at(values),
             self.reserve_mw.at(values),
             self.injection_mw.at(values),
+            self.turn_degrees.at(values),
+            self.held,
             program,
             self.position,
             values,

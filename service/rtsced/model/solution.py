@@ -1,8 +1,11 @@
 """One run's answer for one interval. Values and duals are found by the name of their block."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from rtsced.arrays import Floats, totals
+import numpy as np
+
+from rtsced.arrays import Floats, Ints, totals
 from rtsced.grid.losses import Losses
 from rtsced.lp.program import NO_BLOCK, Block, Name, Program
 from rtsced.market.fleet import OutputRange
@@ -17,11 +20,18 @@ class Solution:
     mw: Floats  # by resource
     reserve_mw: Floats  # by resource, of all products
     site_mw: Floats
+    turn_degrees: Floats  # by phase shifter, from the network's angle
+    held: Mapping[str, Ints]  # as in the run's model
 
     _program: Program
     _interval: int
     _values: Floats
     _duals: Floats
+
+    @property
+    def controls(self) -> Floats:
+        """What a constraint's dfax multiplies."""
+        return np.append(self.site_mw, self.turn_degrees)
 
     def values(self, kind: str, owners: int) -> Floats:
         """For each of so many owners, the sum of its columns of this kind."""
@@ -33,7 +43,7 @@ class Solution:
 
     @property
     def optimum(self) -> tuple[Program, Floats, Floats]:
-        """The run's whole program, with its values and duals."""
+        """The run's whole program, with its values and duals. Its costs are the marginal ones."""
         return self._program, self._values, self._duals
 
     def columns(self, kind: str) -> Block:

@@ -1,5 +1,7 @@
 """The Result as a whole. Each family reports its own part."""
 
+import numpy as np
+
 from rtsced.model.family import ClearedInterval, Report, some_of
 from rtsced.report.advice import advice
 from rtsced.report.rows import rows_of
@@ -12,7 +14,11 @@ def result_of(cleared: ClearedInterval) -> Result:
     # The parts are rounded first, so that they add up to the published price.
     energy, congestion, loss = map(rounded, (prices.energy, prices.congestion, prices.loss))
     lmp = energy + congestion + loss
-    report = Report(lmp, {each.run: {"run": each.run} for each in cleared.solutions})
+    report = Report(
+        np.array([energy, congestion, loss]),
+        lmp[interval.resource_node] + rounded(prices.site_adder)[interval.resource_site],
+        {each.run: {"run": each.run} for each in cleared.solutions},
+    )
     for family in cleared.families:
         family.report(cleared, report)
     _warn_of_initial_loads(snapshot, report)
