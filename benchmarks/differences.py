@@ -45,6 +45,7 @@ class Differences:
             self.faults.append(f"{where}: {released!r:.300} became {found!r:.300}")
 
     def _objects(self, released: dict, found: dict, where: str, field: str) -> None:
+        released, found = _without_empty_splits(released, found)
         by_id = field in _BY_ID and not where.endswith("]")
         for key, value in released.items():
             inner = f"{where}.{key}" if where else key
@@ -69,6 +70,22 @@ class Differences:
             self.faults.append(f"{where} is in another order")
         for name in common:
             self._compare(before[name], after[name], f"{where}[{name}]", field)
+
+
+def _without_empty_splits(released: dict, found: dict) -> tuple[dict, dict]:
+    """The release also left unenforced the outages that cut off only empty nodes.
+
+    So its list may have more, and its warning then differs. The verifier checks the present list.
+    """
+    field = "unenforced_contingencies"
+    if not set(released.get(field, ())) > set(found.get(field, ())) or field not in found:
+        return released, found
+
+    def corrected(result: dict) -> dict:
+        warnings = [w for w in result["warnings"] if w["code"] != "splitting_contingencies"]
+        return result | {field: found[field], "warnings": warnings}
+
+    return corrected(released), corrected(found)
 
 
 def _by_name(rows: list) -> dict:

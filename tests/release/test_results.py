@@ -34,7 +34,9 @@ def test_the_results_are_the_same(release, name):
     market = stored(release, MARKETS)[name]
     engine = Engine(read(Network, market["network"]), read(Rules, market["rules"]))
     for n, interval in enumerate(market["intervals"]):
-        result = engine.solve(read(Snapshot, interval["snapshot"]))
+        result = engine.solve(snapshot := read(Snapshot, interval["snapshot"]))
+        if result.unenforced_contingencies != interval["result"]["unenforced_contingencies"]:
+            Verifier(engine.network).check(snapshot, result, engine.rules)
         faults = Differences(interval["result"], json.loads(result.model_dump_json())).faults
         assert not faults, "\n".join([f"interval {n}:", *faults[:20]])
 
