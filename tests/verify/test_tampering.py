@@ -1,6 +1,5 @@
 """A wrong result fails, and the failure names its cause."""
 
-import copy
 import random
 
 import pytest
@@ -9,34 +8,10 @@ from rtsced import Engine
 from rtsced.verify import VerificationError, Verifier
 from rtsced_schemas import Result
 from tests.reference.markets import market
-from tests.support.cases import case, inputs, solve
+from tests.support.cases import case, solve
+from tests.verify.tampering import answer_to_other_inputs, change, edited, failure
 
 LOSS_POINTS = "lossless_mw", "loss_tangent_mw", "loss_level_mw"
-
-
-def change(data, path, value):
-    """A list's entry goes by its position, id or node. The value `...` removes it."""
-    *steps, last = path.split("/")
-    for step in steps:
-        data = data[_place(data, step)]
-    if value is ...:
-        del data[_place(data, last)]
-    else:
-        data[_place(data, last)] = value
-
-
-def _place(data, step):
-    if isinstance(data, dict):
-        return step
-    names = [item.get("id", item.get("node")) for item in data]
-    return names.index(step) if step in names else int(step)
-
-
-def failure(content, result):
-    snapshot, network, rules = inputs(content)
-    with pytest.raises(VerificationError) as raised:
-        Verifier(network).check(snapshot, Result(**result), rules)
-    return str(raised.value)
 
 
 EDITS = [
@@ -137,10 +112,7 @@ EDITS = [
 
 @pytest.mark.parametrize(("number", "edits", "cause"), EDITS, ids=[e[2][:60] for e in EDITS])
 def test_an_edited_result(number, edits, cause):
-    result = solve(case(number)).model_dump()
-    for path, value in edits.items():
-        change(result, path, value)
-    assert cause in failure(case(number), result)
+    assert cause in failure(case(number), edited(solve(case(number)).model_dump(), edits))
 
 
 def test_a_feasible_but_dearer_dispatch_fails_at_any_price():
@@ -156,15 +128,6 @@ def test_a_feasible_but_dearer_dispatch_fails_at_any_price():
     for price in (0, 40, 100, 365.85 / 1.0375, 2000):
         change(result, "runs/0/energy_prices/SYSTEM", price)
         assert failure(case(1), result).startswith("optimality: resource")
-
-
-def answer_to_other_inputs(content, edits):
-    """What an engine that misread its inputs would publish, under their digests."""
-    other = copy.deepcopy(content)
-    for path, value in edits.items():
-        change(other, path, value)
-    digests = solve(content).model_dump(include={"rules_digest", "network_digest"})
-    return solve(other).model_dump() | digests
 
 
 MISREADINGS = [

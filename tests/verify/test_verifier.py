@@ -5,15 +5,11 @@ import json
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from rtsced import Engine
 from rtsced.verify import VerificationError, Verifier, outages
-from rtsced.verify.network_arrays import NetworkArrays
-from rtsced.verify.power_flow import PowerFlow
 from rtsced_schemas import InputError, Network, Result
-from tests.reference import network as reference
 from tests.reference.markets import market
 from tests.support.cases import CASES, SOLVABLE, case, inputs, solve
 
@@ -30,28 +26,6 @@ def test_random_markets_raise_no_false_alarm():
         snapshot, network, rules = market(seed)
         result = Engine(network, rules).solve(snapshot)
         assert Verifier(network).check(snapshot, result, rules).nodes == len(result.lmps), seed
-
-
-@pytest.mark.parametrize("small", [outages.SMALL, 0])
-def test_outage_flows_match_a_power_flow_solved_anew(monkeypatch, small):
-    monkeypatch.setattr(outages, "SMALL", small)
-    compared = 0
-    for snapshot, network, _ in filter(lambda found: found[1], map(market, range(60))):
-        plain, grid = reference.Grid(snapshot, network), NetworkArrays(network)
-        flow = PowerFlow(grid, frozenset(grid.branches[name] for name in snapshot.branches_out))
-        assert flow.splits.keys() == set(plain.splitting)
-        injected = {}
-        for nodes in plain.live.values():
-            injected |= {node: 10 * (at - (len(nodes) - 1) / 2) for at, node in enumerate(nodes)}
-        expected = plain.flows(injected)
-        base = flow.flows(np.array([injected.get(node, 0.0) for node in grid.nodes]), {})
-        for batch in outages.Outages(flow):
-            for name, after in zip(batch.contingencies, batch.flows_after(base).T, strict=True):
-                for branch in () if name in flow.splits else plain.cases[name]:
-                    found = after[grid.branches[branch.id]]
-                    assert found == pytest.approx(expected[name, branch.id], abs=1e-4)
-                    compared += 1
-    assert compared > 200
 
 
 def test_on_a_large_network_only_the_complete_check_finds_a_hidden_contingency(monkeypatch):

@@ -206,8 +206,7 @@ class Contingencies:
 
     def _shares(self, island: int, lost: list[int], cut_off: Mask | None) -> tuple[Indices, Floats]:
         system = self._system
-        nodes = system.node_of
-        weights: Floats = self._capacity_mw * (system.island_of == island)
+        nodes, weights = system.node_of, self._capacity_mw * (system.island_of == island)
         weights[lost] = 0.0
         if cut_off is not None:
             weights[cut_off[nodes]] = 0.0
@@ -215,8 +214,8 @@ class Contingencies:
             nodes = np.flatnonzero(system.island == island)
             nodes = nodes if cut_off is None else nodes[~cut_off[nodes]]
             weights = system.reference[nodes]
-        weights /= weights.sum()
-        return nodes, weights
+        shares: Floats = weights / weights.sum()
+        return nodes, shares
 
 
 def weighted_sum(weights: Weights, quantities: Floats) -> float:
