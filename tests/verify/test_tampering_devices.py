@@ -26,6 +26,7 @@ def passes(content, result):
 
 
 DC, WEAK, B1 = "snapshot/links/DC", "snapshot/phase_shifters/WEAK", "snapshot/resources/B1"
+FREE_START = {"start_cost": 0, "no_load_cost_per_hour": 0, "min_run_minutes": 60}
 TWO_UNITS = [unit("CHEAP", "A", 500, 20), unit("DEAR", "B", 500, 50)]
 MARKETS = {
     **{number: case(number) for number in range(38, 49)},
@@ -48,7 +49,9 @@ MARKETS = {
     "scarce": edited(case(39), {"snapshot/loads/B": 200, "snapshot/resources/CHEAP/max_mw": 100}),
     # A has 60 MW too many, and B can take no more: (-1,000 + 100) / 1 = -900.
     "glut": islands(
-        {"B": 40}, [unit("G", "A", 100, 20, min_mw=100)], [link("DC", "A", "B", 0, 99, price=100)]
+        {"B": 40},
+        [unit("G", "A", 100, 20, min_mw=100), unit("H", "B", 100, 50)],
+        [link("DC", "A", "B", 0, 99, price=100)],
     ),
     "chain": islands(
         {"C": 50},
@@ -68,7 +71,7 @@ MARKETS = {
     "own load first": islands(
         {"A": 100, "B": 100}, [unit("G", "A", 100, 20)], [link("DC", "A", "B", 0, 100)]
     ),
-    # If the link trips, CHEAP and DEAR make up nothing: its 50 MW go over L, which leaves 70.
+    # If the link trips, its 50 MW go over L, which leaves room there for 70.
     "link trip": edited(
         market(
             {"B": 300},
@@ -86,10 +89,10 @@ MARKETS = {
         },
     ),
     "unenforced": edited(case(46), {"snapshot/enforce_splitting": False}),
-    # The turbine may be part committed in the pricing run, where the link then carries 50 MW.
+    # The turbine may be part committed in the pricing run, which then sends 160 MW, not 120.
     "two runs": market(
         {"B": 200},
-        [unit("CHEAP", "A", 500, 20), unit("CT", "B", 90, 60, min_mw=80, fast_start={})],
+        [unit("CHEAP", "A", 500, 20), unit("CT", "B", 90, 60, min_mw=80, fast_start=FREE_START)],
         [line("WEAK", "A", "B", normal_mw=50), line("STRONG", "A", "B", normal_mw=60)],
         links=[link("DC", "A", "B", 0, 50, price=1)],
         phase_shifters=[{"branch": "WEAK", "min_degrees": -3, "max_degrees": 3}],
@@ -153,7 +156,7 @@ EDITS = [
     ("two runs", {"runs/1/setpoints/degrees/WEAK": 4}, "only -3 to 3, in the pricing run"),
     ("two runs", {"runs/1/setpoints/degrees/WEAK": -3}, "pricing_flow_mw"),
     ("two runs", {"runs/1/setpoints/degrees/X": 0}, "X is not in the inputs"),
-    ("two runs", {"runs/1/setpoints": ...}, "island A is 30 MW short"),
+    ("two runs", {"runs/1/setpoints": ...}, "STRONG: pricing_flow_mw is 60, but should be 80"),
     ("losses", {"loss_setpoints/lossless/degrees/WEAK": 0}, "balance: island A"),
     ("losses", {"loss_setpoints/lossless/link_mw/DC": 0}, "balance: island A"),
     ("losses", {"loss_setpoints/lossless/link_mw/X": 0}, "X is not in the inputs"),
@@ -214,7 +217,11 @@ MISREADINGS = [
     (43, {"snapshot/ratings/L": {}}, "L carries 400 MW (reverse) against a target of 120"),
     (44, {"network/contingencies": []}, "L|TRIP carries 550 MW (forward) against a target of 450"),
     (44, {"snapshot/resources/B2/max_mw": 900}, "constraint L|TRIP: flow_mw is 450, but should be"),
-    (44, {f"{B1}/offer/0/price": 30}, "B1, at 0 MW and a price of 27.5, would rather run higher"),
+    (
+        44,
+        {f"{B1}/offer/0/price": 30},
+        "B1, at 66.6667 MW and a price of 30, would rather run higher",
+    ),
     ("link trip", {"network/contingencies": []}, "L|TRIP carries 150 MW"),
     (45, {"network/contingencies": []}, "L|TAPPED carries 120 MW"),
     (46, {"network/contingencies": []}, "L|K carries 550 MW"),

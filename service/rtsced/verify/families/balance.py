@@ -153,8 +153,7 @@ class BalanceCheck(FamilyCheck):
                 assert there is not None and price is not None and uncapped is not None
                 kept, toll = link.delivered, link.given.price
                 passed = kept * there - toll if side > 0 else (there + toll) / kept
-                price = within(toward(price, passed), bound)
-                prices[island] = price, toward(uncapped, price)
+                prices[island] = within(toward(price, passed), bound), toward(uncapped, passed)
             reached = {island for _, _, island in steps}
             settled |= reached
 
