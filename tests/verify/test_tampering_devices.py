@@ -53,6 +53,12 @@ MARKETS = {
         [unit("G", "A", 100, 20, min_mw=100), unit("H", "B", 100, 50)],
         [link("DC", "A", "B", 0, 99, price=100)],
     ),
+    # The same, but (-1,000 + 0) / 0.8 = -1,250 is held to the floor.
+    "lossy glut": islands(
+        {"B": 40},
+        [unit("G", "A", 100, 20, min_mw=100)],
+        [link("DC", "A", "B", 0, 99, loss_percent=20)],
+    ),
     "chain": islands(
         {"C": 50},
         [unit("G", "A", 100, 20)],
@@ -148,6 +154,8 @@ EDITS = [
     ("dead end", {"runs/0/energy_prices/B": 20}, "energy_prices: B is not in the inputs"),
     ("scarce", {"islands/A/energy_price": 20}, "energy_price is 20, but should be 3,625"),
     ("glut", {"islands/B/energy_price": 120}, "energy_price is 120, but should be -900"),
+    ("lossy glut", {"islands/B/energy_price": -1250}, "is -1,250, but should be -1,000"),
+    ("lossy glut", {"islands/B/uncapped_energy_price": -1000}, "is -1,000, but should be -1,250"),
     (41, {"phase_shifters": []}, "inputs: phase_shifters: WEAK is missing"),
     (41, {"phase_shifters/WEAK/degrees": 3.1}, "at 3.1 degrees, but can reach only -3 to 3"),
     (41, {"phase_shifters/WEAK/degrees": 2}, "WEAK: flow_mw is 100, but should be 108.7266"),
@@ -232,6 +240,21 @@ MISREADINGS = [
 @pytest.mark.parametrize(("name", "edits", "cause"), MISREADINGS)
 def test_the_answer_to_other_inputs(name, edits, cause):
     assert cause in failure(MARKETS[name], answer_to_other_inputs(MARKETS[name], edits))
+
+
+def test_islands_may_share_a_stability_limit_in_any_way_before_links_help():
+    """B may start with the whole limit. Its 10 MW then come more cheaply from A, over the link."""
+    units = [unit("GA", "A", 100, 20), unit("GB", "B", 100, 50)]
+    limit = {"id": "S", "kind": "real_power", "limit_mw": 10, "resources": ["GA", "GB"]}
+    content = islands({"A": 50, "B": 50}, units, [link("DC", "A", "B", 0, 10)])
+    content = edited(content, {"snapshot/stability_limits": [limit]})
+    other = {f"{DC}/min_mw": 10, "snapshot/resources/GB/max_mw": 0}
+    forced = answer_to_other_inputs(content, other)
+    assert [island["shortage_mw"] for island in forced["islands"]] == [50, 40]
+    proof = {"runs/0/energy_prices": {"A": 20, "B": 20}, "runs/0/stability_prices/S": 0}
+    reduced = {"resources/GB/stability_reduction_mw": 100}
+    reduced["resources/GB/lost_opportunity_excluded"] = True
+    assert passes(content, edited(forced, proof | reduced))
 
 
 def test_a_steep_slope_supports_the_prices_within_a_thousandth_of_a_mw():

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsced.verify.audit import Audit, ReportedRun
-from rtsced.verify.columns import Floats, Indices
+from rtsced.verify.columns import Floats
 from rtsced.verify.failure import MW, VerificationError, shown
 from rtsced.verify.families.stability import real_power_limits
 
@@ -94,7 +94,8 @@ class ImbalanceSearch:
     def _starting_mw(self) -> tuple[Floats, Floats]:
         """Bounds on each island's imbalance with every link as near to 0 MW as it goes.
 
-        They differ only under stability limits, whose members either rise freely or stay put.
+        They differ only under stability limits. At best the members rise freely. At worst they stay
+        put, or fall where the limit spans islands, since no rule says how those share it.
         """
         system, run = self._system, self._run
         idle = {
@@ -103,15 +104,18 @@ class ImbalanceSearch:
             if system.in_service(link)
         }
 
-        def lack_mw(limited: list[Indices]) -> Floats:
-            mw = (run.high_mw if self._side > 0 else run.low_mw).copy()
-            for members in limited:
-                mw[members] = run.mw[members]
+        def lack_mw(mw: Floats) -> Floats:
             injections = system.injections(mw, idle)
             excess_mw = system.by_island(injections) - system.losses(injections)
             return np.maximum(-self._side * excess_mw, 0.0)
 
-        return lack_mw([]), lack_mw([limit.members for limit in self._limits])
+        best_mw = run.high_mw if self._side > 0 else run.low_mw
+        worst_mw = best_mw.copy()
+        for members in (limit.members for limit in self._limits):
+            spans_islands = len(set(system.island_of[members].tolist())) > 1
+            held_mw = run.low_mw if spans_islands else run.mw
+            worst_mw[members] = np.minimum(worst_mw[members], held_mw[members])
+        return lack_mw(best_mw), lack_mw(worst_mw)
 
     def _link_moves(self) -> dict[int, list[LinkMove]]:
         """By the island that each helps."""
