@@ -12,7 +12,8 @@ info:
     A result goes out in three parts, each with the same header. Its key is `market`,
     `market_type`, `interval_start` and `revision`. A key can arrive more than once, and from
     several workers: `solved` outranks `carried_forward`, and two solved results never differ.
-    Only the newest interval's result is retained.
+    Only the newest interval's result is retained. The lists `aggregates`, `links` and
+    `phase_shifters` are left out where they are empty.
 defaultContentType: application/json
 
 servers:
@@ -31,14 +32,18 @@ servers:
 channels:
   snapshot:
     address: sced/v1/{market}/snapshot
-    description: One interval's loads, offers and constraints.
+    description: >-
+      One interval's loads, offers and constraints, with its HVDC links, phase shifters, ratings
+      and hubs.
     parameters: &market
       market: {$ref: "#/components/parameters/market"}
     messages:
       snapshot: {$ref: "#/components/messages/snapshot"}
   network:
     address: sced/v1/{market}/network
-    description: The network that snapshots name. A changed network needs a new id.
+    description: >-
+      The nodes, branches, interfaces and contingencies that snapshots name. A changed network
+      needs a new id.
     parameters: *market
     messages:
       network: {$ref: "#/components/messages/network"}
@@ -50,7 +55,7 @@ channels:
       override: {$ref: "#/components/messages/override"}
   lmp:
     address: sced/v1/{market}/lmp
-    description: Real-time prices of nodes and reserves. Public.
+    description: Real-time prices of nodes, hubs, zones and reserves. Public.
     parameters: *market
     messages:
       lmp: {$ref: "#/components/messages/lmp"}
@@ -62,13 +67,13 @@ channels:
       marginalValues: {$ref: "#/components/messages/marginalValues"}
   dispatch:
     address: sced/v1/{market}/dispatch
-    description: Real-time dispatch, advice and warnings. Private.
+    description: Real-time dispatch of resources, links and phase shifters; advice and warnings. Private.
     parameters: *market
     messages:
       dispatch: {$ref: "#/components/messages/dispatch"}
   dayAheadLmp:
     address: sced/v1/{market}/day-ahead/lmp
-    description: Day-ahead prices of nodes and reserves. Public.
+    description: Day-ahead prices of nodes, hubs, zones and reserves. Public.
     parameters: *market
     messages:
       lmp: {$ref: "#/components/messages/lmp"}
@@ -80,7 +85,7 @@ channels:
       marginalValues: {$ref: "#/components/messages/marginalValues"}
   dayAheadDispatch:
     address: sced/v1/{market}/day-ahead/dispatch
-    description: Day-ahead dispatch, advice and warnings. Private.
+    description: Day-ahead dispatch of resources, links and phase shifters; advice and warnings. Private.
     parameters: *market
     messages:
       dispatch: {$ref: "#/components/messages/dispatch"}

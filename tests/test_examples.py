@@ -1,5 +1,6 @@
 """Every example gives the values worked by hand, and the manual's claims about tests hold."""
 
+import math
 import re
 import tomllib
 from pathlib import Path
@@ -56,6 +57,27 @@ def test_five_bus_prices():
         "five-bus/snapshot.json", None, load(Network, EXAMPLES / "five-bus/network.json")
     )
     assert [p.lmp for p in result.lmps] == approx([16.98, 26.38, 30, 39.94, 10], abs=0.01)
+
+
+def test_the_coast():
+    result = solve("coast/snapshot.json", None, load(Network, EXAMPLES / "coast/network.json"))
+    isle = (60 + 1.25) / 0.98
+    [row], [link], [shifter] = result.constraints, result.links, result.phase_shifters
+    assert (row.id, row.flow_mw, row.marginal_value) == approx(("EASTWARD|GAS-TRIP", 450, 30))
+    assert (link.mw, link.loss_mw) == approx((50, 1))
+    assert (shifter.degrees, shifter.flow_mw) == approx((-math.degrees(0.1), 100))
+    for found, worked in (
+        ({p.node: p.lmp for p in result.lmps}, {"HILL": 30, "MILL": 30, "CITY": 60, "ISLE": isle}),
+        ({r.id: r.mw for r in result.resources}, {"COAL": 400, "GAS": 200, "PEAKER": 50}),
+        ({r.id: r.lmp for r in result.resources}, {"COAL": 30, "GAS": 37.5, "PEAKER": 60}),
+        (
+            {p.id: p.lmp for p in result.aggregates},
+            {"HUB": 52.5, "WEST": 30, "EAST": (500 * 60 + 49 * isle) / 549},
+        ),
+        ({r.id: r.price for r in result.reserves}, {"PRIMARY": 2, "SYNC": 3}),
+        ({r.id: r.clearing_price for r in result.reserves}, {"PRIMARY": 2, "SYNC": 5}),
+    ):
+        assert found == approx(worked, abs=0.001)
 
 
 def test_every_example_is_run_and_the_index_gives_its_values():

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.cases import case
+from tests.support.coast import coast
 from tests.support.markets import market, unit
 
 
@@ -35,6 +36,18 @@ def test_the_default_is_a_table(solve):
     lines = [line.split() for line in solve(case(6)).stdout.splitlines()]
     assert ["POCKET", "1,538.50", "40.00", "1,497.00", "1.50"] in lines
     assert ["LINE", "violated", "106.00", "100.00", "1,500.00", "1,500.00", "agreement"] in lines
+
+
+def test_hubs_links_shifters_and_clearing_prices(solve):
+    lines = [line.split() for line in solve(coast()).stdout.splitlines()]
+    assert ["HUB", "52.50", "55.00", "-2.50", "0.00"] in lines
+    assert ["GAS", "200.00", "37.50", "0.00"] in lines
+    assert ["CABLE", "50.00", "1.00"] in lines
+    assert ["SOUTH", "-5.73", "100.00"] in lines
+    assert ["SYNC", "30.00", "0.00", "3.00", "5.00"] in lines
+    assert solve(coast(), "--format=csv", "--rows=links").stdout == (
+        "interval_start,id,mw,loss_mw\n2020-07-01T18:00:00Z,CABLE,50.0,1.0\n"
+    )
 
 
 def test_a_long_table_shows_its_extremes_and_ids_stay_text(solve):

@@ -11,8 +11,9 @@ from playwright.sync_api import expect
 
 from rtsced_sim.broker import embedded_broker
 from rtsced_sim.worker_process import WorkerProcess
+from tests.support.coast import coast
 from tests.support.journals import enter, ledger_of
-from tests.support.market import MARKET, market_at, override, snapshot
+from tests.support.market import MARKET, at, market_at, override, snapshot
 from tests.support.markets import line, market, unit
 
 TOKEN = "a token of some length"
@@ -119,6 +120,46 @@ def test_markup_in_ids_is_text_and_the_map_opens_explanations(visit, serve):
         page.keyboard.press("Enter")
         expect(headline).to_contain_text("<i>G</i> runs at 130 MW")
         assert page.locator("body :is(img, b, i), svg a").count() == 0
+
+
+def test_hubs_links_shifters_and_an_interface(visit, serve):
+    content = json.loads(json.dumps(coast()).replace("CABLE", "<b>DC").replace("HUB", "<i>HUB"))
+    served = serve()
+    served.write(enter, content)
+    carried = datetime.fromisoformat(at(1))
+    served.write(lambda journal: ledger_of(journal).carry(carried, "no snapshot"))
+    with visit(served.url) as page:
+        expect(page.locator("#time")).to_have_value("2020-07-01 18:05")
+        for panel, subject, name, cells in (
+            ("aggregates", "aggregate", "<i>HUB", ["52.50", "55.00", "-2.50", "0.00"]),
+            ("controls", "link", "<b>DC", ["CITY to ISLE", "50.00", "-100 to 100", "1.00"]),
+            ("controls", "phase_shifter", "SOUTH", ["-5.73", "100.00"]),
+            ("own-prices", "resource", "GAS", ["37.50", "CITY", "60.00"]),
+            ("others", "reserve", "SYNC", ["30.00", "", "3.00", "5.00"]),
+        ):
+            row = page.locator(f"#{panel} tr", has_text=name)
+            expect(row.locator("td")).to_have_text([name, *cells])
+            assert f"subject={subject}&" in row.get_by_role("link").first.get_attribute("href")
+        expect(page.locator("#own-prices tbody tr")).to_have_count(1)
+
+        marks, members = page.locator("#map .scatterlayer .point"), page.locator("#members td")
+        expect(marks).to_have_count(7)  # the link, the shifter, four nodes and the interface
+        expect(page.locator("#members-panel")).to_be_hidden()
+        click_in_chart(page, marks.nth(0), "<b>DC50.00 MW from CITY to ISLE")
+        expect(page.locator(".subject")).to_contain_text("Link <b>DC")
+        expect(page.locator("#map .shapelayer path")).to_have_count(1)
+        click_in_chart(page, marks.nth(6), "EASTWARD|GAS-TRIP")
+        expect(members).to_have_text(["NORTH", "1", "SOUTH", "1"])
+        expect(page.locator("#map .shapelayer path")).to_have_count(3)  # two members, and the ring
+        click_in_chart(page, marks.nth(1), "SOUTH-5.73 degrees, 100.00 MW")
+        expect(page.locator("#members-panel")).to_be_hidden()
+        page.locator("#search").fill("hub")
+        expect(page.locator("#matches a")).to_have_text(["<i>HUBaggregate"])
+        page.locator("#search").fill("eastward")
+        page.keyboard.press("Enter")
+        expect(page.locator("#members-panel")).to_be_visible()
+        assert page.url.endswith("id=EASTWARD")
+        assert page.locator("body :is(b, i)").count() == 0
 
 
 def test_freshness_and_a_click_on_the_day(visit, serve):

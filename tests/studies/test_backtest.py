@@ -1,12 +1,20 @@
 import json
+from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 from rtsced import Engine
+from rtsced.store.results import LISTS
 from rtsced_schemas import Snapshot
 from rtsced_sim.backtest.folder import Folder
+from rtsced_sim.backtest.state import continued, remember
 from rtsced_sim.backtest.study import Study
+from tests.release import reading
+from tests.release.driving import output
+from tests.release.stored import in_a_copy_of_the_files
 from tests.support.cases import case, solve
+from tests.support.coast import coast
 from tests.support.market import START, at, snapshot
 from tests.support.studies import awkward_hour, five_bus, intervals, recorded, rows, sim
 
@@ -23,14 +31,13 @@ def lmps(folder, node):
     }
 
 
-@pytest.mark.parametrize("number", [12, 25, 28, 30, 37])
-def test_the_datasets_hold_the_results_rows(tmp_path, number):
-    content = case(number)
+@pytest.mark.parametrize("content", [*map(case, (12, 25, 28, 30, 37)), coast()])
+def test_the_datasets_hold_the_results_rows(tmp_path, content):
     content["snapshot"]["interval_start"] = at(0)
     backtest(tmp_path, [(n, content[n]) for n in ("network", "snapshot") if content.get(n)])
     result = solve(content).model_dump()
-    for name in ("lmps", "constraints", "resources", "reserves", "stability_limits"):
-        for row, expected in zip(rows(tmp_path / "out", name), result[name], strict=True):
+    for name in (*LISTS, "stability_limits"):
+        for row, expected in zip(rows(tmp_path / "out", name), result.get(name, []), strict=True):
             expected |= {f"{p}_mw": mw for p, mw in expected.pop("reserves", {}).items()}
             assert row.items() >= expected.items() | {("interval_start", START)}
 
@@ -104,6 +111,32 @@ def test_where_an_interval_starts(tmp_path, start_from, relief_mw, flow_mw):
     backtest(tmp_path, messages, "--start-from", start_from, "--batch-size=2")
     assert [r["mw"] for r in rows(tmp_path / "out", "resources", id="RELIEF")] == relief_mw
     assert [r["flow_mw"] for r in rows(tmp_path / "out", "constraints")] == flow_mw
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_simulated_link_moves_the_supplied_flows(tmp_path, direction):
+    """It is recorded at 20 MW, and sends 50. POCKET gets 27 MW more, which is 2.7 off LINE."""
+    ends = dict(zip(("from_node", "to_node")[::direction], ("HUB", "POCKET"), strict=True))
+    fixed = {"min_mw": 50 * direction, "max_mw": 50 * direction, "initial_mw": 20 * direction}
+    link = {"id": "DC", "loss_percent": 10, **ends, **fixed}
+    first, second = (Snapshot(**snapshot(n, links=[link])) for n in (0, 1))
+    state = {}
+    remember(state, first, Engine().solve(first))
+    started = continued(json.loads(json.dumps(state)), second)
+    assert started.links[0].initial_mw == 50 * direction
+    assert started.constraints[0].initial_flow_mw == pytest.approx(110 - 2.7)
+
+
+def test_a_folder_of_the_first_release_keeps_one_set_of_columns():
+    with in_a_copy_of_the_files("2188905"):
+        before = len(rows(Path("interrupted"), "intervals"))
+        output(reading.INTERRUPTED)
+        manifest = json.loads(Path("interrupted/backtest.json").read_text())
+        assert 0 < manifest["aggregates_not_kept"] == before < manifest["solved"]
+        for name in LISTS:
+            parts = Path("interrupted", name).glob("*.parquet")
+            assert len({tuple(pq.read_schema(part).names) for part in parts}) == 1
+        assert len(list(Path("interrupted/reserves").iterdir())) > 1
 
 
 @pytest.mark.parametrize("start_from", ["recorded", "simulated"])

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from tests.support.cases import solve
+from tests.support.coast import as_first_released, coast
 from tests.support.market import at, snapshot
 from tests.support.studies import intervals, recorded, sim
 
@@ -83,6 +84,47 @@ def test_a_null_price_and_other_dispatch_differ(compare, part, rows, change, wor
     changed = published(snapshot(0))
     changed[part][1][rows][0] |= change
     assert words in compare(run([0]), changed, status=1)["intervals"][0]["difference"]
+
+
+@pytest.fixture
+def coast_result():
+    return {name: part.model_dump(mode="json") for name, part in solve(coast()).parts().items()}
+
+
+@pytest.mark.parametrize(
+    ("part", "rows", "change", "difference"),
+    [
+        ("lmp", "aggregates", {"lmp": 31}, "hub or zone price of WEST: 30 in A, 31 in B"),
+        ("lmp", "aggregates", None, "hub or zone price of WEST: 30 in A, none in B"),
+        ("lmp", "reserves", {"clearing_price": 3}, "clearing price of SYNC: 5 in A, 3 in B"),
+        ("dispatch", "resources", {"lmp": 61}, "resource's LMP of PEAKER: 60 in A, 61 in B"),
+        ("dispatch", "links", {"mw": -50}, "link flow of CABLE: 50 in A, -50 in B"),
+        ("dispatch", "links", None, "link flow of CABLE: 50 in A, none in B"),
+        ("dispatch", "phase_shifters", {"flow_mw": 9}, "flow of SOUTH: 100 in A, 9 in B"),
+        ("dispatch", "phase_shifters", {"degrees": 0}, "angle of SOUTH: -5.729578 in A, 0 in B"),
+    ],
+)
+def test_hubs_clearing_prices_links_and_shifters(
+    compare, coast_result, part, rows, change, difference
+):
+    first = json.loads(json.dumps(coast_result))
+    last = coast_result[part][rows].pop()
+    coast_result[part][rows] += [last | change] if change else []
+    [found] = differences(compare(first.items(), coast_result.items(), status=1)).values()
+    assert found.endswith(difference) and ";" not in found
+    both = [*first.items(), *coast_result.items()]
+    [found] = differences(compare(first.items(), both, status=1)).values()
+    assert found == "B has two solved results that differ"
+
+
+def test_prices_that_the_first_release_lacked_are_no_difference(compare, coast_result):
+    whole = list(coast_result.items())
+    released = [(name, as_first_released(message)) for name, message in whole]
+    assert compare(released, whole, status=0)["not_compared"] == {
+        "in hub or zone prices, which only one side has": 1,
+        "in clearing prices, which only one side has": 1,
+    }
+    assert compare(whole + released, whole, status=0)["not_compared"] == {}  # a replica of each
 
 
 def test_solved_outranks_carried_forward_in_either_order(compare):

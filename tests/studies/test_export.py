@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.support.cases import case, solve
+from tests.support.coast import as_first_released, coast
 from tests.support.market import override, snapshot
 from tests.support.studies import export, five_bus, recorded, sim
 
@@ -55,9 +56,11 @@ def test_marginal_values_through_the_repeated_hour(tmp_path):
     assert row["datetime_ending_ept"] == datetime.fromisoformat("2025-11-02T01:00")
 
 
-def test_zones_are_weighted_by_the_load_that_was_priced(tmp_path, zoned):
+@pytest.mark.parametrize("release", [dict, as_first_released])
+def test_zones_are_weighted_by_the_load_that_was_priced(tmp_path, zoned, release):
     refused = ("snapshot", five_bus(0, loads={"C": 900, "Z": 1}))
-    source = recorded(tmp_path / "r", [refused, *priced(five_bus(0), zoned)])
+    messages = [(name, release(message)) for name, message in priced(five_bus(0), zoned)]
+    source = recorded(tmp_path / "r", [refused, *messages])
     assert export(source).out.splitlines()[0] == LMPS
     by_name = {row["pnode_name"]: row for row in table(source)}
     east, b = by_name["EAST"], by_name["B"]
@@ -78,7 +81,42 @@ def test_every_source_gives_the_same_rows(tmp_path, zoned):
     assert (
         table(tmp_path / "backtest") == table(tmp_path / "result.json", *flags) == table(recording)
     )
+    east = table(tmp_path / "result.json")[5]
+    assert (east["pnode_name"], east["type"]) == (
+        "EAST",
+        "",
+    )  # only the network tells it from a hub
+    assert east["pnode_id"] == table(recording)[5]["pnode_id"]
+    (tmp_path / "result.json").write_text(json.dumps(as_first_released(result)))
     assert "no zone rows" in export(tmp_path / "result.json").err
+
+
+@pytest.mark.parametrize(
+    ("feed", "columns", "rows"),
+    [
+        (
+            "rt_fivemin_hrl_lmps",
+            "pnode_name type total_lmp_rt",
+            ["MILL LOAD 30", "EAST ZONE 60.223133", "HUB HUB 52.5", "WEST ZONE 30"],
+        ),
+        ("rt_reserves", "requirement price clearing_price", ["PRIMARY 2 2", "SYNC 3 5"]),
+        ("rt_resources", "resource mw lmp", ["COAL 400 30", "GAS 200 37.5", "PEAKER 50 60"]),
+        ("rt_links", "link mw loss_mw row_is_current", ["CABLE 50 1 True"]),
+        ("rt_phase_shifters", "branch degrees flow_mw", ["SOUTH -5.729578 100"]),
+    ],
+)
+def test_hubs_reserves_links_and_shifters(tmp_path, feed, columns, rows):
+    recording = recorded(tmp_path / "r", priced(coast()["snapshot"], coast()["network"]))
+    sim("backtest", recording, "--out", tmp_path / "backtest")
+    found = table(recording, "--feed", feed)
+    assert [" ".join(map(row.get, columns.split())) for row in found[-len(rows) :]] == rows
+    assert table(tmp_path / "backtest", "--feed", feed) == found
+
+
+def test_a_market_without_links_has_no_rows_but_a_source_without_dispatch_is_refused(tmp_path):
+    assert table(recorded(tmp_path / "all", priced(snapshot(0))), "--feed=rt_links") == []
+    public = recorded(tmp_path / "public", priced(snapshot(0))[:-1])
+    assert "no result with links" in export(public, "--feed=rt_links", status=2).err
 
 
 def test_revisions_carried_prices_and_day_ahead(tmp_path):

@@ -1,9 +1,11 @@
 import json
+import re
 import shutil
 
 import pytest
 
 from tests.support.cases import case
+from tests.support.coast import LOWER_FACTOR, coast
 from tests.support.market import at, override, snapshot
 from tests.support.studies import recorded, rows, sim
 
@@ -91,6 +93,29 @@ def test_on_a_network_the_penalty_is_found_inside_the_energy_price(tmp_path):
     [interval] = rows(tmp_path / "base", "intervals")
     assert interval["load_weighted_lmp"] == pytest.approx(510)
     assert interval["penalty_component"] == pytest.approx(500, abs=0.005)
+
+
+def test_hubs_clearing_prices_links_and_shifters(tmp_path):
+    """Five minutes of the coast, then fifteen in which EASTWARD has no limit and ISLE no load."""
+    slack = coast(1, interval_minutes=15, ratings={"EASTWARD": {}}, loads={"CITY": 200})
+    snapshots = [("snapshot", content["snapshot"]) for content in (coast(), slack)]
+    recording = recorded(tmp_path / "r", [("network", coast()["network"]), *snapshots])
+    (tmp_path / "lower.json").write_text(json.dumps(LOWER_FACTOR))
+    sim("what-if", recording, "--change", tmp_path / "lower.json", "--out", tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text().partition("<body>")[2]
+
+    def figures(table, name):
+        """The mean, the lowest and the highest, each in the base and then the alternative."""
+        row = re.search(rf'id="{table}".*?<td>{name}</td>(.*?)</tr>', page, re.DOTALL)[1]
+        return [float(cell) for cell in re.findall(r">([-\d.]+)<", row)]
+
+    assert figures("aggregates", "HUB") == pytest.approx(
+        [(52.5 + 3 * 20) / 4, (40 + 3 * 20) / 4, 20, 20, 52.5, 40], abs=0.006
+    )
+    assert figures("reserves", "SYNC") == [5] * 6
+    assert figures("links", "CABLE") == [12.5, 12.5, 0, 0, 50, 50]
+    # With 50 MW more from HILL, NORTH needs twice the angle.
+    assert figures("phase_shifters", "SOUTH")[2:] == [-5.73, -11.46, 0, 0]
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")

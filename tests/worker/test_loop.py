@@ -14,6 +14,7 @@ from rtsced_schemas import Result
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import BROKERS, broker_url
 from tests.support.cases import case
+from tests.support.coast import coast
 from tests.support.market import (
     MARKET,
     at,
@@ -193,6 +194,31 @@ async def test_a_snapshot_waits_for_its_network_and_holds_up_no_other(market, wo
     await market.send("snapshot", later | {"loads": {"NOWHERE": 1}})
     assert "NOWHERE" in (await market.next("rejected"))["reason"]
     assert (await market.price(later))["lmps"] == result["lmps"]
+
+
+async def test_hubs_are_public_links_private_and_both_are_carried_forward(market, worker, n):
+    await market.send("network", coast()["network"])
+    solved = await market.price(coast(n + 1)["snapshot"])
+    assert {row["id"]: row["lmp"] for row in solved["aggregates"]}["HUB"] == 52.5
+    assert not {"links", "phase_shifters"} & solved.keys()
+    unseen = metric(worker, "constraints_never_seen")
+    for name in ("EASTWARD", "EASTWARD|GAS-TRIP"):
+        ends = {"constraint": name, "effective_until": at(n + 4)}
+        await market.send("override", override(f"{name}{n}", 10, start=n + 3, **ends))
+    later = coast(n + 3)["snapshot"]
+    await market.send("snapshot", later)
+    carried = await market.next("lmp")
+    assert brief(carried) == (at(n + 2), "carried_forward", 55)
+    assert (carried["aggregates"], carried["reserves"]) == (
+        solved["aggregates"],
+        solved["reserves"],
+    )
+    dispatch = await market.next("dispatch", lambda m: m["interval_start"] == at(n + 2))
+    assert (dispatch["links"][0]["mw"], dispatch["phase_shifters"][0]["flow_mw"]) == (50, 100)
+    overridden = await market.next("lmp")
+    assert {row["id"]: row["lmp"] for row in overridden["aggregates"]}["HUB"] == 40
+    assert metric(worker, "constraints_never_seen") == unseen
+    await market.price(snapshot(n + 4))
 
 
 async def test_a_backlog_is_priced_in_order(market, n):

@@ -138,7 +138,7 @@ addEventListener("hashchange", () => {
     showHeader(state);
     showPanels(state.view);
     showMembers(state.grid);
-    markSelection(state.grid);
+    markSelection(state.view, state.grid);
   }
   update();
 });

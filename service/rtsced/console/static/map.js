@@ -53,7 +53,7 @@ export function showMap(view, grid) {
       scaleratio: 1 / Math.max(0.2, Math.cos((middle * Math.PI) / 180)),
     },
     margin: { l: 0, r: 0, t: 0, b: 0 },
-    shapes: selectionMarks(grid),
+    shapes: selectionMarks(view, grid),
     hovermode: "closest",
     uirevision: grid.digest,
   };
@@ -123,15 +123,28 @@ function spans(facility, grid) {
   return branches.map((id) => grid.branches.get(id)).filter(Boolean);
 }
 
-/** Links are dashed. A shifter is marked off its branch's middle, where a constraint would be. */
+const linkEnds = (row, grid) => [row.from_node, row.to_node].map((id) => grid.placeOf.get(id));
+
+function linkMiddle(row, grid) {
+  const ends = row && linkEnds(row, grid);
+  return ends?.every(Boolean) && middleOf(ends);
+}
+
+/** Off the middle of its branch, where a constraint would be. */
+function shifterPlace(branch, grid) {
+  const [from, to] = grid.branches.get(branch) ?? [];
+  return from && middleOf([from, from, from, to]);
+}
+
+/** Links and phase shifters. */
 function controls({ links, phase_shifters }, grid, size) {
-  const endsOf = (row) => [row.from_node, row.to_node].map((id) => grid.placeOf.get(id));
-  const placed = links.filter((row) => endsOf(row).every(Boolean));
+  const placed = links.filter((row) => linkMiddle(row, grid));
   const shifters = phase_shifters.filter(({ branch }) => grid.branches.has(branch));
   const color = colour("control");
-  const marks = (symbol, places, hovertext) => ({
+  const marks = (symbol, places, hovertext, customdata) => ({
     ...points(places),
     marker: { symbol, size, color: colour("page"), opacity: 1, line: { color, width: 1.5 } },
+    customdata,
     hovertext,
     hoverinfo: "text",
   });
@@ -141,16 +154,21 @@ function controls({ links, phase_shifters }, grid, size) {
   };
   const shifted = ({ branch, degrees, flow_mw }) =>
     `${asText(branch)}<br>${figure(degrees)} degrees, ${figure(flow_mw)} MW`;
-  const offMiddle = ([from, to]) => middleOf([from, from, from, to]);
-  const linkEnds = placed.map(endsOf);
-  const shifterEnds = shifters.map(({ branch }) => grid.branches.get(branch));
+  const ends = placed.map((row) => linkEnds(row, grid));
   return [
-    segments(linkEnds, color, 1.5, "dash"),
-    marks("square", linkEnds.map(middleOf), placed.map(sent)),
-    {
-      ...marks("triangle-up", shifterEnds.map(offMiddle), shifters.map(shifted)),
-      customdata: shifters.map(({ branch }) => ({ subject: "constraint", id: branch })),
-    },
+    segments(ends, color, 1.5, "dash"),
+    marks(
+      "square",
+      ends.map(middleOf),
+      placed.map(sent),
+      placed.map(({ id }) => ({ subject: "link", id })),
+    ),
+    marks(
+      "triangle-up",
+      shifters.map(({ branch }) => shifterPlace(branch, grid)),
+      shifters.map(shifted),
+      shifters.map(({ branch }) => ({ subject: "phase_shifter", id: branch })),
+    ),
   ];
 }
 
@@ -183,11 +201,17 @@ function constraints(rows, grid, size) {
 }
 
 /** A ring around what is selected, and a band along each member of an interface. */
-function selectionMarks(grid) {
+function selectionMarks({ links }, grid) {
   const { subject, id } = selection();
   const facility = selectedFacility();
   const ends = spans(facility, grid);
-  const place = ends.length ? middleOf(ends.flat()) : subject === "node" && grid.placeOf.get(id);
+  const link = links.find((row) => row.id === id);
+  const place = new Map([
+    ["node", grid.placeOf.get(id)],
+    ["constraint", ends.length && middleOf(ends.flat())],
+    ["link", linkMiddle(link, grid)],
+    ["phase_shifter", shifterPlace(id, grid)],
+  ]).get(subject);
   if (!place) return [];
   const band = ([from, to]) => ({
     type: "line",
@@ -210,6 +234,6 @@ function selectionMarks(grid) {
 }
 
 /** Far quicker than drawing the map again. */
-export function markSelection(grid) {
-  if (grid.places.length) Plotly.relayout(byId("map"), { shapes: selectionMarks(grid) });
+export function markSelection(view, grid) {
+  if (grid.places.length) Plotly.relayout(byId("map"), { shapes: selectionMarks(view, grid) });
 }

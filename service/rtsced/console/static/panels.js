@@ -96,7 +96,7 @@ function showAggregates(aggregates, matches) {
   const wanted = ({ id }) => aggregates.length <= MOST_AGGREGATES || matches(id);
   const shown = aggregates.filter(wanted).slice(0, MOST_AGGREGATES);
   const rows = shown.map(({ id, lmp, energy, congestion, loss }) => ({
-    cells: [id, ...[lmp, energy, congestion, loss].map(figure)],
+    cells: [link("aggregate", id), ...[lmp, energy, congestion, loss].map(figure)],
   }));
   byId("aggregates-panel").hidden = !aggregates.length;
   const part = shown.length < aggregates.length && `; ${count(shown.length, aggregates.length)}`;
@@ -107,7 +107,7 @@ function showAggregates(aggregates, matches) {
 function showControls({ links, phase_shifters }) {
   const linkRows = links.map((row) => ({
     cells: [
-      row.id,
+      link("link", row.id),
       [link("node", row.from_node), " to ", link("node", row.to_node)],
       figure(row.mw),
       `${short(row.min_mw)} to ${short(row.max_mw)}`,
@@ -115,7 +115,7 @@ function showControls({ links, phase_shifters }) {
     ],
   }));
   const shifterRows = phase_shifters.map((row) => ({
-    cells: [link("constraint", row.branch), figure(row.degrees), figure(row.flow_mw)],
+    cells: [link("phase_shifter", row.branch), figure(row.degrees), figure(row.flow_mw)],
   }));
   byId("controls-panel").hidden = !(links.length || phase_shifters.length);
   fill(
@@ -173,7 +173,7 @@ function showOwnPrices(resources) {
 function showOthers({ reserves, stability_limits, warnings, warning_count }) {
   const reserveRows = reserves.map((row) => ({
     cells: [
-      row.id,
+      link("reserve", row.id),
       figure(row.cleared_mw),
       row.shortfall_mw && badge("alarm", figure(row.shortfall_mw)),
       figure(row.price),

@@ -1,5 +1,6 @@
-// Finding a node, constraint or resource by any part of its id.
+// Finding anything that can be explained, by any part of its id.
 import { byId, fill, h, link } from "./dom.js";
+import { words } from "./format.js";
 
 const MOST_MATCHES = 10;
 
@@ -27,7 +28,15 @@ function matches(text, view, grid) {
     ...view.constraints.map(({ id }) => id),
     ...(grid?.facilities ?? []),
   ]);
-  const known = { node: view.nodes, constraint: [...constraints], resource: view.resources };
+  const known = {
+    node: view.nodes,
+    constraint: [...constraints],
+    resource: view.resources,
+    aggregate: view.aggregates.map(({ id }) => id),
+    link: view.links.map(({ id }) => id),
+    phase_shifter: view.phase_shifters.map(({ branch }) => branch),
+    reserve: view.reserves.map(({ id }) => id),
+  };
   const wanted = text.toLowerCase();
   const found = Object.entries(known)
     .flatMap(([subject, ids]) =>
@@ -38,6 +47,6 @@ function matches(text, view, grid) {
   // Any FACILITY|CONTINGENCY can be explained, though the result lists few of them.
   if (text.includes("|") && !constraints.has(text)) found.push({ subject: "constraint", id: text });
   const line = ({ subject, id }) =>
-    link(subject, id, h("span", {}, id), h("span", { class: "quiet" }, subject));
+    link(subject, id, h("span", {}, id), h("span", { class: "quiet" }, words(subject)));
   return found.length ? found.map(line) : h("div", { class: "quiet" }, "Nothing has that name.");
 }
