@@ -91,7 +91,11 @@ def ramping_from(result: Result, snapshot: Snapshot) -> Snapshot:
         resources.append(
             resource.model_copy(update=ramps | {"initial_mw": initial_mw[resource.id]})
         )
-    return snapshot.model_copy(update={"resources": resources})
+    update = {"resources": resources}
+    if links := getattr(snapshot, "links", None):  # the release has none
+        sent_mw = {row.id: row.mw for row in result.links}
+        update["links"] = [k.model_copy(update={"initial_mw": sent_mw[k.id]}) for k in links]
+    return snapshot.model_copy(update=update)
 
 
 def _branch(n: int, row: np.ndarray) -> dict[str, Any]:

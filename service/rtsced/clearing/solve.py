@@ -83,7 +83,7 @@ class _Run:
             start = WarmStart(program.columns, program.rows, vertex)
             program = program.tangent_at(vertex.values)
             self._vertex, self._ties = vertex, MwTies(self._models, program, vertex)
-            values = self._ties.settle_injections()
+            values = self._ties.settle_controls()
             self.solutions = [
                 model.solution(program, values, vertex.duals) for model in self._models
             ]

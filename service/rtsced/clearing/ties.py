@@ -1,6 +1,6 @@
 """The one published answer, where the LP has many: the families' preferences, rank by rank."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -15,24 +15,33 @@ from rtsced.model.ties import Even, Least, Lowest, MwTie, Preference, PriceTie
 
 
 class MwTies:
-    """Settled in two goes, since screening needs only the injections, and may start it all over."""
+    """Settled in two goes, since screening needs only the controls, and may start it all over."""
 
     def __init__(self, models: Sequence[IntervalModel], program: Program, optimum: Vertex) -> None:
         self._values = optimum.values
-        found = primal_face(program, optimum)
-        self._tie = found and _Tie(*found, optimum.values)
-        self._ranks = _by_rank(models, MwTie) if found else []
-        self._injecting = np.concatenate([model.controls.entries[1] for model in models])
+        self._controls = np.concatenate([model.controls.entries[1] for model in models])
+        self._ties: list[tuple[_Tie, list[list[Preference]]]] = []
+        if found := primal_face(program, optimum):
+            # Reserves often tie by the thousand, with no bearing on the few controls that do.
+            members, face = found
+            self._ties = [
+                (_Tie(members[chosen], part, len(optimum.values)), _by_rank(models, MwTie))
+                for chosen, part in face.apart(np.isin(members, self._controls))
+            ]
 
-    def settle_injections(self) -> Floats:
-        while self._tie and self._ranks and self._tie.can_move(self._injecting):
-            self._tie.pursue(self._ranks.pop(0), self._values)
-        return self._tie.settled() if self._tie else self._values
+    def settle_controls(self) -> Floats:
+        return self._settle(lambda tie: tie.can_move(self._controls))
 
     def settle_all(self) -> Floats:
-        while self._tie and self._ranks:
-            self._tie.pursue(self._ranks.pop(0), self._values)
-        return self.settle_injections()
+        return self._settle(lambda _: True)
+
+    def _settle(self, unsettled: Callable[["_Tie"], bool]) -> Floats:
+        values = self._values.copy()
+        for tie, ranks in self._ties:
+            while ranks and unsettled(tie):
+                tie.pursue(ranks.pop(0), self._values)
+            tie.write(values)
+        return values
 
 
 def settle_prices(models: Sequence[IntervalModel], program: Program, optimum: Vertex) -> Floats:
@@ -40,10 +49,10 @@ def settle_prices(models: Sequence[IntervalModel], program: Program, optimum: Ve
     published = np.concatenate([NO_INTS, *(each.members for rank in ranks for each in rank)])
     if (found := dual_face(program, optimum, published)) is None:
         return optimum.duals
-    tie = _Tie(*found, optimum.duals)
+    tie = _Tie(*found, len(optimum.duals))
     for rank in ranks:
         tie.pursue(rank, optimum.values)
-    return tie.settled()
+    return tie.write(optimum.duals.copy())
 
 
 def _by_rank(
@@ -57,9 +66,9 @@ def _by_rank(
 class _Tie:
     """A face over some of a program's columns, or rows, addressed by their numbers in it."""
 
-    def __init__(self, members: Ints, face: Face, figures: Floats) -> None:
-        self._members, self._face, self._figures = members, face, figures
-        self._position = np.full(len(figures), -1)
+    def __init__(self, members: Ints, face: Face, count: int) -> None:
+        self._members, self._face = members, face
+        self._position = np.full(count, -1)
         self._position[members] = np.arange(len(members))
 
     def can_move(self, chosen: Ints) -> bool:
@@ -75,8 +84,7 @@ class _Tie:
                     self._minimise(dual, floor=each.last_resort(column_values))
         self._spread([each for each in preferences if isinstance(each, Even)])
 
-    def settled(self) -> Floats:
-        figures = self._figures.copy()
+    def write(self, figures: Floats) -> Floats:
         figures[self._members] = self._face.values
         return figures
 

@@ -10,6 +10,7 @@ from rtsced.lp import glop
 from rtsced.lp.matrices import (
     Matrix,
     Triplets,
+    assemble,
     joined,
     nonzero_rows,
     null_space,
@@ -45,6 +46,26 @@ class Face:
         moving = np.zeros(len(self.values), bool)
         moving[nonzero_rows(self.moves)] = True
         return moving
+
+    def apart(self, marked: Flags) -> list[tuple[Ints, "Face"]]:
+        """The values that are bound up with the marked ones, and the rest, each as a face."""
+        values, moves = self.moves.shape
+        if moves > _MANY_MOVES and marked.any():
+            group = _groups(
+                triplets(stack(self.moves, self.limits)), values + len(self.room), moves
+            )
+            if not (near := np.isin(group, group[:values][marked])).all():
+                return [self._part(side[:values], side[values:]) for side in (near, ~near)]
+        return [(np.arange(values), self)]
+
+    def _part(self, in_values: Flags, in_limits: Flags) -> tuple[Ints, "Face"]:
+        values, limits = np.flatnonzero(in_values), np.flatnonzero(in_limits)
+        used = nonzero_rows(self.moves[values].T)
+        kept = assemble(
+            [(used, np.arange(len(used)), np.ones(len(used)))], self.moves.shape[1], len(used)
+        )
+        moves, limit_rows = product(self.moves[values], kept), product(self.limits[limits], kept)
+        return values, Face(self.values[values], moves, limit_rows, self.room[limits])
 
     def minimise(self, objective: Floats, floor: float | None = None) -> bool:
         """Minimise objective @ values, down to `floor` at most. False if it has no minimum."""
