@@ -38,8 +38,7 @@ class Links(Family):
         arriving_mw = sent_mw * np.tile(links.delivered, 2)
         model.injection_mw += arriving_mw.total_by(interval.link_sites[::-1].ravel(), sites)
         model.injection_mw -= sent_mw.total_by(interval.link_sites.ravel(), sites)
-        owners = np.tile(np.arange(count), 2)
-        model.prefer_least_then_even(MwTie.LEAST_LINK_MW, MwTie.EVEN_LINK_MW, columns, owners)
+        model.prefer_least_then_even(MwTie.LEAST_LINK_MW, MwTie.EVEN_LINK_MW, columns)
 
     def hold(self, model: IntervalModel, solution: Solution) -> bool:
         if not len(self.interval.links):

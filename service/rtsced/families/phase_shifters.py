@@ -10,8 +10,9 @@ from operator import attrgetter
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, NO_INTS, Floats
+from rtsced.arrays import MW_TOLERANCE, NO_INTS, Floats, Ints
 from rtsced.families.transmission import Transmission
+from rtsced.grid.topology import Topology
 from rtsced.lp.expression import Expression
 from rtsced.model.family import ClearedInterval, Family, Report
 from rtsced.model.interval import Interval
@@ -19,9 +20,11 @@ from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
 from rtsced.model.ties import MwTie
 from rtsced.rounding import rounded
+from rtsced_schemas import InputError
 
 TURN = "phase shifter"  # all the columns up, then all those down
 _DECIMALS = 9  # a degree can be worth thousands of MW
+_MOST_MW_PER_DEGREE = 1e5
 
 
 class PhaseShifters(Family):
@@ -35,6 +38,7 @@ class PhaseShifters(Family):
             self._rest_degrees = self._network_degrees.clip(*self.range)
             live = interval.live[interval.island[topology.model.from_node[branches]]]
             self._acts = live & topology.closed[branches]
+            _refuse_short_loops(topology, branches[self._acts])
 
     def add_columns(self, model: IntervalModel) -> None:
         if not (count := len(self.shifters)):
@@ -43,8 +47,7 @@ class PhaseShifters(Family):
         columns = model.add_columns(TURN, np.arange(2 * count), cost=0.0, upper=room.ravel())
         turn = Expression.of(columns[:count]) - Expression.of(columns[count:])
         model.turn_degrees += turn + (self._rest_degrees - self._network_degrees) * self._acts
-        owners = np.tile(np.arange(count), 2)
-        model.prefer_least_then_even(MwTie.LEAST_TURN, MwTie.EVEN_TURNS, columns, owners)
+        model.prefer_least_then_even(MwTie.LEAST_TURN, MwTie.EVEN_TURNS, columns)
 
     def degrees(self, solution: Solution) -> Floats:
         return np.where(
@@ -73,3 +76,14 @@ class PhaseShifters(Family):
             for (name, degrees), mw in zip(by_id(cleared.dispatch).items(), flows_mw, strict=True)
         ]
         report.add_setpoints(cleared, "degrees", by_id)
+
+
+def _refuse_short_loops(topology: Topology, branches: Ints) -> None:
+    model = topology.model
+    least_pu = model.shift_per_degree / _MOST_MW_PER_DEGREE
+    for branch in branches[model.reactance_pu[branches] < least_pu, None]:
+        if abs(topology.sensitivities(branch, branch).item()) * least_pu > 1:
+            raise InputError(
+                f"phase_shifters: one degree on {model.branch_ids[branch.item()]!r} would move "
+                f"over {_MOST_MW_PER_DEGREE:,.0f} MW, since its loop has almost no reactance"
+            )

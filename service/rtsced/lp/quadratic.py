@@ -13,19 +13,17 @@ optimum even where step 2 is of no help.
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
-from rtsced.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints
+from rtsced.arrays import NO_FLOATS, NO_INTS, Floats, Ints
 from rtsced.lp import sifting
+from rtsced.lp.basis import optimum_on_basis, wanted
 from rtsced.lp.glop import Vertex
 from rtsced.lp.pieces import Pieces
 from rtsced.lp.program import Program
 from rtsced.lp.warm_start import WarmStart
 
 _MOST_ROUNDS = 60
-_MOST_STEPS = 6  # of freeing and holding curved columns, on one basis
-_PRICE_STEPS = np.array([0, 1e-4, -1e-4, 1e-2, -1e-2, 0.3, -0.3])  # where a round cuts, in $/MWh
+_PRICE_STEPS = np.array([0, 0.01, -0.01])  # where the first round cuts, in $/MWh from the estimate
 _MW_SLACK, _PRICE_SLACK, _RELATIVE_SLACK = 1e-8, 2e-9, 1e-13
 _EXACT_MW = 1e-6
 
@@ -42,17 +40,15 @@ def solve(program: Program, start: WarmStart | None) -> Vertex:
     cut, at = NO_INTS, NO_FLOATS
     if start:
         estimate = start.guess(program)
-        estimate = _on_basis(program, estimate) or _responding(program, estimate)
+        estimate = optimum_on_basis(program, estimate) or _responding(program, estimate)
         if _is_optimal(program, estimate):
             return estimate
     for rounds in range(_MOST_ROUNDS):
         if estimate:
-            cut, at = _with_cuts(
-                program, cut, at, estimate.duals, _PRICE_STEPS / 4 ** max(rounds - 2, 0)
-            )
+            cut, at = _with_cuts(program, cut, at, estimate.duals, _PRICE_STEPS / 4**rounds)
         pieces = Pieces(program, cut, at)
         vertex = pieces.join(sifting.solve(pieces.program, estimate and pieces.split(estimate)))
-        estimate = _on_basis(program, vertex) or vertex
+        estimate = optimum_on_basis(program, vertex) or vertex
         for answer in (estimate, vertex):
             if _is_optimal(program, answer):
                 return answer
@@ -61,74 +57,18 @@ def solve(program: Program, start: WarmStart | None) -> Vertex:
     raise NotConverged(f"sloped offers did not settle in {_MOST_ROUNDS} rounds")
 
 
-def _wanted(program: Program, duals: Floats) -> Floats:
-    """Where each curved column would run at these prices, if it had no bounds."""
-    return -program.reduced_costs(duals)[program.curved] / program.curvature
-
-
 def _responding(program: Program, vertex: Vertex) -> Vertex:
     values = vertex.values.copy()
-    values[program.curved] = _wanted(program, vertex.duals)
+    values[program.curved] = wanted(program, vertex.duals)
     return replace(vertex, values=values.clip(program.lower, program.upper))
 
 
 def _with_cuts(
     program: Program, cut: Ints, at: Floats, duals: Floats, price_steps: Floats
 ) -> tuple[Ints, Floats]:
-    new = _wanted(program, duals) + price_steps[:, None] / program.curvature
+    new = wanted(program, duals) + price_steps[:, None] / program.curvature
     inside = (new > program.lower[program.curved]) & (new < program.upper[program.curved])
     return np.append(cut, inside.nonzero()[1]), np.append(at, new[inside])
-
-
-def _on_basis(program: Program, vertex: Vertex) -> Vertex | None:
-    """The optimum with the basic columns unbounded, and the other linear ones where they are.
-
-    None if the basis is not one of this program.
-    """
-    curved, rows = program.curved, np.flatnonzero(~vertex.basic_rows)
-    if len(rows) != vertex.basic_columns.sum():
-        return None
-    lower, upper, basic = program.lower[curved], program.upper[curved], vertex.basic_columns[curved]
-    values, duals, inside = vertex.values.copy(), vertex.duals * ~vertex.basic_rows, None
-    for _ in range(_MOST_STEPS):
-        wanted = _wanted(program, duals)
-        before, inside = inside, basic | ((wanted > lower) & (wanted < upper))
-        held = np.where(inside, values[curved], wanted.clip(lower, upper))
-        if before is not None and (before == inside).all() and (held == values[curved]).all():
-            break
-        values[curved], free = held, vertex.basic_columns.copy()
-        free[curved] = inside
-        if not _solve_equations(program, rows, free, values, duals):
-            return None
-    return replace(vertex, values=values, duals=duals)
-
-
-def _solve_equations(
-    program: Program, rows: Ints, free: Flags, values: Floats, duals: Floats
-) -> bool:
-    """Move the free columns and these rows' duals until the rows are tight and no column gains."""
-    columns, curvature = np.flatnonzero(free), np.zeros(len(free))
-    curvature[program.curved] = program.curvature
-    row, column, value = program.entries_at(rows, columns)
-    count, size = len(columns), len(columns) + len(rows)
-    diagonal = np.flatnonzero(curvature[columns])
-    places = (
-        np.concatenate([count + row, column, diagonal]),
-        np.concatenate([column, count + row, diagonal]),
-    )
-    matrix = csc_array(
-        (np.concatenate([value, value, curvature[columns[diagonal]]]), places), (size, size)
-    )
-    try:
-        factors = splu(matrix)
-    except RuntimeError:
-        return False
-    for _ in ("the step", "what rounding left"):
-        reduced = program.reduced_costs(duals) + curvature * values
-        step = factors.solve(np.append(-reduced[columns], program.slack(values)[rows]))
-        values[columns] += step[:count]
-        duals[rows] += step[count:]
-    return bool(np.isfinite(step).all())
 
 
 def _is_optimal(program: Program, answer: Vertex) -> bool:

@@ -107,11 +107,9 @@ class IntervalModel:
         """Preferences of one rank, from any family or interval, are pursued as one."""
         self.preferences.append((rank, preference))
 
-    def prefer_least_then_even(
-        self, least: MwTie, even: MwTie, columns: Ints, owners: Ints
-    ) -> None:
+    def prefer_least_then_even(self, least: MwTie, even: MwTie, columns: Ints) -> None:
         self.prefer(least, Least(columns))
-        self.prefer(even, Even(columns, np.ones(len(columns)), owners))
+        self.prefer(even, Even(columns, np.ones(len(columns)), np.arange(len(columns))))
 
     def prefer_even_loading(self, rank: MwTie, columns: Ints, size_mw: Floats) -> None:
         percent_per_mw = 100 / np.maximum(size_mw, _SMALLEST_MW)
