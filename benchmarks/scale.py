@@ -23,12 +23,22 @@ from pathlib import Path
 from benchmarks import release
 from benchmarks.peers.environment import pinned, python_in
 from benchmarks.speed.builds import CURRENT, RELEASE
-from benchmarks.speed.cases import BACKTEST, CASES, WARM_UPS
+from benchmarks.speed.cases import BACKTEST, CASES, FEATURE_CASES, WARM_UPS
 from benchmarks.speed.measured import Measured
 from benchmarks.speed.process import run, run_in_turns
 from benchmarks.speed.tables import markdown
 
-SKIPPABLE = ("release", "peers", "egret", "pypsa", "verify", "verify-70k", "latency", "backtest")
+SKIPPABLE = (
+    "release",
+    "peers",
+    "egret",
+    "pypsa",
+    "verify",
+    "verify-70k",
+    "latency",
+    "backtest",
+    "features",
+)
 PEER_SECONDS = {"Egret": 300, "PyPSA": 100}  # for all of its intervals on one case
 PEER_MEMORY_GB = 8
 
@@ -45,6 +55,9 @@ METHOD = """\
   on every unit and fast-start units, and lose each branch against 1.1 x its rating, with control at
   95%. In `-ramps` each of the five later intervals also starts from the dispatch before it;
   `-energy` has the same offers and outages alone.
+- **Features.** The full market as it is, with every offer sloped, and with 10 links, 20 phase
+  shifters, 30 interfaces and the loss of each of the 200 largest units. The three take each of 16
+  intervals in turn, in one process, and the last result of each is verified in full.
 - **Engine.** `Engine.solve`, from a parsed snapshot to a full result. A first interval includes
   `Engine(network)`.
 - **The release.** It runs on the same libraries and files as this build. The two take each interval
@@ -142,6 +155,8 @@ def measure(folder: Path, options: argparse.Namespace) -> Measured:
         case.proof = run("benchmarks.speed.proof", folder)
     if "latency" not in options.skip and CASES[case.name].through_broker:
         case.latency = run("benchmarks.speed.latency", folder, *options.builds)
+    if "features" not in options.skip and case.name in FEATURE_CASES:
+        case.features = run("benchmarks.speed.features", folder)
     return case
 
 

@@ -12,6 +12,11 @@ BACKTEST = "RTS-GMLC"
 LATENCY_AIM, BACKTEST_AIM = 2, 2
 MOST_MEMORY_GROWTH = 1.25
 
+# How many times as long as the plain full market a later interval may take, with each of these.
+PLAIN = "blocks"
+FEATURE_AIMS = {"every offer sloped": 2, "links, shifters, interfaces and lost units": 1.5}
+FEATURE_CASES = "ACTIVSg10k-full", "ACTIVSg10k-ramps"
+
 
 @dataclass(frozen=True)
 class Runs:

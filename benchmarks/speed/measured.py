@@ -20,6 +20,7 @@ class Measured:
     proof: Step | None = None
     latency: Step | None = None
     backtest: Step | None = None
+    features: Step | None = None
 
     def faults(self) -> Iterator[str]:
         """A wrong answer or a broken step. A missed target, or a peer at its limit, is neither."""
@@ -30,6 +31,7 @@ class Measured:
             "verify": self.proof,
             "latency": self.latency,
             "back-test": self.backtest,
+            "features": self.features,
         }
         steps = {name: step for name, step in (ours | self.peers).items() if step}
         for name, step in steps.items():

@@ -7,7 +7,15 @@ from statistics import median
 
 from benchmarks.speed.agreement import compare
 from benchmarks.speed.builds import CURRENT, RELEASE
-from benchmarks.speed.cases import BACKTEST_AIM, CASES, GROWTH, LATENCY_AIM, MOST_MEMORY_GROWTH
+from benchmarks.speed.cases import (
+    BACKTEST_AIM,
+    CASES,
+    FEATURE_AIMS,
+    GROWTH,
+    LATENCY_AIM,
+    MOST_MEMORY_GROWTH,
+    PLAIN,
+)
 from benchmarks.speed.measured import Measured, over, ratio
 from benchmarks.speed.process import Step
 
@@ -29,6 +37,10 @@ def markdown(run: list[Measured]) -> str:
             _sameness,
         ),
         "Other targets": ("Case|Figure|Measured|Target|Met", _targets),
+        "What features cost": (
+            "Case|Market|Binding, violated|First|Over blocks|Later, median|Over blocks|Aim|Met",
+            _features,
+        ),
         "Cases": ("Case|Buses|Branches|Online resources|Outages|Binding|Violated", _sizes),
         "Engine": (
             "Case|First|Later, median|Later, worst|Topology change, median|Its worst|Peak memory",
@@ -86,6 +98,17 @@ def _aims(case: Measured) -> Iterator[Row]:
         before, after = (row["steady_rate"] for row in whole)
         rates = f"{before:.0f} intervals/s", f"{after:.0f} intervals/s"
         yield "back-test, once started", *rates, *_at_least(after / before, BACKTEST_AIM)
+
+
+def _features(case: Measured) -> Iterator[Row]:
+    for name, aim in {PLAIN: None, **FEATURE_AIMS}.items():
+        if not (step := case.features) or not (later := step.of("later", name)):
+            continue
+        cells = [name, f"{later[-1].get('binding', 0)}, {later[-1].get('violated', 0)}"]
+        for kind in ("first", "later"):
+            slower = over(step.seconds(kind, name), step.seconds(kind, PLAIN))
+            cells += [_time(step.seconds(kind, name)), f"{slower:.2f}x"]
+        yield *cells, *((f"{aim:g}x", "yes" if slower <= aim else "**no**") if aim else ("-", "-"))
 
 
 def _against_release(case: Measured) -> Iterator[Row]:

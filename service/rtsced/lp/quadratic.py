@@ -26,6 +26,8 @@ _MOST_ROUNDS = 60
 _PRICE_STEPS = np.array([0, 0.01, -0.01])  # where the first round cuts, in $/MWh from the estimate
 _MW_SLACK, _PRICE_SLACK, _RELATIVE_SLACK = 1e-8, 2e-9, 1e-13
 _EXACT_MW = 1e-6
+# Pieces alone cannot come as near as that. After so many rounds, this near will do.
+_STRICT_ROUNDS, _NEAR_MW, _NEAR_PRICE = 20, 1e-5, 1e-4
 
 
 class NotConverged(RuntimeError):
@@ -50,7 +52,7 @@ def solve(program: Program, start: WarmStart | None) -> Vertex:
         vertex = pieces.join(sifting.solve(pieces.program, estimate and pieces.split(estimate)))
         estimate = optimum_on_basis(program, vertex) or vertex
         for answer in (estimate, vertex):
-            if _is_optimal(program, answer):
+            if _is_optimal(program, answer, strict=rounds < _STRICT_ROUNDS):
                 return answer
         if rounds:
             cut, at = _with_cuts(program, cut, at, vertex.duals, _PRICE_STEPS[:1])
@@ -71,7 +73,7 @@ def _with_cuts(
     return np.append(cut, inside.nonzero()[1]), np.append(at, new[inside])
 
 
-def _is_optimal(program: Program, answer: Vertex) -> bool:
+def _is_optimal(program: Program, answer: Vertex, strict: bool = True) -> bool:
     values, duals, slack = answer.values, answer.duals, program.slack(answer.values)
     mw_slack = _MW_SLACK + _RELATIVE_SLACK * np.abs(values).max()
     tight = program.equal | (duals != 0)
@@ -88,6 +90,8 @@ def _is_optimal(program: Program, answer: Vertex) -> bool:
     allowed[program.curved] = noise + np.minimum(
         program.curvature * _EXACT_MW, _PRICE_SLACK + program.curvature * 1e-3 * mw_slack
     )
+    if not strict:
+        allowed[program.curved] += np.minimum(program.curvature * _NEAR_MW, _NEAR_PRICE)
     reduced = program.tangent_at(values).reduced_costs(duals)
     gains = ((reduced > allowed) & (above > mw_slack)) | ((reduced < -allowed) & (below > mw_slack))
     return not gains.any()
