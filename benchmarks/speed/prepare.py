@@ -32,6 +32,7 @@ def imported(case: Case) -> tuple[Imported, list[Snapshot]]:
     grid = import_matpower(
         path_of(case),
         contingencies="all" if case.emergency_multiple else "none",
+        segments=10,  # the release and the peers take blocks only
         emergency_multiple=case.emergency_multiple,
     )
     later, outs = list(around_peak(grid, case.runs.later + case.runs.switched)), switchings(grid)

@@ -6,7 +6,7 @@ from rtsced import Engine
 from rtsced_schemas import InputError
 from rtsced_sim.importers.case import Case
 from rtsced_sim.importers.matpower import import_matpower
-from rtsced_sim.importers.offers import SteppedCost
+from rtsced_sim.importers.offers import OfferCurve
 from tests.support.matpower import PUBLIC, THREE_BUS
 
 TEXT = THREE_BUS.read_text(encoding="utf-8")
@@ -60,13 +60,13 @@ def test_costs_become_offers(imported):
 
 
 def test_a_dispatchable_load_is_negative_output():
-    cost = SteppedCost.piecewise([(-30, -3000), (-10, -1500), (0, 0)], min_mw=-30, max_mw=0)
-    assert (cost.blocks, cost.fixed_cost) == ([(-10, 75), (0, 150)], 0)
+    cost = OfferCurve.piecewise([(-30, -3000), (-10, -1500), (0, 0)], min_mw=-30, max_mw=0)
+    assert (cost.points, cost.fixed_cost) == ([(-10, 75), (0, 150)], 0)
 
 
 def test_a_fixed_unit_offers_its_incremental_cost():
-    cost = SteppedCost.polynomial([0.1, 10, 50], min_mw=40, max_mw=40, segments=10)
-    assert cost.blocks == [(40, 18)]
+    cost = OfferCurve.stepped([0.1, 10, 50], min_mw=40, max_mw=40, segments=10)
+    assert cost.points == [(40, 18)]
     assert cost.fixed_cost == pytest.approx(610 - 18 * 40)
 
 
@@ -77,12 +77,12 @@ def test_a_cost_that_is_not_convex_gets_its_hull_and_a_note(imported):
 
 
 def test_what_is_left_out_is_reported(imported):
-    report = imported("mpc.gencost", "mpc.dcline = [1 3 1 10];\nmpc.gencost").report()
+    report = imported("mpc.gencost", "mpc.areas = [1 3];\nmpc.gencost").report()
     for line in (
         "isolated buses, left out: 1 (12.0 MW load)",
         "branches at isolated buses, left out: 1",
         "generators at isolated buses, left out: 1",
-        "rows of mpc.dcline, left out: 1",
+        "rows of mpc.areas, left out: 1",
         "cost at 0 MW, which no offer carries",
     ):
         assert line in report

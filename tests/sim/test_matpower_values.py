@@ -72,6 +72,7 @@ def test_a_placeholder_rating_is_no_limit(tmp_path, rating):
 def test_a_limit_that_no_offer_could_reach_is_a_placeholder(tmp_path):
     path = two_bus(tmp_path, (G2, "1 9999999 0;"), (COST_2, "2 0 0 3 0.5 50 0;"))
     # At 90 MW the incremental cost is 140, and a block of 0.55 MW is within 0.28 of it.
+    assert priced(import_matpower(path))[1] == [10, 140]
     assert priced(import_matpower(path, segments=1000))[1] == pytest.approx([10, 140], abs=0.28)
 
 

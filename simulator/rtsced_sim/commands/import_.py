@@ -23,6 +23,7 @@ def register(app: typer.Typer) -> None:
 
 
 def matpower(
+    context: typer.Context,
     case: Annotated[Path, typer.Argument(metavar="CASE", help="A MATPOWER case, as .m or .mat.")],
     out: _Out,
     contingencies: Annotated[
@@ -32,8 +33,15 @@ def matpower(
             help="No outages, each closed branch in turn, or a change table such as contab_*.m.",
         ),
     ] = "none",
+    blocks: Annotated[
+        bool,
+        typer.Option(
+            "--blocks", help="Cut polynomial costs into blocks. Sloped offers give truer prices."
+        ),
+    ] = False,
     segments: Annotated[
-        int, typer.Option(min=1, max=1000, metavar="N", help="Offer blocks for a polynomial cost.")
+        int,
+        typer.Option(min=1, max=1000, metavar="N", help="How many blocks. It implies --blocks."),
     ] = 10,
     emergency_multiple: Annotated[
         float | None,
@@ -58,10 +66,12 @@ def matpower(
     from rtsced_sim.importers.matpower import import_matpower
 
     keywords: dict[str, Literal["none", "all"]] = {"none": "none", "all": "all"}
+    source = context.get_parameter_source("segments")
+    blocks |= source is not None and source.name != "DEFAULT"
     imported = import_matpower(
         case,
         contingencies=keywords.get(contingencies, Path(contingencies)),
-        segments=segments,
+        segments=segments if blocks else None,
         emergency_multiple=emergency_multiple,
         market=market,
     )

@@ -47,6 +47,8 @@ class Case:
             f"{sum(resource.max_mw for resource in online):,.0f} MW)",
             f"  load           {sum(snapshot.loads.values()):,.0f} MW",
         ]
+        if snapshot.links:
+            market.append(f"  DC links       {len(snapshot.links):,}")
         return _report(self.network, snapshot.branches_out, market, self.notes)
 
 
@@ -90,6 +92,7 @@ def _report(network: Network, branches_out: list[str], market: list[str], notes:
         f"Network {network.id}",
         f"  nodes          {len(network.nodes):,}",
         f"  branches       {len(network.branches):,} ({len(branches_out):,} open)",
+        *([f"  interfaces     {len(network.interfaces):,}"] if network.interfaces else []),
         f"  contingencies  {len(network.contingencies):,}",
         *market,
     ]

@@ -13,7 +13,16 @@ from rtsced_schemas.errors import naming
 from rtsced_sim.importers.case import Case, NetworkAlone, named_by_content
 from rtsced_sim.importers.matpower_changes import read_outages
 from rtsced_sim.importers.matpower_fleet import Fleet
-from rtsced_sim.importers.matpower_tables import ISOLATED, Line, Tables, UnusableLine, read_tables
+from rtsced_sim.importers.matpower_interfaces import interfaces_of
+from rtsced_sim.importers.matpower_links import Links, with_losses_mw
+from rtsced_sim.importers.matpower_tables import (
+    CAN_DIFFER,
+    ISOLATED,
+    Line,
+    Tables,
+    UnusableLine,
+    read_tables,
+)
 
 INTERVAL_START = datetime(2026, 1, 1, tzinfo=UTC)
 """A case has no date, and importing it twice should give the same files."""
@@ -21,8 +30,6 @@ INTERVAL_START = datetime(2026, 1, 1, tzinfo=UTC)
 _BEARING_ON_PRICES = {
     "A": "user constraints",
     "N": "user costs",
-    "dcline": "DC lines",
-    "if.lims": "interface limits",
     "reserves.req": "reserve requirements",
 }
 
@@ -31,30 +38,43 @@ def import_matpower(
     path: Path,
     *,
     contingencies: Literal["none", "all"] | Path = "none",
-    segments: int = 10,
+    segments: int | None = None,
     emergency_multiple: float | None = None,
     market: str | None = None,
 ) -> Case | NetworkAlone:
-    """`contingencies` may be a change table. The market is named after the file by default."""
+    """`contingencies` may be a change table. The market is named after the file by default.
+
+    Polynomial costs become sloped offers, unless `segments` asks for that many blocks.
+    """
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", path.name.partition(".")[0])[:64] or "case"
     with naming(path):
         importer = _Importer(read_tables(path))
         branches = importer.branches(emergency_multiple)
     outages = importer.contingencies(contingencies)
     with naming(path):
+        names = {row: name for row, (name, _) in importer.lines.items()}
+        interfaces, notes = interfaces_of(importer.tables.interfaces, names, emergency_multiple)
         content = {
             "schema_version": 1,
             "id": name,
             "base_mva": importer.tables.base_mva,
             "nodes": importer.nodes(),
             "branches": branches,
+            "interfaces": interfaces,
             "contingencies": outages,
         }
         network = named_by_content(validate(Network, content))
         if importer.tables.generators is None:
-            return NetworkAlone(network, importer.branches_out(), importer.notes([]))
+            if count := sum(map(bool, importer.tables.dc_lines)):
+                notes.append(f"DC lines, which your snapshot must list in links: {count:,}")
+            return NetworkAlone(network, importer.branches_out(), importer.notes(notes))
         loads = importer.loads()
-        fleet = Fleet(importer.tables, sum(map(abs, loads.values())), segments)
+        most_mw = with_losses_mw(sum(map(abs, loads.values())), importer.tables.dc_lines)
+        fleet = Fleet(importer.tables, most_mw, segments)
+        links = Links(importer.tables.dc_lines, importer.buses.keys(), fleet.ample_mw)
+        for node, mw in links.fixed_loss_mw.items():
+            loads[node] = round(loads.get(node, 0) + mw, 9)
+        fixed_cost = fleet.fixed_cost + links.fixed_cost
         snapshot = validate(
             Snapshot,
             {
@@ -65,10 +85,11 @@ def import_matpower(
                 "branches_out": importer.branches_out(),
                 "loads": loads,
                 "resources": fleet.resources,
-                "meta": {"source": path.name, "fixed_cost_per_hour": fleet.fixed_cost},
+                "links": links.links,
+                "meta": {"source": path.name, "fixed_cost_per_hour": fixed_cost},
             },
         )
-    return Case(network, snapshot, importer.notes(fleet.notes()))
+    return Case(network, snapshot, importer.notes([*notes, *fleet.notes(), *links.notes]))
 
 
 class _Importer:
@@ -159,7 +180,7 @@ class _Importer:
                 self.counts["contingencies of branches that were left out, left out"] += 1
         return listed
 
-    def notes(self, on_generators: list[str]) -> list[str]:
+    def notes(self, on_devices: list[str]) -> list[str]:
         notes = list(self.tables.notes)
         if isolated := [bus for bus in self.tables.buses if bus.kind == ISOLATED]:
             load_mw = sum(mw for b in isolated for mw in (b.load_mw, b.shunt_mw) if not isnan(mw))
@@ -171,11 +192,11 @@ class _Importer:
                 ". They limit flows under contingencies, and so move prices; "
                 "if one is stale, set its RATE_B and RATE_C to 0"
             )
-        notes += on_generators
+        notes += on_devices
         for name, count in self.tables.others.items():
             if count:
                 what = _BEARING_ON_PRICES.get(name)
-                effect = f" ({what}, so prices can differ from MATPOWER's)" if what else ""
+                effect = f" ({what}{CAN_DIFFER})" if what else ""
                 notes.append(f"rows of mpc.{name}, left out: {count:,}{effect}")
         return [*notes, "reactive power, voltage limits and start-up costs, left out"]
 
@@ -221,6 +242,7 @@ def _check_buses(tables: Tables) -> None:
             (line.from_bus, line.to_bus) if isinstance(line, Line) and line.in_service else ()
             for line in tables.lines
         ],
+        "dcline": [(line.from_bus, line.to_bus) if line else () for line in tables.dc_lines],
     }
     for table, rows in references.items():
         for row, buses in enumerate(rows, 1):

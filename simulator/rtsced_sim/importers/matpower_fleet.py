@@ -7,7 +7,7 @@ from typing import Any
 from rtsced_schemas import InputError, Resource, Rules, limits
 from rtsced_schemas.decoding import validate
 from rtsced_sim.importers.matpower_tables import ISOLATED, Generator, Tables
-from rtsced_sim.importers.offers import SteppedCost
+from rtsced_sim.importers.offers import OfferCurve
 
 _UNUSABLE = "unused generators with unusable values, left out"
 
@@ -15,17 +15,18 @@ _UNUSABLE = "unused generators with unusable values, left out"
 class Fleet:
     """Ids are G1, G2 and so on, by row."""
 
-    def __init__(self, tables: Tables, load_mw: float, segments: int) -> None:
+    def __init__(self, tables: Tables, load_mw: float, segments: int | None) -> None:
         self.resources: list[dict[str, Any]] = []
         self.fixed_cost = 0.0
         self._segments = segments
         self._counts: Counter[str] = Counter()
-        self._online: dict[str, SteppedCost] = {}
+        self._online: dict[str, OfferCurve] = {}
         units = [unit and self._unbounded(unit, load_mw) for unit in tables.generators or []]
         sizes = [abs(mw) for u in units if u for mw in (u.min_mw, u.max_mw) if isfinite(mw)]
         # Rounding must not leave a feeder's only source short of its load.
         ample_mw = max(round(load_mw + sum(sizes), 0), float(ceil(round(load_mw, 6))))
-        self._ample_mw = min(ample_mw, limits.MW)
+        self.ample_mw = min(ample_mw, limits.MW)
+        """What stands for no limit."""
         kinds = {bus.number: bus.kind for bus in tables.buses}
         for row, unit in enumerate(units, 1):
             if unit is None or unit.bus not in kinds:
@@ -48,24 +49,26 @@ class Fleet:
 
         unit = beyond(limits.MW, unit)
         if load_mw < max(unit.max_mw, -unit.min_mw) < inf and unit.min_mw < unit.max_mw:
-            blocks = self._stepped(unit).blocks
-            if any(abs(price) > limits.PRICE for _, price in blocks):
+            curve = OfferCurve.of(unit.cost, unit.min_mw, unit.max_mw, self._segments)
+            if any(abs(price) > limits.PRICE for _, price in curve.points):
                 return beyond(load_mw, unit)
         return unit
 
     def _add(self, name: str, unit: Generator) -> None:
         is_unlimited = isinf(unit.min_mw) or isinf(unit.max_mw)
-        min_mw = -self._ample_mw if unit.min_mw == -inf else unit.min_mw
-        max_mw = self._ample_mw if unit.max_mw == inf else unit.max_mw
-        stepped = self._stepped(unit._replace(min_mw=min_mw, max_mw=max_mw))
+        min_mw = -self.ample_mw if unit.min_mw == -inf else unit.min_mw
+        max_mw = self.ample_mw if unit.max_mw == inf else unit.max_mw
+        curve = OfferCurve.of(unit.cost, min_mw, max_mw, self._segments)
         resource = {
             "id": name,
             "node": unit.bus,
             "min_mw": min_mw,
             "max_mw": max_mw,
             "online": unit.in_service,
-            "offer": stepped.offer,
+            "offer": curve.offer,
         }
+        if curve.is_sloped:
+            resource["offer_slope"] = True
         if not unit.in_service or min_mw == max_mw == 0:
             try:
                 validate(Resource, resource)
@@ -74,33 +77,31 @@ class Fleet:
                 return
         self.resources.append(resource)
         if unit.in_service:
-            self.fixed_cost += stepped.fixed_cost
-            self._online[name] = stepped
-        is_curved = not unit.cost.piecewise and len(stepped.blocks) > 1
+            self.fixed_cost += curve.fixed_cost
+            self._online[name] = curve
+        is_curved = not unit.cost.piecewise and len(curve.points) > 1
         counts = self._counts
-        counts[f"generators without a limit, held within {self._ample_mw:,.0f} MW"] += is_unlimited
-        counts[f"polynomial costs, cut into {self._segments} equal blocks"] += is_curved
-        counts["costs that are not convex, replaced by their hull"] += stepped.convexified
+        counts[f"generators without a limit, held within {self.ample_mw:,.0f} MW"] += is_unlimited
+        if self._segments:
+            counts[f"polynomial costs, cut into {self._segments} equal blocks"] += is_curved
+        counts["costs that are not convex, replaced by their hull"] += curve.convexified
         counts["generators' ramp rates, left out as in a DC OPF"] += unit.has_ramp
-
-    def _stepped(self, unit: Generator) -> SteppedCost:
-        values = unit.cost.values
-        if unit.cost.piecewise:
-            points = list(zip(values[::2], values[1::2], strict=True))
-            return SteppedCost.piecewise(points, unit.min_mw, unit.max_mw)
-        return SteppedCost.polynomial(values, unit.min_mw, unit.max_mw, self._segments)
 
     def notes(self) -> list[str]:
         notes = [f"{what}: {count:,}" for what, count in self._counts.items() if count]
         errors = {name: c.price_error for name, c in self._online.items() if not c.convexified}
         if (error := max(errors.values(), default=0)) >= 0.005:
+            what, remedy = (
+                ("blocks", "without --blocks and --segments, offers slope and follow it")
+                if self._segments
+                else ("sloped offers", "a PMAX nearer the unit's output narrows the gap")
+            )
             notes.append(
-                f"blocks are up to {error:,.2f} $/MWh from the incremental cost "
-                f"({max(errors, key=errors.__getitem__)}), and so prices can be; "
-                "more --segments, or a PMAX nearer the unit's output, narrow the gap"
+                f"{what} are up to {error:,.2f} $/MWh from the incremental cost "
+                f"({max(errors, key=errors.__getitem__)}), and so prices can be; {remedy}"
             )
         cap = Rules().pricing.offer_cap
-        dearest = {name: cost.blocks[-1][1] for name, cost in self._online.items()}
+        dearest = {name: cost.points[-1][1] for name, cost in self._online.items()}
         if capped := {name: price for name, price in dearest.items() if price > cap}:
             name = max(capped, key=capped.__getitem__)
             notes.append(

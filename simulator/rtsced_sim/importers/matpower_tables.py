@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from rtsced_schemas import InputError
+from rtsced_schemas.limits import MW
 from rtsced_sim.importers.matlab.formats import read_matrices
 from rtsced_sim.importers.matlab.matrices import (
     MatrixRow,
@@ -16,9 +17,12 @@ from rtsced_sim.importers.matlab.matrices import (
     number_or_nan,
     whole,
 )
+from rtsced_sim.importers.offers import Cost
 
 ISOLATED = 4
+CAN_DIFFER = ", so prices can differ from MATPOWER's"
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
+_OPTIONAL = ("gencost", "dcline", "dclinecost", "if.map", "if.lims")
 _MOST_KV = 10_000
 _Record = TypeVar("_Record")
 
@@ -32,12 +36,6 @@ class Bus(NamedTuple):
     kv: float | None
     zone: int | None
     """These three are labels, and None where the case has no usable value."""
-
-
-class Cost(NamedTuple):
-    piecewise: bool
-    values: list[float]
-    """MW and $/h of each point in turn, or the coefficients from the highest power down."""
 
 
 class Generator(NamedTuple):
@@ -72,6 +70,24 @@ class UnusableLine(NamedTuple):
     to_bus: int
 
 
+class DcLine(NamedTuple):
+    from_bus: int
+    to_bus: int
+    min_mw: float
+    max_mw: float
+    fixed_loss_mw: float
+    loss_share: float
+    cost: Cost = Cost(False, [])
+
+
+class InterfaceLimit(NamedTuple):
+    number: int
+    lower_mw: float
+    upper_mw: float
+    members: list[int]
+    """Branch rows, from 1. A negative one counts against its direction."""
+
+
 @dataclass(frozen=True)
 class Tables:
     base_mva: float
@@ -79,13 +95,16 @@ class Tables:
     lines: list[Line | UnusableLine]
     generators: list[Generator | None] | None
     """None without costs. A unit is None if it gives no MW and its other values make no sense."""
+    dc_lines: list[DcLine | None]
+    """None where one is out of service."""
+    interfaces: list[InterfaceLimit]
     others: dict[str, int]
     """The number of rows in each further matrix."""
     notes: list[str]
 
 
 def read_tables(path: Path) -> Tables:
-    matrices = read_matrices(path, (*_REQUIRED, "gencost"))
+    matrices = read_matrices(path, (*_REQUIRED, *_OPTIONAL))
     found = matrices.wanted
     for name in _REQUIRED:
         if name not in found:
@@ -101,7 +120,11 @@ def read_tables(path: Path) -> Tables:
     units, costs = found["gen"], found.get("gencost")
     has_no_costs = costs is None or (units and not costs)
     generators = None if has_no_costs else _generators(units, costs or [], isolated)
-    return Tables(base_mva, buses, lines, generators, matrices.others, matrices.notes)
+    dc_lines = _dc_lines(found.get("dcline", []), found.get("dclinecost", []))
+    interfaces = _interfaces(found.get("if.lims", []), found.get("if.map", []), len(lines))
+    return Tables(
+        base_mva, buses, lines, generators, dc_lines, interfaces, matrices.others, matrices.notes
+    )
 
 
 def _at(name: str, row: MatrixRow, error: InputError) -> InputError:
@@ -224,6 +247,59 @@ def _line(row: MatrixRow) -> Line:
         min_angle=number_or_nan(row, 12),
         max_angle=number_or_nan(row, 13),
     )
+
+
+def _dc_lines(rows: list[MatrixRow], costs: list[MatrixRow]) -> list[DcLine | None]:
+    lines = _table("dcline", rows, 17, _dc_line)
+    if rows and costs and len(costs) != len(rows):
+        raise InputError(f"mpc.dclinecost has {len(costs)} rows for {len(rows)} DC lines")
+    ragged = len({len(row.cells) for row in costs}) > 1
+    for n, (line, row) in enumerate(zip(lines, costs, strict=False)):
+        if line:
+            try:
+                cost = _cost(row, ragged, is_fixed=line.min_mw == line.max_mw)
+            except InputError as error:
+                raise _at("dclinecost", row, error) from None
+            lines[n] = line._replace(cost=cost)
+    return lines
+
+
+def _dc_line(row: MatrixRow) -> DcLine | None:
+    if number(row, 3) <= 0:
+        return None
+    min_mw, max_mw = _limits(row, 10, "PMIN", "PMAX")
+    if (loss_share := number(row, 17)) >= 1:
+        raise InputError(f"column 17: LOSS1 is in MW per MW, so 0.01 for 1%, not {loss_share:g}")
+    return DcLine(whole(row, 1), whole(row, 2), min_mw, max_mw, number(row, 16), loss_share)
+
+
+def _limits(row: MatrixRow, column: int, lower: str, upper: str) -> tuple[float, float]:
+    lower_mw, upper_mw = (number(row, n, unbounded=True) for n in (column, column + 1))
+    if lower_mw > upper_mw:
+        raise InputError(f"{lower} {lower_mw:g} is above {upper} {upper_mw:g}")
+    if lower_mw > MW or upper_mw < -MW:
+        raise InputError(f"{lower} {lower_mw:g} and {upper} {upper_mw:g} leave no flow possible")
+    return lower_mw, upper_mw
+
+
+def _interfaces(
+    limits: list[MatrixRow], members: list[MatrixRow], branch_count: int
+) -> list[InterfaceLimit]:
+    def member(row: MatrixRow) -> tuple[int, int]:
+        if not 1 <= abs(branch := whole(row, 2)) <= branch_count:
+            raise InputError(f"branch row {abs(branch)} is not among the case's {branch_count}")
+        return whole(row, 1), branch
+
+    def limit(row: MatrixRow) -> InterfaceLimit:
+        if (name := whole(row, 1)) not in unlimited:
+            raise InputError(f"interface {name} is given twice, or has no branch in mpc.if.map")
+        limits_mw = _limits(row, 2, "the lower limit", "the upper")
+        return InterfaceLimit(name, *limits_mw, unlimited.pop(name))
+
+    unlimited: dict[int, list[int]] = {}
+    for name, branch in _table("if.map", members if limits else [], 2, member):
+        unlimited.setdefault(name, []).append(branch)
+    return _table("if.lims", limits, 3, limit)
 
 
 def _cost(row: MatrixRow, ragged: bool, *, is_fixed: bool) -> Cost:
