@@ -7,6 +7,8 @@ import subprocess
 from collections import defaultdict
 from http.client import HTTPConnection
 from itertools import pairwise
+from math import copysign
+from statistics import fmean
 from types import SimpleNamespace
 
 import pytest
@@ -62,6 +64,7 @@ def test_each_snapshot_starts_from_the_last_published_dispatch(day):
     for result, snapshot in zip(day.results, day.snapshots[1:], strict=False):
         dispatch = {resource.id: resource.mw for resource in result.resources}
         assert {resource.id: resource.initial_mw for resource in snapshot.resources} == dispatch
+        assert [link.initial_mw for link in snapshot.links] == [link.mw for link in result.links]
 
 
 def test_the_day_shows_each_kind_of_penalty_factor(day):
@@ -108,6 +111,39 @@ def test_the_report_fits_a_terminal_and_says_what_is_scripted(day):
     hours = [line.split() for line in lines if re.match(r"\d\d:00 ", line)]
     means = [sum(x.energy_price for x in day.results[12 * h :][:12]) / 12 for h in range(24)]
     assert [float(hour[3]) for hour in hours] == pytest.approx(means, abs=0.006)
+
+
+def test_the_zone_prices_shown_are_the_load_weighted_lmps(day):
+    def zone_price(n, zone):
+        loads = {node: mw for node, mw in day.snapshots[n].loads.items() if node[0] == zone}
+        lmps = {price.node: price.lmp for price in day.results[n].lmps}
+        return fmean([lmps[node] for node in loads], list(loads.values()))
+
+    [shown] = [line.split()[4:7] for line in day.out.splitlines() if line.startswith("04:00 ")]
+    expected = [fmean(zone_price(n, zone) for n in range(48, 60)) for zone in "123"]
+    assert [float(text.replace(",", "")) for text in shown] == pytest.approx(expected, abs=0.006)
+
+
+def test_the_dc_line_runs_toward_the_dearer_end_and_is_full_unless_they_are_level(day):
+    for result in day.results:
+        lmp, [link] = {price.node: price.lmp for price in result.lmps}, result.links
+        spread = lmp["316"] - lmp["113"]
+        if abs(spread) > 0.01 and len(result.runs) == 1:
+            assert link.mw == copysign(100, spread)
+    full = sum(abs(result.links[0].mw) == 100 for result in day.results)
+    assert 0 < full < 288
+    assert f"is full for {5 * full} minutes" in " ".join(day.out.split())
+
+
+def test_the_interface_binds_and_is_called_out(day):
+    binding = [
+        x for x in day.results if any(c.monitored_facility == "Z1-Z2" for c in x.constraints)
+    ]
+    assert f"Interface Z1-Z2 It binds for {5 * len(binding)} minutes" in " ".join(day.out.split())
+    assert re.search(r"Z1-Z2 +- +binding", day.out)
+    news = [line for pair in pairwise(day.results) for line in changes(*pair)]
+    for event in ("binds", "has room again"):
+        assert any(line.startswith(f"the interface Z1-Z2 {event}: zone 1 ") for line in news)
 
 
 def test_the_commentary_calls_out_the_outage(day):

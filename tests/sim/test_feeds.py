@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 import pytest
 
 from rtsced import Engine
-from rtsced_schemas import InputError, Snapshot, decode
+from rtsced_schemas import InputError, Link, Snapshot, decode
 from rtsced_sim.feeds import rts_gmlc, synthetic
 from rtsced_sim.importers.matpower import import_matpower
 from rtsced_sim.importers.rts_gmlc import network, thermals
@@ -69,6 +69,11 @@ def test_a_snapshot_holds_the_sources_own_five_minutes(week):
     assert decode(Snapshot, snapshot.model_dump_json().encode()) == snapshot
 
 
+def test_every_snapshot_has_the_dc_line(week):
+    line = Link(id="DC1", from_node="113", to_node="316", min_mw=-100, max_mw=100)
+    assert all(snapshot.links == [line] for snapshot in week)
+
+
 def test_a_day_is_the_same_in_any_range(week):
     assert list(rts_gmlc.snapshots(date(2020, 2, 29))) == week[3 * 288 : 4 * 288]
 
@@ -103,7 +108,7 @@ def test_units_can_follow_their_commitment_from_dispatch_to_dispatch(week):
     engine, results = Engine(network=network()), []
     for snapshot in week[168:264]:  # an evening, as the sun sets and units start and stop
         if results:
-            snapshot = rts_gmlc.starting_from(snapshot, results[-1].resources)
+            snapshot = rts_gmlc.starting_from(snapshot, results[-1].resources, results[-1].links)
         results.append(engine.solve(snapshot))
     assert {w.code for result in results for w in result.warnings} == {"splitting_contingencies"}
     assert len({result.energy_price for result in results}) > 10

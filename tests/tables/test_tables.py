@@ -160,3 +160,24 @@ def test_the_cases_own_instant_limits_no_ramp(build, tmp_path):
     sim("backtest", tmp_path / "r", "--out", tmp_path / "out")
     solved = [(row["load_mw"], row["shortage_mw"]) for row in rows(tmp_path / "out", "intervals")]
     assert solved == [(1500.5, 0), (900, 0)]
+
+
+@pytest.mark.parametrize("has_supplied_flows", [False, True])
+def test_slopes_links_and_hubs_reach_every_snapshot(build, tmp_path, has_supplied_flows):
+    """A link's initial state stays only where supplied flows are measured from it."""
+    case = shutil.copytree(EXAMPLES / "case", tmp_path / "case")
+    content = json.loads((case / "snapshot.json").read_text())
+    content["resources"] = [resource | {"offer_slope": True} for resource in content["resources"]]
+    link = {"id": "DC", "from_node": "A", "to_node": "B", "min_mw": 0, "max_mw": 9, "initial_mw": 5}
+    content |= {"links": [link], "aggregates": [{"id": "HUB", "weights": {"A": 1}}]}
+    if has_supplied_flows:
+        content["constraints"] = [
+            {"id": "C", "limit_mw": 9, "initial_flow_mw": 1, "dfax": {"B": 1}}
+        ]
+    (case / "snapshot.json").write_text(json.dumps(content))
+    first, second = build(CLEAN, case=case).snapshots
+    for snapshot in (first, second):
+        assert all(resource["offer_slope"] for resource in snapshot["resources"])
+        assert snapshot["aggregates"] == content["aggregates"]
+        [kept] = snapshot["links"]
+        assert (kept["max_mw"], kept.get("initial_mw")) == (9, 5 if has_supplied_flows else None)

@@ -22,7 +22,6 @@ from rtsced_sim.demo import report, script
 from rtsced_sim.demo.episodes import changes
 from rtsced_sim.feeds.loop import GridLoop, Interval
 from rtsced_sim.feeds.rts_gmlc import MARKET, PER_DAY
-from rtsced_sim.importers import rts_gmlc
 from rtsced_sim.worker_process import WorkerProcess
 
 _WIDEST = 100
@@ -39,7 +38,7 @@ def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int |
     out = Console(highlight=False, markup=False, emoji=False)
     out.width = min(out.width, _WIDEST)
     errors = Console(stderr=True, highlight=False, markup=False)
-    report.print_introduction(out, rts_gmlc.network())
+    report.print_introduction(out, script.network())
     with ExitStack() as stack:
         recording = stack.enter_context(RecordingWriter(record)) if record else None
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="rtsced-demo-")))
@@ -53,7 +52,7 @@ def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int |
             out.print(f"Console: {worker.http_url}/\n", style="bold", soft_wrap=True)
         started = monotonic()
         day = asyncio.run(_play(broker, speed, recording, load(Rules, rules), out, narrate=watch))
-        report.print_day(out, rts_gmlc.network(), day)
+        report.print_day(out, day)
         report.print_ending(out, day, monotonic() - started, record)
         if watch and sys.stdin.isatty():
             with suppress(KeyboardInterrupt, EOFError):
@@ -85,7 +84,7 @@ async def _play(
         task = progress.add_task("", total=PER_DAY)
         async with connect(broker) as bus:
             grid = GridLoop(bus, MARKET, recording, rules)
-            async for interval in grid.play(rts_gmlc.network(), script.snapshots(), speed):
+            async for interval in grid.play(script.network(), script.snapshots(), speed):
                 result = interval.result
                 clock = f"{result.interval_start:%H:%M}"
                 news = changes(day[-1].result if day else None, result)

@@ -4,8 +4,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 
+from rtsced.display import figure
 from rtsced_schemas import ConstraintResult, Result
 from rtsced_schemas.result import PenaltySource
+from rtsced_sim.demo.script import INTERFACE
 
 SOURCES: dict[PenaltySource, str] = {
     "default": "default",
@@ -55,7 +57,7 @@ def episodes(results: list[Result]) -> list[list[Facility]]:
 
 
 def changes(before: Result | None, now: Result) -> list[str]:
-    """What an operator would call out: violations that begin or end, and new advice."""
+    """What an operator would call out: violations, the interface, and new advice."""
     was, current = _violated(before) if before else {}, _violated(now)
     news = [
         f"{name} is {row.violation_mw:,.1f} MW over its target, priced at "
@@ -64,6 +66,10 @@ def changes(before: Result | None, now: Result) -> list[str]:
         if name not in was
     ]
     news += [f"{name} is back within its target" for name in was if name not in current]
+    binds = INTERFACE.id in facilities(now)
+    if binds != (before is not None and INTERFACE.id in facilities(before)):
+        event = "binds" if binds else "has room again"
+        news.append(f"the interface {INTERFACE.id} {event}: {zone_prices(now)}")
     advised = {advice.override_constraint for advice in before.advice} if before else set()
     return news + [
         f"advice: {advice.action} the factor of {advice.override_constraint} to "
@@ -71,6 +77,10 @@ def changes(before: Result | None, now: Result) -> list[str]:
         for advice in now.advice
         if advice.override_constraint not in advised
     ]
+
+
+def zone_prices(result: Result) -> str:
+    return ", ".join(f"zone {zone.id} {figure(zone.lmp)}" for zone in result.aggregates) + " $/MWh"
 
 
 def _violated(result: Result) -> dict[str, ConstraintResult]:

@@ -15,9 +15,9 @@ from rtsced.display import figure, new_table
 from rtsced_schemas import Advice, Network, NodePrice, Result
 from rtsced_schemas.fields import BASE_CASE
 from rtsced_sim.demo import script
-from rtsced_sim.demo.episodes import SOURCES, episodes, facilities
+from rtsced_sim.demo.episodes import SOURCES, episodes, facilities, zone_prices
 from rtsced_sim.feeds.loop import Interval
-from rtsced_sim.importers.rts_gmlc import CREDIT, renewables
+from rtsced_sim.importers.rts_gmlc import CREDIT, links, renewables
 
 _VIOLATED = "bold red"
 
@@ -26,8 +26,9 @@ def print_introduction(out: Console, network: Network) -> None:
     day = script.MIDNIGHT
     out.print(f"rtsced demo: the RTS-GMLC system on {day.day} {day:%B %Y}\n", style="bold")
     real = (
-        f"{len(network.nodes)} nodes and {len(network.branches)} branches, secured against the "
-        "loss of a branch; heat rates and fuel prices; five-minute load, wind, solar and hydro."
+        f"{len(network.nodes)} nodes, {len(network.branches)} branches and a DC line, secured "
+        "against the loss of a branch; heat rates and fuel prices; five-minute load, wind, solar "
+        "and hydro."
     )
     derived = "Which units run. Each interval starts from the dispatch of the one before."
     entries = [("From the data", real), ("Derived", derived)]
@@ -36,13 +37,15 @@ def print_introduction(out: Console, network: Network) -> None:
     out.print()
 
 
-def print_day(out: Console, network: Network, day: list[Interval]) -> None:
+def print_day(out: Console, day: list[Interval]) -> None:
     results = [interval.result for interval in day]
-    out.print(_hours(network, day))
+    out.print(_hours(day))
     out.print("Hourly means, load in MW. Low and High: the extreme five-minute LMPs.\n")
     out.print(_constraints(results))
     out.print("Outage: the contingency guarded against. Over: the most MW above the target.")
     out.print("Value: the facility's highest marginal value. Factor: its penalty factor.\n")
+    out.print(_transfers(results))
+    out.print()
     for before, after in pairwise(results):
         for advice in before.advice:
             if advice.override_constraint in _overridden(after) - _overridden(before):
@@ -79,9 +82,8 @@ def _labelled(entries: list[tuple[str, str]]) -> Table:
     return grid
 
 
-def _hours(network: Network, day: list[Interval]) -> Table:
-    zone_of = {node.id: str(node.zone) for node in network.nodes}
-    zones = sorted(set(zone_of.values()))
+def _hours(day: list[Interval]) -> Table:
+    zones = [zone.id for zone in day[0].result.aggregates]
     renewable = {unit.id for unit in renewables()}
     table = new_table(
         "Prices by hour, $/MWh",
@@ -101,7 +103,7 @@ def _hours(network: Network, day: list[Interval]) -> Table:
             f"{load_mw:,.0f}",
             f"{clean_mw / load_mw:.0%}",
             figure(fmean(result.energy_price or 0 for result in results)),
-            *(figure(fmean(_zone_price(i, zone_of, zone) for i in own)) for zone in zones),
+            *(figure(fmean(_zone_price(x, zone) for x in results)) for zone in zones),
             f"{round(min(lmps)):,}",
             f"{round(max(lmps)):,}",
             Text(" ".join(violated), _VIOLATED),
@@ -109,10 +111,28 @@ def _hours(network: Network, day: list[Interval]) -> Table:
     return table
 
 
-def _zone_price(interval: Interval, zone_of: dict[str, str], zone: str) -> float:
-    loads = {node: mw for node, mw in interval.snapshot.loads.items() if zone_of[node] == zone}
-    lmps = {price.node: price.lmp or 0 for price in interval.result.lmps}
-    return fmean([lmps[node] for node in loads], list(loads.values()))
+def _zone_price(result: Result, zone: str) -> float:
+    return next(price.lmp or 0 for price in result.aggregates if price.id == zone)
+
+
+def _transfers(results: list[Result]) -> Table:
+    [line], name = links(), script.INTERFACE.id
+    sent_mw = [link.mw for result in results for link in result.links]
+    full = sum(mw in (line.min_mw, line.max_mw) for mw in sent_mw)
+    on_line = (
+        f"It sends {sum(max(mw, 0) for mw in sent_mw) / 12:,.0f} MWh from node {line.from_node} to "
+        f"{line.to_node} and {sum(max(-mw, 0) for mw in sent_mw) / 12:,.0f} MWh back, and is full "
+        f"for {5 * full} minutes."
+    )
+    entries = [(f"DC line {line.id}", on_line)]
+    if binding := [result for result in results if name in facilities(result)]:
+        dearest = max(binding, key=lambda result: facilities(result)[name].marginal_value)
+        on_interface = (
+            f"It binds for {5 * len(binding)} minutes. It is dearest at "
+            f"{dearest.interval_start:%H:%M}: {zone_prices(dearest)}."
+        )
+        entries.append((f"Interface {name}", on_interface))
+    return _labelled(entries)
 
 
 def _constraints(results: list[Result]) -> Table:

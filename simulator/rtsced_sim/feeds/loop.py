@@ -65,7 +65,7 @@ class GridLoop:
             if last is None:
                 await self._send("network", network, retain=True)
             else:
-                snapshot = starting_from(snapshot, last.resources)
+                snapshot = starting_from(snapshot, last.resources, last.links)
             await asyncio.sleep(max(0.0, due - monotonic()))
             sent = monotonic()
             due = sent + 60 * snapshot.interval_minutes / speed

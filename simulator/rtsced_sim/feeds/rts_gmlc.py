@@ -6,7 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from rtsced_schemas import FastStart, InputError, OfferBlock, Resource, ResourceResult, Snapshot
+from rtsced_schemas import (
+    FastStart,
+    InputError,
+    LinkResult,
+    OfferBlock,
+    Resource,
+    ResourceResult,
+    Snapshot,
+)
 from rtsced_schemas.decoding import validate
 from rtsced_sim.availability import starting_mw
 from rtsced_sim.feeds import commitment
@@ -32,14 +40,20 @@ def snapshots(first_day: date, days: int = 1, market: str = MARKET) -> Iterator[
     return _snapshots(range(offset * PER_DAY, (offset + days) * PER_DAY), market)
 
 
-def starting_from(snapshot: Snapshot, dispatch: Iterable[ResourceResult]) -> Snapshot:
-    """The snapshot of a grid whose resources have followed this dispatch."""
+def starting_from(
+    snapshot: Snapshot, dispatch: Iterable[ResourceResult], links: Iterable[LinkResult] = ()
+) -> Snapshot:
+    """The snapshot of a grid whose resources and links have followed this dispatch."""
     mw = {resource.id: resource.mw for resource in dispatch}
     resources = [
         r.model_copy(update={"initial_mw": starting_mw(r, mw[r.id], snapshot.interval_minutes)})
         for r in snapshot.resources
     ]
-    return snapshot.model_copy(update={"resources": resources})
+    sent_mw = {link.id: link.mw for link in links}
+    followed = [
+        link.model_copy(update={"initial_mw": sent_mw.get(link.id)}) for link in snapshot.links
+    ]
+    return snapshot.model_copy(update={"resources": resources, "links": followed})
 
 
 def _snapshots(intervals: range, market: str) -> Iterator[Snapshot]:
@@ -67,6 +81,7 @@ def _snapshots(intervals: range, market: str) -> Iterator[Snapshot]:
                 *map(_thermal, thermals, thermal_mw[row].tolist(), minutes_online[row].tolist()),
                 *map(_renewable, renewables, renewable_mw[row].tolist()),
             ],
+            links=rts_gmlc.links(),
         )
 
 

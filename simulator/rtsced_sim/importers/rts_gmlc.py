@@ -15,14 +15,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from rtsced_schemas import Network, OfferBlock
+from rtsced_schemas import Link, Network, OfferBlock
 from rtsced_sim.importers.case import named_by_content
 
 FIRST_DAY = date(2020, 1, 1)
 DAYS = 366
 CREDIT = "RTS-GMLC data: DOE/NREL/Alliance for Sustainable Energy"
 LEFT_OUT = [
-    "the 100 MW DC line, the 50 MW battery and the synchronous condensers, left out",
+    "the 50 MW battery and the synchronous condensers, left out",
     "the solar thermal plant's storage, left out: it runs on the sun of the moment",
     "reserve requirements, left out: the package does not say who may provide them",
     "commitment, which the data lacks: derived from a priority list",
@@ -120,6 +120,21 @@ def network() -> Network:
         "contingencies": [{"id": b["UID"], "branches": [b["UID"]]} for b in branches],
     }
     return named_by_content(Network.model_validate(content))
+
+
+@cache
+def links() -> list[Link]:
+    """The DC line: lossless, and free either way up to the MW that the data schedules on it."""
+    return [
+        Link(
+            id=line["UID"],
+            from_node=line["From Bus"],
+            to_node=line["To Bus"],
+            min_mw=-float(line["MW Load"]),
+            max_mw=float(line["MW Load"]),
+        )
+        for line in _table("dc_branch.csv")
+    ]
 
 
 @cache

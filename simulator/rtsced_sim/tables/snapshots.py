@@ -206,6 +206,7 @@ def _stateless(snapshot: Snapshot) -> Snapshot:
         dropped = ["ramp_up_mw_per_min", "ramp_down_mw_per_min"]
     else:
         update |= {"initial_loads": None} if snapshot.initial_loads else {}
+        update["links"] = [link.model_copy(update={"initial_mw": None}) for link in snapshot.links]
         dropped = ["initial_mw"]
     update["resources"] = [
         Resource(**resource.model_dump(exclude=set(dropped), exclude_unset=True))
