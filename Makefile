@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint schemas bench bench-pglib bench-year chaos soak
+.PHONY: demo test lint schemas bench bench-pglib bench-plexos bench-year chaos soak
 
 demo: $(VENV)/.sim
 	@$(BIN)/rtsced-sim demo
@@ -24,8 +24,13 @@ schemas: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.scale $(ARGS)
 
+# For the cases of up to 3,000 buses: make bench-pglib ARGS=3000
 bench-pglib: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.pglib
+	$(BIN)/python -m benchmarks.pglib $(ARGS)
+
+# make bench-plexos RTS_GMLC=path/to/checkout
+bench-plexos: $(VENV)/.sim
+	$(BIN)/python -m benchmarks.plexos "$(RTS_GMLC)"
 
 bench-year: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.year
