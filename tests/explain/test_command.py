@@ -9,6 +9,7 @@ from rtsced.commands import main
 from rtsced.explain.models import NodeExplanation
 from rtsced.store.journal import Journal
 from tests.support.cases import case, solve
+from tests.support.coast import COAST
 from tests.support.journals import enter, ledger_of
 from tests.support.market import MARKET, override, snapshot
 
@@ -45,6 +46,24 @@ def test_text_says_why_then_shows_the_table_then_what_to_do(explain, tmp_path):
     row = ["[red]L", "-0.1000", "2,000.00", "200.00", "200.00"]
     assert row in [line.split() for line in lines]
     assert lines[-3] == "What to do" and "override set '[red]L' --penalty-factor 2813" in lines[-1]
+
+
+@pytest.mark.parametrize(
+    ("flag", "name", "start"),
+    [
+        ("--aggregate", "HUB", "HUB is at 52.50 $/MWh"),
+        ("--link", "CABLE", "CABLE sends 50 MW from CITY to ISLE"),
+        ("--phase-shifter", "SOUTH", "SOUTH is at -5.73 degrees"),
+        ("--reserve", "SYNC", "SYNC clears at 5.00 $/MWh"),
+    ],
+)
+def test_each_subject_has_a_flag(explain, flag, name, start):
+    files = COAST / "snapshot.json", "--network", COAST / "network.json"
+    status, text = explain(*files, flag, name)
+    assert status == 0 and text.startswith(start)
+    assert json.loads(explain(*files, flag, name, "--format", "json")[1])["id"] == name
+    status, text = explain(*files, flag, name[:-1])
+    assert status == 2 and f"did you mean '{name}'" in text
 
 
 def test_json_is_the_model(explain, tmp_path):

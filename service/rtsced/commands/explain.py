@@ -29,9 +29,19 @@ def explain(
     ] = None,
     node: Annotated[str | None, typer.Option(metavar="ID", help="Explain its price.")] = None,
     constraint: Annotated[
-        str | None, typer.Option(metavar="ID", help="A row, or a branch for its worst row.")
+        str | None, typer.Option(metavar="ID", help="A row, or a facility for its worst row.")
     ] = None,
     resource: Annotated[str | None, typer.Option(metavar="ID", help="Explain its MW.")] = None,
+    aggregate: Annotated[
+        str | None, typer.Option(metavar="ID", help="Explain a hub's or a zone's price.")
+    ] = None,
+    link: Annotated[str | None, typer.Option(metavar="ID", help="Explain its MW.")] = None,
+    phase_shifter: Annotated[
+        str | None, typer.Option(metavar="BRANCH", help="Explain its angle.")
+    ] = None,
+    reserve: Annotated[
+        str | None, typer.Option(metavar="ID", help="Explain a requirement's clearing price.")
+    ] = None,
     network: NetworkOption = None,
     rules: RulesOption = None,
     output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TEXT,
@@ -57,10 +67,15 @@ def explain(
         "node": node,
         "constraint": constraint,
         "resource": resource,
+        "aggregate": aggregate,
+        "link": link,
+        "phase_shifter": phase_shifter,
+        "reserve": reserve,
     }
     asked = [(subject, name) for subject, name in given.items() if name is not None]
     if len(asked) != 1:
-        raise InputError("give one of --node, --constraint and --resource")
+        *flags, last = (f"--{subject.replace('_', '-')}" for subject in given)
+        raise InputError(f"give one of {', '.join(flags)} and {last}")
     if snapshot and not data_dir:
         if interval or revision is not None or day_ahead:
             raise InputError("--interval, --revision and --day-ahead go with --data-dir")

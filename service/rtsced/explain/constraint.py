@@ -5,18 +5,32 @@ from typing import Literal, get_args
 import numpy as np
 
 from rtsced.display.tables import figure
+from rtsced.explain.facility import members_of, rating_note, rating_of
 from rtsced.explain.factor import factor_of, overrides_not_applied, why_relaxed
-from rtsced.explain.ladder import ladder_of
+from rtsced.explain.ladder import ladders_of
 from rtsced.explain.lookup import NotEnforced, find_row
 from rtsced.explain.models import (
     Action,
     ConstraintExplanation,
+    DeviceRelief,
+    MarginalDevice,
     MarginalResource,
     PriceEffect,
+    ReliefBlock,
     ReliefState,
 )
+from rtsced.explain.outage import outage_notes, outage_of
 from rtsced.explain.solved import SolvedInterval
-from rtsced.explain.words import VISIBLE, flow_against_target, held_to_the_cap, named, short
+from rtsced.explain.words import (
+    DEVICES,
+    VISIBLE,
+    devices_named,
+    flow_against_target,
+    held_to_the_cap,
+    named,
+    short,
+)
+from rtsced.grid.model import BASE
 from rtsced.model.constraints import Constraint
 from rtsced.rounding import number
 
@@ -28,7 +42,8 @@ def explain_constraint(solved: SolvedInterval, name: str) -> ConstraintExplanati
         row = find_row(solved, name)
     except NotEnforced as cause:
         headline = f"{name} is not enforced, and has no price, because {cause}."
-        return ConstraintExplanation(**solved.header, id=name, headline=headline)
+        members = [] if "|" in name else members_of(solved, name, BASE)
+        return ConstraintExplanation(**solved.header, id=name, headline=headline, members=members)
     return _Account(solved, row).explanation(name)
 
 
@@ -38,13 +53,17 @@ class _Account:
         self.reported = solved.reported(row)
         self.value = number(solved.facility_value(row))
         self.advice = solved.advice_on(row)
-        self.ladder = ladder_of(solved, row)
+        self.ladder, self.device_ladder = ladders_of(solved, row)
+        self.relief: list[ReliefBlock | DeviceRelief] = [*self.ladder, *self.device_ladder]
+        self.relief.sort(key=lambda block: block.effective_cost)
+        self.rating, self.outage = rating_of(solved, row), outage_of(solved, row)
         self.relief_mw = {
-            state: number(sum(block.relief_mw for block in self.ladder if block.state == state))
+            state: number(sum(block.relief_mw for block in self.relief if block.state == state))
             for state in get_args(ReliefState)
         }
         self.set_by: Literal["offers", "penalty_factor"] | None = None
         self.marginal: list[MarginalResource] = []
+        self.devices: list[MarginalDevice] = []
         self.set_by_last_mw = False
         if solved.at_factor(row):
             self.set_by = "penalty_factor"
@@ -52,9 +71,10 @@ class _Account:
             self.set_by = "offers"
             if move := solved.margin.for_relief(row):
                 self.marginal, self.set_by_last_mw = solved.margin.moving(move), move.last
+                self.devices = solved.margin.moving_devices(move)
 
     def explanation(self, name: str) -> ConstraintExplanation:
-        solved, reported = self.solved, self.reported
+        solved, reported, key = self.solved, self.reported, self.row.key
         return ConstraintExplanation(
             **solved.header,
             id=reported.id,
@@ -69,9 +89,14 @@ class _Account:
             ],
             set_by=self.set_by,
             factor=factor_of(solved, self.row),
+            rating=self.rating,
+            members=members_of(solved, reported.monitored_facility, key.contingency) if key else [],
+            outage=self.outage,
             marginal_resources=self.marginal,
+            marginal_devices=self.devices,
             set_by_last_mw=self.set_by_last_mw,
             ladder=self.ladder,
+            device_ladder=self.device_ladder,
             relief_mw=self.relief_mw,
             most_affected=self._most_affected(),
             advice=self.advice,
@@ -100,6 +125,10 @@ class _Account:
             return f"{stands}, but has no price, because it does not bind in the pricing run"
         if row.violation_mw:
             return f"{stands}, and has no price, because its penalty factor there is 0"
+        if used := [each for each in self.device_ladder if each.state == "used"]:
+            return (
+                f"{stands}, but has no price, because {_name(used[-1])} holds it there at no cost"
+            )
         return f"{stands}, but has no price, because keeping it there costs nothing at the margin"
 
     def _redispatch(self) -> str:
@@ -108,15 +137,19 @@ class _Account:
         moves = [
             f"{verb} {named(who)}" for verb, who in (("raising", up), ("lowering", down)) if who
         ]
-        if not moves:
+        parts = [" while ".join(moves)] if moves else []
+        for verb, kind in zip(("moving", "turning"), DEVICES, strict=True):
+            if names := devices_named(self.devices, kind):
+                parts.append(f"{verb} {names}")
+        if not parts:
             return "which the tie rules choose from a range of values that support this dispatch"
-        return f"the cost of {' while '.join(moves)}{held_to_the_cap(self.marginal)}"
+        return f"the cost of {', and of '.join(parts)}{held_to_the_cap(self.marginal)}"
 
     def _why_no_more_relief(self) -> str:
-        left = [block for block in self.ladder if block.state == "left"]
+        left = [block for block in self.relief if block.state == "left"]
         if block := next((block for block in left if block.material), None):
-            return f"the next relief, from {block.resource}, costs {figure(block.effective_cost)}"
-        states = {block.state for block in self.ladder if block.material}
+            return f"the next relief, from {_name(block)}, costs {figure(block.effective_cost)}"
+        states = {block.state for block in self.relief if block.material}
         causes: dict[ReliefState, str] = {
             "needs_start": "the relief that remains is offline",
             "ramp_limited": "the relief that remains cannot ramp in time",
@@ -124,7 +157,7 @@ class _Account:
             "used": "all material relief is in use" if left else "all relief is in use",
         }
         none = (
-            "no resource has a material effect on it" if self.ladder else "nothing can relieve it"
+            "no resource has a material effect on it" if self.relief else "nothing can relieve it"
         )
         return next((cause for state, cause in causes.items() if state in states), none)
 
@@ -132,6 +165,10 @@ class _Account:
         row, notes = self.reported, []
         if name != row.id:
             notes.append(f"Of the rows of {name}, this is the one most loaded against its target.")
+        if self.rating and (note := rating_note(self.solved, self.row, self.rating)):
+            notes.append(note)
+        if self.outage:
+            notes += outage_notes(self.outage)
         if row.control_percent != 100:
             margin_mw = row.limit_mw - row.flow_mw
             notes.append(
@@ -172,9 +209,7 @@ class _Account:
 
     def _most_affected(self) -> list[PriceEffect]:
         interval, value = self.solved.interval, self.solved.value(self.row)
-        transmission = self.solved.transmission
-        alone = np.array([row is self.row for row in transmission.constraints], float)
-        dfax = -transmission.congestion(alone)
+        dfax = self.solved.node_dfax(self.row)
         felt = np.flatnonzero(interval.live[interval.island] & (np.abs(dfax) * value >= VISIBLE))
         order = felt[np.argsort(dfax[felt].round(9), kind="stable")].tolist()
         return [
@@ -185,3 +220,7 @@ class _Account:
             )
             for node in dict.fromkeys(order[:_MOST_AFFECTED] + order[-_MOST_AFFECTED:])
         ]
+
+
+def _name(block: ReliefBlock | DeviceRelief) -> str:
+    return block.resource if isinstance(block, ReliefBlock) else f"{DEVICES[block.kind]} {block.id}"

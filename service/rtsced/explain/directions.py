@@ -1,16 +1,41 @@
 """The ways in which a run's answer can move, at its own prices, when its limits shift a little."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, Flags, Floats, totals
 from rtsced.families.balance import BALANCE
+from rtsced.families.links import SENT
 from rtsced.families.offers import BLOCK
+from rtsced.families.phase_shifters import TURN
+from rtsced.lp import quadratic
 from rtsced.lp.glop import NoOptimum, Problem, minimise
 from rtsced.lp.matrices import joined
+from rtsced.lp.program import Program
 from rtsced.model.constraints import FLOW
+from rtsced.model.interval import Interval
 from rtsced.model.solution import Solution
 
 SAME_PRICE = 1e-4
+_SIZE_OF_A_DEGREE = 1e-3  # in MW, so that the least move turns a shifter before it moves a resource
+_LEEWAY_MW = 1e-8  # on the sloped offers' shares, for rounding
+
+
+@dataclass(frozen=True)
+class Change:
+    mw: Floats  # by resource
+    sent_mw: Floats  # by link: forward, then in reverse
+    degrees: Floats  # by phase shifter
+
+    def times(self, sign: int) -> "Change":
+        return Change(sign * self.mw, sign * self.sent_mw, sign * self.degrees)
+
+    def controls(self, interval: Interval) -> Floats:
+        """What a constraint's dfax multiplies."""
+        site_mw = totals(interval.resource_site, self.mw, len(interval.sites))
+        site_mw[interval.link_sites] = interval.links.delivered * self.sent_mw[::-1] - self.sent_mw
+        return np.append(site_mw, self.degrees)
 
 
 class Directions:
@@ -20,8 +45,8 @@ class Directions:
     limit of the run counts: ramps, reserves, stability, commitment and other constraints.
     """
 
-    def __init__(self, run: Solution) -> None:
-        self.run, self._resources = run, len(run.mw)
+    def __init__(self, interval: Interval, run: Solution) -> None:
+        self.run = run
         program, values, duals = run.optimum
         free = np.abs(program.reduced_costs(duals)) <= SAME_PRICE
         rising = np.flatnonzero(free & (values < program.upper - MW_TOLERANCE))
@@ -35,40 +60,92 @@ class Directions:
         self._entries = joined(
             [program.entries_at(rows, rising), (row, column + len(rising), -value)]
         )
-        owner, blocks = np.full(len(values), -1), run.columns(BLOCK)
-        owner[blocks.numbers] = blocks.owners
-        owner = owner[np.concatenate([rising, falling])]
-        self._steps, self._of_blocks = len(owner), np.flatnonzero(owner >= 0)
-        self._resource = owner[self._of_blocks]
-        self._sign = np.where(self._of_blocks < len(rising), 1.0, -1.0)
-        self.can_rise, self.can_fall = self._able(1), self._able(-1)
+        columns = np.concatenate([rising, falling])
+        self._slope = totals(program.curved, program.curvature, len(values))[columns]
 
-    def moves_mw(
-        self, demand_mw: Floats, room_mw: Floats, wanted_mw: Floats | None = None
-    ) -> Floats | None:
-        """By resource, the least move that meets more demand (by island) with more room (by
-        constraint), or None if there is none. With `wanted_mw`, it must be that move."""
-        bound = np.zeros(len(self._tight))
+        # Owners are numbered through: resources, then each way of each link, then of each shifter.
+        self._starts = np.cumsum(
+            [0, len(run.mw), 2 * len(interval.links), 2 * len(interval.shifters)]
+        )
+        owner, size = np.full(len(values), -1), np.zeros(len(values))
+        kinds = {BLOCK: 1.0, SENT: 1.0, TURN: _SIZE_OF_A_DEGREE}
+        for start, (kind, own_size) in zip(self._starts[:-1], kinds.items(), strict=True):
+            block = run.columns(kind)
+            owner[block.numbers], size[block.numbers] = start + block.owners, own_size
+        self._size, self._owned = size[columns], np.flatnonzero(owner[columns] >= 0)
+        self._owner = owner[columns[self._owned]]
+        self._sign = np.where(self._owned < len(rising), 1.0, -1.0)
+        self.can_rise, self.can_fall = self._with(self._sign > 0), self._with(self._sign < 0)
+        self.sloped = self._with(self._slope[self._owned] > 0)
+
+    def cheapest(self, demand_mw: Floats, room_mw: Floats) -> Change | None:
+        """The move that meets more demand (by island) with more room (by constraint), if any does.
+
+        All such moves start at one cost. It rises least with the least sum of slope x MW^2, so
+        sloped offers share the move in inverse proportion to their slopes, after flat ones.
+        """
+        problem = self._problem(demand_mw, room_mw)
+        if (steps := _solved(problem)) is None:
+            return None
+        if rise := float(self._slope @ steps**2):
+            steps = self._shared_by_slopes(problem, rise)
+        moved = totals(self._owner, self._sign * steps[self._owned], self._starts[-1])
+        mw, sent_mw, turns = np.split(moved, self._starts[1:-1])
+        up, down = turns.reshape(2, -1)
+        return Change(mw, sent_mw.reshape(2, -1), up - down)
+
+    def allows(self, demand_mw: Floats, room_mw: Floats, change: Change) -> bool:
+        """Whether this is one of the moves that do so."""
+        problem, turns = self._problem(demand_mw, room_mw), len(change.degrees)
+        wanted = np.concatenate([change.mw, change.sent_mw.ravel(), change.degrees])
+        down = self._owner >= len(wanted)
+        named, row = np.unique(self._owner - turns * down, return_inverse=True)
+        if np.abs(np.delete(wanted, named)).max(initial=0) > 1e-9:
+            return False
+        entries = len(problem.bound) + row, self._owned, np.where(down, -self._sign, self._sign)
+        pinned = replace(
+            problem,
+            entries=joined([problem.entries, entries]),
+            bound=np.append(problem.bound, wanted[named]),
+            equal=np.append(problem.equal, np.ones(len(named), bool)),
+        )
+        return _solved(pinned) is not None
+
+    def _problem(self, demand_mw: Floats, room_mw: Floats) -> Problem:
+        """Of the least move."""
+        bound, none = np.zeros(len(self._tight)), np.zeros(len(self._size))
         for kind, change_mw in ((BALANCE, -demand_mw), (FLOW, room_mw)):
             block = self.run.rows(kind)
             bound[block.numbers] = change_mw[block.owners]
-        entries, bound, equal = self._entries, bound[self._tight], self._held
-        if wanted_mw is not None:
-            named, row = np.unique(self._resource, return_inverse=True)
-            if np.abs(np.delete(wanted_mw, named)).max(initial=0) > 1e-9:
-                return None
-            entries = joined([entries, (len(bound) + row, self._of_blocks, self._sign)])
-            bound = np.append(bound, wanted_mw[named])
-            equal = np.append(equal, np.ones(len(named), bool))
-        if not len(self._of_blocks):
-            return None
-        cost, none = np.zeros(self._steps), np.zeros(self._steps)
-        cost[self._of_blocks] = 1
-        try:
-            found = minimise(Problem(cost, none, none + np.inf, entries, bound, equal))
-        except NoOptimum:
-            return None
-        return totals(self._resource, self._sign * found.values[self._of_blocks], self._resources)
+        return Problem(
+            self._size, none, none + np.inf, self._entries, bound[self._tight], self._held
+        )
 
-    def _able(self, sign: int) -> Flags:
-        return np.isin(np.arange(self._resources), self._resource[self._sign == sign])
+    def _shared_by_slopes(self, problem: Problem, rise: float) -> Floats:
+        """`rise` is the sum of slope x MW^2 of some move, which bounds each step of the best."""
+        sloped, none = np.flatnonzero(self._slope), problem.lower
+        curvature, upper = self._slope[sloped] / rise, problem.upper.copy()
+        upper[sloped] = 2 / np.sqrt(curvature)
+        rows = problem.bound, problem.equal, problem.entries
+        program = Program({}, {}, none, none, upper, *rows, (), sloped, curvature)
+        steps, lower = quadratic.solve(program, None).values, none.copy()
+        # The other columns cost nothing there, so they may have moved further than they need.
+        for leeway_mw in (0, _LEEWAY_MW):
+            lower[sloped] = np.maximum(steps[sloped] - leeway_mw, 0)
+            upper[sloped] = np.maximum(steps[sloped] + leeway_mw, 0)
+            if (least := _solved(replace(problem, lower=lower, upper=upper))) is not None:
+                return least
+        return steps
+
+    def _with(self, chosen: Flags) -> Flags:
+        """By resource, whether it has one of these steps."""
+        return np.isin(np.arange(len(self.run.mw)), self._owner[chosen])
+
+
+def _solved(problem: Problem) -> Floats | None:
+    if not problem.cost.any():
+        return None  # nothing can move
+    try:
+        return minimise(problem).values
+    except NoOptimum:
+        return None

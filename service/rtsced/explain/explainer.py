@@ -6,9 +6,13 @@ from datetime import datetime
 
 from rtsced.engine import Engine
 from rtsced.explain.actions import Adviser
+from rtsced.explain.aggregate import explain_aggregate
 from rtsced.explain.constraint import explain_constraint
+from rtsced.explain.link import explain_link
 from rtsced.explain.models import Explanation, Subject
 from rtsced.explain.node import explain_node
+from rtsced.explain.phase_shifter import explain_phase_shifter
+from rtsced.explain.reserve import explain_reserve
 from rtsced.explain.resource import explain_resource
 from rtsced.explain.solved import SolvedInterval
 from rtsced.explain.words import VISIBLE, clock
@@ -21,6 +25,10 @@ _EXPLAIN: dict[Subject, Callable[[SolvedInterval, str], Explanation]] = {
     "node": explain_node,
     "constraint": explain_constraint,
     "resource": explain_resource,
+    "aggregate": explain_aggregate,
+    "link": explain_link,
+    "phase_shifter": explain_phase_shifter,
+    "reserve": explain_reserve,
 }
 
 
@@ -92,5 +100,7 @@ def _figures(result: Result) -> dict[tuple[str, str], float]:
     return {
         **{("node", price.node): price.lmp or 0 for price in result.lmps},
         **{("resource", resource.id): resource.mw for resource in result.resources},
+        **{("link", link.id): link.mw for link in result.links},
+        **{("phase_shifter", each.branch): each.degrees for each in result.phase_shifters},
         **{(row.direction, row.id): row.marginal_value for row in result.constraints},
     }

@@ -5,8 +5,11 @@ from itertools import compress
 import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE
+from rtsced.display.tables import figure
 from rtsced.explain.solved import SolvedInterval
-from rtsced.explain.words import named, short
+from rtsced.explain.words import VISIBLE, across_link, counted, named, short
+from rtsced.families.links import Links
+from rtsced.families.reserves import Reserves
 from rtsced.families.stability import Stability
 
 
@@ -34,6 +37,7 @@ class Imbalance:
         returning = there & (unused_mw < 0)
         in_time_mw = np.sum(delivered * unused_mw, where=ramping | returning)
         self._ramping_mw = min(self._mw, float(in_time_mw))
+        self._links = _links_at_their_end(solved, island, self._is_short)
 
     def cause(self) -> str:
         causes = []
@@ -42,6 +46,7 @@ class Imbalance:
             causes.append(f"{named(self._at_ramp)} cannot ramp {way} any further in this interval")
         if self._limits:
             causes.append(f"stability limit {named(self._limits)} holds output back")
+        causes += self._links
         state = f"output cannot come down to the load, by {short(self._mw)} MW"
         if self._is_short:
             state = f"supply is {short(self._mw)} MW short"
@@ -61,3 +66,74 @@ class Imbalance:
             return text
         part = f"{short(self._ramping_mw)} MW of it" if lasting_mw > MW_TOLERANCE else "all of it"
         return f"{text} At this load, ramping by {named(self._ramping)} clears {part} in time."
+
+
+def _links_at_their_end(solved: SolvedInterval, island: int, is_short: bool) -> list[str]:
+    """Why the links to other islands help no more."""
+    interval, links = solved.interval, solved.interval.links
+    mw = solved.cleared.family(Links).mw(solved.cleared.dispatch)
+    at_from, at_to = interval.island[links.nodes] == island
+    room_mw = np.where(at_to == is_short, links.max_mw - mw, mw - links.min_mw)
+    crossing, full = interval.live_links & (at_from != at_to), room_mw <= MW_TOLERANCE
+    causes = []
+    if names := list(compress(links.ids, crossing & full)):
+        causes.append(f"no more room is left on {counted('link', names)}")
+    if names := list(compress(links.ids, crossing & ~full)):
+        way = "spared" if is_short else "taken"
+        causes.append(f"no more can be {way} at the far end of {counted('link', names)}")
+    return causes
+
+
+def energy_by_rule(solved: SolvedInterval, island: int) -> tuple[str, str]:
+    """Where offers do not set an island's energy price: why it is what it is, and the remedy."""
+    prices, basis = solved.cleared.prices, solved.energy_basis(island)
+    energy = figure(prices.island_energy[island])
+    if (link := solved.scarcity_link(island)) is not None:
+        return _across_link(solved, island, link)
+    if basis != "capped":
+        rule, imbalance = (
+            "cap" if basis == "shortage" else "surplus price",
+            Imbalance(solved, island),
+        )
+        return f"{imbalance.cause()}, so energy is at the {rule} of {energy}", imbalance.remedy()
+    remedy = "Bring the linked island into balance."
+    if prices.island_uncapped[island] < prices.island_energy[island]:
+        return f"a linked island is in surplus, and energy is held up to {energy}", remedy
+    reserves = solved.cleared.family(Reserves)
+    zones = reserves.zones[reserves.shortfall_mw(solved.cleared.dispatch) > MW_TOLERANCE]
+    cause = "a linked island is short"
+    if zones[:, solved.interval.resource_island == island].any():
+        cause, remedy = "reserves are short", "Bring more reserves online."
+    return f"{cause}, and energy is held to the cap of {energy}", remedy
+
+
+def _across_link(solved: SolvedInterval, island: int, link: int) -> tuple[str, str]:
+    interval, links, energy = (
+        solved.interval,
+        solved.interval.links,
+        solved.cleared.prices.island_energy,
+    )
+    [far] = [node for node in links.nodes[:, link] if interval.island[node] != island]
+    other, there = int(interval.island[far]), f"{interval.node_ids[far]}'s island"
+    imbalance_mw, is_short = (
+        abs(solved.imbalance_mw[other]),
+        solved.energy_basis(island) == "shortage",
+    )
+    state = "short" if is_short else "in surplus"
+    state = (
+        f"{short(imbalance_mw)} MW {state}"
+        if imbalance_mw > MW_TOLERANCE
+        else f"linked to one that is {state}"
+    )
+    price, delivered = links.price[link], links.delivered[link]
+    worth = delivered * energy[other] - price if is_short else (energy[other] + price) / delivered
+    sum_up = across_link(f"that island's {figure(energy[other])}", price, delivered, not is_short)
+    if abs(worth - energy[island]) >= VISIBLE:
+        sum_up += f", held to the {'cap' if is_short else 'surplus price'}"
+    cause = (
+        f"{there} is {state} and link {links.ids[link]} has room to "
+        f"{'send it more' if is_short else 'take more from it'}, so energy is "
+        f"{figure(energy[island])}: {sum_up}"
+    )
+    remedy = "Bring more supply online" if is_short else "Take output offline, or add load,"
+    return cause, f"{remedy} here or in {there}."

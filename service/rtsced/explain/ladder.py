@@ -4,8 +4,9 @@ from operator import attrgetter
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Floats
-from rtsced.explain.models import ReliefBlock, ReliefState
+from rtsced.arrays import MW_TOLERANCE, Floats, totals
+from rtsced.explain.devices import Stretch, settings, stretches
+from rtsced.explain.models import DeviceRelief, ReliefBlock, ReliefState
 from rtsced.explain.solved import SolvedInterval
 from rtsced.explain.unconstrained import dispatch_without
 from rtsced.market.fleet import OutputRange
@@ -14,19 +15,35 @@ from rtsced.model.constraints import Constraint
 from rtsced.rounding import number
 
 
-def ladder_of(solved: SolvedInterval, row: Constraint) -> list[ReliefBlock]:
+def ladders_of(
+    solved: SolvedInterval, row: Constraint
+) -> tuple[list[ReliefBlock], list[DeviceRelief]]:
+    """That of the resources, and that of the links and phase shifters."""
+    cleared, run = solved.cleared, solved.cleared.dispatch
+    free = dispatch_without(cleared, row) if _reached(solved, row) else run
+    used = stretches(cleared, settings(cleared, free), settings(cleared, run))
+    by_resource = -row.dfax[solved.interval.resource_site] * (run.mw - free.mw)
+    relief_mw = np.append(by_resource, [-row.dfax @ each.controls for each in used])
+    # Those that help share what the rest undo.
+    total_mw = relief_mw.sum()
+    net_share = total_mw / relief_mw.clip(min=0).sum() if total_mw > MW_TOLERANCE else 0.0
+    return _of_resources(solved, row, free.mw, net_share), _of_devices(solved, row, used, net_share)
+
+
+def _of_resources(
+    solved: SolvedInterval, row: Constraint, free_mw: Floats, net_share: float
+) -> list[ReliefBlock]:
     relief, fleet = solved.redispatch.relief(row), solved.interval.fleet
     material = relief.material(solved.interval.rules.advice.material_dfax)
-    mw, net_dfax = relief.range.mw, relief.net_dfax * np.sign(relief.dfax)
-    free_mw = dispatch_without(solved.cleared, row) if _reached(solved, row) else mw
-    used_dfax = _used_dfax(relief.dfax, mw - free_mw)
+    net_dfax, used_dfax = relief.net_dfax * np.sign(relief.dfax), np.abs(relief.dfax) * net_share
     ladder = []
-    stretches = _stretches(relief.range, solved.cleared.dispatch.output_range, free_mw)
-    for state, (up, down) in stretches.items():
+    segments = _segments(relief.range, solved.cleared.dispatch.output_range, free_mw)
+    for state, (up, down) in segments.items():
         blocks, costs = relief.ladder(up, down, LEAST_DFAX)
         relief_per_mw, least = (used_dfax, 0) if state == "used" else (net_dfax, LEAST_DFAX)
         kept = (relief_per_mw[blocks.resource] > least) & ~np.isnan(costs)
-        columns = blocks.resource, blocks.offer, blocks.mw, costs
+        last_costs = relief.effective_cost(blocks.last_offer, blocks.resource)
+        columns = blocks.resource, blocks.offer, blocks.last_offer, blocks.mw, costs, last_costs
         ladder += [
             ReliefBlock(
                 resource=fleet.ids[r],
@@ -37,9 +54,49 @@ def ladder_of(solved: SolvedInterval, row: Constraint) -> list[ReliefBlock]:
                 relief_mw=number(block_mw * relief_per_mw[r]),
                 effective_cost=round(cost, 4),
                 material=bool(material[r]),
+                last_offer=number(last) if last != offer else None,
+                last_effective_cost=round(last_cost, 4) if last != offer else None,
             )
-            for r, offer, block_mw, cost in zip(*(c[kept].tolist() for c in columns), strict=True)
+            for r, offer, last, block_mw, cost, last_cost in zip(
+                *(column[kept].tolist() for column in columns), strict=True
+            )
         ]
+    return sorted(ladder, key=attrgetter("effective_cost"))
+
+
+def _of_devices(
+    solved: SolvedInterval, row: Constraint, used: list[Stretch], net_share: float
+) -> list[DeviceRelief]:
+    cleared, interval = solved.cleared, solved.interval
+    if not len(now := settings(cleared, cleared.dispatch)):
+        return []
+    ends = solved.redispatch.setting_range()
+    left = [each for end in ends for each in stretches(cleared, now, end)]
+    prices, net_dfax = solved.redispatch.prices_without(row), solved.redispatch.net_dfax(row)
+    sites, out_of_balance = len(interval.sites), np.abs(solved.imbalance_mw) > MW_TOLERANCE
+    ladder = []
+    for in_use, each in [*((True, each) for each in used), *((False, each) for each in left)]:
+        gross_mw, size = float(-row.dfax @ each.controls), abs(each.end - each.start)
+        net_mw = float(-net_dfax @ each.controls)
+        relief_mw = gross_mw * net_share if in_use else net_mw
+        if gross_mw < LEAST_DFAX * size or relief_mw <= (0 if in_use else LEAST_DFAX * size):
+            continue
+        supply_mw = totals(interval.island[interval.sites], each.controls[:sites], 0)
+        stuck = out_of_balance[np.flatnonzero(np.abs(supply_mw) > MW_TOLERANCE)].any()
+        ladder.append(
+            DeviceRelief(
+                kind=each.kind,
+                id=each.id,
+                state="used" if in_use else "held_back" if stuck else "left",
+                start=number(each.start),
+                end=number(each.end),
+                dfax=round(-gross_mw / (each.end - each.start), 9),
+                relief_mw=number(relief_mw),
+                effective_cost=round(float(each.cost - prices @ each.controls) / gross_mw, 4) + 0.0,
+                material=in_use
+                or min(gross_mw, net_mw) >= interval.rules.advice.material_dfax * size,
+            )
+        )
     return sorted(ladder, key=attrgetter("effective_cost"))
 
 
@@ -49,16 +106,7 @@ def _reached(solved: SolvedInterval, row: Constraint) -> bool:
     return any(loading.overload_mw >= -MW_TOLERANCE for loading in loadings)
 
 
-def _used_dfax(dfax: Floats, moved_mw: Floats) -> Floats:
-    """By resource, the relief in each MW that helps. Those that help share what the rest undo."""
-    relief_mw = -dfax * moved_mw
-    if relief_mw.sum() <= MW_TOLERANCE:
-        return np.zeros(len(dfax))
-    net_dfax: Floats = np.abs(dfax) * relief_mw.sum() / relief_mw.clip(min=0).sum()
-    return net_dfax
-
-
-def _stretches(
+def _segments(
     movable: RedispatchRange, reachable: OutputRange, free_mw: Floats
 ) -> dict[ReliefState, tuple[Segments, Segments]]:
     """For each state, the blocks of those that help by rising and of those that help by falling."""

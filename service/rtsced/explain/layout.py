@@ -1,65 +1,65 @@
-"""An explanation as paragraphs and tables, which the terminal and the console both show."""
-
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+"""An explanation as tables, which the terminal and the console both show."""
 
 from rtsced.display.tables import figure
+from rtsced.explain.constraint_layout import constraint_tables
 from rtsced.explain.models import (
-    CongestionTerm,
+    AggregateExplanation,
     ConstraintExplanation,
     Explanation,
-    MarginalResource,
+    LinkExplanation,
     NodeExplanation,
-    ReliefBlock,
-    ReliefState,
+    PhaseShifterExplanation,
+    ReserveExplanation,
     ResourceExplanation,
     Subject,
 )
-from rtsced.explain.words import offered_at, short
+from rtsced.explain.table import (
+    TERMS,
+    Line,
+    Table,
+    factor,
+    first_lines,
+    move_tables,
+    penalty_part,
+    plain_term_lines,
+    span_of,
+    term_lines,
+)
+from rtsced.explain.words import named, short
 
 MOST_ROWS = 8
-
-_STATES: dict[ReliefState, str] = {
-    "used": "used",
-    "left": "left",
-    "needs_start": "needs a start",
-    "ramp_limited": "ramp-limited",
-    "held_back": "held back",
-}
-
-
-@dataclass(frozen=True)
-class Line:
-    cells: list[str]
-    about: Subject | None = None  # what its first cell names
-    tone: str | None = None
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    columns: list[str]  # a heading that starts with '>' is of a column of numbers
-    lines: list[Line] = field(default_factory=list)
-    caption: str | None = None
 
 
 def tables(found: Explanation, most: int | None = MOST_ROWS) -> list[Table]:
     made = []
-    if isinstance(found, NodeExplanation) and found.lmp is not None:
-        made = [_price(found, most), _marginal(found.marginal_resources, "load", most)]
-    elif isinstance(found, ConstraintExplanation) and found.row:
-        moves = _marginal(found.marginal_resources, "relief", most)
-        made = [_flows(found, most), _ladder(found, most), moves, _affected(found)]
-    elif isinstance(found, ResourceExplanation):
-        congestion = Table("Congestion at its node, $/MWh", _TERMS, _terms(found.constraints, most))
-        made = [_output(found), _offer(found), _reserves(found), congestion]
-    if isinstance(found, NodeExplanation):
-        here = [Line([name, figure(mw)], "resource") for name, mw in found.resources.items()]
-        made.append(Table("Resources at this node", ["Resource", ">MW"], here))
+    match found:
+        case NodeExplanation():
+            if found.lmp is not None:
+                made = [_price(found, most), *move_tables(found, "load", most)]
+            here = [Line([name, figure(mw)], "resource") for name, mw in found.resources.items()]
+            made.append(first_lines("Resources at this node", ["Resource", ">MW"], here, most))
+        case ConstraintExplanation():
+            made = constraint_tables(found, most)
+        case ResourceExplanation():
+            at_node = Table(
+                "Congestion at its node, $/MWh", TERMS, term_lines(found.constraints, most)
+            )
+            made = [
+                _output(found),
+                _offer(found),
+                _reserves(found),
+                at_node,
+                _own_price(found, most),
+            ]
+        case AggregateExplanation() if found.lmp is not None:
+            made = _aggregate(found, most)
+        case LinkExplanation():
+            made = _link(found, most)
+        case PhaseShifterExplanation():
+            made = _phase_shifter(found, most)
+        case ReserveExplanation():
+            made = _requirement(found, most)
     return [table for table in made if table.lines]
-
-
-_TERMS = ["Part", ">Dfax", ">Marginal value", ">Amount", ">Penalty part"]
 
 
 def _price(node: NodeExplanation, most: int | None) -> Table:
@@ -67,108 +67,19 @@ def _price(node: NodeExplanation, most: int | None) -> Table:
     lines = [
         Line([energy, "", "", figure(node.energy), ""]),
         Line(["Loss", "", "", figure(node.loss), ""]),
-        *_terms(node.constraints, most),
-        Line(["LMP", "", "", figure(node.lmp), _penalty_part(node.constraints)], tone="total"),
+        *term_lines(node.constraints, most),
+        Line(["LMP", "", "", figure(node.lmp), penalty_part(node.constraints)], tone="total"),
     ]
     caption = "A constraint's amount is -dfax x marginal value." if node.constraints else None
-    return Table("The price, $/MWh", _TERMS, lines, caption)
+    return Table("The price, $/MWh", TERMS, lines, caption)
 
 
-def _terms(terms: Sequence[CongestionTerm], most: int | None) -> list[Line]:
-    lines = []
-    for term in terms[:most]:
-        numbers = _dfax(term.dfax), figure(term.marginal_value), figure(term.amount)
-        cells = [term.constraint, *numbers, _penalty_part([term])]
-        lines.append(Line(cells, "constraint", term.outcome))
-    if rest := terms[len(lines) :]:
-        amount = figure(sum(term.amount for term in rest))
-        lines.append(Line([f"{len(rest):,} more", "", "", amount, _penalty_part(rest)]))
-    return lines
+def _figure_line(name: str, value: float | None, about: Subject | None = None) -> Line:
+    return Line([name, "", "", figure(value)], about)
 
 
-def _penalty_part(terms: Sequence[CongestionTerm]) -> str:
-    amounts = [term.penalty_amount for term in terms if term.set_by == "penalty_factor"]
-    return figure(sum(amounts)) if amounts else ""
-
-
-def _marginal(resources: list[MarginalResource], purpose: str, most: int | None) -> Table:
-    shown = resources[:most]
-    lines = [
-        Line([r.resource, r.node, figure(r.offer + r.adder), _dfax(r.moves_mw)], "resource")
-        for r in shown
-    ]
-    remarks = [
-        f"{r.resource} is {offered_at(r)}."
-        for r in shown
-        if r.adder_for or r.uncapped_offer is not None
-    ]
-    if len(shown) < len(resources):
-        remarks.append(f"{len(shown)} of {len(resources):,}.")
-    columns = ["Resource", "Node", ">Price", f">MW per MW of {purpose}"]
-    return Table("Marginal resources", columns, lines, " ".join(remarks) or None)
-
-
-def _flows(found: ConstraintExplanation, most: int | None) -> Table:
-    assert found.row and found.factor
-    lines = [
-        Line(
-            [
-                row.id,
-                row.outcome.replace("_", "-"),
-                *map(figure, (row.flow_mw, row.target_mw, row.limit_mw, row.marginal_value)),
-            ],
-            None if row is found.row else "constraint",
-            row.outcome,
-        )
-        for row in [found.row, *found.other_rows[:most]]
-    ]
-    columns = ["Constraint", "Outcome", ">Flow", ">Target", ">Limit", ">Marginal value"]
-    return Table("Flow, MW", columns, lines, found.factor.why)
-
-
-def _ladder(found: ConstraintExplanation, most: int | None) -> Table:
-    shown = found.ladder if most is None else _near_the_margin(found, most)
-    lines = [
-        Line(
-            [
-                block.resource,
-                _STATES[block.state] + ("" if block.material else ", weak"),
-                _dfax(block.dfax),
-                *map(figure, (block.offer, block.relief_mw, block.effective_cost)),
-            ],
-            "resource",
-            block.state,
-        )
-        for block in shown
-    ]
-    totals = [f"{short(mw)} {_STATES[state]}" for state, mw in found.relief_mw.items() if mw]
-    caption = f"MW of relief in all: {', '.join(totals)}."
-    if len(shown) < len(found.ladder):
-        caption += (
-            f" These are the {len(shown)} blocks of {len(found.ladder):,} nearest the margin."
-        )
-    columns = ["Resource", "State", ">Dfax", ">Offer", ">Relief MW", ">Effective cost"]
-    return Table("Relief, by effective cost", columns, lines, caption)
-
-
-def _near_the_margin(found: ConstraintExplanation, most: int) -> list[ReliefBlock]:
-    """The dearest in use and the cheapest of each other state; weak ones only if that is all."""
-    if len(found.ladder) <= most:
-        return found.ladder
-    blocks = [block for block in found.ladder if block.material] or found.ladder
-    advised = found.advice and (found.advice.resource, found.advice.effective_cost)
-    picked = [block for block in blocks if (block.resource, block.effective_cost) == advised]
-    for state in _STATES:
-        own = [block for block in blocks if block.state == state]
-        count = most // 2 if state in ("used", "left") else most // 4
-        picked += own[-count:] if state == "used" else own[:count]
-    chosen = set(map(id, picked))
-    return [block for block in blocks if id(block) in chosen]
-
-
-def _affected(found: ConstraintExplanation) -> Table:
-    lines = [Line([n.node, _dfax(n.dfax), figure(n.amount)], "node") for n in found.most_affected]
-    return Table("Nodes most affected, $/MWh", ["Node", ">Dfax", ">Congestion"], lines)
+def _total_line(lmp: float | None) -> Line:
+    return Line(["LMP", "", "", figure(lmp)], tone="total")
 
 
 def _output(found: ResourceExplanation) -> Table:
@@ -180,13 +91,26 @@ def _output(found: ResourceExplanation) -> Table:
         f"{short(found.low_mw)} to {short(found.high_mw)}",
         f"{short(found.min_mw)} to {short(found.max_mw)}",
     ]
-    columns = ["Node", ">LMP", ">Initial", ">Dispatch", ">Can reach", ">Range"]
+    columns = [
+        "Node",
+        ">Own LMP" if found.own_terms else ">LMP",
+        ">Initial",
+        ">Dispatch",
+        ">Can reach",
+        ">Range",
+    ]
     return Table("Output, MW", columns, [Line(cells, "node")])
 
 
 def _offer(found: ResourceExplanation) -> Table:
     lines = [
-        Line([f"{short(b.from_mw)} to {short(b.to_mw)}", figure(b.price), figure(b.loaded_mw)])
+        Line(
+            [
+                f"{short(b.from_mw)} to {short(b.to_mw)}",
+                span_of(b.price, b.to_price),
+                figure(b.loaded_mw),
+            ]
+        )
         for b in found.blocks
     ]
     return Table("Offer", ["Block, MW", ">Price", ">Loaded MW"], lines)
@@ -197,8 +121,94 @@ def _reserves(found: ResourceExplanation) -> Table:
         Line([r.product.replace("_", "-"), *map(figure, (r.offered_mw, r.offer, r.mw, r.price))])
         for r in found.reserves
     ]
-    return Table("Reserves", ["Product", ">Offered MW", ">Offer", ">Cleared MW", ">Price"], lines)
+    sums = [
+        f"{r.product.replace('_', '-').capitalize()} earns "
+        f"{named([f'{figure(price)} from {name}' for name, price in r.counts_toward.items()], 4)}."
+        for r in found.reserves
+        if len(r.counts_toward) > 1
+    ]
+    columns = ["Product", ">Offered MW", ">Offer", ">Cleared MW", ">Clearing price"]
+    return Table("Reserves", columns, lines, " ".join(sums) or None)
 
 
-def _dfax(value: float | None) -> str:
-    return "-" if value is None else f"{round(value, 4) + 0.0:,.4f}"
+def _own_price(found: ResourceExplanation, most: int | None) -> Table:
+    terms = plain_term_lines(found.own_terms, most)
+    lines = [
+        _figure_line(found.node, found.node_lmp, "node"),
+        *terms,
+        _total_line(found.lmp),
+    ]
+    caption = "Each dfax is the resource's own, less its node's."
+    return Table("Its own price, $/MWh", TERMS[:-1], lines if terms else [], caption)
+
+
+def _aggregate(found: AggregateExplanation, most: int | None) -> list[Table]:
+    parts = [
+        _figure_line("Energy", found.energy),
+        _figure_line("Loss", found.loss),
+        *plain_term_lines(found.constraints, most),
+        _total_line(found.lmp),
+    ]
+    caption = "Each dfax is the weighted average of the nodes'." if found.constraints else None
+    nodes = [
+        Line([n.node, factor(n.weight), figure(n.lmp), figure(n.weight * n.lmp)], "node")
+        for n in found.nodes
+    ]
+    return [
+        Table("The price, $/MWh", TERMS[:-1], parts, caption),
+        first_lines("Nodes, by weight", ["Node", ">Weight", ">LMP", ">Amount"], nodes, most),
+    ]
+
+
+def _link(found: LinkExplanation, most: int | None) -> list[Table]:
+    ends = [
+        Line([end.node, *map(figure, (end.injection_mw, end.lmp, end.dispatch_lmp))], "node")
+        for end in found.ends
+    ]
+    caption = (
+        f"Its range is {short(found.min_mw)} to {short(found.max_mw)} MW, positive from "
+        f"{found.ends[0].node}. It loses {found.loss_percent:g}%, and costs "
+        f"{figure(found.price)} $/MWh."
+    )
+    columns = ["Node", ">Injection MW", ">LMP", ">Price in the dispatch"]
+    terms = plain_term_lines(found.constraints, most)
+    return [
+        Table("Its ends", columns, ends, caption),
+        Table("Congestion saved by each MW sent, $/MWh", TERMS[:-1], terms),
+    ]
+
+
+def _phase_shifter(found: PhaseShifterExplanation, most: int | None) -> list[Table]:
+    span = f"{short(found.min_degrees)} to {short(found.max_degrees)}"
+    figures = map(figure, (found.degrees, found.network_degrees, found.flow_mw))
+    columns = ["Branch", ">Dispatch", ">In the network", ">Flow MW", ">Range"]
+    effects = ["Constraint", ">MW", ">Marginal value", ">Saved, $/h"]
+    return [
+        Table("Angle, degrees", columns, [Line([found.id, *figures, span], "constraint")]),
+        Table("One degree more", effects, plain_term_lines(found.constraints, most)),
+    ]
+
+
+def _requirement(found: ReserveExplanation, most: int | None) -> list[Table]:
+    prices = [Line([name, figure(p)], "reserve") for name, p in found.counts_toward.items()]
+    prices.append(Line(["Clearing price", figure(found.clearing_price)], tone="total"))
+    extra = f", and values {short(found.extra_mw)} more" if found.extra_mw else ""
+    caption = (
+        f"It needs {short(found.requirement_mw)} MW{extra}; {short(found.cleared_mw)} are held."
+    )
+    providers = [
+        Line(
+            [
+                each.resource,
+                each.product.replace("_", "-") + ", marginal" * each.marginal,
+                *map(figure, (each.mw, each.offer, each.price)),
+            ],
+            "resource",
+        )
+        for each in found.providers
+    ]
+    columns = ["Resource", "Product", ">MW", ">Offer", ">Earns"]
+    return [
+        Table("What a MW earns, $/MWh", ["Requirement", ">Own price"], prices, caption),
+        first_lines("Who holds it", columns, providers, most),
+    ]

@@ -103,6 +103,8 @@ def _why_not(
         return f"the {noun} has no {rating}; it carries {short(flow_mw)} MW"
     if facility in model.lost_by(contingency):
         return "the contingency takes the branch itself out"
+    if contingencies.outages.singular[contingency]:
+        return "the contingency leaves reactances that cancel, and so has no power flow"
     if contingencies.unenforced[contingency]:
         return "the contingency would split the network"
     if contingencies.enforced[contingency]:

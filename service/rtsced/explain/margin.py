@@ -1,18 +1,21 @@
 """The marginal resources of the pricing run, and how they move to serve one more MW."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, Flags, Floats, Ints
-from rtsced.explain.directions import SAME_PRICE, Directions
-from rtsced.explain.models import MarginalResource
+from rtsced.explain.directions import SAME_PRICE, Change, Directions
+from rtsced.explain.models import MarginalDevice, MarginalResource
 from rtsced.families.fast_start import FastStart
+from rtsced.families.links import Links
+from rtsced.families.phase_shifters import PhaseShifters
 from rtsced.families.stability import Stability
 from rtsced.families.transmission import Transmission
+from rtsced.lp.matrices import Matrix
+from rtsced.market.relief import segments_between
 from rtsced.model.constraints import Constraint
 from rtsced.model.family import ClearedInterval
 from rtsced.model.solution import Solution
@@ -23,7 +26,7 @@ _LEAST_MOVE_MW = 1e-7  # less is the noise of shift factors across branches with
 
 @dataclass(frozen=True)
 class Move:
-    mw: Floats  # by resource, for each MW of load or of relief
+    change: Change  # for each MW of load or of relief
     last: bool  # the next MW would cost more, so this is how the last one was served
     run: Solution  # whose outputs it starts from
 
@@ -34,17 +37,15 @@ class Margin:
     A row at its penalty factor is not kept: its flow changes, and the factor is paid.
     """
 
-    def __init__(self, cleared: ClearedInterval, lmp: Floats, held: list[Constraint]) -> None:
+    def __init__(self, cleared: ClearedInterval, site_lmp: Floats, held: list[Constraint]) -> None:
         self._cleared, self._held = cleared, held
         self._interval = interval = cleared.interval
         self._run, self._cap = cleared.pricing, interval.rules.pricing.offer_cap
         self._fast_start, self._stability = cleared.family(FastStart), cleared.family(Stability)
         self._committed = self._fast_start.commitments(self._run)
-        self._price = lmp[interval.resource_node]
+        self._price = site_lmp[interval.resource_site]
         self._transmission = cleared.family(Transmission)
-        self._is_held: Flags = np.zeros(len(self._transmission.constraints), bool)
-        self._is_held[list(map(self._transmission.constraints.index, held))] = True
-        self._directions = ways = Directions(self._run)
+        self._directions = ways = Directions(interval, self._run)
         # Those part-loaded at their LMP, and then those at the end of such a block too.
         self._tiers = [
             np.flatnonzero(tier)
@@ -63,68 +64,90 @@ class Margin:
 
     def moving(self, move: Move) -> list[MarginalResource]:
         """The largest move first."""
-        order = np.argsort(-np.abs(move.mw).round(6), kind="stable")
-        moved = order[: np.count_nonzero(np.abs(move.mw) > _LEAST_MOVE_MW)]
-        offers = self._offers(move)
-        return [self._described(r, offers[r], round(move.mw[r], 9)) for r in moved]
+        mw = move.change.mw
+        order = np.argsort(-np.abs(mw).round(6), kind="stable")
+        moved = order[np.abs(mw[order]) > _LEAST_MOVE_MW]
+        offers = self._offers(move.run, _rises(move))
+        return [self._described(r, offers[0, r], offers[1, r], round(mw[r], 9)) for r in moved]
+
+    def moving_devices(self, move: Move) -> list[MarginalDevice]:
+        """The links and then the phase shifters, each with the largest move first."""
+        links, change = self._interval.links, move.change
+        forward_mw, reverse_mw = change.sent_mw
+        carries_mw = self._cleared.family(Links).mw(move.run)
+        found = [
+            MarginalDevice(
+                kind="link",
+                id=links.ids[at],
+                moves=round(forward_mw[at] - reverse_mw[at], 9),
+                direction="reverse"
+                if carries_mw[at] < -MW_TOLERANCE or abs(reverse_mw[at]) > _LEAST_MOVE_MW
+                else "forward",
+                cost=number(links.price[at] * (forward_mw[at] + reverse_mw[at])),
+            )
+            for at in np.flatnonzero(np.abs(forward_mw - reverse_mw) > _LEAST_MOVE_MW)
+        ]
+        shifters = self._cleared.family(PhaseShifters).shifters
+        found += [
+            MarginalDevice(kind="phase_shifter", id=shifter.branch, moves=round(degrees, 9), cost=0)
+            for shifter, degrees in zip(shifters, change.degrees.tolist(), strict=True)
+            if abs(degrees) > _LEAST_MOVE_MW
+        ]
+        return sorted(found, key=lambda each: (each.kind, -round(abs(each.moves), 6)))
 
     def in_island(self, island: int) -> list[MarginalResource]:
         there = (tier[self._interval.resource_island[tier] == island] for tier in self._tiers)
-        offers = self._offers(Move(self._directions.can_rise.astype(float), False, self._run))
-        return [self._described(r, offers[r], None) for r in next((t for t in there if len(t)), ())]
+        offers = self._offers(self._run, self._directions.can_rise)
+        marginal = next((tier for tier in there if len(tier)), ())
+        return [self._described(r, offers[0, r], offers[1, r], None) for r in marginal]
 
     def _move(self, demand_mw: Floats, room_mw: Floats) -> Move | None:
         """The next MW if it costs the price, or else the last. With tied prices, neither may."""
-        for move in self._proposals(demand_mw, room_mw):
-            sign = -1 if move.last else 1
-            change = sign * demand_mw, sign * room_mw, sign * move.mw
-            if self._directions.moves_mw(*change) is not None:
-                return move
+        ways, asked = self._directions, {1: (demand_mw, room_mw), -1: (-demand_mw, -room_mw)}
+        # Offers above the cap tie in the pricing run, but one that is full serves no more load.
+        for sign, more in asked.items():
+            if self._dispatch_directions and (change := self._dispatch_directions.cheapest(*more)):
+                move = Move(change.times(sign), sign < 0, self._cleared.dispatch)
+                capped = self._offers(move.run, _rises(move))[0] > self._cap
+                if capped[np.abs(change.mw) > _LEAST_MOVE_MW].any() and ways.allows(*more, change):
+                    return move
+        for sign, more in asked.items():
+            if change := ways.cheapest(*more):
+                return Move(self._evened(change, *more).times(sign), sign < 0, self._run)
         return None
 
-    def _proposals(self, demand_mw: Floats, room_mw: Floats) -> Iterator[Move]:
-        # Offers above the cap tie in the pricing run, but one that is full serves no more load.
-        for move in self._least_moves(self._dispatch_directions, demand_mw, room_mw):
-            if (self._offers(move)[np.abs(move.mw) > _LEAST_MOVE_MW] > self._cap).any():
-                yield move
-        change = np.concatenate([demand_mw, room_mw[self._is_held]])
-        shared = []  # equal offers share a move evenly
-        for tier, (effects, inverse) in zip(self._tiers, self._inverses, strict=True):
-            moves_mw = np.zeros(len(self._price))
-            moves_mw[tier] = inverse @ change
-            if np.allclose(effects @ moves_mw[tier], change, rtol=0, atol=1e-8):
-                shared.append(moves_mw)
-        yield from (Move(moves_mw, False, self._run) for moves_mw in shared)
-        for move in self._least_moves(self._directions, demand_mw, room_mw):
-            if move.last:
-                yield from (Move(moves_mw, True, self._run) for moves_mw in shared)
-            yield move
-
-    def _least_moves(
-        self, directions: Directions | None, demand_mw: Floats, room_mw: Floats
-    ) -> Iterator[Move]:
-        for sign in (1, -1):
-            if (
-                directions
-                and (mw := directions.moves_mw(sign * demand_mw, sign * room_mw)) is not None
-            ):
-                yield Move(sign * mw, sign < 0, directions.run)
+    def _evened(self, change: Change, demand_mw: Floats, room_mw: Floats) -> Change:
+        """Equal flat offers share their part of a move evenly, where they can."""
+        flat, effects = ~self._directions.sloped, self._effects
+        wanted = effects @ (change.mw * flat)
+        for tier, inverse in self._inverses:
+            mw = change.mw * ~flat
+            mw[tier] = inverse @ wanted
+            if np.allclose(mw, change.mw, rtol=0, atol=1e-9):
+                break
+            even = replace(change, mw=mw)
+            same = np.allclose(effects[:, tier] @ mw[tier], wanted, rtol=0, atol=1e-8)
+            if same and self._directions.allows(demand_mw, room_mw, even):
+                return even
+        return change
 
     @cached_property
     def _dispatch_directions(self) -> Directions | None:
         """Only where the cap hides the order of the offers."""
         capped = self._interval.fleet.offers_above(self._cap).any()
-        return Directions(self._cleared.dispatch) if capped else None
+        return Directions(self._interval, self._cleared.dispatch) if capped else None
 
     @cached_property
-    def _inverses(self) -> list[tuple[Floats, Floats]]:
-        """For each tier, what its MW do to the balances and the held rows; and the inverse."""
+    def _effects(self) -> Floats:
+        """What each resource's MW do to the balances and the held rows."""
         nodes, sites = self._interval.resource_node, self._interval.resource_site
-        effects = (
-            np.vstack([self._balances(nodes[tier]), *(row.dfax[sites[tier]] for row in self._held)])
-            for tier in self._tiers
-        )
-        return [(each, np.linalg.pinv(each, rcond=1e-9)) for each in effects]
+        return np.vstack([self._balances(nodes), *(row.dfax[sites] for row in self._held)])
+
+    @cached_property
+    def _inverses(self) -> list[tuple[Ints, Matrix]]:
+        """For each tier, its flat offers and the inverse of their effects."""
+        tiers = (tier[~self._directions.sloped[tier]] for tier in self._tiers)
+        return [(tier, np.linalg.pinv(self._effects[:, tier], rcond=1e-9)) for tier in tiers]
 
     def _balances(self, nodes: Ints) -> Floats:
         interval = self._interval
@@ -132,12 +155,23 @@ class Margin:
         delivered: Floats = inside * (1 - self._run.losses.sensitivity[nodes])
         return delivered
 
-    def _offers(self, move: Move) -> Floats:
-        """By resource, the offer of the block that it moves in, before the cap."""
-        rises = (move.mw < 0) if move.last else (move.mw > 0)
-        return self._interval.fleet.offer_at(move.run.mw + 2 * MW_TOLERANCE * rises)
+    def _offers(self, run: Solution, rises: Flags) -> Floats:
+        """By resource, the offer of its next MW or of its last, before the cap; then its slope."""
+        fleet, start_mw = self._interval.fleet, run.mw - ~rises
+        near = segments_between(fleet, start_mw, start_mw + 1, np.zeros(len(fleet)))
+        up = rises[near.resource]
+        order = np.append(np.flatnonzero(up)[::-1], np.flatnonzero(~up))  # the nearest comes last
+        figures = (
+            np.where(up, near.offer, near.last_offer),
+            (near.last_offer - near.offer) / near.mw,
+        )
+        offers = np.zeros((2, len(fleet)))
+        offers[:, near.resource[order]] = np.array(figures)[:, order]
+        return offers
 
-    def _described(self, resource: int, offer: float, moves_mw: float | None) -> MarginalResource:
+    def _described(
+        self, resource: int, offer: float, slope: float, moves_mw: float | None
+    ) -> MarginalResource:
         fleet, priced_at = self._interval.fleet, min(offer, self._cap)
         adder = self._price[resource] - priced_at
         has_adder = abs(adder) > SAME_PRICE
@@ -146,6 +180,7 @@ class Margin:
             node=fleet.resources[resource].node,
             offer=number(priced_at),
             uncapped_offer=number(offer) if offer > self._cap else None,
+            slope=round(slope, 9) if slope and offer < self._cap else None,
             adder=number(adder) if has_adder else 0.0,
             adder_for=self._cause_of_adder(resource) if has_adder else None,
             moves_mw=moves_mw,
@@ -162,3 +197,8 @@ class Margin:
         partly_on = self._committed[resource] < 1 - 1e-7
         starts = self._fast_start.online[resource] and (partly_on or not holds)
         return "commitment" if starts else "reserves"
+
+
+def _rises(move: Move) -> Flags:
+    """By resource, whether the MW that it moves lie above its output."""
+    return (move.change.mw < 0) if move.last else (move.change.mw > 0)

@@ -1,6 +1,6 @@
 """Explanations, as `rtsced explain --format json` prints them. Prices are $/MWh."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import Field
 
@@ -8,7 +8,8 @@ from rtsced_schemas import Advice, ConstraintResult, PenaltyStep
 from rtsced_schemas.fields import MarketType, Product, SchemaVersion, Time
 from rtsced_schemas.result import Outcome, Output, PenaltySource
 
-Subject = Literal["node", "constraint", "resource"]
+DeviceKind = Literal["link", "phase_shifter"]
+Subject = Literal["node", "constraint", "resource", "aggregate", DeviceKind, "reserve"]
 EnergyBasis = Literal["offers", "shortage", "surplus", "capped", "none"]
 ReliefState = Literal["used", "left", "needs_start", "ramp_limited", "held_back"]
 Position = Literal[
@@ -24,8 +25,13 @@ Position = Literal[
     "marginal",
     "between_blocks",
 ]
+LinkPosition = Literal["dead", "fixed", "maximum", "minimum", "held", "idle", "marginal"]
+ShifterPosition = Literal["inactive", "fixed", "maximum", "minimum", "at_rest", "turned"]
 # The moves are those of the last MW of load or relief, and the next MW would cost more.
 SetByLastMw = Annotated[bool, Field(exclude_if=lambda last: not last)]
+_Value = TypeVar("_Value")
+# Left out of the JSON where it does not apply.
+IfAny = Annotated[_Value, Field(exclude_if=lambda value: value is None or value == [])]
 
 
 class Action(Output):
@@ -49,7 +55,7 @@ class Explanation(Output):
     actions: list[Action] = Field(default_factory=list)
 
 
-class CongestionTerm(Output):
+class Term(Output):
     """amount = -dfax x marginal_value"""
 
     constraint: str
@@ -58,6 +64,9 @@ class CongestionTerm(Output):
     marginal_value: float
     amount: float
     set_by: Literal["offers", "penalty_factor"]
+
+
+class CongestionTerm(Term):
     penalty_amount: float
     """What its penalty factor adds to the LMP, through the energy component too."""
 
@@ -69,24 +78,42 @@ class MarginalResource(Output):
     node: str
     offer: float
     """Held to the offer cap."""
-    uncapped_offer: float | None = Field(default=None, exclude_if=lambda offer: offer is None)
+    uncapped_offer: IfAny[float | None] = None
     """What it offered, where that is above the cap."""
+    slope: IfAny[float | None] = None
+    """In $/MWh per MW, where its offer is sloped. `offer` is then the price at its MW."""
     adder: float
     adder_for: Literal["commitment", "reserves", "stability_limit"] | None
     moves_mw: float | None
     """For one more MW of load at the node, or of relief; null where no such move exists."""
 
 
+class MarginalDevice(Output):
+    """A link or a phase shifter that moves with the marginal resources."""
+
+    kind: DeviceKind
+    id: str
+    moves: float
+    """For one more MW: a link's MW, positive from its from_node, or a shifter's degrees."""
+    direction: IfAny[Literal["forward", "reverse"] | None] = None
+    """The way in which a link sends."""
+    cost: float
+    """Of that move, at a link's own price."""
+
+
 class NodeExplanation(Explanation):
     """lmp = energy + loss + sum(amount of constraints)
 
-    Where the moves are given, also lmp = sum(moves_mw x (offer + adder)) + penalty_part.
+    Where the moves are given, also
+    lmp = sum(moves_mw x (offer + adder)) + sum(cost of marginal_devices) + penalty_part.
     """
 
     subject: Literal["node"] = "node"
     lmp: float | None
     energy: float | None
     energy_basis: EnergyBasis
+    scarcity_link: IfAny[str | None] = None
+    """The link across which another island's shortage or surplus sets the energy component."""
     uncapped_energy: float | None
     loss: float | None
     loss_sensitivity: float
@@ -94,6 +121,7 @@ class NodeExplanation(Explanation):
     constraints: list[CongestionTerm]
     """The largest first."""
     marginal_resources: list[MarginalResource]
+    marginal_devices: IfAny[list[MarginalDevice]] = Field(default_factory=list)
     set_by_last_mw: SetByLastMw = False
     penalty_part: float
     resources: dict[str, float]
@@ -122,6 +150,61 @@ class ReliefBlock(Output):
     """Net of what other resources undo as they keep the balance."""
     effective_cost: float
     material: bool
+    last_offer: IfAny[float | None] = None
+    """On a slope, `offer` and `effective_cost` are of the first MW, and these of the last."""
+    last_effective_cost: IfAny[float | None] = None
+
+
+class DeviceRelief(Output):
+    """The relief from a link going between two MW, or a phase shifter between two angles."""
+
+    kind: DeviceKind
+    id: str
+    state: ReliefState
+    start: float
+    end: float
+    dfax: float
+    """MW of flow for each MW or degree by which the setting rises."""
+    relief_mw: float
+    effective_cost: float
+    material: bool
+
+
+class Rating(Output):
+    """Where a facility's limit comes from."""
+
+    kind: Literal["normal", "emergency"]
+    source: Literal["network", "snapshot"]
+    forward_mw: float | None
+    reverse_mw: float | None
+
+
+class InterfaceMember(Output):
+    branch: str
+    weight: float
+    flow_mw: float | None
+    """From its from_node, in the row's case; null if it is open, lost or cut off."""
+
+
+class LostInjection(Output):
+    """What one island loses. It is negative where that was a withdrawal."""
+
+    island: str
+    mw: float
+    made_up_by: dict[str, float]
+    """MW by resource, the most first. If there is none, the surviving load takes the change."""
+
+
+class Outage(Output):
+    """What a contingency takes out of service."""
+
+    contingency: str
+    branches: list[str]
+    resources: dict[str, float]
+    """With the MW of each, as are the links. Those at nodes that are cut off count."""
+    links: dict[str, float]
+    cut_off_nodes: list[str]
+    lost: list[LostInjection]
 
 
 class PriceEffect(Output):
@@ -138,12 +221,18 @@ class ConstraintExplanation(Explanation):
     """The same facility's, in the result."""
     set_by: Literal["offers", "penalty_factor"] | None = None
     factor: Factor | None = None
+    rating: IfAny[Rating | None] = None
+    members: IfAny[list[InterfaceMember]] = Field(default_factory=list)
+    """Of an interface. Its forward flow is sum(weight x flow_mw)."""
+    outage: IfAny[Outage | None] = None
     marginal_resources: list[MarginalResource] = Field(default_factory=list)
+    marginal_devices: IfAny[list[MarginalDevice]] = Field(default_factory=list)
     set_by_last_mw: SetByLastMw = False
     ladder: list[ReliefBlock] = Field(default_factory=list)
     """The cheapest first."""
+    device_ladder: IfAny[list[DeviceRelief]] = Field(default_factory=list)
     relief_mw: dict[ReliefState, float] = Field(default_factory=dict)
-    """The ladder's totals. `used` is how much higher the flow would be without the constraint."""
+    """Of both ladders. `used` is how much higher the flow would be without the constraint."""
     most_affected: list[PriceEffect] = Field(default_factory=list)
     advice: Advice | None = None
 
@@ -152,6 +241,8 @@ class Block(Output):
     from_mw: float
     to_mw: float
     price: float
+    to_price: IfAny[float | None] = None
+    """On a slope, `price` is at from_mw and this is at to_mw."""
     loaded_mw: float
 
 
@@ -162,6 +253,8 @@ class ReserveAward(Output):
     mw: float
     price: float
     """The sum over the requirements that it counts toward."""
+    counts_toward: dict[str, float] = Field(default_factory=dict)
+    """Those requirements, with their own prices."""
 
 
 class ResourceExplanation(Explanation):
@@ -182,3 +275,95 @@ class ResourceExplanation(Explanation):
     reserves: list[ReserveAward]
     stability_reduction_mw: float
     constraints: list[CongestionTerm]
+    """Of its node."""
+    node_lmp: IfAny[float | None] = None
+    """Where a contingency loses the resource: lmp = node_lmp + sum(amount of own_terms)."""
+    own_terms: IfAny[list[Term]] = Field(default_factory=list)
+    """Each dfax is the resource's own, less its node's."""
+
+
+class AggregateNode(Output):
+    node: str
+    weight: float
+    """Scaled to sum to one."""
+    lmp: float
+
+
+class AggregateExplanation(Explanation):
+    """lmp = sum(weight x lmp of nodes) = energy + loss + sum(amount of constraints)"""
+
+    subject: Literal["aggregate"] = "aggregate"
+    kind: Literal["hub", "zone"]
+    lmp: float | None
+    energy: float | None
+    loss: float | None
+    congestion: float | None
+    constraints: list[Term]
+    """The largest first. Each dfax is the weighted average of the nodes'."""
+    nodes: list[AggregateNode]
+    """The largest weight first."""
+    unpriced_nodes: list[str]
+
+
+class LinkEnd(Output):
+    node: str
+    injection_mw: float
+    lmp: float | None
+    """The node's, as published."""
+    dispatch_lmp: float | None
+    """The end's own in the dispatch run, which allows for a contingency that loses the link."""
+
+
+class LinkExplanation(Explanation):
+    subject: Literal["link"] = "link"
+    position: LinkPosition
+    mw: float
+    min_mw: float
+    max_mw: float
+    loss_percent: float
+    price: float
+    held: Literal["forward", "reverse"] | None
+    ends: list[LinkEnd]
+    """Its from_node, then its to_node."""
+    constraints: list[Term]
+    """In the dispatch run, for each MW that it sends the way that it runs; forward if idle."""
+
+
+class PhaseShifterExplanation(Explanation):
+    subject: Literal["phase_shifter"] = "phase_shifter"
+    position: ShifterPosition
+    degrees: float
+    min_degrees: float
+    max_degrees: float
+    network_degrees: float
+    flow_mw: float
+    constraints: list[Term]
+    """Those at or over target in the dispatch run: MW, and $/h saved, for each degree more."""
+
+
+class ReserveProvider(Output):
+    resource: str
+    product: Product
+    mw: float
+    offer: float
+    price: float
+    """What it earns: the sum over the requirements that it counts toward."""
+    marginal: bool
+    """In the pricing run, `price` is its offer plus what it gives up to hold the MW."""
+
+
+class ReserveExplanation(Explanation):
+    """clearing_price = sum(counts_toward)"""
+
+    subject: Literal["reserve"] = "reserve"
+    product: Product
+    requirement_mw: float
+    extra_mw: float
+    cleared_mw: float
+    shortfall_mw: float
+    price: float
+    clearing_price: float
+    counts_toward: dict[str, float]
+    """The requirements that a MW of its product in its zone counts toward, with their prices."""
+    providers: list[ReserveProvider]
+    """The marginal ones first."""

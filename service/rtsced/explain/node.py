@@ -2,14 +2,23 @@
 
 import numpy as np
 
-from rtsced.arrays import FACTOR_TOLERANCE, totals
+from rtsced.arrays import FACTOR_TOLERANCE, Ints
 from rtsced.display.tables import figure
-from rtsced.explain.imbalance import Imbalance
-from rtsced.explain.models import Action, CongestionTerm, MarginalResource, NodeExplanation
+from rtsced.explain.imbalance import energy_by_rule
+from rtsced.explain.link import price_across
+from rtsced.explain.models import (
+    Action,
+    CongestionTerm,
+    MarginalDevice,
+    MarginalResource,
+    NodeExplanation,
+)
+from rtsced.explain.outage import cut_off_by
 from rtsced.explain.solved import SolvedInterval, locate
 from rtsced.explain.words import (
     VISIBLE,
     adds,
+    devices_named,
     flow_against_target,
     held_to_the_cap,
     named,
@@ -20,7 +29,7 @@ from rtsced.families.fast_start import FastStart
 from rtsced.model.constraints import Constraint
 from rtsced.rounding import listed, number
 
-_MOST_ADVICE = 3
+_MOST_NAMED = 3  # links, or pieces of advice
 
 
 def explain_node(solved: SolvedInterval, name: str) -> NodeExplanation:
@@ -35,6 +44,7 @@ class NodeAccount:
         self.basis = solved.energy_basis(self.island)
         self.imbalance_mw = abs(float(solved.imbalance_mw[self.island]))
         self.marginal: list[MarginalResource] = []
+        self.devices: list[MarginalDevice] = []
         self.set_by_last_mw = self.is_traced = False
         self.terms: list[tuple[Constraint, CongestionTerm]] = []
         if self.basis != "none":
@@ -44,21 +54,24 @@ class NodeAccount:
     def explanation(self) -> NodeExplanation:
         solved, interval, price = self.solved, self.solved.interval, self.price
         here = np.flatnonzero(interval.resource_node == self.node)
+        link = solved.scarcity_link(self.island)
         return NodeExplanation(
             **solved.header,
             id=price.node,
             headline=self._headline(),
-            notes=self._notes(),
+            notes=self._notes() + self._notes_on_outages(here),
             actions=self.actions(),
             lmp=price.lmp,
             energy=price.energy,
             energy_basis=self.basis,
+            scarcity_link=None if link is None else interval.links.ids[link],
             uncapped_energy=listed(solved.cleared.prices.island_uncapped)[self.island],
             loss=price.loss,
             loss_sensitivity=round(solved.cleared.pricing.losses.sensitivity[self.node], 9),
             congestion=price.congestion,
             constraints=[term for _, term in self.terms],
             marginal_resources=self.marginal,
+            marginal_devices=self.devices,
             set_by_last_mw=self.set_by_last_mw,
             penalty_part=self.penalty_part,
             resources={interval.fleet.ids[r]: solved.result.resources[r].mw for r in here},
@@ -73,15 +86,15 @@ class NodeAccount:
         dfax = solved.dfax_at(self.node)
         at_factor = np.array([solved.at_factor(row) for row in solved.priced], bool)
         move = margin.for_load(self.node) if self.basis == "offers" else None
-        site_mw = np.zeros(len(interval.sites))
+        controls = np.zeros(len(solved.cleared.pricing.controls))
         self.is_traced = move is not None
         if move is not None:
             self.marginal, self.set_by_last_mw = margin.moving(move), move.last
-            site_mw = totals(interval.resource_site, move.mw, len(site_mw))
+            self.devices, controls = margin.moving_devices(move), move.change.controls(interval)
         elif self.basis == "capped":
             self.marginal = margin.in_island(self.island)
         for row, factor, penalised in zip(solved.priced, dfax, at_factor, strict=True):
-            more_flow_mw = float(row.dfax @ site_mw) - factor if penalised else 0.0
+            more_flow_mw = float(row.dfax @ controls) - factor if penalised else 0.0
             if max(abs(factor), abs(more_flow_mw)) > FACTOR_TOLERANCE:
                 term = CongestionTerm(
                     constraint=row.id,
@@ -97,20 +110,18 @@ class NodeAccount:
 
     def _headline(self) -> str:
         if self.price.lmp is None:
-            return f"{self.price.node} has no price because its island has no online resource."
+            unfed = ", and no link can feed it" if len(self.solved.interval.links) else ""
+            return (
+                f"{self.price.node} has no price because its island has no online resource{unfed}."
+            )
         return f"{self.price.node} is at {figure(self.price.lmp)} $/MWh because {self._cause()}."
 
     def _cause(self) -> str:
-        energy, by_rule = figure(self.price.energy), None
-        if self.basis == "capped":
-            by_rule = f"reserves are short, and energy is held to the cap of {energy}"
-        elif self.basis != "offers":
-            rule = "cap" if self.basis == "shortage" else "surplus price"
-            imbalance = Imbalance(self.solved, self.island).cause()
-            by_rule = f"{imbalance}, so energy is at the {rule} of {energy}"
-        if by_rule:
+        energy = figure(self.price.energy)
+        if self.basis != "offers":
+            by_rule, _ = energy_by_rule(self.solved, self.island)
             return "; ".join(filter(None, [by_rule, self._penalty_cause()]))
-        if cause := self._penalty_cause():
+        if cause := self._penalty_cause() or self._link_cause():
             return cause
         held = [pair for pair in self.terms if pair[1].set_by == "offers"]
         if not held or abs(held[0][1].amount) < VISIBLE:
@@ -138,20 +149,82 @@ class NodeAccount:
             return text
         return f"{text}; other factors {'add' if others > 0 else 'take off'} {figure(abs(others))}"
 
+    def _link_cause(self) -> str | None:
+        """If a link that ends here brings most of the marginal MW."""
+        interval, links = self.solved.interval, self.solved.interval.links
+        for each in self.devices:
+            if each.kind == "link":
+                link = links.ids.index(each.id)
+                end = int(each.moves > 0)  # at which its move adds power
+                own = self.solved.pricing_prices.site_adder[interval.link_sites[:, link]]
+                if links.nodes[end, link] == self.node and abs(each.moves) > 0.5 and not own.any():
+                    return f"link {each.id} has room, so {price_across(self.solved, each)}"
+        return None
+
     def _supply(self) -> str | None:
         if not self.marginal:
             return None
         first, names = self.marginal[0], named([each.resource for each in self.marginal])
         source = f"its {'last' if self.set_by_last_mw else 'marginal'} MW comes from {names}"
+        if links := devices_named(self.devices, "link"):
+            source += f" by way of {links}"
         if len(set(map(offered_at, self.marginal))) == 1:
-            return f"{source}, {offered_at(first)}{self._losses(first)}"
+            offer = offered_at(first)
+            if len(self.marginal) > 1:
+                offer = offer.replace("its slope", "their slopes")
+            return f"{source}, {offer}{self._losses(first)}"
         return f"{source} together{held_to_the_cap(self.marginal)}"
 
     def _losses(self, source: MarginalResource | None = None) -> str:
         start = source.offer + source.adder if source else self.price.energy or 0
         rest = (self.price.lmp or 0) - start - self.penalty_part
-        lossy = self.solved.cleared.pricing.losses.sensitivity.any() and abs(rest) >= VISIBLE
-        return f"; allowing for losses {adds(rest)}" if lossy else ""
+        causes = ["losses"] if self.solved.cleared.pricing.losses.sensitivity.any() else []
+        if links := devices_named(self.devices, "link"):
+            causes.append(links)
+        return (
+            f"; allowing for {named(causes)} {adds(rest)}"
+            if causes and abs(rest) >= VISIBLE
+            else ""
+        )
+
+    def _notes_on_moves(self) -> list[str]:
+        links = [each for each in self.devices if each.kind == "link"]
+        notes = [
+            f"Link {each.id} has room, so {relation}."
+            for each in links[:_MOST_NAMED]
+            if (relation := price_across(self.solved, each)) not in self._headline()
+        ]
+        if shifters := devices_named(self.devices, "phase_shifter"):
+            notes.append(f"Turning {shifters} helps to keep flows at their targets, at no cost.")
+        if self.is_traced and (sloped := sum(bool(each.slope) for each in self.marginal)) > 1:
+            notes.append(
+                f"{sloped:,} sloped offers share the marginal MW. Other things being equal, each "
+                "takes a part in inverse proportion to its slope."
+            )
+        return notes
+
+    def _notes_on_outages(self, here: Ints) -> list[str]:
+        solved, notes = self.solved, []
+        cutting = [
+            row.contingency_facility
+            for row, term in self.terms
+            if abs(term.amount) >= VISIBLE and cut_off_by(solved, row)[self.node]
+        ]
+        if cutting:
+            notes.append(
+                f"It is cut off by {named([*dict.fromkeys(cutting)])}. In those rows, a MW "
+                "injected here counts as a MW from the resources that make up for it."
+            )
+        own = [
+            f"{resource.id} at {figure(resource.lmp)}"
+            for resource in map(solved.result.resources.__getitem__, here)
+            if abs((resource.lmp or 0) - (self.price.lmp or 0)) >= VISIBLE
+        ]
+        if own:
+            notes.append(
+                f"A resource that a contingency loses has an LMP of its own: {named(own)}."
+            )
+        return notes
 
     def _notes(self) -> list[str]:
         solved, notes = self.solved, []
@@ -175,10 +248,13 @@ class NodeAccount:
                 "No resource is marginal here: a range of prices would support this dispatch, "
                 "and the tie rules choose this one."
             )
+        notes += self._notes_on_moves()
         uncapped = solved.cleared.prices.island_uncapped[self.island]
+        if solved.scarcity_link(self.island) is not None:
+            uncapped = solved.pricing_prices.island_energy[self.island]
         if abs(uncapped - (self.price.energy or 0)) >= VISIBLE:
             notes.append(f"Without that rule the energy component would be {figure(uncapped)}.")
-        own = solved.dispatch_lmp[self.node]
+        own = solved.dispatch_prices.lmp[self.node]
         if self.basis == "offers" and abs(own - self.price.lmp) >= VISIBLE:
             notes.append(
                 f"This is the pricing run's price; the dispatch run gave {figure(own)}. "
@@ -186,7 +262,12 @@ class NodeAccount:
             )
         notes += [
             f"Reserve requirement {reserve.id} is {short(reserve.shortfall_mw)} MW short, and "
-            f"priced at {figure(reserve.price)}."
+            f"priced at {figure(reserve.price)}"
+            + (
+                "."
+                if reserve.clearing_price == reserve.price
+                else f"; its product clears at {figure(reserve.clearing_price)}."
+            )
             for reserve in solved.result.reserves
             if reserve.shortfall_mw
         ]
@@ -197,16 +278,14 @@ class NodeAccount:
             text = "Reconnect the island, or bring a resource online in it."
             return [Action(text=text)] if self.imbalance_mw else []
         actions = []
-        if self.basis == "capped":
-            actions.append(Action(text="Bring more reserves online."))
-        elif self.basis != "offers":
-            actions.append(Action(text=Imbalance(self.solved, self.island).remedy()))
+        if self.basis != "offers":
+            actions.append(Action(text=energy_by_rule(self.solved, self.island)[1]))
         felt = [row for row, term in self.terms if _effect(term) >= VISIBLE]
         advised = {a.constraint: a for a in map(self.solved.advice_on, felt) if a}
         if felt and self.solved.at_factor(felt[0]) and not self.solved.advice_on(felt[0]):
             text = f"No change of factor is advised for {felt[0].id}; explain it to see its relief."
             actions.append(Action(text=text))
-        actions += map(self.solved.adviser.action, [*advised.values()][:_MOST_ADVICE])
+        actions += map(self.solved.adviser.action, [*advised.values()][:_MOST_NAMED])
         return actions
 
 

@@ -5,10 +5,11 @@ import numpy as np
 from rtsced.arrays import MW_TOLERANCE
 from rtsced.display.tables import figure
 from rtsced.explain.directions import SAME_PRICE
-from rtsced.explain.models import Block, Position, ReserveAward, ResourceExplanation
+from rtsced.explain.models import Block, Position, ReserveAward, ResourceExplanation, Term
 from rtsced.explain.node import NodeAccount, pricing_run_changes
+from rtsced.explain.reserve import prices_earned
 from rtsced.explain.solved import SolvedInterval, locate
-from rtsced.explain.words import VISIBLE, named, short
+from rtsced.explain.words import VISIBLE, adds, named, short
 from rtsced.families.fast_start import FastStart
 from rtsced.families.reserves import PRODUCTS, Reserves
 from rtsced.families.stability import Stability
@@ -27,11 +28,14 @@ class _Account:
         self.fleet = fleet = interval.fleet
         self.offered, self.published = fleet.resources[index], solved.result.resources[index]
         self.node = NodeAccount(solved, int(interval.resource_node[index]))
-        self.mw, self.price = float(run.mw[index]), float(solved.dispatch_lmp[self.node.node])
+        self.mw, self.site = float(run.mw[index]), int(interval.resource_site[index])
+        self.price = float(solved.site_lmp(solved.dispatch_prices)[self.site])
+        self.own_terms = self._own_terms()
         self.held_mw, none = float(run.reserve_mw[index]), np.zeros(len(fleet))
         self.reachable = run.output_range
         self.out_of_range = bool(fleet.out_of_range(run.output_range)[index])
-        self.is_short, self.in_surplus = (self.node.basis == b for b in ("shortage", "surplus"))
+        imbalance_mw = solved.imbalance_mw[self.node.island]
+        self.is_short, self.in_surplus = imbalance_mw > MW_TOLERANCE, imbalance_mw < -MW_TOLERANCE
         self.limits = [
             group.limit.id
             for group in solved.cleared.family(Stability).enforced
@@ -67,7 +71,17 @@ class _Account:
             reserves=self._reserves(),
             stability_reduction_mw=self.published.stability_reduction_mw,
             constraints=[term for _, term in self.node.terms],
+            node_lmp=self.node.price.lmp if self.own_terms else None,
+            own_terms=self.own_terms,
         )
+
+    def _own_terms(self) -> list[Term]:
+        """Where a contingency loses it, its dfax is not its node's."""
+        solved = self.solved
+        if self.published.lmp == self.node.price.lmp:
+            return []
+        own = np.array([row.dfax[self.site] for row in solved.priced])
+        return solved.terms(solved.priced, own - solved.dfax_at(self.node.node))
 
     def _position(self) -> Position:
         if not self.offered.online:
@@ -110,6 +124,8 @@ class _Account:
             return "it is offline, and dispatch commits no resource"
         own = abs(self.price - (self.published.lmp or 0)) >= VISIBLE
         price = f"{'the dispatch run' if own else offered.node}'s price of {figure(self.price)}"
+        if abs(self.solved.dispatch_prices.site_adder[self.site]) >= VISIBLE:
+            price = f"its own price of {figure(self.price)}{' in the dispatch run' * own}"
         ahead, behind = (
             f"{figure(offer)}, {_against(offer, self.price)} {price}"
             for offer in (self.next_offer, self.last_offer)
@@ -154,6 +170,13 @@ class _Account:
             if self.node.basis != "offers":
                 cause = "a shortage or surplus rule sets the energy component"
             notes.append(f"The published LMP is {figure(published.lmp)}, because {cause}.")
+        if abs(adder := sum(term.amount for term in self.own_terms)) >= VISIBLE:
+            rows = named([term.constraint for term in self.own_terms])
+            notes.append(
+                f"Its LMP is not {self.offered.node}'s {figure(self.node.price.lmp)}, because a "
+                f"contingency loses it. Making up its output moves the flow on {rows}, which "
+                f"{adds(adder)}."
+            )
         if self.offered.fast_start:
             notes.append(self._fast_start())
         cap = solved.interval.rules.pricing.offer_cap
@@ -190,6 +213,9 @@ class _Account:
                 from_mw=blocks.start_mw[b],
                 to_mw=blocks.end_mw[b],
                 price=blocks.price[b],
+                to_price=number(blocks.price[b] + blocks.slope[b] * blocks.mw[b])
+                if blocks.slope[b]
+                else None,
                 loaded_mw=number(loaded_mw[b]),
             )
             for b in np.flatnonzero(blocks.resource == self.index)
@@ -206,6 +232,7 @@ class _Account:
                 offer=reserves.price[offer],
                 mw=self.published.reserves[product],
                 price=number(prices[reserves.counts[:, offer]].sum()),
+                counts_toward=prices_earned(self.solved, reserves.counts[:, offer]),
             )
             for offer in np.flatnonzero(reserves.resource == self.index)
             if not self.out_of_range

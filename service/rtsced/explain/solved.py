@@ -6,18 +6,22 @@ from functools import cached_property
 from itertools import compress
 from typing import Any
 
-from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats
+import numpy as np
+
+from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, PRICE_TOLERANCE, Floats
 from rtsced.clearing.prices import supporting_prices
-from rtsced.clearing.redispatch import Redispatch
 from rtsced.engine import Engine
 from rtsced.explain.actions import Adviser
+from rtsced.explain.devices import DeviceRedispatch
 from rtsced.explain.directions import SAME_PRICE
 from rtsced.explain.margin import Margin
-from rtsced.explain.models import EnergyBasis
+from rtsced.explain.models import EnergyBasis, Term
 from rtsced.families.balance import Balance
 from rtsced.families.transmission import Transmission
 from rtsced.model.constraints import Constraint
+from rtsced.model.family import Prices
 from rtsced.report.result import result_of
+from rtsced.rounding import number
 from rtsced.runtime import gc_and_blas_threads_paused
 from rtsced_schemas import Advice, ConstraintResult, InputError, Snapshot
 from rtsced_schemas.errors import suggestion
@@ -32,7 +36,7 @@ class SolvedInterval:
         self.transmission = cleared.family(Transmission)
         self.imbalance_mw = cleared.family(Balance).imbalance_mw(cleared.dispatch)
         self.adviser = Adviser(self.result)
-        self.redispatch = Redispatch(cleared)
+        self.redispatch = DeviceRedispatch(cleared)
         # A question about a constraint that no run came near adds it here.
         self.loadings = {loading.constraint: loading for loading in self.redispatch.loadings}
         self._is_priced = self.transmission.marginal_values(cleared.pricing) > PRICE_TOLERANCE
@@ -70,23 +74,62 @@ class SolvedInterval:
         """Of each priced row."""
         return self.transmission.dfax_at(node)[self._is_priced]
 
+    def terms(self, rows: list[Constraint], dfax: Floats, dispatch: bool = False) -> list[Term]:
+        """Of those rows that have a dfax, at one run's values, the largest first."""
+        terms = []
+        for row, factor in zip(rows, dfax.tolist(), strict=True):
+            if abs(factor) > FACTOR_TOLERANCE:
+                value = self.loadings[row].dispatch_value if dispatch else self.value(row)
+                by_factor = self.redispatch.at_factor(row) if dispatch else self.at_factor(row)
+                term = Term(
+                    constraint=row.id,
+                    outcome=self.loadings[row].outcome,
+                    dfax=round(factor, 12),
+                    marginal_value=number(value),
+                    amount=number(-factor * value),
+                    set_by="penalty_factor" if by_factor else "offers",
+                )
+                terms.append(term)
+        return sorted(terms, key=lambda term: (-abs(term.amount), term.constraint))
+
+    def node_dfax(self, row: Constraint) -> Floats:
+        """By node."""
+        alone = np.array([each is row for each in self.transmission.constraints], float)
+        return -self.transmission.congestion(alone)
+
+    def scarcity_link(self, island: int) -> int | None:
+        """The link across which another island's imbalance has moved this one's energy price."""
+        prices, own = self.cleared.prices, self.pricing_prices.island_energy[island]
+        moved = abs(prices.island_uncapped[island] - own) > PRICE_TOLERANCE
+        return int(link) if moved and (link := prices.scarcity_link[island]) >= 0 else None
+
     def energy_basis(self, island: int) -> EnergyBasis:
         prices, imbalance_mw = self.cleared.prices, self.imbalance_mw[island]
         if not self.interval.live[island]:
             return "none"
         if abs(imbalance_mw) > MW_TOLERANCE:
             return "shortage" if imbalance_mw > 0 else "surplus"
-        capped = prices.island_uncapped[island] > prices.island_energy[island] + SAME_PRICE
-        return "capped" if capped else "offers"
+        uncapped = prices.island_uncapped[island]
+        if self.scarcity_link(island) is not None:
+            return "shortage" if uncapped > self.pricing_prices.island_energy[island] else "surplus"
+        return "capped" if abs(uncapped - prices.island_energy[island]) > SAME_PRICE else "offers"
 
     @cached_property
-    def dispatch_lmp(self) -> Floats:
-        return supporting_prices(self.cleared, self.cleared.dispatch).lmp
+    def dispatch_prices(self) -> Prices:
+        return supporting_prices(self.cleared, self.cleared.dispatch)
+
+    @cached_property
+    def pricing_prices(self) -> Prices:
+        """Before any shortage or surplus rule."""
+        return supporting_prices(self.cleared, self.cleared.pricing)
+
+    def site_lmp(self, prices: Prices) -> Floats:
+        return prices.lmp[self.interval.sites] + prices.site_adder
 
     @cached_property
     def margin(self) -> Margin:
         held = [row for row in self.priced if not self.at_factor(row)]
-        return Margin(self.cleared, supporting_prices(self.cleared, self.cleared.pricing).lmp, held)
+        return Margin(self.cleared, self.site_lmp(self.pricing_prices), held)
 
 
 def locate(index: Mapping[str, int], name: str, noun: str) -> int:

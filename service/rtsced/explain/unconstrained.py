@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from rtsced.arrays import Floats
 from rtsced.clearing.solve import solve_run
 from rtsced.families.transmission import Transmission
 from rtsced.grid.grid import RowKey
@@ -10,17 +9,18 @@ from rtsced.model.constraints import Batch, Constraint
 from rtsced.model.family import ClearedInterval, FormulatedInterval
 from rtsced.model.interval import Interval
 from rtsced.model.network_constraints import NetworkConstraints
+from rtsced.model.solution import Solution
 
 
-def dispatch_without(cleared: ClearedInterval, row: Constraint) -> Floats:
-    """MW by resource, without the rows that share a violation with this one."""
+def dispatch_without(cleared: ClearedInterval, row: Constraint) -> Solution:
+    """Without the rows that share a violation with this one."""
     transmission = _Without(cleared.interval, row)
     families = tuple(
         transmission if isinstance(family, Transmission) else family for family in cleared.families
     )
     market = FormulatedInterval(cleared.interval, families)
     [run], _ = solve_run([market], [cleared.dispatch.losses], None, injections_only=True)
-    return run.mw
+    return run
 
 
 class _Without(Transmission):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from rtsced.display.tables import figure
-from rtsced.explain.models import MarginalResource
+from rtsced.explain.models import DeviceKind, MarginalDevice, MarginalResource, Term
 from rtsced_schemas import ConstraintResult
 
 VISIBLE = 0.005  # less does not show in two decimals
@@ -14,6 +14,9 @@ ADDERS = {
     "reserves": "the reserves that it gives up",
     "stability_limit": "room under its stability limit",
 }
+
+
+DEVICES: dict[DeviceKind, str] = {"link": "link", "phase_shifter": "phase shifter"}
 
 
 def short(value: float) -> str:
@@ -32,6 +35,31 @@ def named(names: Sequence[str], most: int = 3) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def counted(noun: str, names: Sequence[str]) -> str:
+    """link A; or links A and B."""
+    plural = "es" if noun.endswith("h") else "s"
+    return f"{noun}{plural * (len(names) > 1)} {named(names)}"
+
+
+def devices_named(devices: Sequence[MarginalDevice], kind: DeviceKind) -> str:
+    names = [each.id for each in devices if each.kind == kind]
+    return counted(DEVICES[kind], names) if names else ""
+
+
+def across_link(other_end: str, price: float, delivered: float, receives: bool) -> str:
+    """The price at one end of a link, from that at the other."""
+    share, text = f"{delivered:.6g}", other_end
+    if receives:
+        text += f" plus the link's {figure(price)}" if price else ""
+        return text + (f"{',' * bool(price)} over {share}" if delivered < 1 else "")
+    text += f" times {share}" if delivered < 1 else ""
+    return text + (f"{',' * bool(delivered < 1)} less the link's {figure(price)}" if price else "")
+
+
+def set_by_factor(term: Term) -> str:
+    return " at its penalty factor" if term.set_by == "penalty_factor" else ""
+
+
 def adds(amount: float) -> str:
     return f"adds {figure(amount)}" if amount > 0 else f"takes off {figure(-amount)}"
 
@@ -43,6 +71,8 @@ def offered_at(marginal: MarginalResource) -> str:
             f"offered at {figure(marginal.uncapped_offer)} and held to the offer cap of "
             f"{figure(marginal.offer)}"
         )
+    elif marginal.slope:
+        text += " on its slope"
     if marginal.adder_for:
         return f"{text} plus {figure(marginal.adder)} for {ADDERS[marginal.adder_for]}"
     return text

@@ -32,6 +32,10 @@ function mostTelling({ ranked, entry }) {
   return { subject: "node", id: (distance(lowest) > distance(highest) ? lowest : highest).node };
 }
 
+const NOUNS = { aggregate: "Hub or zone", phase_shifter: "Phase shifter" };
+const noun = (subject) =>
+  Object.hasOwn(NOUNS, subject) ? NOUNS[subject] : subject[0].toUpperCase() + subject.slice(1);
+
 function heading({ subject, id, interval_start }) {
   const when = interval_start && ` at ${clock(interval_start)} UTC`;
   const close =
@@ -39,7 +43,7 @@ function heading({ subject, id, interval_start }) {
   return h(
     "div",
     { class: "subject" },
-    h("span", {}, `${subject[0].toUpperCase()}${subject.slice(1)} ${id}`, when),
+    h("span", {}, `${noun(subject)} ${id}`, when),
     close,
   );
 }
