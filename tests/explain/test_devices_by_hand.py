@@ -8,7 +8,7 @@ from rtsced.explain.layout import tables
 from tests.explain.test_by_hand import moves, why
 from tests.support.cases import case
 from tests.support.coast import LOWER_FACTOR, coast
-from tests.support.markets import line, market, unit
+from tests.support.markets import market, unit
 
 MW_PER_DEGREE = 100 * math.radians(1) / 0.2  # around the loop of case 41
 
