@@ -2,12 +2,13 @@
 
 from pytest import approx
 
-from tests.reference.model import blocks
+from tests.reference.offers import production_cost
 from tests.reference.program import total
+from tests.reference.published import PARTS
 
 
 def close(value):
-    return approx(value, abs=2e-3, rel=1e-6)
+    return approx(value, abs=1e-3, rel=1e-6)
 
 
 def assert_same_dispatch(snapshot, result, clearing):
@@ -18,6 +19,14 @@ def assert_same_dispatch(snapshot, result, clearing):
             assert island.surplus_mw == close(run.imbalance["surplus", island.id]), island
     expected = {name: run.dispatch(mw) for name, mw in run.model.mw.items()}
     assert {r.id: r.mw for r in result.resources} == close(expected), "MW"
+    assert {link.id: link.mw for link in result.links} == close(run.link_mw), "links"
+    lost = {link.id: abs(run.link_mw[link.id]) * link.loss_percent / 100 for link in snapshot.links}
+    assert {link.id: link.loss_mw for link in result.links} == close(lost), "links' losses"
+    assert {s.branch for s in result.phase_shifters} == {s.branch for s in snapshot.phase_shifters}
+    for shifter in result.phase_shifters:
+        values = run.dispatch.values
+        assert shifter.degrees == close(values["degrees", shifter.branch]), "angle"
+        assert shifter.flow_mw == close(values.get(("flow", None, shifter.branch), 0)), shifter
     for resource in result.resources:
         held = {p: run.dispatch(r) for p, r in run.model.reserves[resource.id].items()}
         for product in held.keys() | resource.reserves.keys():
@@ -25,14 +34,9 @@ def assert_same_dispatch(snapshot, result, clearing):
     for row in result.constraints:
         assert (row.id, row.direction) in clearing.flows, f"{row.id} repeats another row"
         assert row.flow_mw == close(clearing.flows[row.id, row.direction]), row
-    cost = sum(
-        sign * mw * price
-        for r in snapshot.resources
-        for sign, ends in ((1, (0, expected[r.id])), (-1, (expected[r.id], 0)))
-        for mw, price in blocks(r, *ends)
-    )
+    cost = sum(production_cost(r, expected[r.id]) for r in snapshot.resources)
     assert result.production_cost == approx(cost, abs=0.02), "cost"
-    assert result.unenforced_contingencies == sorted(clearing.grid.splitting)
+    assert result.unenforced_contingencies == sorted(clearing.grid.unenforced)
 
 
 def assert_same_prices(result, clearing):
@@ -50,6 +54,26 @@ def assert_same_prices(result, clearing):
         assert values == close(expected), f"tie rule 3, {field}"
     for node, lmp in supporting_lmps(result, clearing).items():
         assert lmp == close(clearing.pricing_run.prices.values["load", node]), node
+    assert_same_published(result, clearing.published)
+
+
+def assert_same_published(result, published):
+    def same(price, expected):
+        found = {part: getattr(price, part) for part in PARTS}
+        return found == (close(expected) if expected else dict.fromkeys(PARTS))
+
+    for price in result.lmps:
+        assert same(price, published.at(price.node)), f"published {price}"
+    aggregates = published.aggregates()
+    assert [price.id for price in result.aggregates] == sorted(aggregates)
+    for price in result.aggregates:
+        assert same(price, aggregates[price.id]), f"aggregate {price}"
+    for resource in published.snapshot.resources:
+        [lmp] = (r.lmp for r in result.resources if r.id == resource.id)
+        expected = published.of_resource(resource)
+        assert lmp == (None if expected is None else close(expected)), f"lmp of {resource.id}"
+    expected = {r.id: published.clearing_price(r) for r in published.snapshot.reserve_requirements}
+    assert {r.id: r.clearing_price for r in result.reserves} == close(expected), "clearing prices"
 
 
 def supporting_lmps(result, clearing):

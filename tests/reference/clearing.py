@@ -5,14 +5,27 @@ from functools import cached_property
 from math import inf
 
 from rtsced.verify.rule_book import RuleBook
-from tests.reference.model import Model, blocks, initial_injections, transmission_rows
+from tests.reference import quadratic
+from tests.reference.model import Model
 from tests.reference.network import Grid
-from tests.reference.program import Infeasible, Unbounded, times, total
+from tests.reference.offers import pieces
+from tests.reference.program import Infeasible, Unbounded, total
+from tests.reference.published import Published
+from tests.reference.rows import initial_injections, transmission_rows
 
 
 class Run:
-    def __init__(self, model, shortages):
-        self.model, self.lp = model, model.lp.copy()
+    def __init__(self, model, shortages, held):
+        self.model, self.lp, self.held = model, model.lp.copy(), held
+        least = self._relieved() if model.grid.links else self._least_imbalance(shortages)
+        self.imbalance = {name: least.values[name] for name in model.imbalance}
+        for name, mw in self.imbalance.items():
+            self.lp.variable(name, mw, mw)
+        self.optimum = quadratic.minimise(self.lp, model.cost, model.slopes)
+        self.cost = quadratic.marginal_costs(model.cost, model.slopes, self.optimum)
+
+    def _least_imbalance(self, shortages):
+        model = self.model
         least = self.lp.minimise(model.imbalance)
         if any(abs(least.values["shortage", i] - mw) > 1e-4 for i, mw in shortages.items()):
             split = self.lp.copy()
@@ -21,27 +34,56 @@ class Run:
                 split.variable(("shortage", island), max(0, mw - 5e-7), mw + 5e-7)
             with suppress(Infeasible):
                 least = split.minimise(model.imbalance)
-        self.imbalance = {name: least.values[name] for name in model.imbalance}
-        for name, mw in self.imbalance.items():
-            self.lp.variable(name, mw, mw)
-        self.optimum = self.lp.minimise(model.cost)
+        return least
+
+    def _relieved(self):
+        """The imbalance that is left when the links have done what they can."""
+        model, idle, lp = self.model, self.lp.copy(), self.lp.copy()
+        for name in total(*model.sent.values()):
+            idle.variable(name, *[idle.bounds[name][0]] * 2)
+        least = idle.minimise(model.imbalance)
+        self.unrelieved = {name: max(least.values[name], 0) for name in model.imbalance}
+        if least.objective < 1e-9:
+            return least
+        for name, mw in self.unrelieved.items():
+            lp.variable(name, 0, mw)
+        lp.settle(model.imbalance)
+        lp.spread({name: 100 / mw} for name, mw in self.unrelieved.items() if mw > 1e-6)
+        return lp.minimise({})
 
     @cached_property
     def dispatch(self):
-        """Tie rule 4."""
+        """The one that the tie rules pick of all the cheapest."""
         model, lp = self.model, self.lp.copy()
+        for name in model.slopes:
+            lp.variable(name, *[self.optimum.values[name]] * 2)
         reserves = total(*(r for held in model.reserves.values() for r in held.values()))
-        for objective in filter(None, (model.cost, model.violation, model.shortfall, reserves)):
+        for objective in filter(None, (self.cost, model.violation, model.shortfall, reserves)):
             lp.settle(objective)
+        for expressions in filter(None, (model.sent.values(), model.turned)):
+            lp.settle(total(*expressions))
+            lp.spread(expressions)
         lp.spread(model.block_shares)
         lp.spread(model.reserve_shares)
         return lp.minimise({})
 
     @cached_property
+    def link_mw(self):
+        return {k: self.dispatch({("forward", k): 1, ("reverse", k): -1}) for k in self.model.sent}
+
+    def running_both_ways(self):
+        """{link: its net direction}"""
+        return {
+            name: "forward" if mw > -1e-6 else "reverse"
+            for name, mw in self.link_mw.items()
+            if self.dispatch(self.model.sent[name]) > abs(mw) + 1e-6
+        }
+
+    @cached_property
     def prices(self):
-        """Tie rules 1 to 3."""
+        """Those that the tie rules pick of all that support the dispatch."""
         model, grid = self.model, self.model.grid
-        prices = self.lp.supporting_prices(model.cost, self.optimum)
+        prices = self.lp.supporting_prices(self.cost, self.optimum)
         prices.settle(total(*model.values.values()))
         load = {i: sum(model.snapshot.loads.get(n, 0) for n in grid.live[i]) for i in grid.live}
         for island in sorted(grid.live, key=lambda name: -load[name]):
@@ -58,10 +100,10 @@ class Run:
 
     def _dearest_running(self, island):
         model, prices = self.model, []
-        for resource in model.snapshot.resources:
-            mw = self.optimum(model.mw[resource.id])
-            if resource.online and resource.node in model.grid.live[island]:
-                prices.append((abs(mw) > 1e-6, blocks(resource, mw - 1, mw - 1e-6)[-1][1]))
+        here = [r for r in model.grid.online if r.node in model.grid.live[island]]
+        for resource in here or model.grid.online:
+            mw = self.dispatch(model.mw[resource.id])
+            prices.append((abs(mw) > 1e-6, pieces(resource, mw - 1, mw - 1e-6)[-1].last_price))
         return min(max(prices)[1], model.rules.pricing.offer_cap if model.run == "pricing" else inf)
 
     def cost_per_mw(self, node, mw):
@@ -70,9 +112,11 @@ class Run:
         terms, _, load = lp.rows["load", node]
         lp.equal(("load", node), terms, load + mw)
         try:
-            return (lp.minimise(self.model.cost).objective - self.optimum.objective) / mw
+            lp.minimise({})
         except Infeasible:
             return inf * mw
+        moved = quadratic.minimise(lp, self.model.cost, self.model.slopes)
+        return (moved.objective - self.optimum.objective) / mw
 
 
 class Clearing:
@@ -84,36 +128,44 @@ class Clearing:
     def __init__(self, snapshot, network, rules, result=None):
         book = RuleBook(snapshot, rules)
         self.grid = grid = Grid(snapshot, network)
-        self.rows = transmission_rows(snapshot, grid, book)
-
         islands = result.islands if result else []
         shortages = {island.id: island.shortage_mw for island in islands if island.id in grid.live}
 
-        def run(name, losses, targets=None):
-            return Run(
-                Model(snapshot, grid, book.rules, self.rows, losses, name, targets), shortages
-            )
+        def run(name, targets=()):
+            self.rows, held = transmission_rows(snapshot, grid, book, self.losses[2]), {}
+            while True:
+                given = snapshot, grid, book.rules, self.rows, self.losses, name, dict(targets)
+                solved = Run(Model(*given, held), shortages, held)
+                if not (both_ways := solved.running_both_ways()):
+                    return solved
+                held = held | both_ways
 
-        def injections(solved):
-            generated = ({r.node: solved.dispatch.values["mw", r.id]} for r in snapshot.resources)
-            return total(times(-1, snapshot.loads), *generated)
+        def state(solved):
+            """Injections and angles."""
+            values = solved.dispatch.values
+            angles = {name: degrees for name, degrees in values.items() if name[0] == "degrees"}
+            return {node: values["injection", node] for node in grid.island_of}, angles
 
         self.losses = grid.supplied_losses()
         if snapshot.compute_losses:
-            start = initial_injections(snapshot)
-            if any(r.online and r.initial_mw is None for r in snapshot.resources):
-                start = injections(run("dispatch", self.losses))
-            self.losses = grid.computed_losses(start)
-        self.dispatch_run = run("dispatch", self.losses)
+            start = initial_injections(snapshot), {}
+            if any(part.initial_mw is None for part in [*grid.online, *snapshot.links]):
+                start = state(run("dispatch"))
+            self.losses = grid.computed_losses(*start)
+        self.dispatch_run = run("dispatch")
         for keeps_slope in [False] * 3 + [True] * 3 if snapshot.compute_losses else []:
-            if not grid.far_off(self.losses, answer := injections(self.dispatch_run)):
+            if not grid.far_off(self.losses, *(answer := state(self.dispatch_run))):
                 break
-            self.losses = grid.computed_losses(answer, self.losses[0] if keeps_slope else None)
-            self.dispatch_run = run("dispatch", self.losses)
+            self.losses = grid.computed_losses(*answer, self.losses[0] if keeps_slope else None)
+            self.dispatch_run = run("dispatch")
         self.flows = {r.key: r.constant + self.dispatch_run.dispatch(r.flow) for r in self.rows}
         relaxed = {
             row.key: self.flows[row.key] + rules.pricing.relaxation_margin_mw
             for row in self.rows
             if row.terms.relaxed and self.flows[row.key] > row.target + 1e-6
         }
-        self.pricing_run = run("pricing", self.losses, relaxed)
+        self.pricing_run = run("pricing", relaxed)
+
+    @cached_property
+    def published(self):
+        return Published(self.grid.snapshot, self.pricing_run.model.rules, self)

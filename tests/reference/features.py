@@ -1,6 +1,6 @@
 """What a market and its result exercise, so that a test can show its seeds to reach it all."""
 
-from tests.reference.model import economic_top, window
+from tests.reference.offers import economic_top, window
 
 FEATURES = {
     *("non_binding", "binding", "violated", "relaxed", "reverse"),

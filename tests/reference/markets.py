@@ -35,18 +35,18 @@ def market(seed):
     """A snapshot, its network or None, and rules."""
     draw = Draw(seed)
     nodes = [f"N{n}" for n in range(draw.randint(2, 7))]
-    network = _network(draw, nodes) if draw.chance(0.7) else None
-    snapshot = _snapshot(draw, nodes, network)
-    rules = _rules(draw, snapshot, network)
+    network = draw_network(draw, nodes) if draw.chance(0.7) else None
+    snapshot = draw_snapshot(draw, nodes, network)
+    rules = draw_rules(draw, snapshot, network)
     return Snapshot(**snapshot), network and Network(**network), Rules(**rules)
 
 
-def _network(draw, nodes):
+def draw_network(draw, nodes):
     ends = [(node, draw.choice(nodes[:n])) for n, node in enumerate(nodes) if n]
     ends = [pair for pair in ends if draw.chance(0.95)]
     ends += [draw.sample(nodes, 2) for _ in range(draw.randint(1, len(nodes)))]
     odd = draw.chance(0.4)
-    branches = [_branch(draw, f"L{n}", *pair, odd) for n, pair in enumerate(ends)]
+    branches = [draw_branch(draw, f"L{n}", *pair, odd) for n, pair in enumerate(ends)]
     if draw.chance(0.15):
         # Too small to cancel any other path, however many of those are in parallel.
         draw.choice(branches).update(reactance_pu=-0.0037, shift_degrees=0)
@@ -62,7 +62,7 @@ def _network(draw, nodes):
     return {"id": "grid", "nodes": nodes, "branches": branches, "contingencies": contingencies}
 
 
-def _branch(draw, name, start, end, odd):
+def draw_branch(draw, name, start, end, odd):
     branch = {"id": name, "from_node": start, "to_node": end}
     branch["reactance_pu"] = draw.number(0.1, 0.2, 0.1)
     branch["resistance_pu"] = draw.number(0, 0.02, 0.01)
@@ -77,7 +77,7 @@ def _branch(draw, name, start, end, odd):
     return branch
 
 
-def _snapshot(draw, nodes, network):
+def draw_snapshot(draw, nodes, network):
     ramps, reserves, fast, dear = (draw.chance(p) for p in (0.4, 0.4, 0.25, 0.2))
     supplied = draw.randint(1, 3) if not network or draw.chance(0.2) else 0
     initial = supplied or ramps or draw.chance(0.5)
@@ -145,7 +145,7 @@ def _resource(draw, name, node, initial, ramps, reserves, fast, dear):
     return resource
 
 
-def _tags(draw):
+def draw_tags(draw):
     tags = {}
     if draw.chance(0.3):
         tags["control_percent"] = draw.choice([90, 95, 110])
@@ -166,7 +166,7 @@ def _supplied(draw, name, nodes):
         "limit_mw": limit,
         "initial_flow_mw": limit + draw.number(-20, 20),
         "dfax": {node: draw.number(-1, 1, 0.5) for node in draw.some(nodes, 4)},
-        **_tags(draw),
+        **draw_tags(draw),
     }
 
 
@@ -196,7 +196,7 @@ def _on_network(draw, network):
         "branches_out": draw.some(ids, 2) if draw.chance(0.3) else [],
         "control_percent": draw.choice([100, 100, 95]),
         "flowgates": [
-            {"branch": branch, "contingency": scope, **_tags(draw)}
+            {"branch": branch, "contingency": scope, **draw_tags(draw)}
             for branch in ids
             for scope in scopes
             if draw.chance(0.1 if scope else 0.3)
@@ -219,7 +219,7 @@ def _window(draw):
     return window
 
 
-def _rules(draw, snapshot, network):
+def draw_rules(draw, snapshot, network):
     names = [constraint["id"] for constraint in snapshot["constraints"]]
     for branch in network["branches"] if network else []:
         pairs = [f"{branch['id']}|{c['id']}" for c in network["contingencies"][:2]]

@@ -1,93 +1,30 @@
-"""One run of the market as a linear program, with every row written out."""
+"""One run of the market as a program, with every row written out."""
 
-from dataclasses import dataclass
-from itertools import pairwise
 from math import inf
 
-from rtsced.verify.rule_book import ConstraintTerms
+from tests.reference.links import injection_at
+from tests.reference.offers import economic_top, pieces, window
 from tests.reference.program import Program, times, total
 
 NESTED = ["synchronized", "primary", "thirty_minute"]
 
 
-@dataclass
-class Row:
-    """flow = constant + terms, held to the target."""
-
-    key: tuple
-    flow: dict
-    constant: float
-    target: float
-    terms: ConstraintTerms
-    facility: dict
-
-
-def initial_injections(snapshot):
-    loads = snapshot.loads if snapshot.initial_loads is None else snapshot.initial_loads
-    return total(times(-1, loads), *({r.node: r.initial_mw or 0} for r in snapshot.resources))
-
-
-def transmission_rows(snapshot, grid, book):
-    rows, initial = [], initial_injections(snapshot)
-    for given in snapshot.constraints:
-        terms = book.of_supplied(given)
-        flow = {("injection", node): dfax for node, dfax in given.dfax.items()}
-        constant = given.initial_flow_mw - sum(f * initial.get(n, 0) for n, f in given.dfax.items())
-        target = given.limit_mw - abs(given.limit_mw) * (100 - terms.control_percent) / 100
-        facility = dict.fromkeys(terms.penalty, given.id)
-        rows.append(Row((given.id, "forward"), flow, constant, target, terms, facility))
-    repeats, base_target = grid.repeats(), {}
-    for case in sorted(grid.cases, key=lambda name: name or ""):
-        for branch in grid.cases[case]:
-            name = f"{branch.id}|{case}" if case else branch.id
-            terms, facility = book.with_facilities(branch.id, case)
-            rating = (branch.emergency_mw if case else None) or branch.normal_mw or inf
-            target = rating * terms.control_percent / 100
-            if (case, branch.id) in repeats and terms == book.of_network(branch.id):
-                if target >= base_target.get(branch.id, inf):
-                    continue
-                base_target[branch.id] = target
-            for direction, sign in (("forward", 1), ("reverse", -1)) if target < inf else ():
-                flow = {("flow", case, branch.id): sign}
-                rows.append(Row((name, direction), flow, 0, target, terms, facility))
-    return rows
-
-
-def economic_top(resource):
-    return min(resource.max_mw, resource.offer[-1].up_to_mw)
-
-
-def window(resource, minutes):
-    if not resource.online:
-        return 0, 0
-    floor, ceiling = -inf, inf
-    if resource.initial_mw is not None and resource.ramp_down_mw_per_min is not None:
-        floor = resource.initial_mw - resource.ramp_down_mw_per_min * minutes
-    if resource.initial_mw is not None and resource.ramp_up_mw_per_min is not None:
-        ceiling = resource.initial_mw + resource.ramp_up_mw_per_min * minutes
-    return tuple(min(max(mw, floor), ceiling) for mw in (resource.min_mw, economic_top(resource)))
-
-
-def blocks(resource, low, high):
-    """(MW, price) between two outputs. The first and last prices reach as far as needed."""
-    ends = [-inf, *(block.up_to_mw for block in resource.offer[:-1]), inf]
-    sizes = [min(high, b) - max(low, a) for a, b in pairwise(ends)]
-    return [(mw, block.price) for mw, block in zip(sizes, resource.offer, strict=True) if mw > 0]
-
-
 class Model:
-    """`targets` replaces those of relaxed rows."""
+    """`targets` replaces those of relaxed rows, and `held` gives links their one direction."""
 
-    def __init__(self, snapshot, grid, rules, rows, losses, run, targets=None):
+    def __init__(self, snapshot, grid, rules, rows, losses, run, targets, held):
         self.snapshot, self.grid, self.rules, self.run = snapshot, grid, rules, run
-        self.lp, self.cost = Program(), {}
+        self.lp, self.cost, self.slopes = Program(), {}, {}
         self.mw, self.reserves, self.block_shares, self.reserve_shares = {}, {}, [], []
         self.violation, self.shortfall, self.imbalance, self.values = {}, {}, {}, {}
         for resource in snapshot.resources:
             self._resource(resource)
+        self.sent = {link.id: self._link(link, held.get(link.id)) for link in snapshot.links}
+        grid.hold_angles(self.lp)
+        self.turned = [self._shifter(shifter) for shifter in snapshot.phase_shifters]
         self._balance(*losses)
         for row in rows:
-            self._row(row, (targets or {}).get(row.key, row.target))
+            self._row(row, targets.get(row.key, row.target))
         for requirement in snapshot.reserve_requirements:
             self._requirement(requirement)
         for limit in snapshot.stability_limits:
@@ -109,11 +46,14 @@ class Model:
         if fast:
             start = low = min(0, resource.min_mw, high)
         mw = self.mw[name] = lp.variable(("mw", name), low, high)
-        loaded = {}
-        for n, (size, price) in enumerate(blocks(resource, start, top)):
-            offered = min(price, self.rules.pricing.offer_cap) if pricing else price
-            block = self._priced(("block", name, n), 0, size, offered)
-            self.block_shares.append(times(100 / size, block))
+        lp.equal(("sold", name), total(mw, times(-1, lp.variable(("output", name)))), 0)
+        loaded, cap = {}, self.rules.pricing.offer_cap if pricing else inf
+        for n, (size, first_price, last_price) in enumerate(pieces(resource, start, top, cap)):
+            block = self._priced(("block", name, n), 0, size, first_price)
+            if last_price > first_price + 1e-9:
+                self.slopes["block", name, n] = (last_price - first_price) / size
+            else:
+                self.block_shares.append(times(100 / size, block))
             loaded |= block
         lp.equal(("blocks", name), total(mw, times(-1, loaded)), start)
 
@@ -136,11 +76,33 @@ class Model:
         lp.at_most(("capacity", name), total(used, times(-capacity, on)), 0)
         lp.at_most(("minimum", name), total(times(resource.min_mw, on), times(-1, mw)), 0)
 
+    def _link(self, link, only):
+        """Its MW, whichever way they go."""
+        low, high = (link.min_mw, link.max_mw) if link in self.grid.links else (0, 0)
+        sent = {}
+        for way, ends in (("forward", (low, high)), ("reverse", (-high, -low))):
+            ends = (max(mw, 0) if only in (None, way) else 0 for mw in ends)
+            sent |= self._priced((way, link.id), *ends, link.price)
+        return sent
+
+    def _shifter(self, shifter):
+        """Its angle's distance from the network's."""
+        lp, name = self.lp, shifter.branch
+        given, _ = lp.bounds["degrees", name]
+        degrees = lp.variable(("degrees", name), shifter.min_degrees, shifter.max_degrees)
+        up, down = (lp.variable((way, name), 0) for way in ("turned up", "turned down"))
+        lp.equal(("turned", name), total(degrees, times(-1, up), down), given)
+        return up | down
+
     def _balance(self, sensitivity, offsets, line_losses):
-        """The shadow price of ("load", node) is its LMP, and of ("balance", island) its energy."""
+        """The shadow price of ("load", node) is its LMP, and of ("balance", island) its energy.
+
+        That of ("sold", resource) is the resource's own price.
+        """
         lp, grid = self.lp, self.grid
         for node in (node for nodes in grid.islands.values() for node in nodes):
-            here = (self.mw[r.id] for r in self.snapshot.resources if r.node == node)
+            here = [{("output", r.id): 1} for r in self.snapshot.resources if r.node == node]
+            here += [injection_at(link, node) for link in self.snapshot.links]
             terms = total(*here, times(-1, lp.variable(("injection", node))))
             lp.equal(("load", node), terms, self.snapshot.loads.get(node, 0))
         for name, nodes in grid.live.items():

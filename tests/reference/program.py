@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 from scipy.optimize import linprog
+from scipy.sparse import csr_array
 
 ZERO = 1e-7
 
@@ -65,10 +66,16 @@ class Program:
 
     def minimise(self, objective):
         column = {name: at for at, name in enumerate(self.bounds)}
-        matrix = np.zeros((len(self.rows) + 1, len(column)))
-        for at, terms in enumerate([*(row[0] for row in self.rows.values()), objective]):
-            matrix[at, [column[name] for name in terms]] = list(terms.values())
-        matrix, cost = matrix[:-1], matrix[-1]
+        expressions = [*(terms for terms, _, _ in self.rows.values()), objective]
+        matrix = csr_array(
+            (
+                [float(coefficient) for terms in expressions for coefficient in terms.values()],
+                [column[name] for terms in expressions for name in terms],
+                np.cumsum([0, *map(len, expressions)]),
+            ),
+            shape=(len(expressions), len(column)),
+        )
+        matrix, cost = matrix[:-1], matrix[-1:].toarray()[0]
         equal = np.array([sense == "==" for _, sense, _ in self.rows.values()], dtype=bool)
         sides = np.array([value for _, _, value in self.rows.values()])
         problem = cost, matrix[~equal], sides[~equal], matrix[equal], sides[equal]
@@ -116,6 +123,11 @@ class Program:
                     self.at_most(("held", len(self.rows)), terms, found.objective + 1e-10)
             free = [terms for terms, held in zip(free, stuck, strict=True) if not held]
 
+    def room(self, name, point):
+        """Whether a variable can fall, and whether it can rise."""
+        (low, high), value = self.bounds[name], point.values[name]
+        return value > low + 1e-6, value < high - 1e-6
+
     def supporting_prices(self, objective, optimum):
         """The program whose points are all the optimal shadow prices; a variable for each row."""
         dual, columns = Program(), defaultdict(dict)
@@ -124,9 +136,8 @@ class Program:
             dual.variable(name, *((-inf, inf) if sense == "==" else (-inf if tight else 0, 0)))
             for variable, coefficient in terms.items():
                 columns[variable][name] = coefficient
-        for name, (low, high) in self.bounds.items():
-            cost, value = objective.get(name, 0.0), optimum.values[name]
-            can_fall, can_rise = value > low + 1e-6, value < high - 1e-6
+        for name in self.bounds:
+            cost, (can_fall, can_rise) = objective.get(name, 0.0), self.room(name, optimum)
             if can_fall and can_rise:
                 dual.equal(name, columns[name], cost)
             elif can_rise:

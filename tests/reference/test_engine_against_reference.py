@@ -44,13 +44,24 @@ def test_the_reference_gives_the_worked_values(name):
     for row_id, row in expected.get("constraints", {}).items():
         value = -sum(prices.get(("row", (row_id, way)), 0) for way in ("forward", "reverse"))
         pairs.append((value, row.get("marginal_value")))
+    published = clearing.published
+    for resource in snapshot.resources:
+        worked = expected.get("resources", {}).get(resource.id, {})
+        pairs.append((published.of_resource(resource), worked.get("lmp")))
+    for requirement in snapshot.reserve_requirements:
+        worked = expected.get("reserves", {}).get(requirement.id, {})
+        pairs.append((published.clearing_price(requirement), worked.get("clearing_price")))
+    for link, row in expected.get("links", {}).items():
+        pairs.append((clearing.dispatch_run.link_mw[link], row["mw"]))
+    for branch, row in expected.get("phase_shifters", {}).items():
+        pairs.append((dispatch["degrees", branch], row["degrees"]))
+    for hub, row in expected.get("aggregates", {}).items():
+        pairs += [(published.aggregates()[hub][part], price) for part, price in row.items()]
     imbalance_mw = sum(clearing.dispatch_run.imbalance.values())
     if imbalance_mw:
         pairs.append((imbalance_mw, expected["shortage_mw"]))
-    else:
-        pairs += [
-            (prices["load", n], row.get("lmp")) for n, row in expected.get("lmps", {}).items()
-        ]
+    for node, row in expected.get("lmps", {}).items():
+        pairs += [(price, row.get(part)) for part, price in (published.at(node) or {}).items()]
     found, worked = zip(*(pair for pair in pairs if pair[1] is not None), strict=True)
     assert found == approx(worked, abs=0.01)
 

@@ -9,7 +9,8 @@ from pytest import approx
 from rtsced import Engine
 from rtsced.verify import Verifier
 from rtsced_schemas import Network, Rules, Snapshot
-from tests.reference.markets import NOW, market
+from tests.reference.markets import NOW, Draw, market
+from tests.reference.mixed_markets import draw_ratings, mixed_market
 
 SEEDS = range(int(os.environ.get("RTSCED_TEST_SEEDS", "120")) // 20)
 ORDERED = "offer", "penalty_curve"
@@ -39,6 +40,15 @@ def differences(one, other):
     one, other = published(one), published(other)
     pairs = {at: (one.get(at), other.get(at)) for at in one.keys() | other.keys()}
     return {at: (a, b) for at, (a, b) in pairs.items() if a != b and a != approx(b, abs=0.01)}
+
+
+def assert_all_agree(draw, old, verifier, snapshot, network, rules):
+    result = old.solve(snapshot)
+    verifier.check(snapshot, result, rules)
+    mixed = [type(m)(**shuffled(draw, m.model_dump())) for m in (network, rules, snapshot)]
+    for other in (Engine(network, rules).solve(snapshot), Engine(*mixed[:2]).solve(mixed[2])):
+        assert differences(other, result) == {}
+    return result
 
 
 def lattice(seed):
@@ -91,10 +101,36 @@ def test_an_old_engine_a_new_one_and_one_given_shuffled_lists_agree(make, seed):
             branches_out = draw.sample(ids, min(len(ids), draw.randint(0, 3)))
         loads = {node: mw + draw.choice([-10, 0, 0, 10]) for node, mw in first.loads.items()}
         snapshot = first.model_copy(update={"loads": loads, "branches_out": branches_out})
-        result = old.solve(snapshot)
-        verifier.check(snapshot, result, rules)
-        mixed = [type(m)(**shuffled(draw, m.model_dump())) for m in (network, rules, snapshot)]
-        for other in (Engine(network, rules).solve(snapshot), Engine(*mixed[:2]).solve(mixed[2])):
-            assert differences(other, result) == {}
+        result = assert_all_agree(draw, old, verifier, snapshot, network, rules)
         priced |= any(row.marginal_value for row in result.constraints)
     assert priced or make is tied_market
+
+
+def next_interval(draw, first, network):
+    """The snapshot with some of its loads, ratings, units, links, shifters and topology changed."""
+    data, branches = first.model_dump(), [branch.id for branch in network.branches]
+    facilities = branches + [interface.id for interface in network.interfaces]
+    changes = {
+        "loads": {node: draw.choice([0, mw - 10, mw, mw + 10]) for node, mw in first.loads.items()},
+        "ratings": {name: draw_ratings(draw) for name in draw.some(facilities, 4)},
+        "branches_out": draw.some(branches, 2),
+        "enforce_splitting": not first.enforce_splitting,
+        "resources": [
+            resource | {"online": draw.chance(0.7), "offer_slope": draw.chance(0.5)}
+            for resource in data["resources"]
+        ],
+        **{
+            field: [item for item in data.get(field, []) if draw.chance(0.6)]
+            for field in ("links", "phase_shifters")
+        },
+    }
+    return Snapshot(**data | {field: new for field, new in changes.items() if draw.chance(0.35)})
+
+
+@pytest.mark.parametrize("seed", range(4 * len(SEEDS)))
+def test_they_agree_as_a_mixed_market_changes(seed):
+    markets = map(mixed_market, range(21 * seed, 21 * seed + 20, 2))
+    first, network, rules = next(found for found in markets if found[1])
+    draw, old, verifier = Draw(seed), Engine(network, rules), Verifier(network)
+    for _ in range(5):
+        assert_all_agree(draw, old, verifier, next_interval(draw, first, network), network, rules)
