@@ -86,12 +86,13 @@ class Model:
         return sent
 
     def _shifter(self, shifter):
-        """Its angle's distance from the network's."""
+        """Its angle's distance from the nearest to the network's that its range allows."""
         lp, name = self.lp, shifter.branch
         given, _ = lp.bounds["degrees", name]
+        nearest = min(max(given, shifter.min_degrees), shifter.max_degrees)
         degrees = lp.variable(("degrees", name), shifter.min_degrees, shifter.max_degrees)
         up, down = (lp.variable((way, name), 0) for way in ("turned up", "turned down"))
-        lp.equal(("turned", name), total(degrees, times(-1, up), down), given)
+        lp.equal(("turned", name), total(degrees, times(-1, up), down), nearest)
         return up | down
 
     def _balance(self, sensitivity, offsets, line_losses):

@@ -20,31 +20,33 @@ class Grid:
             named += [[r.node for r in snapshot.resources], *(c.dfax for c in snapshot.constraints)]
             self.islands = {"SYSTEM": sorted(set().union(*named, *ends_of(snapshot.links)))}
         else:
-            self._read(network)
+            closed = [b for b in network.branches if b.id not in snapshot.branches_out]
+            nodes = [node.id for node in network.nodes]
+            self.islands = {island[0]: island for island in islands_of(nodes, ends_of(closed))}
         self.live = self._live_islands()
         self.island_of = {node: name for name, nodes in self.live.items() for node in nodes}
         self.links = [
             link for link in snapshot.links if {link.from_node, link.to_node} <= {*self.island_of}
         ]
-        for case, branches in self.cases.items():
-            fed = self.island_of.keys() - self.outages[case].cut_off
-            self.cases[case] = [branch for branch in branches if branch.from_node in fed]
+        if network:
+            self._list_cases(network, closed)
 
-    def _read(self, network):
-        snapshot, nodes = self.snapshot, [node.id for node in network.nodes]
-        closed = [b for b in network.branches if b.id not in snapshot.branches_out]
-        self.islands = {island[0]: island for island in islands_of(nodes, ends_of(closed))}
+    def _list_cases(self, network, closed):
+        snapshot = self.snapshot
         self.cases[None], self.outages[None] = closed, Outage()
         served = {r.node for r in self.online} | {n for n, mw in snapshot.loads.items() if mw}
         for contingency in network.contingencies:
             left = [branch for branch in closed if branch.id not in contingency.branches]
-            outage = outage_of(contingency, snapshot, self.islands.values(), left)
+            outage = outage_of(contingency, snapshot, self.links, self.islands.values(), left)
             if outage.cut_off:
                 self.splitting.append(contingency.id)
             if outage.cut_off & served and not snapshot.enforce_splitting:
                 self.unenforced.append(contingency.id)
             elif len(left) < len(closed) or outage.resources or outage.links:
                 self.cases[contingency.id], self.outages[contingency.id] = left, outage
+        for case, branches in self.cases.items():
+            fed = self.island_of.keys() - self.outages[case].cut_off
+            self.cases[case] = [branch for branch in branches if branch.from_node in fed]
 
     def _live_islands(self):
         feeds = [ends for link in self.snapshot.links for ends in with_room(link, 0)]

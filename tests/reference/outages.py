@@ -24,7 +24,7 @@ def ends_of(branches):
     return [(branch.from_node, branch.to_node) for branch in branches]
 
 
-def outage_of(contingency, snapshot, islands, branches_left):
+def outage_of(contingency, snapshot, links, islands, branches_left):
     online = [resource for resource in snapshot.resources if resource.online]
 
     def size(part):
@@ -39,6 +39,6 @@ def outage_of(contingency, snapshot, islands, branches_left):
     return Outage(
         cut_off,
         [resource for resource in online if resource.id in contingency.resources],
-        [link for link in snapshot.links if link.id in contingency.links],
+        [link for link in links if link.id in contingency.links],
         plain=not (cut_off or contingency.resources or contingency.links),
     )
