@@ -75,7 +75,9 @@ class Program:
             ),
             shape=(len(expressions), len(column)),
         )
-        matrix, cost = matrix[:-1], matrix[-1:].toarray()[0]
+        if len(expressions) < 400:  # scipy takes longer to slice a sparse one than to solve it.
+            matrix = matrix.toarray()
+        matrix, cost = matrix[:-1], matrix[-1:].T @ np.ones(1)
         equal = np.array([sense == "==" for _, sense, _ in self.rows.values()], dtype=bool)
         sides = np.array([value for _, _, value in self.rows.values()])
         problem = cost, matrix[~equal], sides[~equal], matrix[equal], sides[equal]
