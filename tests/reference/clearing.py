@@ -60,7 +60,8 @@ class Run:
         reserves = total(*(r for held in model.reserves.values() for r in held.values()))
         for objective in filter(None, (self.cost, model.violation, model.shortfall, reserves)):
             lp.settle(objective)
-        for expressions in filter(None, (model.sent.values(), model.turned)):
+        each_way = [{name: 1} for name in total(*model.sent.values())]
+        for expressions in filter(None, (each_way, model.turned)):
             lp.settle(total(*expressions))
             lp.spread(expressions)
         lp.spread(model.block_shares)

@@ -29,7 +29,8 @@ def outage_of(contingency, snapshot, links, islands, branches_left):
 
     def size(part):
         load = sum(max(snapshot.loads.get(node, 0), 0) for node in part)
-        return round(load, 9), round(sum(r.max_mw for r in online if r.node in part), 9), len(part)
+        capacity = sum(max(r.max_mw, 0) for r in online if r.node in part)
+        return round(load, 9), round(capacity, 9), len(part)
 
     cut_off = set()
     for nodes in islands:

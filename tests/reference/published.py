@@ -26,9 +26,11 @@ class Published:
         if self._has("surplus", island):
             return self.pricing.surplus_price
         price, held = self.prices["balance", island], self.run.dispatch
+        here = {r.id for r in self.snapshot.resources if r.node in self.grid.live[island]}
         for requirement in self.snapshot.reserve_requirements:
             short = held({(step, requirement.id): 1 for step in ("short", "short extra")})
-            if short > requirement.extra_mw + 1e-6:
+            zone = requirement.resources
+            if short > requirement.extra_mw + 1e-6 and (zone is None or here.intersection(zone)):
                 return min(price, self.pricing.shortage_cap)
         return price
 
