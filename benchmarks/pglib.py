@@ -18,6 +18,7 @@ from rtsced.verify import Verifier
 from rtsced_sim.importers.case import Case
 from rtsced_sim.importers.matpower import import_matpower
 
+_PYPOWER_MOST_NODES = 11_000  # its dense matrices take 2.4 GB at 10,000 buses
 _DIFFER = "DIFFER"
 _ROW = "{:<20}{:>7}{:>9}{:>8}{:>15}{:>8}{:>9}{:>10}{:>7}  {}"
 _HEADINGS = (
@@ -42,6 +43,8 @@ def typical_cases() -> list[tuple[int, Path]]:
 
 def against_pypower(path: Path, case: Case) -> tuple[str, str]:
     """The verdict, and its detail."""
+    if len(case.network.nodes) > _PYPOWER_MOST_NODES:
+        return "too large for PYPOWER", ""
     if not (solved := dc_opf.solve(dc_opf.read(path))):
         return "not solved by PYPOWER", ""
     result = Engine(network=case.network, rules=dc_opf.HARD_LIMITS).solve(case.snapshot)
