@@ -8,7 +8,7 @@ from rtsced import Engine
 from rtsced.verify import VerificationError, Verifier
 from rtsced_schemas import Result
 from tests.reference.markets import market
-from tests.support.cases import case, solve
+from tests.support.cases import case, inputs, solve
 from tests.verify.tampering import answer_to_other_inputs, change, edited, failure
 
 LOSS_POINTS = "lossless_mw", "loss_tangent_mw", "loss_level_mw"
@@ -201,9 +201,11 @@ def numbers(data, path=""):
             yield from numbers(value, f"{path}/{key}")
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_no_published_number_can_move_by_a_half(seed):
-    snapshot, network, rules = market(seed)
+@pytest.mark.parametrize(
+    "given", [*map(market, range(12)), *(inputs(case(number)) for number in range(38, 49))]
+)
+def test_no_published_number_can_move_by_a_half(given):
+    snapshot, network, rules = given
     result, verifier = Engine(network, rules).solve(snapshot).model_dump(), Verifier(network)
     for holder, key, path in numbers(result):
         if key not in FREE:

@@ -87,6 +87,19 @@ MARKETS = {
         ),
         {"network/contingencies": [{"id": "TRIP", "links": ["DC"]}]},
     ),
+    # The link ends in a dead island, so its trip loses nothing and L may pass 60 MW.
+    "dead link trip": edited(
+        market(
+            {"B": 80},
+            TWO_UNITS,
+            [line("L", "A", "B", normal_mw=100, emergency_mw=60)],
+            links=[link("DC", "Z", "B", 0, 50)],
+        ),
+        {
+            "network/nodes": [{"id": node} for node in "ABZ"],
+            "network/contingencies": [{"id": "TRIP", "links": ["DC"]}],
+        },
+    ),
     "interface outage": edited(
         case(42),
         {

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
@@ -35,11 +36,19 @@ class FieldColumns:
 
     def numbers(self, field: str) -> Floats:
         """NaN stands for null."""
-        values = self.values(field)
-        try:  # twice as fast as numpy's own conversion
-            return np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))
-        except struct.error:
-            return np.fromiter(values, np.float64, len(values))
+        return _numbers(self.values(field))
+
+    def table(self, *fields: str) -> dict[str, Floats]:
+        """The numbers of several fields, in one pass, since fetching each model is the cost."""
+        values = list(chain.from_iterable(map(itemgetter(*fields), self._rows)))
+        return dict(zip(fields, _numbers(values).reshape(-1, len(fields)).T, strict=True))
+
+
+def _numbers(values: list[float | None]) -> Floats:
+    try:  # twice as fast as numpy's own conversion
+        return np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))
+    except struct.error:
+        return np.fromiter(values, np.float64, len(values))
 
 
 def first(wrong: Mask) -> int | None:

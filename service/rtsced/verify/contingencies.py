@@ -174,12 +174,13 @@ class Contingencies:
         return Aftermath(branches, cut_off, make_ups)
 
     def _lost_devices(self, name: str) -> tuple[list[int], list[int]]:
-        """Online resources, and links."""
+        """Online resources, and links in service."""
         if (given := self._network.losing_injections.get(name)) is None:
             return [], []
         system = self._system
         present = (system.positions[unit] for unit in given.resources if unit in system.positions)
-        links = [at for at, link in enumerate(system.links) if link.id in given.links]
+        listed = (at for at, link in enumerate(system.links) if link.id in given.links)
+        links = [at for at in listed if system.in_service(system.links[at])]
         return [at for at in present if system.online[at]], links
 
     def _cut_off(self, name: str) -> list[Indices]:

@@ -79,7 +79,7 @@ class NetworkArrays:
         """[normal or emergency, forward or reverse, facility]; infinite where there is none."""
         if not replaced:
             return self._ratings_mw
-        if unknown := replaced.keys() - self.facilities.keys():
+        if unknown := set(replaced).difference(self.facilities):
             raise InputError(f"ratings: unknown branch or interface {min(unknown)!r}")
         ratings_mw = self._ratings_mw.copy()
         places = [self.facilities[name] for name in replaced]

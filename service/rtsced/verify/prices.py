@@ -71,20 +71,21 @@ def check_lmps(audit: Audit, prices: SupportingPrices) -> None:
     loss = -energy * system.loss_sensitivity
     lmp = energy + congestion + loss
     own_lmp = lmp[system.node_of] + prices.resource_congestion
-    audit.node_prices, all_live = {}, system.live.all()
-    nodes, resources = FieldColumns(result.lmps), audit.published_resources
+    nodes = FieldColumns(result.lmps)
     nodes.match("lmps", "node", system.node_ids)
-    for kind, ids, published, field, expected in (
-        ("node", system.node_ids, nodes, "energy", energy),
-        ("node", system.node_ids, nodes, "loss", loss),
-        ("node", system.node_ids, nodes, "congestion", congestion),
-        ("node", system.node_ids, nodes, "lmp", lmp),
-        ("resource", system.resource_ids, resources, "lmp", own_lmp),
+    at_nodes = nodes.table("energy", "loss", "congestion", "lmp")
+    at_resources = audit.published_resources.numbers("lmp")
+    for kind, ids, field, found, expected in (
+        ("node", system.node_ids, "energy", at_nodes["energy"], energy),
+        ("node", system.node_ids, "loss", at_nodes["loss"], loss),
+        ("node", system.node_ids, "congestion", at_nodes["congestion"], congestion),
+        ("node", system.node_ids, "lmp", at_nodes["lmp"], lmp),
+        ("resource", system.resource_ids, "lmp", at_resources, own_lmp),
     ):
-        found = published.numbers(field)
         wrong = np.abs(found - expected) > prices.tolerance + RELATIVE * np.abs(expected)
         if (at := first(wrong | (np.isnan(found) != np.isnan(expected)))) is not None:
             values = (None if np.isnan(price) else price for price in (found[at], expected[at]))
             raise mismatch("prices", f"{kind} {ids[at]}", field, *values)
-        if published is nodes:
-            audit.node_prices[field] = found if all_live else np.nan_to_num(found)
+    audit.node_prices = {
+        field: np.where(system.energised, found, 0.0) for field, found in at_nodes.items()
+    }

@@ -63,7 +63,7 @@ class Verifier:
             return None
         if self._network is None or self._network.id != snapshot.network_id:
             raise InputError(f"network_id: the network {snapshot.network_id!r} was not given")
-        if unknown := set(snapshot.branches_out) - self._network.branches.keys():
+        if unknown := set(snapshot.branches_out).difference(self._network.branches):
             raise InputError(f"branches_out: unknown branch {min(unknown)!r}")
         branches_out = frozenset(self._network.branches[name] for name in snapshot.branches_out)
         if self._outages is None or self._outages.power_flow.branches_out != branches_out:

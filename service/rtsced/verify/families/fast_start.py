@@ -8,6 +8,7 @@ Optimality  Some c >= 0 and m >= 0, each 0 unless its limit is reached, fit the 
             spread over the minimum run time until that time is served.
 """
 
+from itertools import compress
 from math import inf
 
 import numpy as np
@@ -33,7 +34,7 @@ class FastStartCheck(FamilyCheck):
     def read(self) -> None:
         system, (dispatch, pricing) = self.system, self.audit.runs
         given = system.resources.values("fast_start")
-        self._units = [at for at, unit in enumerate(given) if unit and system.online[at]]
+        self._units = [at for at in compress(range(len(given)), given) if system.online[at]]
         dispatch.committable, pricing.committable = np.zeros((2, len(given)), dtype=bool)
         if not self._units:
             return

@@ -12,7 +12,8 @@ from rtsced.verify.failure import MW, expect, order_of, require_known, shown
 from rtsced.verify.family import FamilyCheck
 from rtsced.verify.prices import SupportingPrices
 
-_DEGREES = 1e-6
+_DEGREES = 1e-9
+"""An angle's rounding."""
 
 
 class PhaseShiftersCheck(FamilyCheck):
