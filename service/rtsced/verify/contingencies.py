@@ -203,7 +203,7 @@ class Contingencies:
 
     @cached_property
     def _capacity_mw(self) -> Floats:
-        return np.maximum(self._system.max_mw, 0.0) * self._system.online
+        return np.where(self._system.online, np.maximum(self._system.max_mw, 0.0), 0.0)
 
     def _shares(self, island: int, lost: list[int], cut_off: Mask | None) -> tuple[Indices, Floats]:
         system = self._system
