@@ -2,6 +2,7 @@
 
 from rtsced_schemas.decoding import decode, load
 from rtsced_schemas.errors import InputError
+from rtsced_schemas.m2m import M2MMessage, M2MResult
 from rtsced_schemas.network import Branch, Contingency, Interface, Network, Node, Ratings
 from rtsced_schemas.notices import PenaltyFactorPosting, Rejection, WorkerStatus
 from rtsced_schemas.result import (
@@ -54,6 +55,8 @@ __all__ = [
     "Link",
     "LinkResult",
     "LmpMessage",
+    "M2MMessage",
+    "M2MResult",
     "MarginalValuesMessage",
     "Network",
     "Node",

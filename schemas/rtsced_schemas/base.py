@@ -1,4 +1,4 @@
-"""What all inputs share: unknown fields are refused by name, with the nearest valid one."""
+"""What all messages share. An input's unknown fields are refused, with the nearest valid name."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
@@ -20,6 +20,14 @@ from rtsced_schemas.errors import suggestion
 from rtsced_schemas.fields import SchemaVersion
 
 MOST_ERRORS = 10
+
+
+class Output(BaseModel):
+    """Unknown fields are passed over, so that a reader outlives the release it was built on."""
+
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
+    )
 
 
 class Part(BaseModel):

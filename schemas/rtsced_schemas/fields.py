@@ -108,6 +108,8 @@ ControlPercent = Annotated[float, Number(gt=0, le=200)]
 
 MarketType = Literal["real_time", "day_ahead"]
 Direction = Literal["forward", "reverse"]
+Role = Literal["monitoring", "non_monitoring"]
+Coordination = Literal["none", "relief_request", "relief_curve"]
 RunName = Literal["dispatch", "pricing"]
 Product = Literal["synchronized", "primary", "thirty_minute"]
 ConstraintKind = Literal["thermal", "thermal_surrogate", "upgrade_outage"]

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
+from rtsced_schemas.m2m import M2MMessage
 from rtsced_schemas.network import Network
 from rtsced_schemas.notices import PenaltyFactorPosting, Rejection, ReplicaState, WorkerStatus
 from rtsced_schemas.result import RESULT_PARTS, Result
@@ -18,6 +19,7 @@ MESSAGES: dict[str, type[BaseModel]] = {
     "rules": Rules,
     "result": Result,
     **RESULT_PARTS,
+    "m2m": M2MMessage,
     "penalty-factors": PenaltyFactorPosting,
     "rejected": Rejection,
     "status": WorkerStatus,

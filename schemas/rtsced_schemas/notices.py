@@ -3,8 +3,8 @@
 from datetime import datetime
 from typing import Literal, Self
 
+from rtsced_schemas.base import Output
 from rtsced_schemas.fields import SchemaVersion, Time, if_used
-from rtsced_schemas.result import Output
 from rtsced_schemas.rules import Agreement, LimitException, Override, PenaltyFactors, Rules
 
 
@@ -41,7 +41,8 @@ class PenaltyFactorPosting(Output):
             market=market,
             defaults=standing.penalty_factors,
             overrides=standing.overrides,
-            agreements=standing.agreements,
+            # A reader built on the first release refuses these, and they change no factor.
+            agreements=[each.without_coordination() for each in standing.agreements],
             limit_exceptions=standing.limit_exceptions,
         )
 

@@ -1,10 +1,11 @@
 """The answer for one interval. Prices are $/MWh, whatever the interval's length."""
 
+# ruff: noqa: RUF012 (pydantic copies each default)
+
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
-
+from rtsced_schemas.base import Output as Output
 from rtsced_schemas.fields import (
     ConstraintKind,
     Direction,
@@ -16,17 +17,10 @@ from rtsced_schemas.fields import (
     Time,
     if_used,
 )
+from rtsced_schemas.m2m import M2MResult
 
 Outcome = Literal["non_binding", "binding", "violated", "relaxed"]
 PenaltySource = Literal["override", "partner", "agreement", "m2m_default", "default"]
-
-
-class Output(BaseModel):
-    """Unknown fields are passed over, so that a reader outlives the release it was built on."""
-
-    model_config = ConfigDict(
-        frozen=True, use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
-    )
 
 
 class NodePrice(Output):
@@ -184,6 +178,8 @@ class RunProof(Output):
     """In the pricing run, where there are links or phase shifters."""
     held_links: dict[str, Direction] = if_used({})
     """Those that would have run both ways at once, and the one way that each was left."""
+    partner_weights: dict[str, list[float]] = if_used({})
+    """By partner: the share of each of its alternatives in the relief that the run counts on."""
 
 
 class Header(Output):
@@ -252,6 +248,7 @@ class DispatchMessage(Header):
     """The links and phase shifters, in each of those three dispatches that there is."""
     links: list[LinkResult] = if_used([])
     phase_shifters: list[PhaseShifterResult] = if_used([])
+    m2m: list[M2MResult] = if_used([])
 
 
 RESULT_PARTS: dict[str, type[Header]] = {

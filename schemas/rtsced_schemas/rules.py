@@ -14,6 +14,7 @@ from rtsced_schemas.base import Message, Part
 from rtsced_schemas.digests import content, digest
 from rtsced_schemas.fields import (
     ControlPercent,
+    Coordination,
     Id,
     MarketType,
     NonNegativePrice,
@@ -23,9 +24,11 @@ from rtsced_schemas.fields import (
     Revision,
     RunName,
     Time,
+    if_used,
 )
 
 OverrideReason = Literal["feasibility", "m2m_practice", "reliability"]
+_COORDINATION = "coordination", "relief_adder_percent"
 
 
 class PenaltyStep(Part):
@@ -113,6 +116,13 @@ class Agreement(Valued):
     constraints: list[Id] | None = Field(default=None, min_length=1, max_length=limits.RULES)
     """All of the partner's, if not given."""
     when_violated: Literal["penalty_factor", "relax"] = "penalty_factor"
+    coordination: Coordination = if_used("none")
+    relief_adder_percent: Annotated[float, Number(ge=0, le=25)] = if_used(4.0)
+    """relief_request: the most, in percent of the limit, that is asked for beyond an overload."""
+
+    def without_coordination(self) -> "Agreement":
+        fields = type(self).model_fields
+        return self.model_copy(update={name: fields[name].default for name in _COORDINATION})
 
     @field_validator("constraints")
     @classmethod
@@ -270,4 +280,5 @@ def _as_text(rule: Windowed) -> bytes:
 def _contradiction(one: Agreement, other: Agreement) -> str | None:
     if one.steps and other.steps and one.steps != other.steps:
         return "the penalty factor"
-    return "when_violated" if one.when_violated != other.when_violated else None
+    fields = "when_violated", *_COORDINATION
+    return next((name for name in fields if getattr(one, name) != getattr(other, name)), None)

@@ -1,9 +1,9 @@
 """The state of the grid for one interval."""
 
 from math import inf
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BaseModel, Field, field_validator, model_validator
 
 from rtsced_schemas import limits
 from rtsced_schemas.base import Message, Part, require_unique
@@ -23,6 +23,7 @@ from rtsced_schemas.fields import (
     Price,
     Product,
     Revision,
+    Role,
     StabilityKind,
     Time,
     Weight,
@@ -147,9 +148,20 @@ class M2M(Part):
     """Market-to-market coordination with a neighbouring operator."""
 
     partner: Id
-    role: Literal["monitoring", "non_monitoring"] = "monitoring"
+    role: Role = "monitoring"
     """Our role: non_monitoring where the partner monitors the flowgate."""
     partner_marginal_value: NonNegativePrice | None = None
+    entitlement_mw: Mw | None = if_used(None)
+    """The market flow to which the non-monitoring side is entitled. It never changes a dispatch."""
+    from_partner: Any = if_used(None)
+    """The partner's latest `m2m` row, as it came. A faulty one is warned of, never refused."""
+    count_on_partner: bool = if_used(True)
+    """False where the partner is known not to get our rows, and so will give no relief."""
+
+    @field_validator("from_partner")
+    @classmethod
+    def _as_json(cls, row: Any) -> Any:
+        return row.model_dump(mode="json") if isinstance(row, BaseModel) else row
 
 
 class Constraint(Part):
@@ -251,6 +263,8 @@ class Snapshot(Message):
     """Enforce the contingencies that cut off load or online resources, too."""
     aggregates: list[Aggregate] = if_used([], max_length=limits.AGGREGATES, fail_fast=True)
     """One with the id of a zone of the network replaces that zone's."""
+    own_zones: list[Id] | None = if_used(None, min_length=1, max_length=limits.NODES)
+    """For market flows: nodes in the network's other zones are a neighbour's."""
 
     @model_validator(mode="after")
     def _unique_ids(self) -> Self:
@@ -273,6 +287,7 @@ class Snapshot(Message):
                 "compute_losses",
                 "ratings",
                 "phase_shifters",
+                "own_zones",
             ):
                 if getattr(self, field):
                     raise ValueError(f"{field} needs a network_id")
