@@ -38,12 +38,11 @@ class Grid:
         for contingency in network.contingencies:
             left = [branch for branch in closed if branch.id not in contingency.branches]
             outage = outage_of(contingency, snapshot, self.links, self.islands.values(), left)
-            opens = any(b.from_node in self.island_of for b in closed if b not in left)
             if outage.cut_off:
                 self.splitting.append(contingency.id)
             if outage.cut_off & served and not snapshot.enforce_splitting:
                 self.unenforced.append(contingency.id)
-            elif opens or outage.resources or outage.links:
+            elif len(left) < len(closed) or outage.resources or outage.links:
                 self.cases[contingency.id], self.outages[contingency.id] = left, outage
         for case, branches in self.cases.items():
             fed = self.island_of.keys() - self.outages[case].cut_off

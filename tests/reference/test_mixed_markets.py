@@ -23,7 +23,7 @@ from tests.reference.mixed_features import (
 from tests.reference.mixed_markets import mixed_market
 
 # Rare situations, and one seed for each kind of fault that a longer run has found.
-CHOSEN = [55, 128]
+CHOSEN = [55, 128, 322]
 SEEDS = sorted({*range(int(os.environ.get("RTSCED_TEST_SEEDS", "120")) // 3), *CHOSEN})
 
 
