@@ -35,7 +35,7 @@ class Timed:
         return BATCH * (batches - 2) / (self.kept_at[batches - 1] - self.kept_at[1])
 
 
-def generate(folder: Path, days: int) -> Path:
+def generate(folder: Path, days: int, build: str = CURRENT) -> Path:
     """Two halves at once; gzip files may be joined as they are."""
     spans = [(FIRST_DAY, days // 2), (FIRST_DAY + timedelta(days // 2), days - days // 2)]
     halves = [folder / f"{start}.jsonl.gz" for start, _ in spans]
@@ -43,6 +43,7 @@ def generate(folder: Path, days: int) -> Path:
         subprocess.Popen(
             [*SIM, "generate", "rts-gmlc", f"--start={start}", f"--days={count}", f"--out={half}"],
             stdout=subprocess.DEVNULL,
+            env=os.environ | variables_of(build),
         )
         for (start, count), half in zip(spans, halves, strict=True)
     ]
@@ -89,7 +90,8 @@ def compare(released: Path, found: Path) -> None:
 
 
 def main(folder: Path, days: int, builds: list[str]) -> None:
-    recording, intervals = generate(folder, days), days * PER_DAY
+    # The release cannot read the links in this build's snapshots.
+    recording, intervals = generate(folder, days, builds[0]), days * PER_DAY
     for build in builds:
         timed = backtest(recording, folder / build, 2, build)
         solved = pq.read_table(folder / build / "intervals").num_rows

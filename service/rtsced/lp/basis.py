@@ -21,6 +21,7 @@ from rtsced.lp.glop import Vertex
 from rtsced.lp.program import Program
 
 _MOST_STEPS = 8
+_LEAST_PIVOT = 1e-10
 
 
 def wanted(program: Program, duals: Floats) -> Floats:
@@ -57,6 +58,8 @@ class _Basis:
         self._curvature[program.curved] = program.curvature
         self._outside = program.curved[~vertex.basic_columns[program.curved]]
         self._factors = splu(self._columns(self._basic), permc_spec="COLAMD")
+        if np.abs(self._factors.U.diagonal()).min(initial=1) < _LEAST_PIVOT:
+            raise np.linalg.LinAlgError
         bent = np.flatnonzero(self._curvature[self._basic])
         self._give = 1 / self._curvature[self._basic[bent]]
         units = np.zeros((len(self._rows), len(bent)), order="F")

@@ -41,10 +41,10 @@ def solve(program: Program, start: WarmStart | None) -> Vertex:
     estimate = None
     cut, at = NO_INTS, NO_FLOATS
     if start:
-        estimate = start.guess(program)
-        estimate = optimum_on_basis(program, estimate) or _responding(program, estimate)
-        if _is_optimal(program, estimate):
+        guess = start.guess(program)
+        if (estimate := optimum_on_basis(program, guess)) and _is_optimal(program, estimate):
             return estimate
+        estimate = estimate or _responding(program, guess)
     for rounds in range(_MOST_ROUNDS):
         if estimate:
             cut, at = _with_cuts(program, cut, at, estimate.duals, _PRICE_STEPS / 4**rounds)
