@@ -4,7 +4,12 @@ import pytest
 
 from tests.support.cases import CASES, solve
 
-LIST_KEYS = {"lmps": "node", "advice": "constraint", "phase_shifters": "branch"}
+LIST_KEYS = {
+    "lmps": "node",
+    "advice": "constraint",
+    "phase_shifters": "branch",
+    "m2m": "constraint",
+}
 
 
 def assert_matches(actual, expected, where):

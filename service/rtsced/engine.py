@@ -6,6 +6,7 @@ from rtsced.clearing.runs import Purpose, clear
 from rtsced.families.transmission import Transmission
 from rtsced.grid.grid import Grid
 from rtsced.grid.model import GridModel, positions
+from rtsced.lp.glop import SolverError
 from rtsced.lp.warm_start import WarmStart
 from rtsced.model.family import ClearedInterval
 from rtsced.model.interval import Interval
@@ -41,7 +42,14 @@ class Engine:
     def clear(self, snapshot: Snapshot) -> ClearedInterval:
         """All that lies behind a result. Unlike `solve`, this may change between releases."""
         grid = self._grid_for(snapshot)
-        [cleared] = clear([Interval.of(snapshot, grid, self.rules)], self._starts)
+        interval = Interval.of(snapshot, grid, self.rules)
+        try:
+            [cleared] = clear([interval], self._starts)
+        except SolverError:
+            if not any(each.row for each in interval.rule_book.exchanges.values()):
+                raise
+            alone = Interval.of(snapshot, grid, self.rules, "no dispatch could be found with it")
+            [cleared] = clear([alone], self._starts)
         if grid:
             grid.end_interval(cleared.family(Transmission).rows_near_target())
         return cleared

@@ -8,8 +8,6 @@ from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats
 from rtsced.clearing.prices import supporting_prices
 from rtsced.families.balance import Balance
 from rtsced.families.fast_start import FastStart
-from rtsced.families.links import Links
-from rtsced.families.phase_shifters import PhaseShifters
 from rtsced.families.stability import Stability
 from rtsced.families.transmission import Transmission
 from rtsced.lp.expression import Expression
@@ -81,8 +79,9 @@ class Redispatch:
         sites, site = np.unique(interval.resource_site[marginal], return_inverse=True)
         slope = np.full(len(sites), np.inf)
         np.minimum.at(slope, site, self.range.slope_up[marginal])
-        moves = Expression.of(sites).followed_by(self._cleared.family(Links).moves(dispatch))
-        moves = moves.followed_by(self._cleared.family(PhaseShifters).moves(dispatch))
+        moves = Expression.of(sites)
+        for family in self._cleared.families:
+            moves = moves.followed_by(family.moves(dispatch))
 
         island, delivered = np.full(controls, -1), np.zeros(controls)
         island[: len(interval.sites)] = interval.island[interval.sites]

@@ -1,9 +1,11 @@
 """A horizon from start to end: losses, the dispatch run, the pricing run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 from rtsced.clearing.losses import LossModel
+from rtsced.clearing.partners import for_partners
 from rtsced.clearing.prices import published_prices
 from rtsced.clearing.solve import solve_run
 from rtsced.families import FAMILIES
@@ -54,7 +56,10 @@ def clear(
         pricing = run("pricing", dispatch=dispatch)
     else:
         starts.pop("pricing", None)
-    return list(map(_cleared, horizon, dispatch, pricing, loss_models))
+    first, *later = map(_cleared, horizon, dispatch, pricing, loss_models)
+    if first.interval.rule_book.exchanges:
+        first = replace(first, for_partners=for_partners(first, starts["dispatch"]))
+    return [first, *later]
 
 
 def _cleared(

@@ -1,6 +1,6 @@
 """One run: build its LP, solve it, add the lazy rows that the answer needs, and solve again."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -35,7 +35,7 @@ def solve_run(
     """
     held: list[dict[str, Ints]] = [{} for _ in horizon]
     while True:
-        run = _Run(horizon, losses, dispatch, held)
+        run = Run(horizon, losses, dispatch, held)
         start = run.solve(start)
         if True not in [
             family.hold(model, run.solutions[model.position]) for family, model in run.parts
@@ -43,30 +43,32 @@ def solve_run(
             return run.solutions if injections_only else run.settled(), start
 
 
-class _Run:
+class Run:
     def __init__(
         self,
         horizon: Sequence[FormulatedInterval],
         losses: Sequence[Losses],
         dispatch: Sequence[Solution] | None,
         held: list[dict[str, Ints]],
+        priced_out: Collection[str] = (),
     ) -> None:
-        self._lp, first_minutes = ProgramBuilder(), horizon[0].interval.snapshot.interval_minutes
-        self._models = [
+        self.lp, first_minutes = ProgramBuilder(), horizon[0].interval.snapshot.interval_minutes
+        self.models = [
             IntervalModel(
                 each.interval,
                 losses[position],
                 dispatch[position] if dispatch else None,
-                self._lp,
+                self.lp,
                 position,
                 each.interval.snapshot.interval_minutes / first_minutes,
                 held[position],
+                priced_out,
             )
             for position, each in enumerate(horizon)
         ]
         self.parts = [
             (family, model)
-            for each, model in zip(horizon, self._models, strict=True)
+            for each, model in zip(horizon, self.models, strict=True)
             for family in each.families
         ]
         for family, model in self.parts:
@@ -76,16 +78,18 @@ class _Run:
         for family, model in self.parts:
             family.add_rows(model)
 
-    def solve(self, start: WarmStart | None) -> WarmStart:
+    def solve(self, start: WarmStart | None, with_ties: bool = True) -> WarmStart:
         """As far as the injections, with every row that they need."""
         while True:
-            program, vertex = _solve(self._models, start)
+            program, vertex = _solve(self.models, start)
             start = WarmStart(program.columns, program.rows, vertex)
             program = program.tangent_at(vertex.values)
-            self._vertex, self._ties = vertex, MwTies(self._models, program, vertex)
-            values = self._ties.settle_controls()
+            self._vertex, values = vertex, vertex.values
+            if with_ties:
+                self._ties = MwTies(self.models, program, vertex)
+                values = self._ties.settle_controls()
             self.solutions = [
-                model.solution(program, values, vertex.duals) for model in self._models
+                model.solution(program, values, vertex.duals) for model in self.models
             ]
             forecasts = [
                 family.add_lazy_rows(model, self.solutions[model.position])
@@ -94,16 +98,16 @@ class _Run:
             if forecast := next(filter(None, forecasts), None):
                 start = forecast
             # Rows that are only tight need no new solve, but they do count when prices tie.
-            elif not _violates(self._lp.build(), replace(vertex, values=values)):
+            elif not _violates(self.lp.build(), replace(vertex, values=values)):
                 return start
 
     def settled(self) -> list[Solution]:
         """With the remaining ties in MW settled, and those in prices."""
-        program = self._lp.build()
+        program = self.lp.build()
         optimum = _extended(replace(self._vertex, values=self._ties.settle_all()), program)
         program = program.tangent_at(optimum.values)
-        duals = settle_prices(self._models, program, optimum)
-        return [model.solution(program, optimum.values, duals) for model in self._models]
+        duals = settle_prices(self.models, program, optimum)
+        return [model.solution(program, optimum.values, duals) for model in self.models]
 
 
 def _solve(models: list[IntervalModel], start: WarmStart | None) -> tuple[Program, Vertex]:

@@ -6,6 +6,7 @@ from the result alone, in a module of the same name.
 
 from rtsced.families.aggregates import Aggregates
 from rtsced.families.balance import Balance
+from rtsced.families.coordination import Coordination
 from rtsced.families.fast_start import FastStart
 from rtsced.families.links import Links
 from rtsced.families.offers import Offers
@@ -25,6 +26,7 @@ FAMILIES: tuple[type[Family], ...] = (
     FastStart,
     Links,
     PhaseShifters,
+    Coordination,
     Balance,
     Transmission,
     Aggregates,

@@ -12,16 +12,20 @@ from rtsced.market.fleet import OutputRange
 from rtsced.model.family import ClearedInterval, Family, Report
 from rtsced.model.interval import Interval
 from rtsced.model.interval_model import IntervalModel
+from rtsced.model.solution import Solution
 
 
 class Ramps(Family):
-    def __init__(self, interval: Interval) -> None:
+    def __init__(self, interval: Interval, after: Solution | None = None) -> None:
+        """`after` is a dispatch to start from, in place of the initial state."""
         super().__init__(interval)
         fleet, minutes = interval.fleet, interval.snapshot.interval_minutes
         self._reach_mw: tuple[Floats, Floats] | None = None
         # NaN, for a missing rate or initial_mw or an offline resource, turns into no limit.
         initial_mw = np.where(fleet.online, fleet.initial_mw, np.nan)
         if not np.isnan(initial_mw).all():
+            if after:
+                initial_mw = np.where(np.isnan(initial_mw), np.nan, after.mw)
             lowest_mw = initial_mw - fleet.optional("ramp_down_mw_per_min") * minutes
             highest_mw = initial_mw + fleet.optional("ramp_up_mw_per_min") * minutes
             self._reach_mw = np.fmax(lowest_mw, -np.inf), np.fmin(highest_mw, np.inf)

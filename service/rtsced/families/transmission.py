@@ -10,6 +10,8 @@ near them.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -30,6 +32,7 @@ from rtsced.model.constraints import (
     supplied_constraints,
 )
 from rtsced.model.family import ClearedInterval, Family, Report, some_of
+from rtsced.model.flowgates import coordinated, flows_forward, shared_flowgates
 from rtsced.model.interval import Interval
 from rtsced.model.interval_model import IntervalModel
 from rtsced.model.loading import Loading, by_facility, pricing_target_mw, worst_of
@@ -51,10 +54,13 @@ class Transmission(Family):
         if interval.grid and interval.reference:
             self.network = NetworkConstraints(interval, interval.grid, interval.reference)
         supplied, self.supplied_dfax = supplied_constraints(interval)  # by node
+        self.flowgates = shared_flowgates(interval, supplied, self.supplied_dfax, self.network)
+        supplied = self._coordinated(supplied)
         self.supplied = supplied.constraints
         self.constraints = list(self.supplied)
         self._batches = [supplied] if self.supplied else []
         self._near_target: dict[tuple[str, Losses], list[RowKey]] = {}  # in each run's last screen
+        self._near_in_alternatives: dict[RowKey, None] = {}
         self._forecast_made = False
         if self.network:
             self._list(self.network, self.network.first_rows())
@@ -69,7 +75,10 @@ class Transmission(Family):
         if not (network := self.network):
             return None
         start, found = None, network.near_target(solution, model.dispatch)
-        self._near_target[model.run, model.losses] = found
+        if model.priced_out:
+            self._near_in_alternatives.update(dict.fromkeys(found))
+        else:
+            self._near_target[model.run, model.losses] = found
         first, listed = len(self.constraints), {each.key for each in self.constraints}
         widespread = max(_WIDESPREAD_ROWS, _WIDESPREAD_SHARE * len(network.terms.control))
         in_base_case = sum(key.contingency == BASE and key not in listed for key in found)
@@ -82,14 +91,17 @@ class Transmission(Family):
         return start
 
     def rows_near_target(self) -> list[RowKey]:
-        return [key for keys in self._near_target.values() for key in keys]
+        return [*chain(*self._near_target.values(), self._near_in_alternatives)]
 
     def _list(self, network: NetworkConstraints, keys: list[RowKey]) -> Batch | None:
         if not keys:
             return None
-        self._batches.append(batch := network.batch(keys))
+        self._batches.append(batch := self._coordinated(network.batch(keys)))
         self.constraints += batch.constraints
         return batch
+
+    def _coordinated(self, batch: Batch) -> Batch:
+        return coordinated(batch, self.flowgates, self.interval) if self.flowgates else batch
 
     def _add(self, model: IntervalModel, batch: Batch, first: int) -> None:
         """`first` is the position of the batch's first constraint in the list."""
@@ -101,11 +113,16 @@ class Transmission(Family):
         violation_of = self._violations(model, batch, first)
         steps = []
         for position, each in enumerate(batch.constraints):
+            if each.id in model.priced_out:
+                continue
             violation = violation_of[each.penalised_as[model.run]]
             for step, line in enumerate(each.terms.penalty[model.run].lines(targets_mw[position])):
                 steps.append((position, violation, row_key(each.id, each.sign, step), *line))
+        if not steps:
+            return
         of_step, violations, keys, slopes, bounds_mw = map(np.array, zip(*steps, strict=True))
-        dfax = batch.dfax if len(steps) == len(batch.constraints) else batch.dfax[of_step]
+        one_each = np.array_equal(of_step, np.arange(len(batch.constraints)))
+        dfax = batch.dfax if one_each else batch.dfax[of_step]
         rows = model.add_soft_rows(
             FLOW,
             first + of_step,
@@ -133,7 +150,8 @@ class Transmission(Family):
             upper=np.inf,
             keys=np.array(list(map(hash, owners)), np.intp),
         )
-        model.prefer(MwTie.LEAST_VIOLATION, Least(columns))
+        controlled = [not self.constraints[at].terms.reports_only for at in owners.values()]
+        model.prefer(MwTie.LEAST_VIOLATION, Least(columns[np.array(controlled, bool)]))
         return column_of | dict(zip(owners, columns.tolist(), strict=True))
 
     def _idle_flows_mw(self, batch: Batch, losses: Losses) -> Floats:
@@ -218,11 +236,12 @@ class Transmission(Family):
         return False
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
-        """Every supplied constraint; of the network's, those priced and each overloaded
-        facility's worst."""
+        """Every supplied constraint; of the network's, those priced, each overloaded
+        facility's worst, and the coordinated flowgates."""
         loadings = self.loadings(cleared.dispatch, cleared.pricing)
         worst = map(worst_of, by_facility(loadings).values())
         shown = {*self.supplied, *(w.constraint for w in worst if w.overload_mw > MW_TOLERANCE)}
+        shown.update(self._coordinated_rows(loadings))
         margin_mw = self.interval.rules.pricing.relaxation_margin_mw
         reported = [
             each
@@ -237,6 +256,16 @@ class Transmission(Family):
             self._report_contingencies(self.network, report)
             _warn_of_ratings(self.network, [each.constraint for each in reported], report)
         self._warn_of_rules(report)
+
+    def _coordinated_rows(self, loadings: list[Loading]) -> Iterator[Constraint]:
+        """Each in the direction in which it flows."""
+        for loading in loadings if self.flowgates else ():
+            flowgate = self.flowgates.get(loading.constraint.id)
+            along = flows_forward(loading.constraint.sign * loading.flow_mw) == (
+                loading.constraint.sign > 0
+            )
+            if flowgate and flowgate.exchange.coordination != "none" and along:
+                yield loading.constraint
 
     def _report_contingencies(self, network: NetworkConstraints, report: Report) -> None:
         if not network.contingencies:

@@ -64,7 +64,7 @@ class Grid:
             from rtsced.grid import screen  # numba is slow to load, and often not needed
 
             self.screen = screen.OutageScreen(self.topology)
-        self.interface_screen = self.screen and InterfaceScreen(self.screen.outages)
+        self.interface_screen = InterfaceScreen(self.screen.outages) if self.screen else None
         self.injection_memory: Memory | None = None
         # Rows lately near their targets, each with the intervals that it has left.
         self.recent_rows: dict[RowKey, int] = previous.recent_rows if previous else {}

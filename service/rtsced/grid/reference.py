@@ -30,13 +30,13 @@ class Reference:
 
     def flows(self, injection_mw: Floats) -> Floats:
         """Each island's remainder leaves at its reference. A dead island carries nothing."""
-        return self._flows_without_shifters(injection_mw) + self._loop_flows
+        return self.flows_without_shifters(injection_mw) + self._loop_flows
 
     def flows_per_mw(self, node: int) -> Floats:
         """By branch, its dfax at this node."""
-        return self._flows_without_shifters(1.0 * (np.arange(len(self.weight)) == node))
+        return self.flows_without_shifters(1.0 * (np.arange(len(self.weight)) == node))
 
-    def _flows_without_shifters(self, injection_mw: Floats) -> Floats:
+    def flows_without_shifters(self, injection_mw: Floats) -> Floats:
         balanced = injection_mw - self.weight * self._island_total(injection_mw)
         return self.topology.flows(balanced * self._live_nodes)
 

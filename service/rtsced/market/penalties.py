@@ -6,12 +6,11 @@ from datetime import datetime
 from functools import cached_property
 
 from rtsced.arrays import MW_TOLERANCE
+from rtsced.market.exchange import Exchange, Names
 from rtsced_schemas import M2M, Agreement, Override, PenaltyStep, Rules
 from rtsced_schemas.fields import MarketType, RunName
 from rtsced_schemas.result import PenaltySource
 from rtsced_schemas.rules import Windowed
-
-Names = tuple[str, ...]  # what a rule may call a constraint, the most specific first
 
 _NEGLIGIBLE = 1e-8  # a step this far below a curve's top is worth under a cent, and counts as free
 
@@ -67,6 +66,7 @@ class RuleBook:
     def __init__(self, rules: Rules, interval_start: datetime, market_type: MarketType) -> None:
         self.rules = rules
         self.day_ahead = market_type == "day_ahead"
+        self.exchanges: dict[str, Exchange] = {}  # by flowgate; the interval fills these in
         self.passed_over: set[str] = set()  # why overrides did not apply
         self._overrides: dict[str, list[Override]] = defaultdict(list)
         for override in rules.overrides:
@@ -96,7 +96,23 @@ class RuleBook:
         ]
         return [(text, name) for rule, text, name in named if not rule.withdrawn]
 
+    def exchange_on(self, names: Names) -> Exchange | None:
+        return next(filter(None, map(self.exchanges.get, names)), None)
+
+    def agreement_on(self, names: Names, m2m: M2M) -> Agreement | None:
+        """The most specific."""
+        return next((agreement for _, agreement in self._agreed(names, m2m)), None)
+
     def penalty(self, names: Names, m2m: M2M | None, run: RunName) -> Penalty:
+        """With what the partner has sent."""
+        if m2m and (exchange := self.exchange_on(names)):
+            if exchange.reports_only:
+                return Penalty((0.0,), (), "partner", m2m.partner)
+            if request := exchange.request:
+                m2m = m2m.model_copy(update={"partner_marginal_value": request.marginal_value})
+        return self.listed_penalty(names, m2m, run)
+
+    def listed_penalty(self, names: Names, m2m: M2M | None, run: RunName) -> Penalty:
         """The first match of: override, partner, agreement, M2M default, default."""
         if override := self._override(names, m2m, run):
             return _penalty(override.steps or [], "override", override.id, override.constraint)
@@ -124,8 +140,8 @@ class RuleBook:
         """Whether offers, not the penalty factor, set its value when it is violated."""
         if self.day_ahead or not self._excepted.isdisjoint(names):
             return True
-        agreed = self._agreed(names, m2m) if m2m else []
-        return bool(agreed) and agreed[0][1].when_violated == "relax"
+        agreement = self.agreement_on(names, m2m) if m2m else None
+        return agreement is not None and agreement.when_violated == "relax"
 
     def _agreed(self, names: Names, m2m: M2M) -> list[tuple[str | None, Agreement]]:
         return [

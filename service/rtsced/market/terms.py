@@ -6,7 +6,8 @@ import numpy as np
 
 from rtsced.arrays import Floats
 from rtsced.grid.model import BASE, GridModel, Pair, positions
-from rtsced.market.penalties import Names, Penalty, RuleBook
+from rtsced.market.exchange import Names
+from rtsced.market.penalties import Penalty, RuleBook
 from rtsced_schemas import M2M, Flowgate, Snapshot
 from rtsced_schemas.fields import ConstraintKind, RunName
 
@@ -18,6 +19,7 @@ class Terms:
     control_percent: float
     kind: ConstraintKind
     m2m_partner: str | None
+    reports_only: bool  # the partner monitors it, and has sent nothing usable
 
     def target_mw(self, limit_mw: float) -> float:
         """Below 100% it lies inside the limit, whatever the limit's sign."""
@@ -35,6 +37,7 @@ def resolve(
         book.rules.control_percent or control_percent,
         kind,
         m2m.partner if m2m else None,
+        bool((exchange := book.exchange_on(names)) and exchange.reports_only),
     )
 
 
@@ -72,7 +75,9 @@ class FacilityTerms:
             facility_id = model.facility_ids[facility]
             if contingency == BASE:
                 self.facilities[facility] = terms(name)
-            elif (own := terms(name, facility_id)) != terms(facility_id):
+            elif (own := terms(name, facility_id)) != terms(facility_id) or (
+                name in book.exchanges and book.exchanges[name].coordination != "none"
+            ):
                 self.pairs[pair] = own
 
         self.control: Floats = np.full(len(model.facility_ids), self.default.control_percent / 100)

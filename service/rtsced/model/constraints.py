@@ -2,7 +2,8 @@
 
 flow = flow with no output + dfax @ controls
 
-The controls are the injection at each site, then the turn of each phase shifter.
+The controls are the injection at each site, then the turn of each phase shifter, then a partner's
+relief of each flowgate on which that is counted.
 """
 
 from dataclasses import dataclass
@@ -80,7 +81,7 @@ def supplied_constraints(interval: Interval) -> tuple[Batch, Floats]:
             interval.node_index, each.dfax, f"constraints[{each.id}].dfax"
         )
         idle_mw[position] = each.initial_flow_mw + nodal_dfax[position] @ change_mw
-    constraints, dfax = [], np.zeros((len(given), len(interval.sites) + len(interval.shifters)))
+    constraints, dfax = [], np.zeros((len(given), interval.own_controls + len(interval.relieved)))
     dfax[:, : len(interval.sites)] = nodal_dfax[:, interval.sites]
     for each, own_dfax in zip(given, dfax, strict=True):
         terms = resolve(interval.rule_book, (each.id,), each.m2m, each.control_percent, each.kind)

@@ -1,10 +1,13 @@
 """What a family of variables and constraints can do, and what it has to work with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+import numpy as np
+
 from rtsced.arrays import Floats, Ints
+from rtsced.lp.expression import Expression
 from rtsced.lp.warm_start import WarmStart
 from rtsced.market.fleet import OutputRange
 from rtsced.model.interval import Interval
@@ -48,6 +51,10 @@ class Family:
         If there is any, the run starts again.
         """
         return False
+
+    def moves(self, solution: Solution) -> Expression:
+        """The ways in which its devices are free to move at this answer, each a sum of controls."""
+        return Expression(np.zeros(0))
 
     def needs_pricing_run(self, dispatch: Solution) -> bool:
         """Whether this family could make the pricing run differ from the dispatch run."""
@@ -101,6 +108,15 @@ class LossPoints:
 
 
 @dataclass(frozen=True)
+class ForPartner:
+    """What further solves have found out about one flowgate, in the direction of its flow."""
+
+    costs: list[float] = field(default_factory=list)  # of each alternative
+    relief_mw: list[float] = field(default_factory=list)
+    requested_relief_mw: float | None = None
+
+
+@dataclass(frozen=True)
 class ClearedInterval(FormulatedInterval):
     """MW come from the dispatch run, and prices from the pricing run."""
 
@@ -108,6 +124,7 @@ class ClearedInterval(FormulatedInterval):
     pricing: Solution  # the dispatch run itself, where a pricing run could not differ
     loss_points: LossPoints
     prices: Prices
+    for_partners: Mapping[str, ForPartner] = field(default_factory=dict)  # by flowgate
 
     @property
     def solutions(self) -> list[Solution]:

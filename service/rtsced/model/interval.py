@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,13 +10,16 @@ from rtsced.arrays import NO_INTS, Flags, Floats, Ints, totals
 from rtsced.grid import losses
 from rtsced.grid.grid import Controls, Grid
 from rtsced.grid.model import index_of, positions
+from rtsced.grid.ratings import RatingTable
 from rtsced.grid.reference import Reference
+from rtsced.market.exchange import Exchange, exchanges_of
 from rtsced.market.fleet import Fleet
 from rtsced.market.links import LinkTable
 from rtsced.market.penalties import RuleBook
 from rtsced_schemas import Rules, Snapshot
 
 SYSTEM = "SYSTEM"  # the one island, where there is no network
+_NO_RATINGS = RatingTable.of([])
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Interval:
     rule_book: RuleBook
     grid: Grid | None
     reference: Reference | None
+    ratings: RatingTable  # the network's, with the snapshot's in their place
     fleet: Fleet
     links: LinkTable
     shifters: Ints  # the branches whose angles the dispatch chooses
@@ -45,8 +50,16 @@ class Interval:
     resource_island: Ints
 
     @classmethod
-    def of(cls, snapshot: Snapshot, grid: Grid | None, rules: Rules) -> "Interval":
+    def of(
+        cls, snapshot: Snapshot, grid: Grid | None, rules: Rules, distrust: str = ""
+    ) -> "Interval":
+        """With `distrust`, every row from a partner is refused, for that cause."""
+        ratings = _NO_RATINGS
         if grid:
+            rerated = positions(
+                grid.model.facility_index, snapshot.ratings, "ratings", "branch or interface"
+            )
+            ratings = grid.model.ratings.replaced(rerated, list(snapshot.ratings.values()))
             node_ids, node_index = grid.model.node_ids, grid.model.node_index
             island = grid.topology.island
             island_ids = [node_ids[root] for root in grid.topology.roots]
@@ -75,10 +88,14 @@ class Interval:
                 positions(grid.model.branch_index, turned, "phase_shifters", "branch")
             )
         rules = rules.as_of(snapshot.interval_start, snapshot.created_at)
+        book = RuleBook(rules, snapshot.interval_start, snapshot.market_type)
+        for each in exchanges_of(snapshot, book.agreement_on, partial(_limit_mw, grid, ratings)):
+            book.exchanges[each.id] = each.refused(distrust) if distrust and each.row else each
         return cls(
             snapshot=snapshot,
             rules=rules,
-            rule_book=RuleBook(rules, snapshot.interval_start, snapshot.market_type),
+            rule_book=book,
+            ratings=ratings,
             grid=grid,
             reference=Reference(grid.topology, load_mw, live) if grid else None,
             fleet=fleet,
@@ -102,6 +119,16 @@ class Interval:
     def controls(self) -> Controls:
         return Controls(self.sites, self.shifters)
 
+    @cached_property
+    def relieved(self) -> list[Exchange]:
+        """The flowgates on which a partner's relief is counted on. Each relief is a control."""
+        return [each for each in self.rule_book.exchanges.values() if each.curve]
+
+    @property
+    def own_controls(self) -> int:
+        """How many come before those."""
+        return len(self.sites) + len(self.shifters)
+
     @property
     def live_links(self) -> Flags:
         """The others end in a dead island, and carry nothing."""
@@ -121,12 +148,13 @@ class Interval:
         """By node."""
         return totals(self.sites, site_mw, len(self.node_ids)) - self.load_mw
 
+    def initial_site_mw(self) -> Floats:
+        site_mw = totals(self.resource_site, np.nan_to_num(self.fleet.initial_mw), len(self.sites))
+        site_mw[self.link_sites] = self.links.injections_mw(np.nan_to_num(self.links.initial_mw))
+        return site_mw
+
     def initial_injection_mw(self) -> Floats:
-        initial_mw = np.nan_to_num(self.fleet.initial_mw)
-        injection_mw = totals(self.resource_node, initial_mw, len(self.node_ids))
-        ends_mw = self.links.injections_mw(np.nan_to_num(self.links.initial_mw))
-        np.add.at(injection_mw, self.links.nodes, ends_mw)
-        return injection_mw - self.initial_load_mw
+        return totals(self.sites, self.initial_site_mw(), len(self.node_ids)) - self.initial_load_mw
 
     def supplied_losses(self) -> losses.Losses:
         """Zero, if the snapshot gives no sensitivities and no offset."""
@@ -147,6 +175,14 @@ def by_node(node_index: Mapping[str, int], values: Mapping[str, float], field: s
     nodes = positions(node_index, values, field, "node")
     vector[nodes] = np.fromiter(values.values(), float, len(values))
     return vector
+
+
+def _limit_mw(grid: Grid | None, ratings: RatingTable, facility: str, emergency: bool) -> float:
+    """The larger of its finite ratings in that case."""
+    if not grid or (at := grid.model.facility_index.get(facility)) is None:
+        return 0.0  # its flowgate is refused along with the other tags
+    limits_mw = (ratings.emergency_mw if emergency else ratings.normal_mw)[:, at]
+    return float(limits_mw[limits_mw < np.inf].max(initial=0))
 
 
 def _named_nodes(snapshot: Snapshot) -> list[str]:

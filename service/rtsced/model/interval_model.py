@@ -1,5 +1,6 @@
 """One interval's part of a run's LP, while the families build it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -21,7 +22,7 @@ _SMALLEST_MW = 1e-3  # a smaller block counts as this size in a tie, to keep the
 
 @dataclass
 class IntervalModel:
-    """Families meet in the four expressions: columns go into them, and then rows are made of them.
+    """Families meet in the expressions: columns go into them, and then rows are made of them.
 
     Costs are given in $/h. The intervals of a horizon share `lp`, and each counts by its length.
     """
@@ -34,12 +35,14 @@ class IntervalModel:
     weight: float  # its length, as a multiple of the first interval's
     # By kind of device and device: 1 or -1 if it may run only that way, else 0. See `Family.hold`.
     held: dict[str, Ints]
+    priced_out: Collection[str]  # flowgates that have a price in this run, in place of a limit
 
     output_range: OutputRange = field(init=False)
     output_mw: Expression = field(init=False)  # by resource
     reserve_mw: Expression = field(init=False)  # by resource
     injection_mw: Expression = field(init=False)  # by site; a column may inject at several
     turn_degrees: Expression = field(init=False)  # by phase shifter, from the network's angle
+    partner_relief_mw: Expression = field(init=False)  # by flowgate that counts on it
     # By resource: its capacity depends on a column, so the family of that column limits it.
     variable_capacity: Flags = field(init=False)
     preferences: list[tuple[MwTie | PriceTie, Preference]] = field(default_factory=list)
@@ -50,11 +53,12 @@ class IntervalModel:
         self.variable_capacity = np.zeros(len(self.interval.fleet), bool)
         self.injection_mw = Expression(np.zeros(len(self.interval.sites)))
         self.turn_degrees = Expression(np.zeros(len(self.interval.shifters)))
+        self.partner_relief_mw = Expression(np.zeros(len(self.interval.relieved)))
 
     @cached_property
     def controls(self) -> Expression:
         """All that moves a flow. It is for rows, once the columns are complete."""
-        return self.injection_mw.followed_by(self.turn_degrees)
+        return self.injection_mw.followed_by(self.turn_degrees).followed_by(self.partner_relief_mw)
 
     @property
     def run(self) -> RunName:
@@ -124,6 +128,7 @@ class IntervalModel:
             self.reserve_mw.at(values),
             self.injection_mw.at(values),
             self.turn_degrees.at(values),
+            self.partner_relief_mw.at(values),
             self.held,
             program,
             self.position,

@@ -1,5 +1,7 @@
 """The network's constraints: too many to list, so found by screening and computed on demand."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, NO_FLOATS, NO_INTS, Flags, Floats, Ints, totals
@@ -7,7 +9,7 @@ from rtsced.grid.contingencies import Contingencies
 from rtsced.grid.grid import Grid, Monitored, RowKey
 from rtsced.grid.losses import Losses
 from rtsced.grid.lost_injections import Sites
-from rtsced.grid.model import BASE, Pair, positions
+from rtsced.grid.model import BASE, Pair
 from rtsced.grid.ratings import SIGNS, side_of
 from rtsced.grid.reference import Reference
 from rtsced.grid.targets import OperatingPoint, Relaxation, Targets
@@ -27,11 +29,9 @@ class NetworkConstraints:
         self.interval, self.grid, self.reference = interval, grid, reference
         model, snapshot = grid.model, interval.snapshot
         self.terms = FacilityTerms(model, snapshot, interval.rule_book)
-        rerated = positions(
-            model.facility_index, snapshot.ratings, "ratings", "branch or interface"
-        )
-        self.ratings = ratings = model.ratings.replaced(rerated, list(snapshot.ratings.values()))
+        self.ratings = ratings = interval.ratings
         self._idle_flows: dict[Losses, Floats] = {}
+        self._spread_flows: dict[bytes, Floats] = {}
         self.contingencies: Contingencies | None = None
         if grid.screen:
             self.contingencies = Contingencies(
@@ -71,6 +71,17 @@ class NetworkConstraints:
             self._idle_flows[losses] = self.reference.flows(-withdrawn_mw)
         return self._idle_flows[losses]
 
+    @cached_property
+    def initial_flows(self) -> Floats:
+        """By branch. The initial state has no losses placed along the lines."""
+        return self.reference.flows(self.interval.initial_injection_mw())
+
+    def spread_flows(self, weight: Floats) -> Floats:
+        """By branch, for an injection that is spread over the nodes."""
+        if (key := weight.tobytes()) not in self._spread_flows:
+            self._spread_flows[key] = self.reference.flows_without_shifters(weight)
+        return self._spread_flows[key]
+
     def limit_mw(self, key: RowKey) -> float:
         ratings = self.ratings.normal_mw if key.contingency == BASE else self.ratings.emergency_mw
         return float(ratings[side_of(key.sign), key.facility])
@@ -108,8 +119,11 @@ class NetworkConstraints:
         return keys
 
     def first_rows(self) -> list[RowKey]:
-        """The pairs with terms of their own, which the screen leaves out, and the recent rows."""
-        pairs = self.terms.pairs
+        """The pairs with terms of their own, which the screen leaves out; the coordinated
+        flowgates; and the recent rows."""
+        exchanges = self.interval.rule_book.exchanges.values()
+        shared = (self.grid.model.pair_named(e.id) for e in exchanges if e.coordination != "none")
+        pairs = dict.fromkeys([*self.terms.pairs, *filter(None, shared)])
         named = filter(self.enforces, (RowKey(*pair, sign) for pair in pairs for sign in SIGNS))
         recent = [k for k in self.grid.recent_rows if k.pair not in pairs and self.enforces(k)]
         # By now a recent row's contingency may have no effect. In doubt, the screen decides.
@@ -124,8 +138,9 @@ class NetworkConstraints:
         monitored = self._monitored([key.pair for key in keys])
         on_branches = _signed([(flow.branches, flow.weights) for flow in monitored], sign)
         on_sites = _signed([(flow.lost_sites, flow.lost_weights) for flow in monitored], sign)
-        dfax = np.array([flow.shift_factors for flow in monitored])
-        dfax *= sign[:, None]
+        dfax = np.zeros((len(keys), interval.own_controls + len(interval.relieved)))
+        for row, key, flow in zip(dfax[:, : interval.own_controls], keys, monitored, strict=True):
+            np.multiply(flow.shift_factors, key.sign, out=row)
 
         # Shift factors are kept against each island's root; dfax is against its reference.
         (owner, branch, weight), at_sites = on_branches, dfax[:, : len(interval.sites)]

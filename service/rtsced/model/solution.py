@@ -21,6 +21,7 @@ class Solution:
     reserve_mw: Floats  # by resource, of all products
     site_mw: Floats
     turn_degrees: Floats  # by phase shifter, from the network's angle
+    partner_relief_mw: Floats  # by flowgate that counts on it, in the direction of its row
     held: Mapping[str, Ints]  # as in the run's model
 
     _program: Program
@@ -31,7 +32,7 @@ class Solution:
     @property
     def controls(self) -> Floats:
         """What a constraint's dfax multiplies."""
-        return np.append(self.site_mw, self.turn_degrees)
+        return np.concatenate([self.site_mw, self.turn_degrees, self.partner_relief_mw])
 
     def values(self, kind: str, owners: int) -> Floats:
         """For each of so many owners, the sum of its columns of this kind."""

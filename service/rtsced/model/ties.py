@@ -13,6 +13,7 @@ class MwTie(Enum):
     LEAST_VIOLATION = auto()
     LEAST_RESERVE_SHORTFALL = auto()
     LEAST_RESERVE = auto()
+    EVEN_ALTERNATIVES = auto()
     LEAST_LINK_MW = auto()
     EVEN_LINK_MW = auto()
     LEAST_TURN = auto()

@@ -23,6 +23,8 @@ def advice(cleared: ClearedInterval) -> list[Advice]:
             continue
         worst = worst_of(close)
         constraint, terms = worst.constraint, worst.constraint.terms
+        if terms.reports_only:
+            continue
         if np.abs(constraint.dfax).max(initial=0) < rules.material_dfax - FACTOR_TOLERANCE:
             continue  # all advice rests on a material resource
         state = FacilityState(

@@ -4,6 +4,7 @@ import numpy as np
 
 from rtsced.model.family import ClearedInterval, Report, some_of
 from rtsced.report.advice import advice
+from rtsced.report.m2m import m2m_rows
 from rtsced.report.rows import rows_of
 from rtsced.rounding import listed, rounded
 from rtsced_schemas import NodePrice, ResourceResult, Result, Snapshot
@@ -36,6 +37,7 @@ def result_of(cleared: ClearedInterval) -> Result:
         ),
         resources=rows_of(ResourceResult, report.resources),
         advice=advice(cleared),
+        m2m=m2m_rows(cleared),
         warnings=[{"code": code, "message": message} for code, message in sorted(report.warnings)],
         runs=list(report.proofs.values()),
         **report.fields,

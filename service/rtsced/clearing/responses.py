@@ -1,0 +1,91 @@
+"""What the market would do in the next interval, with prices on some flowgates, and no limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsced.arrays import Floats, totals
+from rtsced.clearing.shared import SharedLoading
+from rtsced.clearing.solve import Run
+from rtsced.families.coordination import Coordination
+from rtsced.families.offers import BLOCK
+from rtsced.families.ramps import Ramps
+from rtsced.families.transmission import Transmission
+from rtsced.lp.warm_start import WarmStart
+from rtsced.model.constraints import FLOW
+from rtsced.model.family import ClearedInterval, FormulatedInterval
+from rtsced.model.solution import Solution
+
+# Each price is moved a little, by its own amount, off the values at which offers tie. So the flows
+# have one answer, and no tie needs settling.
+_NUDGE, _LEAST_PRICE = 1e-5, 0.01
+
+
+@dataclass(frozen=True)
+class Response:
+    prices: Floats  # by flowgate, as is the relief
+    cost: float  # $/h: all that the dispatch run counts, but for these flowgates
+    relief_mw: Floats  # from this interval's dispatch
+
+    def value_at(self, prices: Floats) -> float:
+        return self.cost - float(prices @ self.relief_mw)
+
+
+class Responses:
+    """Loads and offers stay as they are, and ramps start from this interval's dispatch."""
+
+    def __init__(
+        self, cleared: ClearedInterval, shared: list[SharedLoading], start: WarmStart
+    ) -> None:
+        self._cleared, self._dispatch = cleared, cleared.dispatch
+        self._names = {each.flowgate.exchange.id for each in shared}
+        self._dfax = np.array([each.sign * each.flowgate.dfax for each in shared])
+        ramps = Ramps(cleared.interval, after=self._dispatch)
+        families = tuple(ramps if isinstance(each, Ramps) else each for each in cleared.families)
+        market, held = FormulatedInterval(cleared.interval, families), dict(self._dispatch.held)
+        self._run = Run([market], [self._dispatch.losses], None, [held], self._names)
+        self._charges = np.zeros(0)
+        self._nudges = np.random.default_rng(0).uniform(0.1, 1, len(shared))
+        self.present = self._response(np.array([each.value for each in shared]), self._dispatch)
+        self._starts = [(self.present.prices, start)]
+
+    def at(self, prices: Floats) -> Response:
+        prices = np.maximum(prices, _LEAST_PRICE * self._nudges) * (1 + _NUDGE * self._nudges)
+        lp, (control, column, weight) = self._run.lp, self._run.models[0].controls.entries
+        by_control = np.zeros(len(self._dispatch.controls))
+        by_control[: self._dfax.shape[1]] = prices @ self._dfax
+        charges = totals(column, weight * by_control[control], len(lp.cost))
+        lp.add_costs(charges - self._padded(len(charges)))
+        self._charges = charges
+        _, nearest = min(self._starts, key=lambda pair: np.abs(pair[0] - prices).sum())
+        self._starts.append((prices, self._run.solve(nearest, with_ties=False)))
+        return self._response(prices, self._run.solutions[0])
+
+    def _padded(self, columns: int) -> Floats:
+        """The charges now in the costs. Lazy rows bring columns that have none."""
+        return np.append(self._charges, np.zeros(columns - len(self._charges)))
+
+    def _response(self, prices: Floats, solution: Solution) -> Response:
+        own = self._dfax.shape[1]
+        relief_mw = self._dfax @ (self._dispatch.controls - solution.controls)[:own]
+        return Response(prices, self._cost(solution), relief_mw)
+
+    def _cost(self, solution: Solution) -> float:
+        program, values, _ = solution.optimum
+        counted, slack_mw = values.copy(), program.slack(values)
+        # Offers are costed from their curves, since the part that cannot move differs by run.
+        counted[solution.columns(BLOCK).numbers] = 0
+        for curve in self._cleared.family(Coordination).curves:
+            counted[solution.columns(curve.kind).numbers] *= curve.flowgates[0] not in self._names
+        rows, constraints = solution.rows(FLOW), self._cleared.family(Transmission).constraints
+        limited = np.ones(len(slack_mw), bool)
+        limited[rows.numbers] = [
+            constraints[at].id not in self._names for at in rows.owners.tolist()
+        ]
+        for _, soft in program.soft:
+            counted[soft.violations] = 0
+        for numbers, soft in program.soft:
+            needed_mw = values[soft.violations] - slack_mw[numbers] / soft.slopes
+            np.maximum.at(counted, soft.violations, needed_mw * limited[numbers])
+        cost = program.cost - self._padded(len(values))
+        return self._cleared.interval.fleet.production_cost(solution.mw) + float(cost @ counted)
