@@ -1,10 +1,11 @@
 """A result under check: its inputs, and its two runs as arrays."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from rtsced.verify.columns import FieldColumns, Floats, Mask
 from rtsced.verify.contingencies import Contingencies
-from rtsced.verify.failure import Check, VerificationError, require_ids
+from rtsced.verify.failure import MW, Check, VerificationError, require_ids
 from rtsced.verify.outages import Outages
 from rtsced.verify.power_system import PowerSystem
 from rtsced.verify.rule_book import RuleBook
@@ -50,6 +51,17 @@ class ReportedRun:
         return VerificationError(check, f"{message}, in the {self.name} run")
 
 
+@dataclass
+class Coordinated:
+    """What a partner's row changes in the flow and the targets of a flowgate's own pair."""
+
+    relief_mw: dict[RunName, float] = field(default_factory=dict)
+    """By run, where it is counted on: how far the partner lowers the forward flow."""
+    within_mw: float = MW
+    """The tolerance on a flow, with the rounding of the weights behind that relief."""
+    requested_targets_mw: dict[Direction, float] = field(default_factory=dict)
+
+
 class Audit:
     """Where no pricing run was made, the dispatch run must serve as its answer too."""
 
@@ -70,6 +82,7 @@ class Audit:
         if outages:
             self.ratings_mw = outages.power_flow.network.ratings_mw(system.snapshot.ratings)
         self.contingencies_screened: int | None = 0
+        self.coordinated: dict[str, Coordinated] = {}
 
         if [proof.run for proof in result.runs] not in (["dispatch"], ["dispatch", "pricing"]):
             raise VerificationError("inputs", "runs: should be dispatch, or dispatch and pricing")
@@ -95,7 +108,7 @@ class Audit:
             return False
         if snapshot.links or snapshot.phase_shifters or snapshot.ratings or snapshot.aggregates:
             return False
-        if snapshot.enforce_splitting or any(self.system.sloped):
+        if snapshot.enforce_splitting or snapshot.own_zones or any(self.system.sloped):
             return False
         return flow is None or (
             flow.network.suits_first_release

@@ -4,9 +4,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 from math import inf
 
-from rtsced.verify.audit import Audit
+from rtsced.verify.audit import Audit, Coordinated
 from rtsced.verify.contingencies import Weights, weighted_sum
 from rtsced.verify.failure import MW, VerificationError, expect, mismatch, near
+from rtsced.verify.flowgates import SIGN
 from rtsced.verify.rule_book import (
     AppliedPenalty,
     ConstraintTerms,
@@ -15,6 +16,8 @@ from rtsced.verify.rule_book import (
 )
 from rtsced_schemas import Constraint, ConstraintResult
 from rtsced_schemas.fields import BASE_CASE, RunName
+
+_UNCOORDINATED = Coordinated()
 
 
 @dataclass(slots=True)
@@ -73,7 +76,7 @@ def read_constraints(audit: Audit) -> list[ReportedConstraint]:
         for row in rows
     ]
     for constraint in constraints:
-        _check_terms(constraint, audit.book.rules.pricing.relaxation_margin_mw)
+        _check_terms(audit, constraint)
     return constraints
 
 
@@ -101,9 +104,8 @@ def _supplied(audit: Audit, row: ConstraintResult, given: Constraint) -> Reporte
         monitored_facility=given.monitored_facility or given.id,
         contingency_facility=given.contingency_facility,
         limit_mw=given.limit_mw,
-        flow_mw=flow,
-        pricing_flow_mw=pricing_flow,
     )
+    _check_flows(audit, row, float(flow), float(pricing_flow))
     terms = audit.book.of_supplied(given)
     return ReportedConstraint(row, terms, dict.fromkeys(terms.penalty, row.id), None)
 
@@ -136,9 +138,8 @@ def _on_network(audit: Audit, row: ConstraintResult) -> ReportedConstraint:
         row,
         monitored_facility=name,
         contingency_facility=contingency or BASE_CASE,
-        flow_mw=flow_mw,
-        pricing_flow_mw=pricing_flow_mw,
     )
+    _check_flows(audit, row, flow_mw, pricing_flow_mw)
     limit_mw = audit.ratings_mw.item(int(contingency is not None), int(reverse), facility)
     if limit_mw == inf:
         raise VerificationError("flow", f"{subject}: the facility has no such rating")
@@ -146,11 +147,23 @@ def _on_network(audit: Audit, row: ConstraintResult) -> ReportedConstraint:
     return ReportedConstraint(row, *audit.book.with_facilities(name, contingency), weights)
 
 
-def _check_terms(constraint: ReportedConstraint, relaxation_margin_mw: float) -> None:
+def _check_flows(audit: Audit, row: ConstraintResult, flow_mw: float, pricing_mw: float) -> None:
+    """From this market's own, in the row's direction."""
+    pair = audit.coordinated.get(row.id, _UNCOORDINATED)
+    if pair.relief_mw:
+        flow_mw -= SIGN[row.direction] * pair.relief_mw["dispatch"]
+        pricing_mw -= SIGN[row.direction] * pair.relief_mw["pricing"]
+    subject = f"constraint {row.id}"
+    expect("flow", subject, row, within=pair.within_mw, flow_mw=flow_mw, pricing_flow_mw=pricing_mw)
+
+
+def _check_terms(audit: Audit, constraint: ReportedConstraint) -> None:
     published, terms = constraint.published, constraint.terms
     dispatch, pricing = constraint.in_run["dispatch"], constraint.in_run["pricing"]
     subject = f"constraint {published.id}"
     target_mw = published.limit_mw - abs(published.limit_mw) * (1 - terms.control_percent / 100)
+    if pair := audit.coordinated.get(published.id):
+        target_mw = pair.requested_targets_mw.get(published.direction, target_mw)
     expect(
         "rule",
         subject,
@@ -171,7 +184,7 @@ def _check_terms(constraint: ReportedConstraint, relaxation_margin_mw: float) ->
         outcome = "binding"
     expect("outcome", subject, published, violation_mw=max(0.0, overload), outcome=outcome)
     if outcome == "relaxed":
-        target_mw = published.flow_mw + relaxation_margin_mw
+        target_mw = published.flow_mw + audit.book.rules.pricing.relaxation_margin_mw
     expect("rule", subject, published, pricing_target_mw=target_mw)
     _check_factor(dispatch, "dispatch_penalty_factor", published.dispatch_penalty_factor)
     _check_factor(pricing, "penalty_factor", published.penalty_factor)

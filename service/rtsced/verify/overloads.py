@@ -1,6 +1,7 @@
 """No network row that a result leaves out is worse than those that it reports."""
 
 from collections.abc import Collection
+from itertools import product
 from math import inf
 
 import numpy as np
@@ -10,9 +11,10 @@ from rtsced.verify.columns import Floats
 from rtsced.verify.constraints import ConstraintInRun
 from rtsced.verify.contingencies import Contingencies
 from rtsced.verify.failure import MW, PRICE, shown
+from rtsced.verify.flowgates import DIRECTIONS, SIGN
 from rtsced.verify.network_arrays import NetworkArrays
 from rtsced.verify.rule_book import ConstraintTerms, constraint_name
-from rtsced_schemas.fields import RunName
+from rtsced_schemas.fields import Direction, RunName
 
 _BOTH_WAYS = np.array([1.0, -1.0])[:, None, None]
 
@@ -32,7 +34,7 @@ class OverloadSearch:
         book = audit.book
         self._network, self._book, self._runs = network, book, audit.runs
         self._reported = {(row.id, row.direction) for row in audit.result.constraints}
-        self._facilities = facilities
+        self._facilities, self._coordinated = facilities, audit.coordinated
         self._normal_mw, self._emergency_mw = audit.ratings_mw
         same = audit.dispatch.quantities is audit.pricing.quantities
         self._distinct = [audit.dispatch] if same else [*audit.runs]
@@ -57,6 +59,8 @@ class OverloadSearch:
         over = np.zeros(len(forward), dtype=bool)
         for flow in flows:
             over |= (flow - forward > MW) | (flow + reverse < -MW)
+        for name in self._coordinated.keys() & self._network.facilities.keys():
+            over[self._network.facilities[name]] = True
         for at in np.flatnonzero(over).tolist():
             self._judge(at, None, flows[0].item(at), flows[-1].item(at))
 
@@ -105,18 +109,26 @@ class OverloadSearch:
         terms, facility = self._book.with_facilities(name, contingency)
         ratings_mw = self._emergency_mw if contingency else self._normal_mw
         row_id = constraint_name(name, contingency)
-        for run, flow in zip(self._runs, (before, after), strict=True):
-            direction = "forward" if flow > 0 else "reverse"
-            target = ratings_mw.item(int(flow <= 0), at) * terms.control_percent / 100
-            if run.name == "pricing" and terms.relaxed and np.sign(flow) * before > target - MW:
-                target = max(target, abs(before) + self._margin_mw)
-            overload = abs(flow) - target
+        requested_mw: dict[Direction, float] = {}
+        if pair := self._coordinated.get(row_id):
+            before -= pair.relief_mw.get("dispatch", 0.0)
+            after -= pair.relief_mw.get("pricing", 0.0)
+            requested_mw = pair.requested_targets_mw
+        runs = zip(self._runs, (before, after), strict=True)
+        for (run, forward_mw), direction in product(runs, DIRECTIONS):
+            flow, dispatched = SIGN[direction] * forward_mw, SIGN[direction] * before
+            target = ratings_mw.item(int(direction == "reverse"), at) * terms.control_percent / 100
+            if target < inf:
+                target = requested_mw.get(direction, target)
+            if run.name == "pricing" and terms.relaxed and dispatched > target - MW:
+                target = max(target, dispatched + self._margin_mw)
+            overload = flow - target
             if overload <= MW or (row_id, direction) in self._reported:
                 continue
             if not self._covered(run, facility[run.name], terms, overload - MW, target):
                 raise run.failure(
                     "flow",
-                    f"constraint {row_id} carries {shown(abs(flow))} MW ({direction}) against a "
+                    f"constraint {row_id} carries {shown(flow)} MW ({direction}) against a "
                     f"target of {shown(target)}, and no row as bad is reported",
                 )
 

@@ -35,9 +35,9 @@ class PowerSystem:
         self.live = self._live_islands()
         self.energised = self.live[self.island]
 
-        self.loads = self._initial_loads = self._by_node(snapshot.loads)
+        self.loads = self.initial_loads = self._by_node(snapshot.loads)
         if snapshot.initial_loads is not None:
-            self._initial_loads = self._by_node(snapshot.initial_loads)
+            self.initial_loads = self._by_node(snapshot.initial_loads)
         demand = np.maximum(self.loads, 0.0)
         self.island_demand = island_demand = self.by_island(demand)
         weights = np.where((island_demand > 0)[self.island], demand, 1.0)
@@ -106,10 +106,29 @@ class PowerSystem:
         return dict(zip(self.resource_ids, range(len(self.resource_ids)), strict=True))
 
     @cached_property
+    def own_nodes(self) -> Mask:
+        """Those that are not a neighbour's."""
+        if not (self.power_flow and (own := self.snapshot.own_zones)):
+            return np.ones(len(self.nodes), dtype=bool)
+        network = self.power_flow.network
+        return np.array([*(zone in own for zone in network.zone_ids), True])[network.zone_of]
+
+    @cached_property
+    def initial_state_known(self) -> bool:
+        unknown_link = any(link.given.initial_mw is None for link in self.links)
+        return not (unknown_link or np.isnan(self.initial_mw[self.online]).any())
+
+    @cached_property
     def initial_injections(self) -> Floats:
+        return self._supply(*self._initial_setpoints()) - self.initial_loads
+
+    @cached_property
+    def initial_quantities(self) -> Floats:
+        return self.quantities(self.flows(self.initial_injections, {}), *self._initial_setpoints())
+
+    def _initial_setpoints(self) -> tuple[Floats, dict[str, float]]:
         initial_mw = np.where(np.isnan(self.initial_mw), 0.0, self.initial_mw)
-        link_mw = {link.id: link.given.initial_mw or 0.0 for link in self.links}
-        return self._supply(initial_mw, link_mw) - self._initial_loads
+        return initial_mw, {link.id: link.given.initial_mw or 0.0 for link in self.links}
 
     def find_resources(self, names: Collection[str]) -> Indices:
         return np.fromiter(map(self.positions.__getitem__, names), np.intp, len(names))
@@ -184,10 +203,9 @@ class PowerSystem:
             outputs = self.by_resource(mw, np.zeros(len(self.online)))
             return self.injections(outputs, given.link_mw), given.degrees
 
-        unknown_link = any(link.given.initial_mw is None for link in self.links)
         if result.loss_tangent_mw is not None:
             tangent = state_at("loss_tangent_mw", "tangent")
-        elif unknown_link or np.isnan(self.initial_mw[self.online]).any():
+        elif not self.initial_state_known:
             tangent = state_at("lossless_mw", "lossless")
         else:
             tangent = self.initial_injections, {}

@@ -6,7 +6,7 @@ from functools import cached_property
 from math import inf
 
 from rtsced_schemas import M2M, Agreement, Constraint, Flowgate, Override, Rules, Snapshot
-from rtsced_schemas.fields import ConstraintKind, RunName
+from rtsced_schemas.fields import BASE_CASE, ConstraintKind, Coordination, RunName
 from rtsced_schemas.result import PenaltySource
 from rtsced_schemas.rules import Valued
 
@@ -81,6 +81,22 @@ class RuleBook:
                     self._agreements[agreement.partner, name].append(agreement)
         agreed = (name for _, name in self._agreements if name)
         self._named = {*self._flowgates, *self._excepted, *self._overrides, *agreed}
+        self._partner_values: dict[str, float] = {}
+        self._only_reported: set[str] = set()
+
+    def coordination(self, given: Constraint | Flowgate) -> tuple[Coordination, float]:
+        """A flowgate's method, and its relief_adder_percent."""
+        names = [given.id] if isinstance(given, Constraint) else [given.constraint_id, given.branch]
+        for _, agreement in self._agreements_for(names, given.m2m):
+            return agreement.coordination, agreement.relief_adder_percent
+        return "none", 0.0
+
+    def take_partner_value(self, flowgate: str, value: float) -> None:
+        """For the flowgate's own pair only, as is `only_report`."""
+        self._partner_values[flowgate] = value
+
+    def only_report(self, flowgate: str) -> None:
+        self._only_reported.add(flowgate)
 
     @cached_property
     def ordinary(self) -> ConstraintTerms:
@@ -92,36 +108,52 @@ class RuleBook:
         return list(map(parse_constraint_name, self._named))
 
     def of_supplied(self, constraint: Constraint) -> ConstraintTerms:
-        return self._terms([constraint.id], [constraint])
+        return self._terms([constraint.id], [constraint], constraint.id)
 
     def of_network(self, branch: str, contingency: str | None = None) -> ConstraintTerms:
+        """Without a contingency, the terms that the facility's rows have in common."""
+        return self._of_network(branch, contingency, None)
+
+    def _of_network(self, branch: str, contingency: str | None, row: str | None) -> ConstraintTerms:
         names = [branch] if contingency is None else [constraint_name(branch, contingency), branch]
         if self._named.isdisjoint(names):
             return self.ordinary
-        return self._terms(names, [self._flowgates[n] for n in names if n in self._flowgates])
+        return self._terms(names, [self._flowgates[n] for n in names if n in self._flowgates], row)
 
     def with_facilities(
         self, branch: str, contingency: str | None
     ) -> tuple[ConstraintTerms, dict[RunName, str]]:
         """A network row's terms, and by run the facility whose violation it shares."""
         shared = self.of_network(branch)
-        own = self.of_network(branch, contingency) if contingency else shared
+        own = self._of_network(branch, contingency, constraint_name(branch, contingency))
         if own is shared:
             return own, dict.fromkeys(own.penalty, branch)
+        pair = constraint_name(branch, contingency or BASE_CASE)
         return own, {
-            run: branch if penalty == shared.penalty[run] else constraint_name(branch, contingency)
+            run: branch if penalty == shared.penalty[run] else pair
             for run, penalty in own.penalty.items()
         }
 
-    def _terms(self, names: list[str], tags: list[Constraint] | list[Flowgate]) -> ConstraintTerms:
-        """Names and tags come with the most specific first."""
-        m2m = next((tag.m2m for tag in tags if tag.m2m), None)
-        percent = next((tag.control_percent for tag in tags if tag.control_percent), None)
-        agreements = [
+    def _agreements_for(
+        self, names: list[str], m2m: M2M | None
+    ) -> list[tuple[str | None, Agreement]]:
+        return [
             (name, agreement)
             for name in [*names, None]
             for agreement in (self._agreements.get((m2m.partner, name), []) if m2m else [])
         ]
+
+    def _terms(
+        self, names: list[str], tags: list[Constraint] | list[Flowgate], row: str | None = None
+    ) -> ConstraintTerms:
+        """Names and tags come with the most specific first. A partner's row applies to `row`."""
+        m2m = next((tag.m2m for tag in tags if tag.m2m), None)
+        percent = next((tag.control_percent for tag in tags if tag.control_percent), None)
+        agreements, free = self._agreements_for(names, m2m), None
+        if m2m and row in self._partner_values:
+            m2m = m2m.model_copy(update={"partner_marginal_value": self._partner_values[row]})
+        if m2m and row in self._only_reported:
+            free = AppliedPenalty(((inf, 0.0),), "partner", m2m.partner)
         runs: list[RunName] = ["dispatch", "pricing"]
         return ConstraintTerms(
             control_percent=self.rules.control_percent or percent or self._control_percent,
@@ -131,7 +163,8 @@ class RuleBook:
             or not self._excepted.isdisjoint(names)
             or (bool(agreements) and agreements[0][1].when_violated == "relax"),
             penalty={
-                run: self._override(names, m2m, run)
+                run: free
+                or self._override(names, m2m, run)
                 or self._agreed_or_default(m2m, agreements, run)
                 for run in runs
             },

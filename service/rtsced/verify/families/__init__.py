@@ -2,6 +2,7 @@
 
 from rtsced.verify.families.aggregates import AggregatesCheck
 from rtsced.verify.families.balance import BalanceCheck
+from rtsced.verify.families.coordination import CoordinationCheck
 from rtsced.verify.families.fast_start import FastStartCheck
 from rtsced.verify.families.links import LinksCheck
 from rtsced.verify.families.offers import OffersCheck
@@ -22,6 +23,7 @@ FAMILIES: list[type[FamilyCheck]] = [
     BalanceCheck,
     PhaseShiftersCheck,
     TransmissionCheck,
+    CoordinationCheck,
     AggregatesCheck,
 ]
 """Within a step, a family may use what those before it have added."""
