@@ -27,10 +27,14 @@ def _place(data, step):
     return names.index(step) if step in names else int(step)
 
 
-def failure(content, result):
+def passes(content, result):
     snapshot, network, rules = inputs(content)
+    return Verifier(network).check(snapshot, Result(**result), rules)
+
+
+def failure(content, result):
     with pytest.raises(VerificationError) as raised:
-        Verifier(network).check(snapshot, Result(**result), rules)
+        passes(content, result)
     return str(raised.value)
 
 

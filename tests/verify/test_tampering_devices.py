@@ -2,11 +2,10 @@
 
 import pytest
 
-from rtsced.verify import Verifier
-from rtsced_schemas import InputError, Result
-from tests.support.cases import case, inputs, solve
+from rtsced_schemas import InputError
+from tests.support.cases import case, solve
 from tests.support.markets import line, market, unit, verified
-from tests.verify.tampering import answer_to_other_inputs, edited, failure
+from tests.verify.tampering import answer_to_other_inputs, edited, failure, passes
 
 
 def link(name, from_node, to_node, min_mw, max_mw, **fields):
@@ -18,11 +17,6 @@ def islands(loads, units, links):
     content = market(loads, units, [], links=links)
     nodes = {each[end] for each in links for end in ("from_node", "to_node")}
     return edited(content, {"network/nodes": [{"id": node} for node in sorted(nodes)]})
-
-
-def passes(content, result):
-    snapshot, network, rules = inputs(content)
-    return Verifier(network).check(snapshot, Result(**result), rules)
 
 
 DC, WEAK, B1 = "snapshot/links/DC", "snapshot/phase_shifters/WEAK", "snapshot/resources/B1"
