@@ -4,29 +4,33 @@ Each check returns a count of the claims that it tried.
 """
 
 import math
+import re
 from collections import Counter
 
+import numpy as np
 from pytest import approx
 
 from rtsced import Engine
+from rtsced.explain.devices import settings
 from rtsced.explain.explainer import explain
+from rtsced.explain.outage import outage_of
 from rtsced.explain.solved import SolvedInterval
 from rtsced.families.balance import Balance
 from rtsced.model.family import LossPoints
+from rtsced_schemas import Ratings
 from tests.reference.markets import Draw
-from tests.reference.markets import market as random_market
 
 STEP_MW = 1e-3  # a whole MW could pass the end of a block
 
 
 class Market:
-    def __init__(self, seed):
-        snapshot, network, rules = random_market(seed)
+    def __init__(self, generator, seed):
+        snapshot, network, rules = generator(seed)
         # A supplied flow follows a change of load only if the initial loads stay.
         if snapshot.initial_loads is None:
             snapshot = snapshot.model_copy(update={"initial_loads": snapshot.loads})
         self.snapshot, self.network, self.rules = snapshot, network, rules
-        self.seed, self.round_numbers = seed, Draw(seed).tied
+        self.name, self.round_numbers = f"{generator.__name__}({seed})", Draw(seed).tied
         self.engine = Engine(network, rules)
         self.solved = SolvedInterval(self.engine, snapshot)
         self.result, self.cleared = self.solved.result, self.solved.cleared
@@ -52,20 +56,21 @@ class Market:
         ]
 
     def without(self, row):
-        """The dispatch with no such constraint, or with no rating on its branch."""
+        """The dispatch with no such constraint, or with no rating on its facility."""
         if any(each.id == row.id for each in self.snapshot.constraints):
             others = [each for each in self.snapshot.constraints if each.id != row.id]
             return self.changed(constraints=others).dispatch
-        vast = {"normal_mw": 1e6, "emergency_mw": 1e6}
-        branches = [
-            each.model_copy(update=vast) if each.id == row.monitored_facility else each
-            for each in self.network.branches
-        ]
-        network = self.network.model_copy(update={"branches": branches})
-        return Engine(network, self.rules).clear(self.snapshot).dispatch
+        vast = {row.monitored_facility: Ratings(normal_mw=1e6)}
+        return self.changed(ratings=self.snapshot.ratings | vast).dispatch
 
-    def only_load_moves(self):
-        """Whether more load leaves the losses, their place, and the relaxed targets alone."""
+    def only_load_moves(self, node):
+        """Whether more load there leaves alone the losses, their place, the relaxed targets, and
+        what the contingencies do."""
+        for row, loading in self.solved.loadings.items():
+            if loading.outcome != "non_binding" and (outage := outage_of(self.solved, row)):
+                alone = node in outage.cut_off_nodes and not self.snapshot.loads.get(node)
+                if alone or not all(lost.made_up_by for lost in outage.lost):
+                    return False
         relaxed = any(
             row.terms.relaxes and loading.outcome != "non_binding"
             for row, loading in self.solved.loadings.items()
@@ -76,7 +81,13 @@ class Market:
 
 def cost_of(run):
     program, values, _ = run.optimum
-    return float(program.cost @ values)
+    return float(program.cost @ values - program.curvature @ values[program.curved] ** 2 / 2)
+
+
+def offers_at(offered, mw):
+    """The prices that its offer can have at this output."""
+    ends_mw, prices = zip(*((block.up_to_mw, block.price) for block in offered.offer), strict=True)
+    return [np.interp(mw, ends_mw, prices)] if offered.offer_slope else prices
 
 
 def check_relief(market):
@@ -90,7 +101,7 @@ def check_relief(market):
         sign = 1 if found.row.direction == "forward" else -1
         [row] = [row for row in own if (row.id, row.sign) == (found.id, sign)]
         free = market.without(found.row)
-        more_flow_mw = row.dfax @ (free.site_mw - before.site_mw)
+        more_flow_mw = row.dfax @ (free.controls - before.controls)
         assert found.relief_mw["used"] == approx(max(more_flow_mw, 0), abs=1e-3), name
         used_mw = Counter()
         for block in found.ladder:
@@ -98,6 +109,7 @@ def check_relief(market):
                 used_mw[block.resource] += block.mw if block.dfax < 0 else -block.mw
         moved_mw = dict(zip(market.ids, before.mw - free.mw, strict=True))
         assert used_mw == approx({each: moved_mw[each] for each in used_mw}, abs=1e-3), name
+        tried["used device"] += any(each.state == "used" for each in found.device_ladder)
         tried["used" if used_mw else "none used"] += 1
     return tried
 
@@ -111,6 +123,10 @@ def check_blocks_not_used(market):
             for each in [found.row, *found.other_rows]
             if each.penalised_as == found.row.penalised_as
         )
+        for each in found.device_ladder:
+            if each.state == "left" and not found.other_rows and each.material:
+                assert each.effective_cost >= value - 0.01, (row.id, each)
+                tried[f"left {each.kind}"] += 1
         for block in found.ladder:
             offered, state = market.offered[block.resource], block.state
             if state == "left" and not found.other_rows and block.material:
@@ -139,9 +155,9 @@ def check_blocks_not_used(market):
 def check_marginal_resources(market):
     """A step of load costs the price, and the resources that are named are the ones that move."""
     tried, before = Counter(), market.cleared
-    for price in market.result.lmps if market.only_load_moves() else ():
+    for price in market.result.lmps:
         found = market.why("node", price.node)
-        if found.energy_basis != "offers":
+        if found.energy_basis != "offers" or not market.only_load_moves(price.node):
             continue
         steps = {sign: market.with_load(price.node, sign * STEP_MW) for sign in (1, -1)}
         at_price = {
@@ -150,7 +166,7 @@ def check_marginal_resources(market):
             and _balanced(after, after.pricing, price.node)
             for sign, after in steps.items()
         }
-        if not found.marginal_resources:
+        if not (found.marginal_resources or found.marginal_devices):
             assert not any(at_price.values()), price.node
             tried["no marginal resource"] += 1
             continue
@@ -159,22 +175,32 @@ def check_marginal_resources(market):
         assert at_price[sign] and (capped or at_price[1] != found.set_by_last_mw), price.node
         tried["last MW" if found.set_by_last_mw else "next MW"] += 1
         for each in found.marginal_resources:
-            prices = [block.price for block in market.offered[each.resource].offer]
-            assert approx(each.uncapped_offer or each.offer) in prices, (price.node, each)
+            offered, index = market.offered[each.resource], market.ids.index(each.resource)
+            prices = [p for run in before.solutions for p in offers_at(offered, run.mw[index])]
+            assert approx(each.uncapped_offer or each.offer, abs=1e-5) in prices, (price.node, each)
+            tried["sloped"] += each.slope is not None
             assert each.offer == min(each.uncapped_offer or each.offer, market.cap), price.node
             tried["capped"] += each.uncapped_offer is not None
         claimed = {each.resource: each.moves_mw for each in found.marginal_resources}
+        claimed |= {each.id: each.moves for each in found.marginal_devices}
+        tried.update(each.kind for each in found.marginal_devices)
+        names = market.ids + [link.id for link in market.result.links]
         moves = [
-            (getattr(steps[sign], run).mw - getattr(before, run).mw) / (sign * STEP_MW)
+            (_mw(steps[sign], run) - _mw(before, run)) / (sign * STEP_MW)
             for run in ("pricing", "dispatch")[: 1 + capped]
         ]
         if not _offers_tie(market):
             assert any(
-                [claimed.get(name, 0) for name in market.ids] == approx(mw, abs=2e-3)
-                for mw in moves
+                [claimed.get(name, 0) for name in names] == approx(mw, abs=2e-3) for mw in moves
             ), (price.node, claimed, moves)
             tried["same moves"] += 1
     return tried
+
+
+def _mw(cleared, run):
+    """Of each resource, then each link."""
+    solution = getattr(cleared, run)
+    return np.append(solution.mw, settings(cleared, solution)[: len(cleared.interval.links)])
 
 
 def _balanced(cleared, run, node):
@@ -199,13 +225,17 @@ def check_positions(market):
     tried, before = Counter(), market.cleared.dispatch
     for index, name in enumerate(market.ids):
         found, offered = market.why("resource", name), market.offered[name]
-        if found.position == "marginal" and market.only_load_moves():
+        if (
+            found.position == "marginal"
+            and not found.own_terms
+            and market.only_load_moves(offered.node)
+        ):
             sign = -1 if "last MW" in found.headline else 1
             after = market.with_load(offered.node, sign * STEP_MW)
             cost = (cost_of(after.dispatch) - cost_of(before)) / (sign * STEP_MW)
             assert _balanced(after, after.dispatch, offered.node), name
             assert cost == approx(found.dispatch_lmp, abs=0.01), name
-            if not _offers_tie(market):
+            if not (_offers_tie(market) or any(r.offer_slope for r in market.offered.values())):
                 assert after.dispatch.mw[index] - found.mw == approx(sign * STEP_MW, abs=1e-5), name
             tried["marginal"] += 1
         elif found.position in ("ramp_up", "ramp_down"):
@@ -217,10 +247,43 @@ def check_positions(market):
     return tried
 
 
+def check_devices(market):
+    """At a limit, a step more range saves what is claimed. Elsewhere it saves nothing."""
+    tried, before = Counter(), market.cleared.dispatch
+    balanced = np.abs(market.solved.imbalance_mw).max() < 1e-6
+    if not (market.losses_stay and balanced) or market.round_numbers:
+        return tried
+    for subject, field, key, unit in (
+        ("link", "links", "id", "mw"),
+        ("phase_shifter", "phase_shifters", "branch", "degrees"),
+    ):
+        devices = getattr(market.snapshot, field)
+        for device in devices:
+            found = market.why(subject, getattr(device, key))
+            if found.position not in ("maximum", "minimum", "marginal", "turned"):
+                continue
+            low, high = f"min_{unit}", f"max_{unit}"
+            wider = {low: getattr(device, low) - STEP_MW, high: getattr(device, high) + STEP_MW}
+            if subject == "link":  # a range that passes zero could bring a dead island to life
+                wider = {end: mw for end, mw in wider.items() if getattr(device, end)}
+            changed = [
+                each.model_copy(update=wider) if each is device else each for each in devices
+            ]
+            saved = (
+                cost_of(before) - cost_of(market.changed(**{field: changed}).dispatch)
+            ) / STEP_MW
+            claim = re.search(r"(?:gains|loses|save) ([\d,.]+) \$", found.headline)
+            assert saved == approx(
+                float(claim[1].replace(",", "")) if claim else 0, abs=0.02, rel=1e-3
+            ), found.headline
+            tried[f"{subject} {'at a limit' if claim else 'with room'}"] += 1
+    return tried
+
+
 def check_imbalances(market):
     """Without the ramp rates that are blamed, the imbalance falls by as much as is promised."""
     tried, interval = Counter(), market.solved.interval
-    if not market.losses_stay or market.snapshot.stability_limits:
+    if not market.losses_stay or market.snapshot.stability_limits or market.snapshot.links:
         return tried
     for island in market.result.islands:
         node = island.id if market.network else interval.node_ids[0]

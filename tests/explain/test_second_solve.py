@@ -5,31 +5,45 @@ from collections import Counter
 import pytest
 
 from tests.explain import second_solve
+from tests.reference.markets import market
+from tests.reference.mixed_markets import mixed_market
 
 SEEDS = [*range(100), 172, 199, 218, 261]  # in the last four, a capped offer sets a price
+MIXED_SEEDS = range(40)
 
 
 @pytest.fixture(scope="module")
 def markets():
-    return list(map(second_solve.Market, SEEDS))
+    plain = [second_solve.Market(market, seed) for seed in SEEDS]
+    return plain + [second_solve.Market(mixed_market, seed) for seed in MIXED_SEEDS]
 
 
 @pytest.mark.parametrize(
     ("check", "claims"),
     [
-        (second_solve.check_relief, {"used", "none used"}),
-        (second_solve.check_blocks_not_used, {"left", "ramp_limited", "held_back"}),
-        (second_solve.check_marginal_resources, {"next MW", "last MW", "same moves", "capped"}),
+        (second_solve.check_relief, {"used", "none used", "used device"}),
+        (
+            second_solve.check_blocks_not_used,
+            {"left", "ramp_limited", "held_back", "left link", "left phase_shifter"},
+        ),
+        (
+            second_solve.check_marginal_resources,
+            {"next MW", "last MW", "same moves", "capped", "sloped", "link", "phase_shifter"},
+        ),
         (second_solve.check_positions, {"marginal", "ramp_up", "ramp_down"}),
+        (
+            second_solve.check_devices,
+            {"link at a limit", "link with room", "phase_shifter at a limit"},
+        ),
         (second_solve.check_imbalances, {"shortage", "shortage by ramps", "surplus by ramps"}),
     ],
 )
 def test_the_claims_hold(markets, check, claims):
     tried = Counter()
-    for market in markets:
+    for each in markets:
         try:
-            tried += check(market)
+            tried += check(each)
         except AssertionError as fault:
-            fault.add_note(f"seed {market.seed}")
+            fault.add_note(each.name)
             raise
     assert tried.keys() >= claims, tried
