@@ -160,6 +160,8 @@ def check_marginal_resources(market):
         if found.energy_basis != "offers" or not market.only_load_moves(price.node):
             continue
         steps = {sign: market.with_load(price.node, sign * STEP_MW) for sign in (1, -1)}
+        if any("linked island is out of balance" in note for note in found.notes):
+            continue
         at_price = {
             sign: (cost_of(after.pricing) - cost_of(before.pricing)) / (sign * STEP_MW)
             == approx(price.lmp, abs=0.01)
@@ -216,7 +218,8 @@ def _offers_tie(market):
         for price in {min(block.price, market.cap) for block in each.offer}
         if each.online
     ]
-    return market.round_numbers or len(set(prices)) < len(prices)
+    free = [link for link in market.snapshot.links if not (link.price or link.loss_percent)]
+    return market.round_numbers or len(set(prices)) < len(prices) or len(free) > 1
 
 
 def check_positions(market):

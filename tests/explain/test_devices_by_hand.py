@@ -8,7 +8,7 @@ from rtsced.explain.layout import tables
 from tests.explain.test_by_hand import moves, why
 from tests.support.cases import case
 from tests.support.coast import LOWER_FACTOR, coast
-from tests.support.markets import market, unit
+from tests.support.markets import market, override, unit
 
 MW_PER_DEGREE = 100 * math.radians(1) / 0.2  # around the loop of case 41
 
@@ -190,6 +190,26 @@ def test_a_phase_shifter_between_two_full_lines():
     wide = [{"branch": "WEAK", "min_degrees": -30, "max_degrees": 30}]
     found = why(changed(41, loads={"B": 450}, phase_shifters=wide), phase_shifter="WEAK")
     assert found.headline.endswith("would cost as much on STRONG as it saves on WEAK.")
+
+
+def test_a_phase_shifter_moves_an_overload_to_where_it_costs_less():
+    """All 450 MW must cross. WEAK is held to 100, and STRONG pays 500 for each MW that it takes."""
+    wide = [{"branch": "WEAK", "min_degrees": -30, "max_degrees": 30}]
+    content = changed(41, loads={"B": 450}, phase_shifters=wide)
+    del content["snapshot"]["resources"][1]
+    content["rules"] = {"overrides": [override("low", "STRONG", 500)]}
+    assert why(content, constraint="WEAK").headline.endswith(
+        "worth 500.00 $/MWh, the cost of turning phase shifter WEAK, with 500.00 for what that "
+        "does to other overloads."
+    )
+
+
+def test_a_value_too_small_to_print_still_holds_its_line():
+    """The offers differ by 0.00005, so L is worth that. CHEAP is flat, yet cannot serve B."""
+    units = [unit("CHEAP", "A", 500, 20), sloped("DEAR", "B", 200, 10.00005, 30.00005)]
+    found = why(changed(47, loads={"B": 200}, resources=units), constraint="L")
+    assert found.row.marginal_value == approx(5e-5) and moves(found) == {"CHEAP": -1, "DEAR": 1}
+    assert moves(why(changed(47, loads={"B": 200}, resources=units), node="B")) == {"DEAR": 1}
 
 
 def test_an_interface_lists_its_members():

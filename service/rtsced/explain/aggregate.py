@@ -91,7 +91,9 @@ def _headline(
         drivers.append(f"allowing for losses {adds(price.loss or 0)}")
     parts = "all of it is energy"
     if drivers:
-        parts = f"energy is {figure(price.energy)}, and {', and '.join(drivers)}"
+        parts = ", ".join(
+            [f"energy is {figure(price.energy)}", *drivers[:-1], f"and {drivers[-1]}"]
+        )
     return f"{price.id} is at {figure(price.lmp)} $/MWh, {source}: {parts}."
 
 

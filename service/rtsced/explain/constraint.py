@@ -143,6 +143,10 @@ class _Account:
                 parts.append(f"{verb} {names}")
         if not parts:
             return "which the tie rules choose from a range of values that support this dispatch"
+        cost = sum((each.moves_mw or 0) * (each.offer + each.adder) for each in self.marginal)
+        penalties = self.value - cost - sum(each.cost for each in self.devices)
+        if abs(penalties) >= VISIBLE and any(map(self.solved.at_factor, self.solved.priced)):
+            parts[-1] += f", with {figure(penalties)} for what that does to other overloads"
         return f"the cost of {', and of '.join(parts)}{held_to_the_cap(self.marginal)}"
 
     def _why_no_more_relief(self) -> str:

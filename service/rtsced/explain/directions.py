@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Flags, Floats, totals
+from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, PRICE_TOLERANCE, Flags, Floats, totals
 from rtsced.families.balance import BALANCE
 from rtsced.families.links import SENT
 from rtsced.families.offers import BLOCK
 from rtsced.families.phase_shifters import TURN
 from rtsced.lp import quadratic
 from rtsced.lp.glop import NoOptimum, Problem, minimise
-from rtsced.lp.matrices import joined
+from rtsced.lp.matrices import joined, selected
 from rtsced.lp.program import Program
 from rtsced.model.constraints import FLOW
 from rtsced.model.interval import Interval
@@ -19,6 +19,7 @@ from rtsced.model.solution import Solution
 
 SAME_PRICE = 1e-4
 _SIZE_OF_A_DEGREE = 1e-3  # in MW, so that the least move turns a shifter before it moves a resource
+_FURTHEST = 1e4  # that a step goes, as a multiple of the least move's longest
 _LEEWAY_MW = 1e-8  # on the sloped offers' shares, for rounding
 
 
@@ -51,15 +52,15 @@ class Directions:
         free = np.abs(program.reduced_costs(duals)) <= SAME_PRICE
         rising = np.flatnonzero(free & (values < program.upper - MW_TOLERANCE))
         falling = np.flatnonzero(free & (values > program.lower + MW_TOLERANCE))
-        held = program.equal | (duals > SAME_PRICE)
+        held = program.equal | (duals > PRICE_TOLERANCE)
         self._tight = held | (program.slack(values) <= MW_TOLERANCE)
         self._held, rows = held[self._tight], np.flatnonzero(self._tight)
 
         # A step is how far one column rises, or how far one falls.
         row, column, value = program.entries_at(rows, falling)
-        self._entries = joined(
-            [program.entries_at(rows, rising), (row, column + len(rising), -value)]
-        )
+        entries = joined([program.entries_at(rows, rising), (row, column + len(rising), -value)])
+        # A shifter on a radial branch moves no flow, and must not work through the noise.
+        self._entries = selected(entries, np.abs(entries[2]) > FACTOR_TOLERANCE)
         columns = np.concatenate([rising, falling])
         self._slope = totals(program.curved, program.curvature, len(values))[columns]
 
@@ -87,8 +88,8 @@ class Directions:
         problem = self._problem(demand_mw, room_mw)
         if (steps := _solved(problem)) is None:
             return None
-        if rise := float(self._slope @ steps**2):
-            steps = self._shared_by_slopes(problem, rise)
+        if self._slope @ steps > 0:
+            steps = self._shared_by_slopes(problem, steps)
         moved = totals(self._owner, self._sign * steps[self._owned], self._starts[-1])
         mw, sent_mw, turns = np.split(moved, self._starts[1:-1])
         up, down = turns.reshape(2, -1)
@@ -121,10 +122,11 @@ class Directions:
             self._size, none, none + np.inf, self._entries, bound[self._tight], self._held
         )
 
-    def _shared_by_slopes(self, problem: Problem, rise: float) -> Floats:
-        """`rise` is the sum of slope x MW^2 of some move, which bounds each step of the best."""
+    def _shared_by_slopes(self, problem: Problem, least: Floats) -> Floats:
+        """The least move's sum of slope x MW^2 bounds each sloped step of the best."""
         sloped, none = np.flatnonzero(self._slope), problem.lower
-        curvature, upper = self._slope[sloped] / rise, problem.upper.copy()
+        curvature = self._slope[sloped] / (self._slope @ least**2)
+        upper = none + _FURTHEST * least.max()
         upper[sloped] = 2 / np.sqrt(curvature)
         rows = problem.bound, problem.equal, problem.entries
         program = Program({}, {}, none, none, upper, *rows, (), sloped, curvature)
@@ -133,8 +135,8 @@ class Directions:
         for leeway_mw in (0, _LEEWAY_MW):
             lower[sloped] = np.maximum(steps[sloped] - leeway_mw, 0)
             upper[sloped] = np.maximum(steps[sloped] + leeway_mw, 0)
-            if (least := _solved(replace(problem, lower=lower, upper=upper))) is not None:
-                return least
+            if (found := _solved(replace(problem, lower=lower, upper=upper))) is not None:
+                return found
         return steps
 
     def _with(self, chosen: Flags) -> Flags:

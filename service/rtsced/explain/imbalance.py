@@ -50,7 +50,7 @@ class Imbalance:
         state = f"output cannot come down to the load, by {short(self._mw)} MW"
         if self._is_short:
             state = f"supply is {short(self._mw)} MW short"
-        return f"{state}, as {' and '.join(causes)}" if causes else state
+        return f"{state}, as {named(causes, 4)}" if causes else state
 
     def remedy(self) -> str:
         mw, lasting_mw = short(self._mw), self._mw - self._ramping_mw

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsced.arrays import FACTOR_TOLERANCE, Ints
+from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, Ints
 from rtsced.display.tables import figure
 from rtsced.explain.imbalance import energy_by_rule
 from rtsced.explain.link import price_across
@@ -29,6 +29,7 @@ from rtsced.families.fast_start import FastStart
 from rtsced.model.constraints import Constraint
 from rtsced.rounding import listed, number
 
+_TELLING_MW = 0.5  # a link that carries less of the marginal MW is only in the table
 _MOST_NAMED = 3  # links, or pieces of advice
 
 
@@ -153,11 +154,11 @@ class NodeAccount:
         """If a link that ends here brings most of the marginal MW."""
         interval, links = self.solved.interval, self.solved.interval.links
         for each in self.devices:
-            if each.kind == "link":
+            if each.kind == "link" and abs(each.moves) > _TELLING_MW:
                 link = links.ids.index(each.id)
                 end = int(each.moves > 0)  # at which its move adds power
                 own = self.solved.pricing_prices.site_adder[interval.link_sites[:, link]]
-                if links.nodes[end, link] == self.node and abs(each.moves) > 0.5 and not own.any():
+                if links.nodes[end, link] == self.node and not own.any():
                     return f"link {each.id} has room, so {price_across(self.solved, each)}"
         return None
 
@@ -166,21 +167,21 @@ class NodeAccount:
             return None
         first, names = self.marginal[0], named([each.resource for each in self.marginal])
         source = f"its {'last' if self.set_by_last_mw else 'marginal'} MW comes from {names}"
-        if links := devices_named(self.devices, "link"):
-            source += f" by way of {links}"
+        links = devices_named(self.devices, "link")
+        route = f", by way of {links}" if links else ""
         if len(set(map(offered_at, self.marginal))) == 1:
             offer = offered_at(first)
             if len(self.marginal) > 1:
                 offer = offer.replace("its slope", "their slopes")
-            return f"{source}, {offer}{self._losses(first)}"
-        return f"{source} together{held_to_the_cap(self.marginal)}"
+            return f"{source}, {offer}{route}{self._losses(first)}"
+        return f"{source} together{route}{held_to_the_cap(self.marginal)}"
 
     def _losses(self, source: MarginalResource | None = None) -> str:
         start = source.offer + source.adder if source else self.price.energy or 0
         rest = (self.price.lmp or 0) - start - self.penalty_part
         causes = ["losses"] if self.solved.cleared.pricing.losses.sensitivity.any() else []
-        if links := devices_named(self.devices, "link"):
-            causes.append(links)
+        if links := sum(each.kind == "link" for each in self.devices):
+            causes.append("the links" if links > 1 else "the link")
         return (
             f"; allowing for {named(causes)} {adds(rest)}"
             if causes and abs(rest) >= VISIBLE
@@ -188,12 +189,19 @@ class NodeAccount:
         )
 
     def _notes_on_moves(self) -> list[str]:
-        links = [each for each in self.devices if each.kind == "link"]
+        links = [d for d in self.devices if d.kind == "link" and abs(d.moves) > _TELLING_MW]
         notes = [
             f"Link {each.id} has room, so {relation}."
             for each in links[:_MOST_NAMED]
             if (relation := price_across(self.solved, each)) not in self._headline()
         ]
+        interval = self.solved.interval
+        ends = interval.links.nodes[:, [interval.links.ids.index(each.id) for each in links]]
+        if (np.abs(self.solved.imbalance_mw[interval.island[ends]]) > MW_TOLERANCE).any():
+            notes.append(
+                "A linked island is out of balance. These moves leave that as it is, but more or "
+                "less load here may change it instead."
+            )
         if shifters := devices_named(self.devices, "phase_shifter"):
             notes.append(f"Turning {shifters} helps to keep flows at their targets, at no cost.")
         if self.is_traced and (sloped := sum(bool(each.slope) for each in self.marginal)) > 1:
