@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 from rtsced_schemas import Rules
 
 TABLES = ("bus", "gen", "branch", "gencost")
-QUIET = ppoption(VERBOSE=0, OUT_ALL=0, OPF_IGNORE_ANG_LIM=True)
+QUIET = ppoption(VERBOSE=0, OUT_ALL=0, OPF_IGNORE_ANG_LIM=True, PDIPM_MAX_IT=500)
 HARD_LIMITS = Rules(penalty_factors={"real_time": 1e6}, pricing={"offer_cap": 1e6})
 """An OPF has no penalty factor and no offer cap."""
 
