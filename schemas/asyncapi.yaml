@@ -39,6 +39,14 @@ channels:
       market: {$ref: "#/components/parameters/market"}
     messages:
       snapshot: {$ref: "#/components/messages/snapshot"}
+  relayedSnapshot:
+    address: sced/v1/{market}/relayed-snapshot
+    description: >-
+      The same from `rtsced relay`, with the partners' latest rows in it. A worker with `--relayed`
+      reads this topic in place of `snapshot`.
+    parameters: *market
+    messages:
+      snapshot: {$ref: "#/components/messages/snapshot"}
   network:
     address: sced/v1/{market}/network
     description: >-
@@ -89,6 +97,16 @@ channels:
     parameters: *market
     messages:
       dispatch: {$ref: "#/components/messages/dispatch"}
+  m2m:
+    address: sced/v1/{market}/m2m/{partner}
+    description: >-
+      A solved real-time result's rows for the flowgates that are shared with one partner. Only that
+      partner may read them.
+    parameters:
+      market: {$ref: "#/components/parameters/market"}
+      partner: {$ref: "#/components/parameters/partner"}
+    messages:
+      m2m: {$ref: "#/components/messages/m2m"}
   penaltyFactors:
     address: sced/v1/{market}/penalty-factors
     description: Every departure from the default penalty factors, current or scheduled. Public.
@@ -125,6 +143,10 @@ operations:
     action: receive
     channel: {$ref: "#/channels/snapshot"}
     bindings: {$ref: "#/components/operationBindings/passing"}
+  receiveRelayedSnapshot:
+    action: receive
+    channel: {$ref: "#/channels/relayedSnapshot"}
+    bindings: {$ref: "#/components/operationBindings/passing"}
   receiveNetwork:
     action: receive
     channel: {$ref: "#/channels/network"}
@@ -156,6 +178,10 @@ operations:
   sendDayAheadDispatch:
     action: send
     channel: {$ref: "#/channels/dayAheadDispatch"}
+    bindings: {$ref: "#/components/operationBindings/retained"}
+  sendM2m:
+    action: send
+    channel: {$ref: "#/channels/m2m"}
     bindings: {$ref: "#/components/operationBindings/retained"}
   sendPenaltyFactors:
     action: send
@@ -194,6 +220,8 @@ components:
       description: The market's name, of letters, digits, `_` and `-`.
     worker:
       description: The worker's id, unique in its market.
+    partner:
+      description: The partner market's name.
 
   operationBindings:
     retained:
@@ -214,6 +242,8 @@ components:
       payload: {$ref: ./json/marginal-values.schema.json}
     dispatch:
       payload: {$ref: ./json/dispatch.schema.json}
+    m2m:
+      payload: {$ref: ./json/m2m.schema.json}
     penaltyFactors:
       payload: {$ref: ./json/penalty-factors.schema.json}
     rejected:

@@ -22,6 +22,8 @@ class WorkerStatus(Output):
 
     schema_version: SchemaVersion = 1
     state: Literal["online", "offline"]
+    relayed: bool = if_used(False)
+    """It takes its snapshots from the topic `relayed-snapshot`."""
 
 
 class PenaltyFactorPosting(Output):

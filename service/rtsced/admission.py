@@ -3,11 +3,12 @@
 Each function raises InputError for what is refused.
 """
 
+import json
 from datetime import datetime, timedelta
 from typing import Any
 
 from rtsced.times import format_time
-from rtsced_schemas import InputError, Override, Rules, Snapshot, decode
+from rtsced_schemas import M2M, InputError, Override, Rules, Snapshot, decode
 from rtsced_schemas.decoding import validate
 from rtsced_schemas.fields import MarketType
 from rtsced_schemas.text import to_text
@@ -64,12 +65,14 @@ def _unordered(value: Any) -> Any:
 def _plain(item: Any) -> Any:
     if isinstance(item, str):
         return item
-    return [
-        sorted(v.items()) if isinstance(v, dict) else _sorted_ids(v) for v in vars(item).values()
-    ]
+    return [_in_order(value) for value in vars(item).values()]
 
 
-def _sorted_ids(value: Any) -> Any:
+def _in_order(value: Any) -> Any:
+    if isinstance(value, dict):
+        return sorted(value.items())
+    if isinstance(value, M2M):  # its from_partner may hold any JSON
+        return json.dumps(vars(value), sort_keys=True)
     is_ids = isinstance(value, list) and value and isinstance(value[0], str)
     return sorted(value) if is_ids else value
 

@@ -1,4 +1,4 @@
-"""`rtsced serve` as a real process, for demos, tests and benchmarks."""
+"""`rtsced serve` and `rtsced relay` as real processes, for demos, tests and benchmarks."""
 
 import json
 import os
@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any, Self
@@ -15,36 +16,26 @@ from rtsced_sim.broker import LOOPBACK, free_port
 _RTSCED = [sys.executable, "-P", "-c", "from rtsced.commands import main; main()"]
 
 
-class WorkerProcess:
-    """As a context manager, it starts the worker, waits until it is ready, and stops it.
+class _ServiceProcess:
+    """As a context manager, it starts the process, waits until it is ready, and stops it.
 
     It can be started again after `stop` or `kill`. Its logs go to `log`, in the data directory.
     """
 
     def __init__(
         self,
-        broker: str,
-        market: str,
+        name: str,
+        arguments: Sequence[str],
         data_dir: Path,
-        *,
-        rules: Path | None = None,
-        worker_id: str = "worker",
-        http_port: int | None = None,
-        flags: Sequence[str] = (),
-        env: Mapping[str, str] | None = None,
+        http_port: int | None,
+        env: Mapping[str, str] | None,
     ) -> None:
-        self.data_dir = data_dir
-        self.log = data_dir / "worker.log"
+        self._name, self.data_dir = name, data_dir
+        self.log = data_dir / f"{name}.log"
         self.http_port = http_port or free_port()
         self.http_url = f"http://{LOOPBACK}:{self.http_port}"
-        self._command = [
-            *_RTSCED,
-            "serve",
-            *("--broker", broker, "--market", market, "--worker-id", worker_id),
-            *("--data-dir", str(data_dir), "--http-port", str(self.http_port)),
-            *(("--rules", str(rules)) if rules else ()),
-            *flags,
-        ]
+        own = "--data-dir", str(data_dir), "--http-port", str(self.http_port)
+        self._command = [*_RTSCED, arguments[0], *own, *arguments[1:]]
         self._env = {**os.environ, **(env or {})}
 
     def start(self, wait: bool = True) -> Self:
@@ -62,12 +53,12 @@ class WorkerProcess:
         return self
 
     def wait_until_ready(self, seconds: float = 180) -> None:
-        """Ready means subscribed, with the solver loaded: a snapshot sent now is priced at once."""
+        """Ready means subscribed and loaded: a snapshot sent now is dealt with at once."""
         deadline = time.monotonic() + seconds
         while not self.ready():
             if self.process.poll() is not None or time.monotonic() > deadline:
                 last_lines = self.log.read_text(errors="replace")[-2000:]
-                raise RuntimeError(f"the worker did not become ready:\n{last_lines}")
+                raise RuntimeError(f"the {self._name} did not become ready:\n{last_lines}")
             time.sleep(0.03)
 
     def ready(self) -> bool:
@@ -109,3 +100,51 @@ class WorkerProcess:
 
     def __exit__(self, *_: object) -> None:
         self.stop()
+
+
+class WorkerProcess(_ServiceProcess):
+    def __init__(
+        self,
+        broker: str,
+        market: str,
+        data_dir: Path,
+        *,
+        rules: Path | None = None,
+        worker_id: str = "worker",
+        http_port: int | None = None,
+        flags: Sequence[str] = (),
+        env: Mapping[str, str] | None = None,
+    ) -> None:
+        arguments = [
+            *("serve", "--broker", broker, "--market", market, "--worker-id", worker_id),
+            *(("--rules", str(rules)) if rules else ()),
+            *flags,
+        ]
+        super().__init__("worker", arguments, data_dir, http_port, env)
+
+
+class RelayProcess(_ServiceProcess):
+    def __init__(
+        self,
+        broker: str,
+        market: str,
+        data_dir: Path,
+        *,
+        partners: Sequence[str],
+        http_port: int | None = None,
+        env: Mapping[str, str] | None = None,
+    ) -> None:
+        arguments = ["relay", "--broker", broker, "--market", market]
+        arguments += [f"--partner={partner}" for partner in partners]
+        super().__init__("relay", arguments, data_dir, http_port, env)
+
+    def wait_for_rows(self, partner: str, interval_start: datetime, seconds: float = 60) -> None:
+        """For a feed that is faster than the clock, whose next snapshot could overtake the rows."""
+        series = f'rtsced_relay_partner_interval_timestamp_seconds{{partner="{partner}"}} '
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            newest = self.get("/metrics")[1].partition(series)[2].partition("\n")[0]
+            if float(newest or "nan") >= interval_start.timestamp():
+                return
+            time.sleep(0.005)
+        raise TimeoutError(f"the relay has no rows from {partner} for {interval_start}")

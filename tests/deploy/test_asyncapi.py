@@ -8,7 +8,7 @@ from jsonschema import Draft202012Validator
 
 from rtsced.bus import connect
 from rtsced_schemas.json_schema import MESSAGES
-from rtsced_sim.worker_process import WorkerProcess
+from rtsced_sim.worker_process import RelayProcess, WorkerProcess
 from tests.support.brokers import mosquitto
 from tests.support.cases import case
 from tests.support.deploy import ROOT, run, tool
@@ -51,7 +51,9 @@ async def use_every_topic(url):
         await market.send("network", case(35)["network"], retain=True)
         await market.send("override", override())
         await market.next("replica/worker", lambda state: state["overrides"])
-        await market.price(snapshot(0))
+        shared = snapshot(0)
+        shared["constraints"][0]["m2m"] = {"partner": "east"}
+        await market.price(shared)
         await market.price(snapshot(0, market_type="day_ahead"))
         await market.send("snapshot", snapshot(1, network_id=None, market="other"))
         await market.next("rejected")
@@ -68,17 +70,23 @@ async def drain(bus):
 
 
 async def test_it_describes_all_that_passes_on_a_real_bus(parsed, tmp_path):
-    with mosquitto(tmp_path) as broker:
+    with (
+        mosquitto(tmp_path) as broker,
+        RelayProcess(broker.url, MARKET, tmp_path / "relay", partners=["east"]),
+        WorkerProcess(broker.url, MARKET, tmp_path / "data", flags=["--relayed"]) as worker,
+    ):
         async with connect(broker.url) as listener, connect(broker.url) as latecomer:
             await listener.subscribe("sced/#")
-            with WorkerProcess(broker.url, MARKET, tmp_path / "data"):
-                await use_every_topic(broker.url)
+            await use_every_topic(broker.url)
+            worker.stop()
             heard = await drain(listener)
             await latecomer.subscribe("sced/#")
             retained = {message.topic for message in await drain(latecomer)}
 
     def topic_of(operation):
-        return operation["channel"]["address"].format(market=MARKET, worker="worker")
+        return operation["channel"]["address"].format(
+            market=MARKET, worker="worker", partner="east"
+        )
 
     operations = parsed["ours"]["document"]["operations"].values()
     assert {message.topic for message in heard} == set(map(topic_of, operations))

@@ -32,18 +32,22 @@ DEPLOY = Path(__file__).parents[2] / "deploy" / "mosquitto"
 PUBLIC = {"lmp", "marginal-values", "day-ahead/lmp", "day-ahead/marginal-values"}
 PUBLIC |= {"penalty-factors", "status/w"}
 PRIVATE = {"dispatch", "day-ahead/dispatch", "rejected"}
-INPUTS = {"snapshot", "network", "override"}
-EVERYTHING = PUBLIC | PRIVATE | INPUTS | {"replica/w"}
+INPUTS = {"snapshot", "relayed-snapshot", "network", "override"}
+EVERYTHING = PUBLIC | PRIVATE | INPUTS | {"replica/w", "m2m/partner", "m2m/another"}
 WRITES = {
     "feed": {"snapshot", "network"},
     "operator": {"override"},
     "worker": EVERYTHING - INPUTS,
+    "relay": {"relayed-snapshot"},
+    "partner": set(),
     "reader": set(),
 }
 READS = {
     "feed": PUBLIC | PRIVATE,
     "operator": EVERYTHING,
     "worker": INPUTS | {"replica/w", "marginal-values", "day-ahead/marginal-values"},
+    "relay": {"snapshot"},
+    "partner": {"m2m/partner"},
     "reader": PUBLIC,
 }
 
@@ -108,6 +112,8 @@ async def test_each_role_writes_and_reads_its_own_topics_and_no_other(secured, u
             assert written == WRITES
 
             await buses["worker"].publish(topic(MARKET, "marginal-values"), b"the end")
+            await buses["worker"].publish(topic(MARKET, "m2m/partner"), b"the end")
+            await buses["feed"].publish(topic(MARKET, "snapshot"), b"the end")
             for role, bus in buses.items():
                 heard = set()
                 while (message := await bus.receive()).payload != b"the end":

@@ -95,6 +95,9 @@ class _Client(aiomqtt.Client):
     def acknowledge(self, message: Message) -> None:
         self._client.ack(message.packet_id, message.qos)
 
+    def leave(self, topic: str) -> None:
+        self._client.unsubscribe(topic)
+
     def abandon(self) -> None:
         """Release the socket, which aiomqtt leaves open after a failure."""
         self._client._sock_close()
@@ -148,6 +151,10 @@ class Bus:
         for topic, code in zip(topics, codes, strict=True):
             if code.is_failure:
                 raise Denied(self.address, f"subscribing to {topic} was refused: {code}")
+
+    def unsubscribe(self, topic: str) -> None:
+        """Unconfirmed, since some brokers answer only if there was such a subscription."""
+        self._client.leave(topic)
 
     async def publish(self, topic: str, payload: bytes | BaseModel, retain: bool = False) -> None:
         """Only a broker that speaks MQTT 5 can say that it refused the message."""
@@ -221,15 +228,18 @@ async def connect(
     *,
     session: str | None = None,
     will: tuple[str, bytes | BaseModel] | None = None,
+    largest_packet: int | None = None,
 ) -> AsyncIterator[Bus]:
     """Connect with MQTT 5, or with 3.1.1 to a broker that has only that.
 
     With a `session` name, the broker keeps the subscriptions and their messages while we are
-    away, and each message must be acknowledged. It retains the `will` if we vanish.
+    away, and each message must be acknowledged. It retains the `will` if we vanish. Under
+    MQTT 5 it drops, without a word, any message for us that is over `largest_packet` bytes.
     """
     address = Address.parse(url)
     options = _options(address, credentials, session)
     options["will"] = will and aiomqtt.Will(will[0], _as_bytes(will[1]), qos=1, retain=True)
+    options["largest_packet"] = largest_packet
     client = await _open(address, options, keep=session is not None)
     try:
         yield Bus(address, client)
@@ -287,10 +297,14 @@ async def _open(address: Address, options: dict[str, Any], keep: bool) -> _Clien
 
 async def _attempt(address: Address, options: dict[str, Any], keep: bool, v5: bool) -> _Client:
     version: dict[str, Any] = {"protocol": aiomqtt.ProtocolVersion.V311, "clean_session": not keep}
+    options = dict(options)
+    largest_packet = options.pop("largest_packet", None)
     if v5:
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.SessionExpiryInterval = _NEVER_EXPIRES if keep else 0
         properties.ReceiveMaximum = WINDOW
+        if largest_packet:
+            properties.MaximumPacketSize = largest_packet
         version = {
             "protocol": aiomqtt.ProtocolVersion.V5,
             "clean_start": not keep,

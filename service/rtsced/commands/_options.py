@@ -3,10 +3,18 @@
 import math
 import re
 from collections.abc import Callable
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+
+class LogLevel(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+    error = "error"
 
 
 def option(variable: str, metavar: str | None, meaning: str, **more: Any) -> Any:
@@ -50,6 +58,10 @@ MarketOption = Annotated[
         "The market's name in its topics.",
         callback=plain_name(r"[A-Za-z0-9_-]{1,64}", "letters, digits, '_' and '-'"),
     ),
+]
+HttpHostOption = Annotated[str, option("HTTP_HOST", "ADDRESS", "Where HTTP listens.")]
+LogLevelOption = Annotated[
+    LogLevel, option("LOG_LEVEL", None, "The least that is logged.", case_sensitive=False)
 ]
 UsernameOption = Annotated[str | None, _credential("USERNAME", "NAME", "At the broker.")]
 PasswordFileOption = Annotated[

@@ -1,6 +1,5 @@
 """`rtsced serve`"""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,9 @@ import typer
 
 from rtsced.commands._options import (
     BrokerOption,
+    HttpHostOption,
+    LogLevel,
+    LogLevelOption,
     MarketOption,
     PasswordFileOption,
     TlsCaOption,
@@ -18,13 +20,6 @@ from rtsced.commands._options import (
     option,
     worker_name,
 )
-
-
-class LogLevel(StrEnum):
-    debug = "debug"
-    info = "info"
-    warning = "warning"
-    error = "error"
 
 
 def register(app: typer.Typer) -> None:
@@ -49,7 +44,7 @@ def serve(
             callback=worker_name,
         ),
     ] = None,
-    http_host: Annotated[str, option("HTTP_HOST", "ADDRESS", "Where HTTP listens.")] = "127.0.0.1",
+    http_host: HttpHostOption = "127.0.0.1",
     http_port: Annotated[
         int | None,
         option("HTTP_PORT", "PORT", "By default 8080, or else any free port.", min=0, max=65535),
@@ -72,9 +67,7 @@ def serve(
         float,
         duration("RETENTION_DAYS", "How long the journal keeps messages.", min=0, max=36500),
     ] = 7,
-    log_level: Annotated[
-        LogLevel, option("LOG_LEVEL", None, "The least that is logged.", case_sensitive=False)
-    ] = LogLevel.info,
+    log_level: LogLevelOption = LogLevel.info,
     username: UsernameOption = None,
     password_file: PasswordFileOption = None,
     tls_ca: TlsCaOption = None,
@@ -82,6 +75,9 @@ def serve(
     tls_key: TlsKeyOption = None,
     gzip_large_messages: Annotated[
         bool, option("GZIP_LARGE_MESSAGES", None, "Gzip what is too large for the broker.")
+    ] = False,
+    relayed: Annotated[
+        bool, option("RELAYED", None, "Take snapshots from `rtsced relay`, not from the feed.")
     ] = False,
 ) -> None:
     """Price one market's snapshots as they arrive from an MQTT broker.
@@ -115,5 +111,6 @@ def serve(
         retention_days=retention_days,
         console_token_file=console_token_file,
         gzip_large_messages=gzip_large_messages,
+        relayed=relayed,
     )
     asyncio.run(main.serve(settings))

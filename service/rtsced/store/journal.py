@@ -10,12 +10,21 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
-from rtsced.store.history import APPLICATION_ID, FILE, FORMAT, History, key_values, require_format
+from rtsced.store.history import (
+    APPLICATION_ID,
+    FILE,
+    FORMAT,
+    History,
+    LoggedMessage,
+    key_values,
+    require_format,
+)
 from rtsced.store.records import Entry, Key, Summary, stamp
 from rtsced.times import now
 from rtsced_schemas import InputError, topic
 from rtsced_schemas.fields import BASE_CASE, MarketType
 from rtsced_schemas.result import RESULT_PARTS
+from rtsced_schemas.topics import M2M_BRANCH
 
 _KEY = "(market_type, interval_start, revision) = (?, ?, ?)"
 
@@ -210,6 +219,18 @@ class Journal(History):
             [stamp(value) if isinstance(value, datetime) else value for value in fields.values()],
         )
         return Entry(**fields)
+
+    def add_partner_messages(self, by_partner: dict[str, bytes]) -> None:
+        """Straight after their result, in its transaction."""
+        for partner, payload in by_partner.items():
+            self.append(f"{M2M_BRANCH}{partner}", payload)
+
+    def partner_messages(self, entry: Entry) -> list[LoggedMessage]:
+        first, found = entry.seq + len(RESULT_PARTS), list[LoggedMessage]()
+        query = f"SELECT 1 FROM messages WHERE seq = ? AND name GLOB '{M2M_BRANCH}*'"
+        while self._value(query, first + len(found)):
+            found.append(self.message(first + len(found)))
+        return found
 
     def set_newest(self, entry: Entry, jumped_from: datetime | None) -> None:
         values = (entry.market_type, entry.seq, jumped_from and stamp(jumped_from))

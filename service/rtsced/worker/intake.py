@@ -16,9 +16,8 @@ from rtsced.worker.retry import until_written
 from rtsced.worker.rulebook import Rulebook
 from rtsced_schemas import InputError, Override, decode, topic
 from rtsced_schemas.notices import ReplicaState
+from rtsced_schemas.topics import RELAYED_SNAPSHOT
 
-# What a snapshot depends on comes first: a broker sends what it retains in this order.
-INPUTS = ("network", "override", "snapshot")
 FROM_REPLICAS = ("marginal-values", "day-ahead/marginal-values", "replica/+")
 
 
@@ -30,7 +29,9 @@ class Intake:
         rulebook: Rulebook,
         publisher: Publisher,
         work: asyncio.Event,
+        snapshot_topic: str,
     ) -> None:
+        self._snapshot_topic = snapshot_topic
         self._journal, self._ledger, self._rulebook = journal, ledger, rulebook
         self._publisher, self._work = publisher, work
         self.last_arrival = self.last_snapshot = time.monotonic()
@@ -44,11 +45,18 @@ class Intake:
             await self.take(bus, message)
 
     async def take(self, bus: Bus, message: Message) -> None:
-        await until_written(partial(self._take, message))
+        name = message.topic.removeprefix(topic(self._journal.market, ""))
+        if name == self._snapshot_topic:
+            await until_written(partial(self._take, "snapshot", message))
+        elif name in ("snapshot", RELAYED_SNAPSHOT):
+            # The session still has the subscription of a start with the other setting.
+            log.warning("snapshot passed over, since --relayed has changed", topic=message.topic)
+            bus.unsubscribe(message.topic)
+        else:
+            await until_written(partial(self._take, name, message))
         bus.acknowledge(message)
 
-    def _take(self, message: Message) -> None:
-        name = message.topic.removeprefix(topic(self._journal.market, ""))
+    def _take(self, name: str, message: Message) -> None:
         if name == "snapshot" or (name == "network" and self._is_news(message.payload)):
             with self._journal.transaction():
                 self._journal.enqueue(name, message.payload)

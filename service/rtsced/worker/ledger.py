@@ -29,6 +29,7 @@ class Ledger:
     ) -> None:
         with self._journal.transaction():
             entry = self._enter(solved.summary, solved.parts, snapshot_seq, received_at)
+            self._journal.add_partner_messages(solved.for_partners)
             self._journal.add_names("facility", solved.supplied_constraints)
             self._journal.finish(done)
         self._announce(entry)

@@ -7,10 +7,11 @@ from contextlib import suppress
 
 from rtsced.bus.credentials import Address
 from rtsced.store.journal import Journal
+from rtsced.worker.http import listening
 from rtsced.worker.logs import log
 from rtsced.worker.service import Worker
 from rtsced.worker.settings import Settings
-from rtsced.worker.web import build_app, listening
+from rtsced.worker.web import DEFAULT_PORT, build_app
 from rtsced_schemas import InputError
 
 
@@ -23,7 +24,8 @@ async def serve(settings: Settings) -> None:
             worker = Worker(settings, journal)
         except sqlite3.Error as error:
             raise InputError(f"{settings.data_dir}: the journal cannot be used: {error}") from None
-        async with listening(build_app(worker), settings.http_host, settings.http_port):
+        app = build_app(worker)
+        async with listening(app, settings.http_host, settings.http_port, DEFAULT_PORT):
             running, loop = asyncio.create_task(worker.run()), asyncio.get_running_loop()
             loop.add_signal_handler(signal.SIGHUP, worker.reload_rules)
             for stop in (signal.SIGTERM, signal.SIGINT):

@@ -8,9 +8,10 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from rtsced.store.records import Status
 from rtsced.worker.solver_client import Cause
 from rtsced_schemas.fields import MarketType
+from rtsced_schemas.m2m import Reception
 
 STAGES = ("queue", "decode", "solve", "verify", "serialise", "journal", "publish", "total")
-_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 
 GAUGES = {
     "last_price_age_seconds": "Since the last real-time result was solved, or since the start.",
@@ -29,6 +30,7 @@ GAUGES = {
     "snapshot_silence_seconds": "Connected for this long without a snapshot.",
     "journal_writable": "0 after a failed write, until one succeeds.",
     "solver_ready": "1 while the solver's process is loaded.",
+    "relayed": "1 if the worker takes its snapshots from a relay.",
     "rules_valid": "0 while the rules file is refused and the earlier rules stand.",
 }
 
@@ -58,11 +60,16 @@ class Metrics:
             "Times that the broker may have dropped inputs while the worker was away.",
             cause=("session_lost", "queue_full"),
         )
+        self.receptions = counter(
+            "m2m_rows",
+            "Coordinated flowgates in solved results, by what became of the partner's row.",
+            reception=get_args(Reception),
+        )
         self.stages = Histogram(
             "rtsced_stage_seconds",
             "Time by stage; total is from a snapshot's arrival to the confirmation of its LMPs.",
             ["stage"],
-            buckets=_BUCKETS,
+            buckets=BUCKETS,
             registry=registry,
         )
         for stage in STAGES:

@@ -179,6 +179,8 @@ class Pricer:
     def _report(self, solved: SolvedInterval, journal_seconds: float) -> None:
         for stage, seconds in {**solved.seconds, "journal": journal_seconds}.items():
             self._metrics.time(stage, seconds)
+        for reception in solved.receptions:
+            self._metrics.receptions.labels(reception).inc()
         for code, text in set(solved.warnings) - self._warnings:
             log.warning("result has a new warning", code=code, message=text)
         self._warnings = set(solved.warnings)

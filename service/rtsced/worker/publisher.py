@@ -24,7 +24,7 @@ from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
 from rtsced.worker.retry import until_written
 from rtsced.worker.rulebook import Rulebook
-from rtsced_schemas import InputError, WorkerStatus, topic
+from rtsced_schemas import InputError, M2MMessage, WorkerStatus, decode, topic
 from rtsced_schemas.fields import MarketType
 from rtsced_schemas.result import RESULT_PARTS, Header
 from rtsced_schemas.text import GZIP_MAGIC, to_text
@@ -44,14 +44,18 @@ class Publisher:
         news: asyncio.Event,
         worker_id: str,
         courier: Courier,
+        relayed: bool,
     ) -> None:
         self._journal, self._rulebook, self._metrics, self._news = journal, rulebook, metrics, news
         self._posting_topic = topic(journal.market, "penalty-factors")
         self.replica_topic = topic(journal.market, f"replica/{worker_id}")
         self.status_topic = topic(journal.market, f"status/{worker_id}")
         self._courier = courier
+        self._online = to_json(WorkerStatus(state="online", relayed=relayed))
         self._posted: dict[str, bytes] = {}
         self._on_bus: dict[MarketType, Rank] = {}
+        self._solved_on_bus: Rank | None = None  # in real time
+        self._unheard: set[str] = set()
         # Results are timed once, and not those of an earlier run.
         self._timed_until = now()
         self._echo = asyncio.Event()
@@ -71,6 +75,7 @@ class Publisher:
         """The broker may have forgotten everything."""
         self._posted.clear()
         self._on_bus.clear()
+        self._solved_on_bus = None
         self._echo.clear()
 
     def disconnected(self) -> bool:
@@ -93,6 +98,10 @@ class Publisher:
             best = self._on_bus.get(header.market_type)
             if best is None or not _shortly_behind(rank, best):
                 self._on_bus[header.market_type] = rank
+            if header.market_type == "real_time":
+                solved = (header.carried_from, 0, True) if header.carried_from else rank
+                if not (self._solved_on_bus and _shortly_behind(solved, self._solved_on_bus)):
+                    self._solved_on_bus = solved
 
     def saw_replica(self, message: Message) -> None:
         if message.topic == self.replica_topic and not message.retained:
@@ -153,6 +162,25 @@ class Publisher:
                 self._metrics.time("total", (now() - entry.received_at).total_seconds())
         if retain:
             self._on_bus[entry.market_type] = entry.rank
+        await self._to_partners(bus, entry)
+
+    async def _to_partners(self, bus: Bus, entry: Entry) -> None:
+        for message in self._journal.partner_messages(entry):
+            retain = entry == self._newest_for_partners()
+            try:
+                await self._courier.publish(bus, message.topic, message.payload, retain)
+            except Denied as error:
+                if any(row.reception for row in decode(M2MMessage, message.payload).m2m):
+                    await self._hold(message.seq, message.topic, error)
+                elif message.topic not in self._unheard:
+                    # No price depends on these, and an access list need not provide for them.
+                    self._unheard.add(message.topic)
+                    log.warning("a partner cannot be sent its market flows", reason=str(error))
+
+    def _newest_for_partners(self) -> Entry | None:
+        """Prices carried forward have no rows, so a partner's topic retains the last solved."""
+        solved, best = self._journal.last_solved(), self._solved_on_bus
+        return None if solved and best and _shortly_behind(solved.rank, best) else solved
 
     def _overtaken(self, entry: Entry) -> bool:
         """A worker that is catching up must not replace what a replica has since retained."""
@@ -163,10 +191,13 @@ class Publisher:
         try:
             await self._courier.publish(bus, where, payload, retain)
         except Denied as error:
-            await until_written(partial(self._write, self._journal.hold, seq))
-            self._refused(where, error)
+            await self._hold(seq, where, error)
             return False
         return True
+
+    async def _hold(self, seq: int, where: str, error: Denied) -> None:
+        await until_written(partial(self._write, self._journal.hold, seq))
+        self._refused(where, error)
 
     def _refused(self, where: str, error: Denied) -> None:
         """Raise the alarm, once for each topic and cause."""
@@ -218,6 +249,8 @@ class Publisher:
             0 <= held.seq - entry.seq < len(RESULT_PARTS) and not self._overtaken(entry)
             for entry in newest
         )
+        if solved := self._newest_for_partners():
+            retain |= any(each.seq == held.seq for each in self._journal.partner_messages(solved))
         await self._courier.publish(bus, held.topic, payload, retain)
         await until_written(partial(self._write, self._journal.unhold, held.seq))
 
@@ -228,9 +261,11 @@ class Publisher:
             if newest and (best is None or best < newest.rank):
                 log.info("restoring the retained prices", market_type=market_type)
                 await self._result(bus, newest, retain=True)
+                if newest.carried_from and (solved := self._journal.last_solved(market_type)):
+                    await self._to_partners(bus, solved)
 
     async def post_status(self, bus: Bus) -> None:
-        await self._post(bus, self.status_topic, to_json(WorkerStatus(state="online")))
+        await self._post(bus, self.status_topic, self._online)
 
     async def _post_rules(self, bus: Bus) -> None:
         """The departures from the defaults go first: the state is what a sender waits for."""

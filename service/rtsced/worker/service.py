@@ -50,9 +50,14 @@ class Worker:
         self._solver = SolverClient(settings.deadline_seconds)
         self._pricer = Pricer(journal, ledger, self._solver, metrics)
         courier = Courier(settings.gzip_large_messages)
-        self._publisher = Publisher(journal, rulebook, metrics, ledger.news, self.id, courier)
-        self._intake = Intake(journal, ledger, rulebook, self._publisher, self._pricer.work)
+        self._publisher = Publisher(
+            journal, rulebook, metrics, ledger.news, self.id, courier, settings.relayed
+        )
+        self._intake = Intake(
+            journal, ledger, rulebook, self._publisher, self._pricer.work, settings.snapshot_topic
+        )
         self._session = BrokerSession(settings, self.id, journal, rulebook, self._intake, metrics)
+        self._offline = WorkerStatus(state="offline", relayed=settings.relayed)
         self.pricing = True
         self._mqtt_version: int | None = None
         self._silence_told: float | None = None
@@ -96,6 +101,7 @@ class Worker:
             "messages_held": len(self.journal.held()),
             "mqtt_version": self._mqtt_version,
             "snapshot_silence_seconds": self._silence_seconds(),
+            "relayed": self.settings.relayed,
             "rules_valid": self.rulebook.file_valid,
             "active_overrides": self.rulebook.active_overrides(),
             "constraints_never_seen": len(self.rulebook.never_seen()),
@@ -119,7 +125,7 @@ class Worker:
         while not stopping():
             began = time.monotonic()
             try:
-                will = self._publisher.status_topic, WorkerStatus(state="offline")
+                will = self._publisher.status_topic, self._offline
                 async with self._session.resume(will) as bus:
                     await self._serve_connection(bus)
             except (BusError, InputError, sqlite3.Error) as error:
@@ -138,8 +144,7 @@ class Worker:
             # A clean goodbye does not set off the will.
             with suppress(BusError, TimeoutError):
                 async with asyncio.timeout(_GOODBYE_SECONDS):
-                    offline = WorkerStatus(state="offline")
-                    await bus.publish(self._publisher.status_topic, offline, retain=True)
+                    await bus.publish(self._publisher.status_topic, self._offline, retain=True)
 
     async def _publish(self, bus: Bus) -> None:
         await self._publisher.post_status(bus)
@@ -169,11 +174,13 @@ class Worker:
         if (newest := self.journal.newest()) and silence <= allowed + newest.length.total_seconds():
             return
         self._silence_told = self._intake.last_snapshot
+        sender = "relay" if self.settings.relayed else "feed"
+        where = topic(self.settings.market, self.settings.snapshot_topic)
         log.warning(
             "no snapshot arrives",
             seconds=round(silence),
-            reason="if the feed is sending, the broker's access list (acl_file in Mosquitto) "
-            f"probably gives this user no right to read {topic(self.settings.market, 'snapshot')}",
+            reason=f"if the {sender} is sending, the broker's access list (acl_file in Mosquitto) "
+            f"probably gives this user no right to read {where}",
         )
 
     async def _watch_rules(self) -> None:

@@ -15,7 +15,7 @@ from rtsced.bus import Bus, Credentials, Denied, connect
 from rtsced.bus.client import end_session
 from rtsced.store.journal import Journal
 from rtsced.times import format_time
-from rtsced.worker.intake import FROM_REPLICAS, INPUTS, Intake
+from rtsced.worker.intake import FROM_REPLICAS, Intake
 from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
 from rtsced.worker.retry import until_written
@@ -143,7 +143,7 @@ class BrokerSession:
         taken = True
         while taken:
             # The answer comes behind whatever our acknowledgements let the broker send.
-            await bus.subscribe(topic(self._settings.market, "snapshot"))
+            await bus.subscribe(topic(self._settings.market, self._settings.snapshot_topic))
             taken = False
             with suppress(TimeoutError):
                 while True:
@@ -163,7 +163,9 @@ class BrokerSession:
             await bus.subscribe(*(topic(market, name) for name in FROM_REPLICAS))
         except Denied as error:
             log.warning("this worker cannot follow its replicas", reason=str(error))
-        await bus.subscribe(*(topic(market, name) for name in INPUTS))
+        # What a snapshot depends on comes first: a broker sends what it retains in this order.
+        inputs = "network", "override", self._settings.snapshot_topic
+        await bus.subscribe(*(topic(market, name) for name in inputs))
 
     def _remember(self, name: str) -> None:
         with self._journal.transaction():

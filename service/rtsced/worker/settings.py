@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtsced.bus.credentials import Credentials
+from rtsced_schemas.topics import RELAYED_SNAPSHOT
 
 
 @dataclass(frozen=True)
@@ -21,3 +22,9 @@ class Settings:
     retention_days: float
     console_token_file: Path | None
     gzip_large_messages: bool
+    relayed: bool
+
+    @property
+    def snapshot_topic(self) -> str:
+        """Below the market's."""
+        return RELAYED_SNAPSHOT if self.relayed else "snapshot"

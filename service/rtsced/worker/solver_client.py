@@ -11,7 +11,7 @@ import socket
 import struct
 import sys
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from rtsced.store.records import Key, Summary
@@ -62,6 +62,10 @@ class SolvedInterval:
     warnings: list[tuple[str, str]]
     seconds: dict[str, float]
     """By stage."""
+    for_partners: dict[str, bytes] = field(default_factory=dict)
+    """Each partner's `M2MMessage`."""
+    receptions: list[str] = field(default_factory=list)
+    """Of each coordinated flowgate."""
 
 
 class SolverClient:

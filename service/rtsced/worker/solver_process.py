@@ -30,10 +30,20 @@ from rtsced.worker.solver_client import (
     SolveFailed,
 )
 from rtsced.worker.warmup import warm_up
-from rtsced_schemas import InputError, Network, Result, Rules, Snapshot, decode
+from rtsced_schemas import (
+    InputError,
+    M2MMessage,
+    M2MResult,
+    Network,
+    Result,
+    Rules,
+    Snapshot,
+    decode,
+)
 from rtsced_schemas.decoding import require_few_values
 from rtsced_schemas.fields import Time
 from rtsced_schemas.text import to_text
+from rtsced_schemas.topics import is_market_name
 
 _PR_SET_PDEATHSIG = 1
 _HALF_CENT = 0.005
@@ -95,10 +105,14 @@ class SolverSession:
                 raise SolveFailed("verify", f"the result failed its check: {error}") from None
         with self._timed("serialise"):
             summary, parts = _summary(result), _serialise(result)
+            for_partners = _for_partners(result)
+        receptions: list[str] = [row.reception for row in result.m2m if row.reception]
         supplied = [constraint.id for constraint in self._snapshot.constraints]
         warnings = [(warning.code, warning.message) for warning in result.warnings]
         self._result = result  # freed once the answer has gone
-        return SolvedInterval(summary, parts, supplied, warnings, self._seconds)
+        return SolvedInterval(
+            summary, parts, supplied, warnings, self._seconds, for_partners, receptions
+        )
 
     def free_interval(self) -> None:
         """Between snapshots, so that freeing them delays no price."""
@@ -121,6 +135,19 @@ def _freeze_survivors() -> None:
 
 def _serialise(result: Result) -> dict[str, bytes]:
     return {name: to_json(part) for name, part in result.parts().items()}
+
+
+def _for_partners(result: Result) -> dict[str, bytes]:
+    """A partner whose id is no market's name has no topic. Its rows are in `dispatch` alone."""
+    rows: dict[str, list[M2MResult]] = {}
+    for row in result.m2m if result.market_type == "real_time" else ():
+        if is_market_name(row.partner):
+            rows.setdefault(row.partner, []).append(row)
+    head = {name: vars(result)[name] for name in ("market", "interval_start", "revision")}
+    return {
+        partner: to_json(M2MMessage.model_construct(**head, m2m=listed))
+        for partner, listed in rows.items()
+    }
 
 
 def _summary(result: Result) -> Summary:

@@ -5,6 +5,7 @@ import signal
 import sys
 from collections import Counter
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -17,8 +18,11 @@ from rtsced.store import Record, RecordingWriter, read_journal
 from rtsced_schemas import InputError, Override, PenaltyFactorPosting, Rules, topic
 from rtsced_schemas.decoding import validate
 from rtsced_schemas.result import RESULT_PARTS
+from rtsced_schemas.topics import M2M_BRANCH, RELAYED_SNAPSHOT
 
 _RETRY_SECONDS = 0.5
+# Whatever reads a recording takes `snapshot` to be what the workers priced.
+_BEHIND_A_RELAY = {RELAYED_SNAPSHOT: "snapshot", "snapshot": "feed-snapshot"}
 
 
 class Recorder:
@@ -30,6 +34,7 @@ class Recorder:
         self._solved: Counter[str] = Counter()
         self._overrides: list[Override] = []
         self._rules: Rules | None = None
+        self._relayed_by_worker: dict[str, tuple[bool, bool]] = {}
         self.written: Counter[str] = Counter()
 
     async def run(self, seconds: float | None) -> None:
@@ -64,7 +69,11 @@ class Recorder:
     def _keep(self, writer: RecordingWriter, message: Message) -> None:
         record = Record(datetime.now(UTC), message.topic, message.payload)
         kind = record.kind or ""
-        if message.retained and kind in RESULT_PARTS:
+        if kind.startswith("status/"):
+            self._note_status(kind, record)
+        elif kind in _BEHIND_A_RELAY and self._relayed():
+            record = replace(record, topic=topic(self._market, _BEHIND_A_RELAY[kind]))
+        if message.retained and (kind in RESULT_PARTS or kind.startswith(M2M_BRANCH)):
             return  # from before the recording, like the snapshot that it answered
         if message.retained and kind == "penalty-factors":
             # Overrides are not retained, so those sent earlier are known from their posting alone.
@@ -75,6 +84,14 @@ class Recorder:
         writer.flush()
         if self._intervals and kind in RESULT_PARTS and record.field("status") == "solved":
             self._solved[kind] += 1
+
+    def _note_status(self, worker: str, record: Record) -> None:
+        online, relayed = record.field("state") == "online", record.field("relayed") is True
+        self._relayed_by_worker[worker] = online, relayed
+
+    def _relayed(self) -> bool:
+        """A worker that is online outranks any that is not."""
+        return max(self._relayed_by_worker.values(), default=(False, False))[1]
 
     def _write(self, writer: RecordingWriter, record: Record) -> None:
         before = self._rules
