@@ -44,22 +44,11 @@ class _Search:
     def __iter__(self) -> Iterator[Response]:
         yield (theirs := self._at(self._theirs))
         lines: list[list[Response]] = [[] for _ in self._centre]
-        for ends in (
-            (self._centre - self._step, self._centre + self._step),
-            (0 * self._centre, self._factors),
-        ):
-            for gate, line in enumerate(lines):
-                for end in ends:
-                    prices = self._centre.copy()
-                    prices[gate] = np.clip(end[gate], 0, self._factors[gate])
-                    if all(
-                        abs(each.prices[gate] - prices[gate]) > _LEAST_STEP / 10 for each in line
-                    ):
-                        line.append(self._at(prices))
-                        yield line[-1]
-            if ends[0] is not None and len(lines) > 1 and not self._gaps:
-                yield (free := self._at(0 * self._centre))
-                self._note(free, theirs)
+        yield from self._along(lines, self._centre - self._step, self._centre + self._step)
+        if len(lines) > 1:
+            yield (free := self._at(0 * self._centre))
+            self._note(free, theirs)
+        yield from self._along(lines, 0 * self._centre, self._factors)
         for gate, line in enumerate(lines):
             line.sort(key=lambda each: each.prices[gate])
             for pair in pairwise(line):
@@ -73,6 +62,16 @@ class _Search:
                 self._note(low, middle)
                 self._note(middle, high)
 
+    def _along(self, lines: list[list[Response]], *ends: Floats) -> Iterator[Response]:
+        """With each flowgate in turn at each of these prices, and the others at the centre."""
+        for gate, line in enumerate(lines):
+            for end in ends:
+                prices = self._centre.copy()
+                prices[gate] = np.clip(end[gate], 0, self._factors[gate])
+                if all(abs(each.prices[gate] - prices[gate]) > _LEAST_STEP / 10 for each in line):
+                    line.append(self._at(prices))
+                    yield line[-1]
+
     def _note(self, low: Response, high: Response) -> None:
         """The most that a response between the two could save, against how far off they lie."""
         most = (high.prices - low.prices) @ (high.relief_mw - low.relief_mw)
@@ -80,10 +79,9 @@ class _Search:
             nearest = self._centre.clip(*np.sort([low.prices, high.prices], axis=0))
             distance = (np.abs(nearest - self._centre) / self._step).sum()
             span = (np.abs(high.prices - low.prices) / self._step).sum()
-            urgency = float(
-                f"{most / (1 + span) / (0.1 + distance) ** 2:.4g}"
-            )  # noise must not order them
-            heapq.heappush(self._gaps, (-urgency, next(self._order), low, high))
+            urgency = most / (1 + span) / (0.1 + distance) ** 2
+            rank = -float(f"{urgency:.4g}")  # rounded, so that noise does not order them
+            heapq.heappush(self._gaps, (rank, next(self._order), low, high))
 
 
 def _where_equal(low: Response, high: Response) -> Floats:
