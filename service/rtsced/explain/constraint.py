@@ -14,12 +14,16 @@ from rtsced.explain.models import (
     ConstraintExplanation,
     DeviceRelief,
     MarginalDevice,
+    MarginalPartner,
     MarginalResource,
+    PartnerRelief,
     PriceEffect,
     ReliefBlock,
     ReliefState,
+    SharedFlowgate,
 )
 from rtsced.explain.outage import outage_notes, outage_of
+from rtsced.explain.shared import SharedAccount, shared_account
 from rtsced.explain.solved import SolvedInterval
 from rtsced.explain.words import (
     DEVICES,
@@ -28,6 +32,7 @@ from rtsced.explain.words import (
     flow_against_target,
     held_to_the_cap,
     named,
+    partners_relief,
     short,
 )
 from rtsced.grid.model import BASE
@@ -35,6 +40,7 @@ from rtsced.model.constraints import Constraint
 from rtsced.rounding import number
 
 _MOST_AFFECTED = 3  # each way
+_Relief = ReliefBlock | DeviceRelief | PartnerRelief
 
 
 def explain_constraint(solved: SolvedInterval, name: str) -> ConstraintExplanation:
@@ -43,18 +49,29 @@ def explain_constraint(solved: SolvedInterval, name: str) -> ConstraintExplanati
     except NotEnforced as cause:
         headline = f"{name} is not enforced, and has no price, because {cause}."
         members = [] if "|" in name else members_of(solved, name, BASE)
-        return ConstraintExplanation(**solved.header, id=name, headline=headline, members=members)
-    return _Account(solved, row).explanation(name)
+        shared = shared_account(solved, name)
+        return ConstraintExplanation(
+            **solved.header,
+            id=name,
+            headline=headline,
+            notes=shared.notes() if shared else [],
+            members=members,
+            shared=shared.explanation() if shared else None,
+        )
+    return _Account(solved, row, shared_account(solved, name, row.id)).explanation(name)
 
 
 class _Account:
-    def __init__(self, solved: SolvedInterval, row: Constraint) -> None:
-        self.solved, self.row = solved, row
+    def __init__(
+        self, solved: SolvedInterval, row: Constraint, shared: SharedAccount | None
+    ) -> None:
+        self.solved, self.row, self.shared = solved, row, shared
+        self.request = shared.request_on(row) if shared else None
         self.reported = solved.reported(row)
         self.value = number(solved.facility_value(row))
         self.advice = solved.advice_on(row)
-        self.ladder, self.device_ladder = ladders_of(solved, row)
-        self.relief: list[ReliefBlock | DeviceRelief] = [*self.ladder, *self.device_ladder]
+        self.ladder, self.device_ladder, self.partner_ladder = ladders_of(solved, row)
+        self.relief: list[_Relief] = [*self.ladder, *self.device_ladder, *self.partner_ladder]
         self.relief.sort(key=lambda block: block.effective_cost)
         self.rating, self.outage = rating_of(solved, row), outage_of(solved, row)
         self.relief_mw = {
@@ -64,6 +81,7 @@ class _Account:
         self.set_by: Literal["offers", "penalty_factor"] | None = None
         self.marginal: list[MarginalResource] = []
         self.devices: list[MarginalDevice] = []
+        self.partners: list[MarginalPartner] = []
         self.set_by_last_mw = False
         if solved.at_factor(row):
             self.set_by = "penalty_factor"
@@ -72,6 +90,7 @@ class _Account:
             if move := solved.margin.for_relief(row):
                 self.marginal, self.set_by_last_mw = solved.margin.moving(move), move.last
                 self.devices = solved.margin.moving_devices(move)
+                self.partners = solved.margin.moving_partners(move)
 
     def explanation(self, name: str) -> ConstraintExplanation:
         solved, reported, key = self.solved, self.reported, self.row.key
@@ -94,16 +113,30 @@ class _Account:
             outage=self.outage,
             marginal_resources=self.marginal,
             marginal_devices=self.devices,
+            marginal_partners=self.partners,
             set_by_last_mw=self.set_by_last_mw,
             ladder=self.ladder,
             device_ladder=self.device_ladder,
+            partner_ladder=self.partner_ladder,
             relief_mw=self.relief_mw,
             most_affected=self._most_affected(),
             advice=self.advice,
+            shared=self._shared(),
         )
+
+    def _shared(self) -> SharedFlowgate | None:
+        if not self.shared:
+            return None
+        partner_mw = sum(each.relief_mw for each in self.partner_ladder if each.state == "used")
+        return self.shared.explanation(self.row, self.relief_mw["used"] - partner_mw, partner_mw)
 
     def _headline(self) -> str:
         row, stands, value = self.reported, flow_against_target(self.reported), figure(self.value)
+        partner = self.row.terms.m2m_partner
+        if self.request:
+            stands = stands.replace("its target", f"the target of {partner}'s request")
+        if self.row.terms.reports_only:
+            return f"{stands}, and is only reported, because {partner} has sent no usable row"
         if self.value and not row.marginal_value:
             return f"{stands}, and has no price of its own: its facility is priced on another row"
         if row.outcome == "relaxed":
@@ -113,6 +146,8 @@ class _Account:
             return f"{stands}, but offers set its value, {value} $/MWh, because {cause}"
         if self.set_by == "penalty_factor":
             priced = f"is priced at its penalty factor, {value} $/MWh"
+            if self.solved.at_partners_value(self.row):
+                priced = f"is priced at {partner}'s marginal value, {value} $/MWh"
             if row.outcome == "violated":
                 return f"{stands} and {priced}, because {self._why_no_more_relief()}"
             return f"{stands} and {priced}, because relief costs at least that in the pricing run"
@@ -125,7 +160,8 @@ class _Account:
             return f"{stands}, but has no price, because it does not bind in the pricing run"
         if row.violation_mw:
             return f"{stands}, and has no price, because its penalty factor there is 0"
-        if used := [each for each in self.device_ladder if each.state == "used"]:
+        free: list[_Relief] = [*self.device_ladder, *self.partner_ladder]
+        if used := [each for each in free if each.state == "used"]:
             return (
                 f"{stands}, but has no price, because {_name(used[-1])} holds it there at no cost"
             )
@@ -141,9 +177,12 @@ class _Account:
         for verb, kind in zip(("moving", "turning"), DEVICES, strict=True):
             if names := devices_named(self.devices, kind):
                 parts.append(f"{verb} {names}")
+        if self.partners:
+            parts.append(partners_relief(self.partners))
         if not parts:
             return "which the tie rules choose from a range of values that support this dispatch"
         cost = sum((each.moves_mw or 0) * (each.offer + each.adder) for each in self.marginal)
+        cost += sum(each.cost for each in self.partners)
         penalties = self.value - cost - sum(each.cost for each in self.devices)
         if abs(penalties) >= VISIBLE and any(map(self.solved.at_factor, self.solved.priced)):
             parts[-1] += f", with {figure(penalties)} for what that does to other overloads"
@@ -173,7 +212,7 @@ class _Account:
             notes.append(note)
         if self.outage:
             notes += outage_notes(self.outage)
-        if row.control_percent != 100:
+        if row.control_percent != 100 and not self.request:
             margin_mw = row.limit_mw - row.flow_mw
             notes.append(
                 f"It is controlled to {row.control_percent:g}% of its limit. The flow is "
@@ -194,13 +233,21 @@ class _Account:
                 f"{figure(row.dispatch_marginal_value)} under a factor of "
                 f"{short(row.dispatch_penalty_factor)}. Prices come from the pricing run."
             )
+        if self.shared:
+            notes += self.shared.notes()
         return notes + overrides_not_applied(self.solved, self.row)
 
     def _actions(self) -> list[Action]:
+        return (self.shared.actions() if self.shared else []) + self._actions_on_relief()
+
+    def _actions_on_relief(self) -> list[Action]:
         if self.advice:
             return [self.solved.adviser.action(self.advice)]
-        if not self.reported.violation_mw:
+        if not self.reported.violation_mw or self.row.terms.reports_only:
             return []
+        if self.solved.at_partners_value(self.row):
+            partner = self.row.terms.m2m_partner
+            return [Action(text=f"Leave the rest to {partner}, which values more relief at less.")]
         material = [block for block in self.ladder if block.material]
         texts = ["No change of factor is advised."]
         if offline := [*dict.fromkeys(r.resource for r in material if r.state == "needs_start")]:
@@ -226,5 +273,7 @@ class _Account:
         ]
 
 
-def _name(block: ReliefBlock | DeviceRelief) -> str:
+def _name(block: _Relief) -> str:
+    if isinstance(block, PartnerRelief):
+        return block.partner
     return block.resource if isinstance(block, ReliefBlock) else f"{DEVICES[block.kind]} {block.id}"

@@ -4,9 +4,11 @@ from rtsced.display.tables import figure
 from rtsced.explain.models import (
     ConstraintExplanation,
     DeviceRelief,
+    PartnerRelief,
     ReliefBlock,
     ReliefState,
 )
+from rtsced.explain.shared_layout import shared_tables
 from rtsced.explain.table import UNITS, Line, Table, factor, first_lines, move_tables, span_of
 from rtsced.explain.words import short
 
@@ -20,9 +22,10 @@ _STATES: dict[ReliefState, str] = {
 
 
 def constraint_tables(found: ConstraintExplanation, most: int | None) -> list[Table]:
+    shared = shared_tables(found.shared, most) if found.shared else []
     if not found.row:
-        return [_members(found, most)]
-    flows = _flows(found, most), _members(found, most), _made_up(found, most)
+        return [_members(found, most), *shared]
+    flows = _flows(found, most), _members(found, most), _made_up(found, most), *shared
     return [*flows, *_ladders(found, most), *move_tables(found, "relief", most), _affected(found)]
 
 
@@ -91,7 +94,8 @@ def _ladders(found: ConstraintExplanation, most: int | None) -> list[Table]:
     ]
     totals = [f"{short(mw)} {_STATES[state]}" for state, mw in found.relief_mw.items() if mw]
     with_devices = ", with links and phase shifters" if found.device_ladder else ""
-    caption = f"MW of relief in all{with_devices}: {', '.join(totals)}."
+    with_partner = ", with the partner's" if found.partner_ladder else ""
+    caption = f"MW of relief in all{with_devices}{with_partner}: {', '.join(totals)}."
     if len(shown) < len(found.ladder):
         caption += (
             f" These are the {len(shown)} blocks of {len(found.ladder):,} nearest the margin."
@@ -100,6 +104,7 @@ def _ladders(found: ConstraintExplanation, most: int | None) -> list[Table]:
     return [
         Table("Relief, by effective cost", columns, lines, caption),
         _device_ladder(found, most),
+        _partner_ladder(found, most),
     ]
 
 
@@ -122,7 +127,22 @@ def _device_ladder(found: ConstraintExplanation, most: int | None) -> Table:
     return first_lines("Relief from links and phase shifters", columns, lines, most)
 
 
-def _state(block: ReliefBlock | DeviceRelief) -> str:
+def _partner_ladder(found: ConstraintExplanation, most: int | None) -> Table:
+    steps, caption = found.partner_ladder, None
+    if most and len(steps) > most:
+        used = sum(each.state == "used" for each in steps)
+        start = min(max(used - most // 2, 0), len(steps) - most)
+        caption = f"These are the {most} steps of {len(steps):,} nearest the margin."
+        steps = steps[start : start + most]
+    lines = [
+        Line([s.partner, _state(s), figure(s.relief_mw), figure(s.effective_cost)], tone=s.state)
+        for s in steps
+    ]
+    columns = ["Partner", "State", ">Relief MW", ">Effective cost"]
+    return Table("Relief from the partner's alternatives", columns, lines, caption)
+
+
+def _state(block: ReliefBlock | DeviceRelief | PartnerRelief) -> str:
     return _STATES[block.state] + ("" if block.material else ", weak")
 
 

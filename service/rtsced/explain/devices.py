@@ -91,7 +91,7 @@ def stretches(cleared: ClearedInterval, start: Floats, end: Floats) -> list[Stre
     for device in np.flatnonzero(np.abs(end - start) > MW_TOLERANCE).tolist():
         first, last = float(start[device]), float(end[device])
         if (shifter := device - len(links)) >= 0:
-            controls = np.zeros(len(interval.sites) + len(interval.shifters))
+            controls = np.zeros_like(cleared.dispatch.controls)
             controls[len(interval.sites) + shifter] = last - first
             name = cleared.family(PhaseShifters).shifters[shifter].branch
             found.append(Stretch("phase_shifter", name, first, last, controls, 0.0))
@@ -99,7 +99,7 @@ def stretches(cleared: ClearedInterval, start: Floats, end: Floats) -> list[Stre
         crosses = min(first, last) < -MW_TOLERANCE and max(first, last) > MW_TOLERANCE
         for one, other in pairwise([first, 0.0, last] if crosses else [first, last]):
             before, after = (links.injections_mw(np.full(len(links), mw)) for mw in (one, other))
-            controls = np.zeros(len(interval.sites) + len(interval.shifters))
+            controls = np.zeros_like(cleared.dispatch.controls)
             controls[interval.link_sites[:, device]] = (after - before)[:, device]
             cost = float(links.price[device]) * (abs(other) - abs(one))
             found.append(Stretch("link", links.ids[device], one, other, controls, cost))

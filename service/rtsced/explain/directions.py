@@ -6,6 +6,7 @@ import numpy as np
 
 from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, PRICE_TOLERANCE, Flags, Floats, totals
 from rtsced.families.balance import BALANCE
+from rtsced.families.coordination import Curve
 from rtsced.families.links import SENT
 from rtsced.families.offers import BLOCK
 from rtsced.families.phase_shifters import TURN
@@ -19,6 +20,7 @@ from rtsced.model.solution import Solution
 
 SAME_PRICE = 1e-4
 _SIZE_OF_A_DEGREE = 1e-3  # in MW, so that the least move turns a shifter before it moves a resource
+_WHOLE_WEIGHT = 100  # an alternative's column is in percent
 _FURTHEST = 1e4  # that a step goes, as a multiple of the least move's longest
 _LEEWAY_MW = 1e-8  # on the sloped offers' shares, for rounding
 
@@ -27,16 +29,25 @@ _LEEWAY_MW = 1e-8  # on the sloped offers' shares, for rounding
 class Change:
     mw: Floats  # by resource
     sent_mw: Floats  # by link: forward, then in reverse
+    weights: Floats  # by alternative, of each partner in turn
     degrees: Floats  # by phase shifter
 
     def times(self, sign: int) -> "Change":
-        return Change(sign * self.mw, sign * self.sent_mw, sign * self.degrees)
+        return Change(sign * self.mw, sign * self.sent_mw, sign * self.weights, sign * self.degrees)
 
-    def controls(self, interval: Interval) -> Floats:
+    def shifts(self, curves: list[Curve]) -> list[tuple[Curve, Floats]]:
+        """For each partner, the change in the weights of its alternatives."""
+        ends = np.cumsum([len(curve.cost) for curve in curves], dtype=np.intp)
+        return list(zip(curves, np.split(self.weights / _WHOLE_WEIGHT, ends)[:-1], strict=True))
+
+    def controls(self, interval: Interval, curves: list[Curve]) -> Floats:
         """What a constraint's dfax multiplies."""
         site_mw = totals(interval.resource_site, self.mw, len(interval.sites))
         site_mw[interval.link_sites] = interval.links.delivered * self.sent_mw[::-1] - self.sent_mw
-        return np.append(site_mw, self.degrees)
+        relief_mw = np.zeros(len(interval.relieved))
+        for curve, shift in self.shifts(curves):
+            relief_mw[curve.controls] = curve.relief_mw @ shift
+        return np.concatenate([site_mw, self.degrees, relief_mw])
 
 
 class Directions:
@@ -46,7 +57,7 @@ class Directions:
     limit of the run counts: ramps, reserves, stability, commitment and other constraints.
     """
 
-    def __init__(self, interval: Interval, run: Solution) -> None:
+    def __init__(self, interval: Interval, run: Solution, curves: list[Curve]) -> None:
         self.run = run
         program, values, duals = run.optimum
         free = np.abs(program.reduced_costs(duals)) <= SAME_PRICE
@@ -64,12 +75,12 @@ class Directions:
         columns = np.concatenate([rising, falling])
         self._slope = totals(program.curved, program.curvature, len(values))[columns]
 
-        # Owners are numbered through: resources, then each way of each link, then of each shifter.
-        self._starts = np.cumsum(
-            [0, len(run.mw), 2 * len(interval.links), 2 * len(interval.shifters)]
-        )
+        # Owners are numbered through: resources, each way of each link, each partner's
+        # alternatives, and each way of each shifter.
+        counts = [len(run.mw), 2 * len(interval.links), *(len(curve.cost) for curve in curves)]
+        self._starts = np.cumsum([0, *counts, 2 * len(interval.shifters)])
         owner, size = np.full(len(values), -1), np.zeros(len(values))
-        kinds = {BLOCK: 1.0, SENT: 1.0, TURN: _SIZE_OF_A_DEGREE}
+        kinds = {BLOCK: 1.0, SENT: 1.0, **{c.kind: 1.0 for c in curves}, TURN: _SIZE_OF_A_DEGREE}
         for start, (kind, own_size) in zip(self._starts[:-1], kinds.items(), strict=True):
             block = run.columns(kind)
             owner[block.numbers], size[block.numbers] = start + block.owners, own_size
@@ -91,14 +102,14 @@ class Directions:
         if self._slope @ steps > 0:
             steps = self._shared_by_slopes(problem, steps)
         moved = totals(self._owner, self._sign * steps[self._owned], self._starts[-1])
-        mw, sent_mw, turns = np.split(moved, self._starts[1:-1])
+        mw, sent_mw, weights, turns = np.split(moved, self._starts[[1, 2, -2]])
         up, down = turns.reshape(2, -1)
-        return Change(mw, sent_mw.reshape(2, -1), up - down)
+        return Change(mw, sent_mw.reshape(2, -1), weights, up - down)
 
     def allows(self, demand_mw: Floats, room_mw: Floats, change: Change) -> bool:
         """Whether this is one of the moves that do so."""
         problem, turns = self._problem(demand_mw, room_mw), len(change.degrees)
-        wanted = np.concatenate([change.mw, change.sent_mw.ravel(), change.degrees])
+        wanted = np.concatenate([change.mw, change.sent_mw.ravel(), change.weights, change.degrees])
         down = self._owner >= len(wanted)
         named, row = np.unique(self._owner - turns * down, return_inverse=True)
         if np.abs(np.delete(wanted, named)).max(initial=0) > 1e-9:

@@ -26,6 +26,8 @@ def in_words(steps: list[PenaltyStep]) -> str:
 
 def _rule(solved: SolvedInterval, row: Constraint) -> str:
     penalty, partner = row.terms.penalty["pricing"], row.terms.m2m_partner
+    if row.terms.reports_only:
+        return f"{partner} monitors this flowgate, and without a usable row we only report it"
     if penalty.source == "override":
         [override] = [o for o in solved.interval.rules.overrides if o.id == penalty.rule]
         end = f"until {clock(override.effective_until)}" if override.effective_until else "on"
@@ -63,6 +65,8 @@ def overrides_not_applied(solved: SolvedInterval, row: Constraint) -> list[str]:
             cause = f"it starts at {clock(override.effective_from)}"
         elif partner and override.coordinated_with != partner:
             cause = f"it is not coordinated with {partner}"
+        elif row.terms.reports_only:
+            cause = f"without a usable row from {partner}, this flowgate is only reported"
         else:
             cause = "another takes precedence, as the latest to start or the more specific"
         notes.append(f"Override {override.id} does not apply: {cause}.")

@@ -6,7 +6,8 @@ import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, Floats, totals
 from rtsced.explain.devices import Stretch, settings, stretches
-from rtsced.explain.models import DeviceRelief, ReliefBlock, ReliefState
+from rtsced.explain.models import DeviceRelief, PartnerRelief, ReliefBlock, ReliefState
+from rtsced.explain.partner_ladder import partner_ladder
 from rtsced.explain.solved import SolvedInterval
 from rtsced.explain.unconstrained import dispatch_without
 from rtsced.market.fleet import OutputRange
@@ -17,17 +18,24 @@ from rtsced.rounding import number
 
 def ladders_of(
     solved: SolvedInterval, row: Constraint
-) -> tuple[list[ReliefBlock], list[DeviceRelief]]:
-    """That of the resources, and that of the links and phase shifters."""
+) -> tuple[list[ReliefBlock], list[DeviceRelief], list[PartnerRelief]]:
+    """That of the resources, that of the links and phase shifters, and that of a partner."""
     cleared, run = solved.cleared, solved.cleared.dispatch
     free = dispatch_without(cleared, row) if _reached(solved, row) else run
     used = stretches(cleared, settings(cleared, free), settings(cleared, run))
     by_resource = -row.dfax[solved.interval.resource_site] * (run.mw - free.mw)
     relief_mw = np.append(by_resource, [-row.dfax @ each.controls for each in used])
-    # Those that help share what the rest undo.
-    total_mw = relief_mw.sum()
+    shift_mw = run.partner_relief_mw - free.partner_relief_mw
+    partner_mw = float(-row.dfax[solved.interval.own_controls :] @ shift_mw)
+    # Those that help share what the rest undo, in each market first.
+    total_mw = relief_mw.sum() + min(partner_mw, 0)
+    net_partner_mw = partner_mw + min(relief_mw.sum(), 0)
     net_share = total_mw / relief_mw.clip(min=0).sum() if total_mw > MW_TOLERANCE else 0.0
-    return _of_resources(solved, row, free.mw, net_share), _of_devices(solved, row, used, net_share)
+    return (
+        _of_resources(solved, row, free.mw, net_share),
+        _of_devices(solved, row, used, net_share),
+        partner_ladder(solved, row, partner_mw, net_partner_mw),
+    )
 
 
 def _of_resources(

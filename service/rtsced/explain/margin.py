@@ -7,8 +7,10 @@ from typing import Literal
 import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, Flags, Floats, Ints
+from rtsced.clearing.shared import SharedLoading
 from rtsced.explain.directions import SAME_PRICE, Change, Directions
-from rtsced.explain.models import MarginalDevice, MarginalResource
+from rtsced.explain.models import MarginalDevice, MarginalPartner, MarginalResource
+from rtsced.families.coordination import Coordination
 from rtsced.families.fast_start import FastStart
 from rtsced.families.links import Links
 from rtsced.families.phase_shifters import PhaseShifters
@@ -37,15 +39,22 @@ class Margin:
     A row at its penalty factor is not kept: its flow changes, and the factor is paid.
     """
 
-    def __init__(self, cleared: ClearedInterval, site_lmp: Floats, held: list[Constraint]) -> None:
-        self._cleared, self._held = cleared, held
+    def __init__(
+        self,
+        cleared: ClearedInterval,
+        site_lmp: Floats,
+        held: list[Constraint],
+        shared: dict[str, SharedLoading],
+    ) -> None:
+        self._cleared, self._held, self._shared = cleared, held, shared
         self._interval = interval = cleared.interval
         self._run, self._cap = cleared.pricing, interval.rules.pricing.offer_cap
         self._fast_start, self._stability = cleared.family(FastStart), cleared.family(Stability)
         self._committed = self._fast_start.commitments(self._run)
         self._price = site_lmp[interval.resource_site]
         self._transmission = cleared.family(Transmission)
-        self._directions = ways = Directions(interval, self._run)
+        self._curves = cleared.family(Coordination).curves
+        self._directions = ways = Directions(interval, self._run, self._curves)
         # Those part-loaded at their LMP, and then those at the end of such a block too.
         self._tiers = [
             np.flatnonzero(tier)
@@ -95,6 +104,28 @@ class Margin:
         ]
         return sorted(found, key=lambda each: (each.kind, -round(abs(each.moves), 6)))
 
+    def moving_partners(self, move: Move) -> list[MarginalPartner]:
+        found = []
+        for curve, shift in move.change.shifts(self._curves):
+            relief_mw = {
+                name: round(self._along(name) * mw, 9)
+                for name, mw in zip(
+                    curve.flowgates, (curve.relief_mw @ shift).tolist(), strict=True
+                )
+                if abs(mw) > _LEAST_MOVE_MW
+            }
+            if relief_mw:
+                cost = number(curve.cost @ shift)
+                found.append(MarginalPartner(partner=curve.partner, relief_mw=relief_mw, cost=cost))
+        return found
+
+    def controls(self, move: Move) -> Floats:
+        return move.change.controls(self._interval, self._curves)
+
+    def _along(self, name: str) -> int:
+        """1 if the partner's row has the direction in which we find the flowgate to flow."""
+        return self._shared[name].sign * self._shared[name].flowgate.partner_sign
+
     def in_island(self, island: int) -> list[MarginalResource]:
         there = (tier[self._interval.resource_island[tier] == island] for tier in self._tiers)
         offers = self._offers(self._run, self._directions.can_rise)
@@ -135,7 +166,7 @@ class Margin:
     def _dispatch_directions(self) -> Directions | None:
         """Only where the cap hides the order of the offers."""
         capped = self._interval.fleet.offers_above(self._cap).any()
-        return Directions(self._interval, self._cleared.dispatch) if capped else None
+        return Directions(self._interval, self._cleared.dispatch, self._curves) if capped else None
 
     @cached_property
     def _effects(self) -> Floats:

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import Field
 
-from rtsced_schemas import Advice, ConstraintResult, PenaltyStep
-from rtsced_schemas.fields import MarketType, Product, SchemaVersion, Time
+from rtsced_schemas import Advice, ConstraintResult, M2MResult, PenaltyStep
+from rtsced_schemas.fields import MarketType, Product, Role, SchemaVersion, Time
 from rtsced_schemas.result import Outcome, Output, PenaltySource
 
 DeviceKind = Literal["link", "phase_shifter"]
@@ -101,11 +101,22 @@ class MarginalDevice(Output):
     """Of that move, at a link's own price."""
 
 
+class MarginalPartner(Output):
+    """A partner that shifts between its alternatives as the marginal resources move."""
+
+    partner: str
+    relief_mw: dict[str, float]
+    """For one more MW: its further relief on each flowgate, in the direction of our `m2m` row."""
+    cost: float
+    """Of that shift, by its alternatives."""
+
+
 class NodeExplanation(Explanation):
     """lmp = energy + loss + sum(amount of constraints)
 
     Where the moves are given, also
-    lmp = sum(moves_mw x (offer + adder)) + sum(cost of marginal_devices) + penalty_part.
+    lmp = sum(moves_mw x (offer + adder)) + sum(cost of marginal_devices)
+          + sum(cost of marginal_partners) + penalty_part.
     """
 
     subject: Literal["node"] = "node"
@@ -122,6 +133,7 @@ class NodeExplanation(Explanation):
     """The largest first."""
     marginal_resources: list[MarginalResource]
     marginal_devices: IfAny[list[MarginalDevice]] = Field(default_factory=list)
+    marginal_partners: IfAny[list[MarginalPartner]] = Field(default_factory=list)
     set_by_last_mw: SetByLastMw = False
     penalty_part: float
     resources: dict[str, float]
@@ -168,6 +180,64 @@ class DeviceRelief(Output):
     relief_mw: float
     effective_cost: float
     material: bool
+
+
+class PartnerRelief(Output):
+    """The relief between two of a partner's alternatives."""
+
+    partner: str
+    state: ReliefState
+    relief_mw: float
+    effective_cost: float
+    """Net of what it is worth on other flowgates."""
+    material: bool
+
+
+class Side(Output):
+    """One market's part in a shared flowgate. The partner's figures are from its last row."""
+
+    market: str
+    role: Role
+    relief_mw: float | None
+    """In use, as on the ladder; null where this side cannot know it."""
+    marginal_value: float | None
+    forward_mw: float | None
+    reverse_mw: float | None
+    market_flow_mw: float | None
+
+
+class Contribution(Output):
+    resource: str
+    mw: float
+    market_flow_mw: float
+
+
+class PaymentEstimate(Output):
+    """dollars = |market_flow_mw - entitlement_mw| x price x minutes / 60"""
+
+    payer: str | None
+    payee: str | None
+    dollars: float
+    market_flow_mw: float
+    """The non-monitoring side's, in the direction of the monitoring side's row."""
+    entitlement_mw: float
+    price: float
+    minutes: float
+
+
+class SharedFlowgate(Output):
+    """Flows are in the direction of `row`."""
+
+    row: M2MResult
+    """Ours, as published."""
+    partner_interval_start: Time | None
+    """Of the partner's row, if it was usable."""
+    sides: list[Side]
+    """Ours, then the partner's."""
+    contributions: list[Contribution]
+    """They sum to our market flow. The largest first."""
+    payment: PaymentEstimate | None
+    """From our row and the partner's last one. Settlement uses both sides' rows of the interval."""
 
 
 class Rating(Output):
@@ -227,14 +297,17 @@ class ConstraintExplanation(Explanation):
     outage: IfAny[Outage | None] = None
     marginal_resources: list[MarginalResource] = Field(default_factory=list)
     marginal_devices: IfAny[list[MarginalDevice]] = Field(default_factory=list)
+    marginal_partners: IfAny[list[MarginalPartner]] = Field(default_factory=list)
     set_by_last_mw: SetByLastMw = False
     ladder: list[ReliefBlock] = Field(default_factory=list)
     """The cheapest first."""
     device_ladder: IfAny[list[DeviceRelief]] = Field(default_factory=list)
+    partner_ladder: IfAny[list[PartnerRelief]] = Field(default_factory=list)
     relief_mw: dict[ReliefState, float] = Field(default_factory=dict)
-    """Of both ladders. `used` is how much higher the flow would be without the constraint."""
+    """Of all three ladders. `used` is how much higher the flow would be without the constraint."""
     most_affected: list[PriceEffect] = Field(default_factory=list)
     advice: Advice | None = None
+    shared: IfAny[SharedFlowgate | None] = None
 
 
 class Block(Output):

@@ -10,6 +10,7 @@ from rtsced.explain.models import (
     Action,
     CongestionTerm,
     MarginalDevice,
+    MarginalPartner,
     MarginalResource,
     NodeExplanation,
 )
@@ -23,6 +24,7 @@ from rtsced.explain.words import (
     held_to_the_cap,
     named,
     offered_at,
+    partners_relief,
     short,
 )
 from rtsced.families.fast_start import FastStart
@@ -46,6 +48,7 @@ class NodeAccount:
         self.imbalance_mw = abs(float(solved.imbalance_mw[self.island]))
         self.marginal: list[MarginalResource] = []
         self.devices: list[MarginalDevice] = []
+        self.partners: list[MarginalPartner] = []
         self.set_by_last_mw = self.is_traced = False
         self.terms: list[tuple[Constraint, CongestionTerm]] = []
         if self.basis != "none":
@@ -73,6 +76,7 @@ class NodeAccount:
             constraints=[term for _, term in self.terms],
             marginal_resources=self.marginal,
             marginal_devices=self.devices,
+            marginal_partners=self.partners,
             set_by_last_mw=self.set_by_last_mw,
             penalty_part=self.penalty_part,
             resources={interval.fleet.ids[r]: solved.result.resources[r].mw for r in here},
@@ -83,7 +87,7 @@ class NodeAccount:
 
         A factor's whole effect is on the flow that remains once the marginal resources have moved.
         """
-        solved, interval, margin = self.solved, self.solved.interval, self.solved.margin
+        solved, margin = self.solved, self.solved.margin
         dfax = solved.dfax_at(self.node)
         at_factor = np.array([solved.at_factor(row) for row in solved.priced], bool)
         move = margin.for_load(self.node) if self.basis == "offers" else None
@@ -91,7 +95,8 @@ class NodeAccount:
         self.is_traced = move is not None
         if move is not None:
             self.marginal, self.set_by_last_mw = margin.moving(move), move.last
-            self.devices, controls = margin.moving_devices(move), move.change.controls(interval)
+            self.devices, controls = margin.moving_devices(move), margin.controls(move)
+            self.partners = margin.moving_partners(move)
         elif self.basis == "capped":
             self.marginal = margin.in_island(self.island)
         for row, factor, penalised in zip(solved.priced, dfax, at_factor, strict=True):
@@ -169,15 +174,22 @@ class NodeAccount:
         source = f"its {'last' if self.set_by_last_mw else 'marginal'} MW comes from {names}"
         links = devices_named(self.devices, "link")
         route = f", by way of {links}" if links else ""
+        relief = f"; {relief}" if (relief := self._partners_part()) else ""
         if len(set(map(offered_at, self.marginal))) == 1:
             offer = offered_at(first)
             if len(self.marginal) > 1:
                 offer = offer.replace("its slope", "their slopes")
-            return f"{source}, {offer}{route}{self._losses(first)}"
-        return f"{source} together{route}{held_to_the_cap(self.marginal)}"
+            return f"{source}, {offer}{route}{relief}{self._losses(first)}"
+        return f"{source} together{route}{held_to_the_cap(self.marginal)}{relief}"
+
+    def _partners_part(self) -> str:
+        cost = sum(each.cost for each in self.partners)
+        return f"{partners_relief(self.partners)} {adds(cost)}" if abs(cost) >= VISIBLE else ""
 
     def _losses(self, source: MarginalResource | None = None) -> str:
-        start = source.offer + source.adder if source else self.price.energy or 0
+        start = self.price.energy or 0
+        if source:
+            start = source.offer + source.adder + sum(each.cost for each in self.partners)
         rest = (self.price.lmp or 0) - start - self.penalty_part
         causes = ["losses"] if self.solved.cleared.pricing.losses.sensitivity.any() else []
         if links := sum(each.kind == "link" for each in self.devices):
@@ -202,6 +214,8 @@ class NodeAccount:
                 "A linked island is out of balance. These moves leave that as it is, but more or "
                 "less load here may change it instead."
             )
+        if (relief := self._partners_part()) not in self._headline():
+            notes.append(f"A partner's relief is marginal: {relief}.")
         if shifters := devices_named(self.devices, "phase_shifter"):
             notes.append(f"Turning {shifters} helps to keep flows at their targets, at no cost.")
         if self.is_traced and (sloped := sum(bool(each.slope) for each in self.marginal)) > 1:
@@ -249,6 +263,12 @@ class NodeAccount:
                     "energy component and the constraints that offers set."
                 )
             notes.append(note)
+        notes += [
+            f"The penalty factor of {row.id} is the marginal value of {row.terms.m2m_partner}, "
+            "which monitors it."
+            for row, term in self.terms
+            if abs(term.penalty_amount) >= VISIBLE and solved.at_partners_value(row)
+        ]
         if self.set_by_last_mw:
             notes.append("The last MW sets this price. One more MW of load here would cost more.")
         elif self.basis == "offers" and not self.is_traced:
@@ -314,4 +334,5 @@ def pricing_run_changes(solved: SolvedInterval) -> list[str]:
         "lets fast-start resources set prices": solved.cleared.family(FastStart).online.any(),
         f"holds offers to {short(cap)}": fleet.offers_above(cap).any(),
     }
-    return [change for change, applies in changes.items() if applies] or ["has other targets"]
+    other = "favours neither market's relief in a tie" if interval.relieved else "has other targets"
+    return [change for change, applies in changes.items() if applies] or [other]

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, PRICE_TOLERANCE, Floats
 from rtsced.clearing.prices import supporting_prices
+from rtsced.clearing.shared import shared_loadings
 from rtsced.engine import Engine
 from rtsced.explain.actions import Adviser
 from rtsced.explain.devices import DeviceRedispatch
@@ -35,6 +36,7 @@ class SolvedInterval:
         self.interval = cleared.interval
         self.transmission = cleared.family(Transmission)
         self.imbalance_mw = cleared.family(Balance).imbalance_mw(cleared.dispatch)
+        self.shared = {each.flowgate.exchange.id: each for each in shared_loadings(cleared)}
         self.adviser = Adviser(self.result)
         self.redispatch = DeviceRedispatch(cleared)
         # A question about a constraint that no run came near adds it here.
@@ -61,6 +63,12 @@ class SolvedInterval:
         """Whether its facility's value is its penalty factor, or a step of its curve."""
         value, prices = self.facility_value(row), row.terms.penalty["pricing"].prices
         return value > PRICE_TOLERANCE and any(abs(value - p) <= SAME_PRICE for p in prices)
+
+    def at_partners_value(self, row: Constraint) -> bool:
+        """Whether that factor is the monitoring partner's marginal value."""
+        penalty = row.terms.penalty["pricing"]
+        at_cap = abs(self.facility_value(row) - penalty.prices[-1]) <= SAME_PRICE
+        return penalty.source == "partner" and at_cap and self.at_factor(row)
 
     def reported(self, row: Constraint) -> ConstraintResult:
         """As the result has it, or would have."""
@@ -129,7 +137,7 @@ class SolvedInterval:
     @cached_property
     def margin(self) -> Margin:
         held = [row for row in self.priced if not self.at_factor(row)]
-        return Margin(self.cleared, self.site_lmp(self.pricing_prices), held)
+        return Margin(self.cleared, self.site_lmp(self.pricing_prices), held, self.shared)
 
 
 def locate(index: Mapping[str, int], name: str, noun: str) -> int:

@@ -8,6 +8,7 @@ from rtsced.explain.models import (
     CongestionTerm,
     ConstraintExplanation,
     MarginalDevice,
+    MarginalPartner,
     MarginalResource,
     NodeExplanation,
     Subject,
@@ -73,6 +74,7 @@ def move_tables(
     return [
         _marginal(found.marginal_resources, purpose, most),
         _marginal_devices(found.marginal_devices, purpose, most),
+        _marginal_partners(found.marginal_partners, purpose, most),
     ]
 
 
@@ -109,6 +111,16 @@ def _marginal_devices(devices: list[MarginalDevice], purpose: str, most: int | N
     ]
     columns = ["Device", "Kind", f">Move per MW of {purpose}", ">Cost"]
     return first_lines("Marginal links and phase shifters", columns, lines, most)
+
+
+def _marginal_partners(partners: list[MarginalPartner], purpose: str, most: int | None) -> Table:
+    lines = [
+        Line([name, each.partner, factor(mw), "" if at else figure(each.cost)], "constraint")
+        for each in partners
+        for at, (name, mw) in enumerate(each.relief_mw.items())
+    ]
+    columns = ["Flowgate", "Partner", f">MW per MW of {purpose}", ">Partner's cost"]
+    return first_lines("Marginal relief from a partner", columns, lines, most)
 
 
 def span_of(first: float, last: float | None) -> str:

@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from rtsced.display.tables import figure
-from rtsced.explain.models import DeviceKind, MarginalDevice, MarginalResource, Term
+from rtsced.explain.models import (
+    DeviceKind,
+    MarginalDevice,
+    MarginalPartner,
+    MarginalResource,
+    Term,
+)
 from rtsced_schemas import ConstraintResult
 
 VISIBLE = 0.005  # less does not show in two decimals
@@ -44,6 +50,14 @@ def counted(noun: str, names: Sequence[str]) -> str:
 def devices_named(devices: Sequence[MarginalDevice], kind: DeviceKind) -> str:
     names = [each.id for each in devices if each.kind == kind]
     return counted(DEVICES[kind], names) if names else ""
+
+
+def partners_relief(partners: Sequence[MarginalPartner]) -> str:
+    """more relief from east on FG; or a change in the relief from east on FG1 and FG2."""
+    signs = {mw > 0 for each in partners for mw in each.relief_mw.values()}
+    change = "a change in the" if len(signs) > 1 else "more" if True in signs else "less"
+    sources = [f"{each.partner} on {named([*each.relief_mw])}" for each in partners]
+    return f"{change} relief from {named(sources)}"
 
 
 def across_link(other_end: str, price: float, delivered: float, receives: bool) -> str:
