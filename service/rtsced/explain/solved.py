@@ -75,8 +75,9 @@ class SolvedInterval:
         return self.loadings[row].result(self.interval.rules.pricing.relaxation_margin_mw)
 
     def advice_on(self, row: Constraint) -> Advice | None:
-        name = row.penalised_as["dispatch"]
-        return next((a for a in self.result.advice if a.override_constraint == name), None)
+        loadings = self.redispatch.facilities.get(row.penalised_as["dispatch"], ())
+        sharing = {loading.constraint.id for loading in loadings}
+        return next((a for a in self.result.advice if a.constraint in sharing), None)
 
     def dfax_at(self, node: int) -> Floats:
         """Of each priced row."""

@@ -107,7 +107,7 @@ class NetworkFlowgate(SharedFlowgate):
     @cached_property
     def initial_flow_mw(self) -> float | None:  # type: ignore[override]
         system = self._system
-        known = system.initial_state_known
+        known = system.initial_outputs_known
         return weighted_sum(self._weights, system.initial_quantities) if known else None
 
 

@@ -114,9 +114,8 @@ class PowerSystem:
         return np.array([*(zone in own for zone in network.zone_ids), True])[network.zone_of]
 
     @cached_property
-    def initial_state_known(self) -> bool:
-        unknown_link = any(link.given.initial_mw is None for link in self.links)
-        return not (unknown_link or np.isnan(self.initial_mw[self.online]).any())
+    def initial_outputs_known(self) -> bool:
+        return not np.isnan(self.initial_mw[self.online]).any()
 
     @cached_property
     def initial_injections(self) -> Floats:
@@ -124,7 +123,10 @@ class PowerSystem:
 
     @cached_property
     def initial_quantities(self) -> Floats:
-        return self.quantities(self.flows(self.initial_injections, {}), *self._initial_setpoints())
+        """At the flows that the initial injections alone give, as where losses are linearised."""
+        assert self.power_flow
+        flows = self._flows_of(self.power_flow, self.initial_injections, {})
+        return self.quantities(flows, *self._initial_setpoints())
 
     def _initial_setpoints(self) -> tuple[Floats, dict[str, float]]:
         initial_mw = np.where(np.isnan(self.initial_mw), 0.0, self.initial_mw)
@@ -205,7 +207,7 @@ class PowerSystem:
 
         if result.loss_tangent_mw is not None:
             tangent = state_at("loss_tangent_mw", "tangent")
-        elif not self.initial_state_known:
+        elif not self.initial_outputs_known or any(k.given.initial_mw is None for k in self.links):
             tangent = state_at("lossless_mw", "lossless")
         else:
             tangent = self.initial_injections, {}

@@ -64,7 +64,7 @@ class CoordinationCheck(FamilyCheck):
                 if not flowgate.monitoring:
                     audit.book.only_report(flowgate.id)
             elif flowgate.method == "relief_curve":
-                if flowgate.m2m.count_on_partner or not flowgate.monitoring:
+                if flowgate.m2m.count_on_partner:
                     counted_on[flowgate.m2m.partner].append((flowgate, theirs))
             elif not flowgate.monitoring:
                 audit.book.take_partner_value(flowgate.id, theirs.sent.marginal_value)
@@ -101,7 +101,7 @@ class CoordinationCheck(FamilyCheck):
         """In the direction of the request."""
         system, sent, initial_mw = self.system, theirs.sent, flowgate.initial_flow_mw
         target_mw = sent.flow_mw if initial_mw is None else theirs.sign * initial_mw
-        if sent.partner_market_flow_mw is not None and system.initial_state_known:
+        if sent.partner_market_flow_mw is not None and system.initial_outputs_known:
             now_mw = sum(flowgate.market_flow_mw(system.initial_mw, system.initial_loads))
             target_mw += sent.partner_market_flow_mw - theirs.sign * now_mw
         return target_mw - (sent.requested_relief_mw or 0.0)
