@@ -1,0 +1,1 @@
+"""Two markets on one grid, which coordinate their shared flowgates: the demo and its report."""
