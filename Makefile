@@ -3,10 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint schemas bench bench-pglib bench-plexos bench-year chaos soak
+.PHONY: demo demo-m2m test lint schemas bench bench-m2m bench-pglib bench-plexos bench-year chaos soak
 
 demo: $(VENV)/.sim
 	@$(BIN)/rtsced-sim demo
+
+demo-m2m: $(VENV)/.sim
+	@$(BIN)/rtsced-sim m2m-demo $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -23,6 +26,10 @@ schemas: $(VENV)/.dev
 # For a part of it: make bench ARGS='--cases ACTIVSg10k-full --skip verify'
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.scale $(ARGS)
+
+# For one day: make bench-m2m ARGS=2020-07-27
+bench-m2m: $(VENV)/.sim
+	$(BIN)/python -m benchmarks.m2m_day $(ARGS)
 
 # For the cases of up to 3,000 buses: make bench-pglib ARGS=3000
 bench-pglib: $(VENV)/.bench

@@ -2,7 +2,7 @@
 
     python -m benchmarks.m2m_day [DAY ...]
 
-The aim is for the demo's day. The others are the same date in each other quarter of the year.
+By default it runs the demo's day, and the same date in each other quarter of the year.
 """
 
 import argparse
@@ -10,7 +10,7 @@ from datetime import date
 
 from rich.console import Console
 
-from rtsced_sim.m2m.comparison import JOINT, Comparison, percent
+from rtsced_sim.m2m.comparison import JOINT, TABLE_WIDTH, Comparison, percent
 from rtsced_sim.m2m.loop import joint_optimum, two_markets
 from rtsced_sim.m2m.markets import ALONE, DAY, METHODS, RELIEF_CURVE, whole_grid
 
@@ -21,7 +21,7 @@ AIM = 0.95
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("days", nargs="*", type=date.fromisoformat, default=DAYS, metavar="DAY")
-    out = Console(highlight=False, markup=False, width=110)
+    out = Console(highlight=False, markup=False, width=TABLE_WIDTH)
     for day in parser.parse_args().days:
         snapshots = whole_grid(day)
         runs = {method.title: list(two_markets(snapshots, method)) for method in METHODS}
@@ -31,13 +31,25 @@ def main() -> None:
 
 
 def verdict(comparison: Comparison) -> str:
-    share = comparison.captured(RELIEF_CURVE.title, "production_cost")
+    """An overload saves fuel, so the share is judged both without its cost and with it."""
+    lines = []
+    for cost in ("production_cost", "cost_with_overload"):
+        share = comparison.captured(RELIEF_CURVE.title, cost)
+        outcome = "nothing to save" if share is None else _word(share >= AIM)
+        lines.append(
+            f"relief_curve captures {percent(share)} of the saving in {cost.replace('_', ' ')} "
+            f"(aim {AIM:.0%}): {outcome}"
+        )
     with_it, without = (comparison.totals[m.title].overload_mwh for m in (RELIEF_CURVE, ALONE))
-    met = share is not None and share >= AIM and with_it <= without
-    return (
-        f"relief_curve captures {percent(share)} (aim {AIM:.0%}), with {with_it:,.1f} MWh of "
-        f"overload (aim {without:,.1f}): {'met' if met else 'missed'}"
+    lines.append(
+        f"Its overload is {with_it:,.1f} MWh (aim {without:,.1f} or less): "
+        + _word(with_it <= without)
     )
+    return "\n".join(lines)
+
+
+def _word(met: bool) -> str:
+    return "met" if met else "MISSED"
 
 
 if __name__ == "__main__":

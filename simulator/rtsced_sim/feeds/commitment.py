@@ -18,30 +18,32 @@ PER_HOUR = 12
 _QUICK_HOURS = 4  # units with a minimum run up to this are committed in real time
 _WIND_CREDIT = 0.7  # the share of forecast wind that slow units are planned around
 
-# What each region may count on from outside. A region is the nodes whose ids begin with its key.
-_IMPORT_MW: dict[tuple[str, ...], float] = {
-    ("1", "2", "3"): -400,  # the system holds back its largest unit
-    ("1",): 700,
-    ("2",): 700,
-    ("3",): 400,
-    ("207", "208"): 200,  # load pockets, fed by one line if the other trips
-    ("307", "308"): 200,
-}
+Imports = tuple[tuple[tuple[str, ...], float], ...]
+"""Regions, as the beginnings of their nodes' ids, each with the MW that it may import."""
+
+ONE_MARKET: Imports = (
+    (("1", "2", "3"), -400),  # the system holds back its largest unit
+    (("1",), 700),
+    (("2",), 700),
+    (("3",), 400),
+    (("207", "208"), 200),  # load pockets, fed by one line if the other trips
+    (("307", "308"), 200),
+)
 
 Mw = NDArray[np.float64]
 Needs = dict[tuple[str, ...], Mw]
 """The thermal capacity still wanted in each region."""
 
 
-def ceilings(real_time: Series, first: int) -> dict[str, Mw]:
+def ceilings(real_time: Series, first: int, imports: Imports = ONE_MARKET) -> dict[str, Mw]:
     """Each unit's highest output, 0 if off, for a real-time series that begins at `first`.
 
     Quick units look some hours either way, so the series should reach a day beyond the
     intervals wanted.
     """
-    needs = _needs(real_time, wind_credit=1.0)
+    needs = _needs(real_time, imports, wind_credit=1.0)
     stop = first + len(next(iter(needs.values())))
-    slow = {unit: ceiling[first:stop] for unit, ceiling in _slow_ceilings().items()}
+    slow = {unit: ceiling[first:stop] for unit, ceiling in _slow_ceilings(imports).items()}
     for unit, ceiling in slow.items():
         _cover(needs, unit, ceiling)
     quick = [unit for unit in rts_gmlc.thermals() if unit not in slow]
@@ -49,15 +51,15 @@ def ceilings(real_time: Series, first: int) -> dict[str, Mw]:
 
 
 @cache
-def _slow_ceilings() -> dict[Thermal, Mw]:
+def _slow_ceilings(imports: Imports) -> dict[Thermal, Mw]:
     """For the whole year, so that a day is the same whichever range it is asked for in."""
-    hourly = _needs(rts_gmlc.series("DAY_AHEAD", 0, 24 * rts_gmlc.DAYS), _WIND_CREDIT)
+    hourly = _needs(rts_gmlc.series("DAY_AHEAD", 0, 24 * rts_gmlc.DAYS), imports, _WIND_CREDIT)
     needs = {region: np.repeat(mw, PER_HOUR) for region, mw in hourly.items()}
     slow = [unit for unit in rts_gmlc.thermals() if unit.min_up_hours > _QUICK_HOURS]
     return _commit(slow, needs)
 
 
-def _needs(series: Series, wind_credit: float) -> Needs:
+def _needs(series: Series, imports: Imports, wind_credit: float) -> Needs:
     net_load = {
         node: series[area] * share for node, (area, share) in rts_gmlc.load_shares().items()
     }
@@ -67,7 +69,7 @@ def _needs(series: Series, wind_credit: float) -> Needs:
     return {
         region: np.sum([mw for node, mw in net_load.items() if node.startswith(region)], axis=0)
         - import_mw
-        for region, import_mw in _IMPORT_MW.items()
+        for region, import_mw in imports
     }
 
 

@@ -26,7 +26,12 @@ PER_DAY = 288
 _MIDNIGHT = datetime.combine(FIRST_DAY, time(), UTC)
 
 
-def snapshots(first_day: date, days: int = 1, market: str = MARKET) -> Iterator[Snapshot]:
+def snapshots(
+    first_day: date,
+    days: int = 1,
+    market: str = MARKET,
+    imports: commitment.Imports = commitment.ONE_MARKET,
+) -> Iterator[Snapshot]:
     """Snapshots without initial_mw, and so without ramp limits: see `starting_from`.
 
     The data's local times are stamped as UTC.
@@ -37,7 +42,7 @@ def snapshots(first_day: date, days: int = 1, market: str = MARKET) -> Iterator[
         raise InputError(f"RTS-GMLC has the days 2020-01-01 to 2020-12-31 only, not {asked}")
     empty = {"market": market, "interval_start": _MIDNIGHT, "loads": {}, "resources": []}
     validate(Snapshot, empty)  # refuses a bad name now, and as bad input
-    return _snapshots(range(offset * PER_DAY, (offset + days) * PER_DAY), market)
+    return _snapshots(range(offset * PER_DAY, (offset + days) * PER_DAY), market, imports)
 
 
 def starting_from(
@@ -56,10 +61,10 @@ def starting_from(
     return snapshot.model_copy(update={"resources": resources, "links": followed})
 
 
-def _snapshots(intervals: range, market: str) -> Iterator[Snapshot]:
+def _snapshots(intervals: range, market: str, imports: commitment.Imports) -> Iterator[Snapshot]:
     first = max(intervals.start - PER_DAY, 0)
     series = rts_gmlc.series("REAL_TIME", first, intervals.stop + PER_DAY)
-    ceilings = commitment.ceilings(series, first)
+    ceilings = commitment.ceilings(series, first, imports)
     shares, thermals, renewables = (
         rts_gmlc.load_shares(),
         rts_gmlc.thermals(),

@@ -19,6 +19,7 @@ HEADINGS = (
     "East\npays, $",
     "West\npays, $",
 )
+TABLE_WIDTH = 110
 _LEAST_SAVING = 1.0  # dollars
 
 Runs = Mapping[str, Sequence[Interval]]

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from unittest.mock import patch
 
 from rtsced_schemas import M2M, Agreement, Branch, Flowgate, Network, Rules, Snapshot
 from rtsced_schemas.fields import Coordination
-from rtsced_sim.feeds import commitment, rts_gmlc
+from rtsced_sim.feeds import rts_gmlc
 from rtsced_sim.importers import rts_gmlc as data
 from rtsced_sim.importers.case import named_by_content
 
@@ -55,8 +54,8 @@ class SharedFlowgate:
         return Flowgate(branch=self.branch, contingency=self.contingency, m2m=m2m)
 
 
-# Both fleets move each of these. On DAY the joint optimum can hold each limit, and pays to do so for
-# a third of the day or more. An entitlement is near the median market flow there.
+# Both fleets move each of these. On DAY the joint optimum can hold each limit, and pays to do so
+# for a third of the day or more. An entitlement is near the median market flow there.
 FLOWGATES = (
     SharedFlowgate("A27", "CB-1", 300, EAST, 60),
     SharedFlowgate("AB1", None, 80, EAST, 60),
@@ -106,9 +105,6 @@ def _rated(branch: Branch) -> Branch:
 
 def whole_grid(day: date) -> list[Snapshot]:
     """Both fleets, each committed for its own market. The DC line between them is idle."""
-    import_mw = {market.zones: -market.export_mw - _SPARE_MW for market in MARKETS}
-    commitment._slow_ceilings.cache_clear()
-    with patch.object(commitment, "_IMPORT_MW", import_mw):
-        snapshots = list(rts_gmlc.snapshots(day))
-    commitment._slow_ceilings.cache_clear()
+    imports = tuple((market.zones, -market.export_mw - _SPARE_MW) for market in MARKETS)
+    snapshots = rts_gmlc.snapshots(day, imports=imports)
     return [s.model_copy(update={"network_id": network().id, "links": []}) for s in snapshots]
