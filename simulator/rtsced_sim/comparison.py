@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rtsced.store import ResultKey, ResultSet, StoredResult, format_time
 
@@ -36,7 +36,22 @@ MEASURES = (
     Measure("link flow", "links", "id", "mw", "MW"),
     Measure("shifter's flow", "phase_shifters", "branch", "flow_mw", "MW"),
     Measure("shifter's angle", "phase_shifters", "branch", "degrees", "degrees"),
+    *(
+        Measure(name, "m2m", "constraint", value_field, unit, follows=follows)
+        for name, value_field, unit, follows in (
+            ("market flow", "market_flow_mw", "MW", None),
+            ("forward market flow", "forward_mw", "MW", "market flow"),
+            ("entitlement", "entitlement_mw", "MW", None),
+            ("value sent", "marginal_value", "$/MWh", "marginal value"),
+            ("partner's value", "partner_marginal_value", "$/MWh", None),
+            ("relief requested", "requested_relief_mw", "MW", None),
+            ("relief counted on", "partner_relief_mw", "MW", None),
+            ("alternative's relief", "alternative_relief_mw", "MW", None),
+            ("alternative's cost", "alternative_costs", "$/h", "alternative's relief"),
+        )
+    ),
 )
+_M2M_WORDS = ("partner", "role", "coordination", "reception")
 _IN_EVERY_RESULT = ("lmps", "constraints", "reserves", "resources")  # the rest travel with these
 
 
@@ -146,8 +161,14 @@ def _compare_results(
     found.compared += 1
     found.under_other_rules += one.header["rules_digest"] != other.header["rules_digest"]
     how: dict[str, str] = {}
+    m2m = one.lists.get("m2m", []), other.lists.get("m2m", [])
+    if any(m2m) and not all(m2m):  # the first release gave none
+        found.not_compared["in m2m rows, which only one side has"] += 1
+        measures = [measure for measure in measures if measure.rows != "m2m"]
+    elif words := next(_differing_words(*m2m), None):
+        how["m2m"] = words
     for measure in measures:
-        tolerance = found.tolerance if measure.unit == "$/MWh" else found.mw_tolerance
+        tolerance = found.tolerance if measure.unit.startswith("$") else found.mw_tolerance
         first, second = _values(one, measure), _values(other, measure)
         if measure.later and bool(first) != bool(second):
             found.not_compared[f"in {measure.name}s, which only one side has"] += 1
@@ -174,14 +195,25 @@ def _compare_results(
         found.differs(one.key, "; ".join(how.values()))
 
 
+def _differing_words(first: list[dict[str, Any]], second: list[dict[str, Any]]) -> Iterator[str]:
+    in_b = {row["constraint"]: row for row in second}
+    for row in first:
+        for word in _M2M_WORDS:
+            x, y = row.get(word), in_b.get(row["constraint"], row).get(word)
+            if x != y:
+                yield f"{word} of {row['constraint']}: {x or 'absent'} in A, {y or 'absent'} in B"
+
+
 def _values(result: StoredResult, measure: Measure) -> dict[str, float | None]:
-    return {
-        row[measure.id_field] + (" (reverse)" if row.get("direction") == "reverse" else ""): row[
-            measure.value_field
-        ]
-        for row in result.lists[measure.rows]
-        if measure.value_field in row
-    }
+    values: dict[str, float | None] = {}
+    for row in result.lists[measure.rows]:
+        if measure.value_field in row:
+            name = row[measure.id_field] + " (reverse)" * (row.get("direction") == "reverse")
+            if isinstance(value := row[measure.value_field], list):
+                values |= {f"{name}[{n}]": each for n, each in enumerate(value)}
+            else:
+                values[name] = value
+    return values
 
 
 def _shown(value: float | None) -> str:

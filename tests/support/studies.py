@@ -43,6 +43,10 @@ def export(*arguments, status=0):
     return _command(rtsced.commands.main, ["export", *arguments], status)
 
 
+def settle(*arguments, status=0):
+    return _command(rtsced.commands.main, ["settle", *arguments], status)
+
+
 def recorded(path, messages):
     """A recording of (topic's last level, content), a minute apart."""
     with RecordingWriter(path) as writer:

@@ -16,6 +16,7 @@ FeedName = Literal[
     "rt_resources",
     "rt_links",
     "rt_phase_shifters",
+    "rt_m2m",
 ]
 
 
@@ -64,16 +65,13 @@ def export(
     Example: rtsced export data --feed rt_marginal_value --from 2026-07-01 --out values.csv
     """
     from rtsced.export.feeds import FEEDS
-    from rtsced.export.writers import write_csv, write_parquet, write_workbook
+    from rtsced.export.writers import format_of, write_csv, write_file
     from rtsced.store.results import ResultSet
     from rtsced_schemas import InputError, Network, Rules, Snapshot, load
 
-    ending = out.suffix.lower().removeprefix(".") if out else ""
-    kind, shape = file_format or (ending if ending in ("parquet", "xlsx") else "csv"), FEEDS[feed]
+    kind, shape = file_format or (format_of(out) if out else "csv"), FEEDS[feed]
     if kind != "csv" and not out:
         raise InputError(f"--format {kind} needs --out FILE")
-    if not file_format and ending in ("xls", "xlsm", "xlsb", "ods"):
-        raise InputError(f"--out {out}: a workbook's name should end in .xlsx")
     if out and out.exists() and source.exists() and out.samefile(source):
         raise InputError(f"--out {out} is the source itself")
     with_sites = shape.needs == "lmps"
@@ -96,10 +94,5 @@ def export(
             )
         if out is None:
             write_csv(shape.columns, shape.rows(results), sys.stdout, iso_dates)
-        elif kind == "xlsx":
-            write_workbook(shape.columns, shape.rows(results), out, feed)
-        elif kind == "parquet":
-            write_parquet(shape.columns, shape.rows(results), out)
         else:
-            with out.open("w", encoding="utf-8", newline="") as file:
-                write_csv(shape.columns, shape.rows(results), file, iso_dates)
+            write_file(shape.columns, shape.rows(results), out, kind, feed, iso_dates)

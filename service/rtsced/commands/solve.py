@@ -25,6 +25,7 @@ class ResultList(StrEnum):
     AGGREGATES = "aggregates"
     LINKS = "links"
     PHASE_SHIFTERS = "phase_shifters"
+    M2M = "m2m"
 
 
 def solve(

@@ -1,6 +1,7 @@
 """One of a result's lists as CSV."""
 
 import csv
+import json
 from typing import Any, TextIO, get_args
 
 from rtsced_schemas import Result
@@ -14,13 +15,17 @@ def escape_formula(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
+def _cell(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list) else escape_formula(value)
+
+
 def write_csv(result: Result, rows: str, out: TextIO) -> None:
     [model] = get_args(Result.model_fields[rows].annotation)
-    fields = [field for field in model.model_fields if field != "reserves"]
+    fields = [field for field in model.model_fields if field not in ("reserves", "interval_start")]
     products = get_args(Product) if "reserves" in model.model_fields else ()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(["interval_start", *fields, *(f"{product}_mw" for product in products)])
     start = f"{result.interval_start:%Y-%m-%dT%H:%M:%SZ}"
     for row in getattr(result, rows):
-        cells = (escape_formula(getattr(row, field)) for field in fields)
+        cells = (_cell(getattr(row, field)) for field in fields)
         writer.writerow([start, *cells, *(row.reserves.get(product, 0.0) for product in products)])

@@ -15,10 +15,16 @@ _MOST_ROWS = 30
 _WIDTH_IN_A_PIPE = 160
 
 
-def print_result(result: Result, all_rows: bool = False) -> None:
+def new_console() -> Console:
+    """One that prints text as it is."""
     console = Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:
         console.width = _WIDTH_IN_A_PIPE
+    return console
+
+
+def print_result(result: Result, all_rows: bool = False) -> None:
+    console = new_console()
     console.print(
         f"{result.market}  {result.interval_start:%Y-%m-%d %H:%M} UTC  "
         f"{result.interval_minutes} min  {result.market_type.replace('_', '-')}",
@@ -30,6 +36,8 @@ def print_result(result: Result, all_rows: bool = False) -> None:
         _prices("Prices, $/MWh", "Node", {p.node: p for p in result.lmps}, most),
         _prices("Hubs and zones, $/MWh", "Id", {p.id: p for p in result.aggregates}, most),
         _constraints(result, most),
+        _market_flows(result, most),
+        _coordination(result, most),
         _resources(result, most),
         _links(result, most),
         _phase_shifters(result, most),
@@ -125,6 +133,34 @@ def _constraints(result: Result, most: int | None) -> Table:
         table.add_row(
             row.id, row.outcome, *map(figure, numbers), row.penalty_factor_source, style=style
         )
+    return table
+
+
+def _market_flows(result: Result, most: int | None) -> Table:
+    table = new_table(
+        "Shared flowgates",
+        *("Id", "Partner", "Our role", ">Market\nflow MW", ">Forward", ">Reverse"),
+        *(">Entitle-\nment", ">Marginal\nvalue"),
+    )
+    for row in _shown(table, sorted(result.m2m, key=lambda r: -r.marginal_value), most, "dearest"):
+        flows = row.market_flow_mw, row.forward_mw, row.reverse_mw, row.entitlement_mw
+        name = row.constraint + " (reverse)" * (row.direction == "reverse")
+        table.add_row(name, row.partner, row.role, *map(figure, (*flows, row.marginal_value)))
+    return table
+
+
+def _coordination(result: Result, most: int | None) -> Table:
+    table = new_table(
+        "Coordination",
+        *("Id", "Method", "Partner's\nrow", ">Partner's\nvalue", ">Partner's\nflow MW"),
+        *(">Relief\nasked", ">Relief\ncounted on"),
+    )
+    rows = [row for row in result.m2m if row.coordination != "none"]
+    for row in _shown(table, sorted(rows, key=lambda r: -r.marginal_value), most, "dearest"):
+        partners = row.partner_marginal_value, row.partner_market_flow_mw
+        numbers = map(figure, (*partners, row.requested_relief_mw, row.partner_relief_mw))
+        style = "yellow" if row.reception in ("stale", "refused") else None
+        table.add_row(row.constraint, row.coordination, row.reception, *numbers, style=style)
     return table
 
 

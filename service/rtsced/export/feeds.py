@@ -157,16 +157,20 @@ def _overrides(results: ResultSet) -> Iterator[Cells]:
         )
 
 
-def _list_feed(name: str, id_field: str, heading: str, *numbers: str) -> Feed:
+def _list_feed(
+    name: str, id_field: str, heading: str, *numbers: str, words: tuple[str, ...] = ()
+) -> Feed:
     """One of a result's lists, which has no feed of PJM's to follow."""
 
     def rows(results: ResultSet) -> Iterator[Cells]:
         for result, current in _versions(results):
             clocks, version = _clocks(result.key.interval_start), result.key.revision + 1
-            for row in result.lists[name]:
-                yield (*clocks, row[id_field], *map(row.get, numbers), current, version)
+            # Rows that were carried forward would pass for this interval's in a settlement.
+            for row in result.lists[name] if result.solved or name != "m2m" else ():
+                yield (*clocks, row[id_field], *map(row.get, words + numbers), current, version)
 
-    return Feed(name, _BEGINNING | {heading: str} | dict.fromkeys(numbers, float) | _VERSION, rows)
+    columns = dict.fromkeys((heading, *words), str) | dict.fromkeys(numbers, float)
+    return Feed(name, _BEGINNING | columns | _VERSION, rows)
 
 
 FEEDS = {
@@ -209,4 +213,12 @@ FEEDS = {
     "rt_resources": _list_feed("resources", "id", "resource", "mw", "lmp"),
     "rt_links": _list_feed("links", "id", "link", "mw", "loss_mw"),
     "rt_phase_shifters": _list_feed("phase_shifters", "branch", "branch", "degrees", "flow_mw"),
+    "rt_m2m": _list_feed(
+        "m2m",
+        "constraint",
+        "constraint",
+        *("market_flow_mw", "forward_mw", "reverse_mw", "entitlement_mw", "marginal_value"),
+        *("partner_marginal_value", "requested_relief_mw", "partner_relief_mw"),
+        words=("partner", "role", "direction", "coordination", "reception"),
+    ),
 }

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from datetime import datetime
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -16,6 +17,26 @@ _ROWS_IN_A_GROUP = 100_000
 _ROWS_IN_A_SHEET = 1_048_576
 # What XML cannot hold is written as _x0007_, so text that looks like that is escaped too.
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+def format_of(out: Path) -> str:
+    """As its name ends."""
+    ending = out.suffix.lower().removeprefix(".")
+    if ending in ("xls", "xlsm", "xlsb", "ods"):
+        raise InputError(f"{out}: a workbook's name should end in .xlsx")
+    return ending if ending in ("parquet", "xlsx") else "csv"
+
+
+def write_file(
+    columns: dict[str, type], rows: Iterator[Cells], out: Path, kind: str, title: str, iso: bool
+) -> None:
+    if kind == "xlsx":
+        write_workbook(columns, rows, out, title)
+    elif kind == "parquet":
+        write_parquet(columns, rows, out)
+    else:
+        with out.open("w", encoding="utf-8", newline="") as file:
+            write_csv(columns, rows, file, iso)
 
 
 def write_csv(columns: dict[str, type], rows: Iterator[Cells], out: TextIO, iso: bool) -> None:
@@ -43,6 +64,7 @@ def write_parquet(columns: dict[str, type], rows: Iterator[Cells], out: Path) ->
         str: pa.string(),
         int: pa.int64(),
         float: pa.float64(),
+        Decimal: pa.decimal128(38, 2),
         bool: pa.bool_(),
         datetime: pa.timestamp("ms"),
     }

@@ -15,6 +15,11 @@ Fields = dict[str, Any]
 """A result, or one entry of its lists, by field name."""
 
 
+def is_backtest(source: Path) -> bool:
+    """Finished or not."""
+    return (source / BACKTEST_MANIFEST).exists() or (source / "intervals").is_dir()
+
+
 def read_manifest(folder: Path) -> Fields:
     manifest_file = folder / BACKTEST_MANIFEST
     if not manifest_file.exists():
@@ -35,7 +40,8 @@ def read_backtest(folder: Path, datasets: Collection[str]) -> Iterator[Fields]:
         lists: dict[str, dict[int, list[Fields]]] = {name: defaultdict(list) for name in datasets}
         for name, by_line in lists.items():
             if (file := folder / name / part.name).exists():
-                for row in _rows(file, "interval_start", "market", "market_type", "revision"):
+                start = ["interval_start"] * (name != "m2m")  # those rows have their own
+                for row in _rows(file, *start, "market", "market_type", "revision"):
                     by_line[row.pop("line")].append(row)
         for header in _rows(part):
             yield header | {name: by_line[header["line"]] for name, by_line in lists.items()}

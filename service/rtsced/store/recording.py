@@ -12,7 +12,7 @@ import io
 import json
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -196,6 +196,16 @@ def read_recording(
             yield record
         if cut_off or source.cut_off:
             on_warning(f"{path} is cut off; it was read to its last whole line ({count} messages)")
+
+
+def read_lines(path: Path) -> Generator[tuple[int, str], None, None]:
+    """The lines that are not blank of any JSON Lines file, with their numbers, streamed."""
+    with path.open("rb") as file:
+        source = _Decompressed(file)
+        for number, line in _lines(path, source):
+            yield number, line.strip().lstrip("\ufeff")
+        if source.cut_off:
+            raise InputError(f"{path}: is cut off")
 
 
 class _Decompressed(io.RawIOBase):

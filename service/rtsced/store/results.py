@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from rtsced.admission import read_override
-from rtsced.store.backtests import BACKTEST_MANIFEST, Fields, read_backtest, read_manifest
+from rtsced.store.backtests import Fields, is_backtest, read_backtest, read_manifest
 from rtsced.store.recording import Record
 from rtsced.store.sources import is_journal, journal_overrides, records_of
 from rtsced.store.window import Window
@@ -20,7 +20,16 @@ from rtsced_schemas import InputError, Network, Override, PenaltyFactorPosting, 
 from rtsced_schemas.decoding import validate
 from rtsced_schemas.result import RESULT_PARTS
 
-LISTS = ("lmps", "reserves", "constraints", "resources", "aggregates", "links", "phase_shifters")
+LISTS = (
+    "lmps",
+    "reserves",
+    "constraints",
+    "resources",
+    "aggregates",
+    "links",
+    "phase_shifters",
+    "m2m",
+)
 
 # A nameless database is a temporary file, so a year of results takes little memory.
 _TABLES = """
@@ -85,7 +94,7 @@ class ResultSet:
         self._db.close()
 
     def read(self, source: Path, market: str | None = None) -> Self:
-        if (source / BACKTEST_MANIFEST).exists() or (source / "intervals").is_dir():
+        if is_backtest(source):
             self._read_backtest(source, market)
         else:
             for override in journal_overrides(source) if is_journal(source) else ():
@@ -208,7 +217,7 @@ class ResultSet:
 
 def _contradict(name: str, first: list[Fields], again: list[Fields]) -> bool:
     """Not in what only one has: a replica of the first release gives no aggregates, for one."""
-    if first == again or (name == "aggregates" and not (first and again)):
+    if first == again or (name in ("aggregates", "m2m") and not (first and again)):
         return False
     return len(first) != len(again) or any(
         one[field] != other[field]

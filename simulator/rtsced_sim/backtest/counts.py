@@ -27,6 +27,10 @@ class Counts:
     """Of those solved: results of a release that kept no warnings."""
     aggregates_not_kept: int = 0
     """Of those solved: results of a release that gave no aggregates or clearing prices."""
+    m2m_not_kept: int = 0
+    """Of those solved: results of a release that gave no m2m rows."""
+    coordinated: int = 0
+    """Of those solved: results with a flowgate under a method of coordination."""
 
     def count(self, taken: str) -> None:
         self.solved += taken != "duplicate"
@@ -42,6 +46,10 @@ class Counts:
             examples = self.first_warnings.setdefault(code, {})
             if len(examples) < _EXAMPLES_KEPT and message not in examples:
                 examples[message] = format_time(table["interval_start"][row].as_py())
+
+    def count_coordinated(self, m2m: pa.Table) -> None:
+        methods = zip(m2m["line"].to_pylist(), m2m["coordination"].to_pylist(), strict=True)
+        self.coordinated += len({line for line, method in methods if method != "none"})
 
     def warning_lines(self) -> list[str]:
         lines = []
@@ -59,5 +67,15 @@ class Counts:
             lines.append(
                 f"{self.aggregates_not_kept:,} results are from a release that gave no hub or zone "
                 "prices, and the folder has no clearing prices; --overwrite solves them again"
+            )
+        if self.m2m_not_kept:
+            lines.append(
+                f"{self.m2m_not_kept:,} results are from a release that gave no m2m rows; "
+                "--overwrite solves them again"
+            )
+        if self.coordinated:
+            lines.append(
+                f"{self.coordinated:,} results coordinate a flowgate with a partner, which is not "
+                "solved again: its rows are as recorded, and do not answer any change"
             )
         return lines

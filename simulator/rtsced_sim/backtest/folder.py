@@ -78,6 +78,9 @@ class Folder:
             if "aggregates_not_kept" not in counts:
                 self.counts.aggregates_not_kept = self.counts.solved
                 self._begin_datasets("aggregates", "links", "phase_shifters")
+            if "m2m_not_kept" not in counts:
+                self.counts.m2m_not_kept = self.counts.solved
+                self._begin_datasets("m2m")
             return
         self._db.executescript("BEGIN; DELETE FROM progress; DELETE FROM claims; END")
         (self.path / BACKTEST_MANIFEST).unlink(missing_ok=True)
@@ -113,6 +116,8 @@ class Folder:
                 self._write(name, kept)
                 if name == "warnings":
                     self.counts.count_warnings(kept)
+                elif name == "m2m":
+                    self.counts.count_coordinated(kept)
             self._write("rejected", pa.Table.from_pylist([r._asdict() for r in refusals], REJECTED))
             self.counts.batches += 1
             self.counts.rejected += len(refusals)

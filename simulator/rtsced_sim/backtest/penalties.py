@@ -6,10 +6,19 @@ penalty factors. The penalty factors' terms are then the price's slope as all of
 
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from rtsced import Engine
-from rtsced_schemas import Constraint, ConstraintResult, Flowgate, Result, Rules, Snapshot
+from rtsced_schemas import (
+    Constraint,
+    ConstraintResult,
+    Flowgate,
+    M2MResult,
+    Result,
+    Rules,
+    Snapshot,
+)
 from rtsced_schemas.rules import Valued
 from rtsced_sim.backtest.rows import load_weighted
 
@@ -72,8 +81,12 @@ def _lower_snapshot(snapshot: Snapshot) -> Snapshot:
 
 
 def _lower_partner(tagged: _Tagged) -> _Tagged:
-    if not tagged.m2m or not tagged.m2m.partner_marginal_value:
+    if not (m2m := tagged.m2m):
         return tagged
-    value = _lower(tagged.m2m.partner_marginal_value)
-    m2m = tagged.m2m.model_copy(update={"partner_marginal_value": value})
-    return tagged.model_copy(update={"m2m": m2m})
+    update: dict[str, Any] = {}
+    if m2m.partner_marginal_value:
+        update["partner_marginal_value"] = _lower(m2m.partner_marginal_value)
+    with suppress(ValueError):  # there is no row, or one that the engine refuses
+        value = M2MResult.model_validate(m2m.from_partner).marginal_value
+        update["from_partner"] = m2m.from_partner | {"marginal_value": _lower(value)}
+    return tagged.model_copy(update={"m2m": m2m.model_copy(update=update)})

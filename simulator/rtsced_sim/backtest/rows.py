@@ -11,6 +11,7 @@ from rtsced_schemas import (
     AggregatePrice,
     ConstraintResult,
     LinkResult,
+    M2MResult,
     Network,
     NodePrice,
     PhaseShifterResult,
@@ -45,14 +46,15 @@ _TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_(), datetime: TIME
 
 
 def _fields(model: type[BaseModel], *left_out: str) -> dict[str, pa.DataType]:
-    return {
-        name: next(
-            (_TYPES[t] for t in (field.annotation, *get_args(field.annotation)) if t in _TYPES),
-            pa.string(),
-        )
-        for name, field in model.model_fields.items()
-        if name not in left_out
-    }
+    fields = model.model_fields.items()
+    return {name: _type(f.annotation) or pa.string() for name, f in fields if name not in left_out}
+
+
+def _type(annotation: Any) -> pa.DataType | None:
+    """Of a number, a flag or a time, however it is wrapped."""
+    if isinstance(annotation, type):
+        return _TYPES.get(annotation)
+    return next((kind for kind in map(_type, get_args(annotation)) if kind is not None), None)
 
 
 _ROWS = {
@@ -64,6 +66,8 @@ _ROWS = {
     "aggregates": _fields(AggregatePrice),
     "links": _fields(LinkResult),
     "phase_shifters": _fields(PhaseShifterResult),
+    "m2m": _fields(M2MResult, "interval_start")
+    | dict.fromkeys(("alternative_costs", "alternative_relief_mw"), pa.list_(pa.float64())),
     "stability_limits": _fields(StabilityResult),
     "warnings": _fields(ResultWarning),
     "intervals": _fields(Header, *KEY.names, "schema_version", "status", "carried_from", "meta")

@@ -36,8 +36,8 @@ _SOURCES = {
 }
 _ADVICE = {
     "given": "Prices may differ from those published",
-    "recording": "The bus tells only part of a worker's rules: record from its journal, "
-    "or give its rules file as {}",
+    "recording": "The bus tells only part of a worker's rules, and not its `coordination`: "
+    "record from its journal, or give its rules file as {}",
     "defaults": "This recording does not carry its rules: give the worker's rules file as {}",
 }
 

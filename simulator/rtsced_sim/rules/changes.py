@@ -25,7 +25,12 @@ def read_changes(files: Sequence[Path], settings: Sequence[str]) -> tuple[Change
 
 
 def named_in(rules: Rules) -> Change:
-    return rules.model_dump(mode="json", exclude_unset=True, exclude={"meta", "schema_version"})
+    named = rules.model_dump(mode="json", exclude_unset=True, exclude={"meta", "schema_version"})
+    # A dump leaves out a default such as coordination = "none", which must still amend a rule.
+    for name in _NAMED_BY.keys() & named.keys():
+        for rule, content in zip(getattr(rules, name), named[name], strict=True):
+            content |= {f: getattr(rule, f) for f in rule.model_fields_set - content.keys()}
+    return named
 
 
 def _setting(text: str) -> Change:
