@@ -17,7 +17,8 @@ from tests.support.market import MARKET, PATIENCE_SECONDS
 class Served:
     """On a thread of its own, with the journal, whose connection belongs to one thread."""
 
-    def __init__(self, folder, host="127.0.0.1", token_file=None):
+    def __init__(self, folder, host="127.0.0.1", token_file=None, market=MARKET):
+        self._market = market
         self.conditions = {"broker_connected": True}
         self.settings = ConsoleSettings(
             data_dir=folder,
@@ -32,7 +33,7 @@ class Served:
         self._run(self._start())
 
     async def _start(self):
-        self._journal = Journal(self.settings.data_dir, MARKET)
+        self._journal = Journal(self.settings.data_dir, self._market)
         app = web.Application()
         mount(app, self.settings, self._journal, lambda: self.conditions)
         self._runner = web.AppRunner(app, shutdown_timeout=0.1)

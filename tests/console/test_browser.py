@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 
 from rtsced_sim.broker import embedded_broker
 from rtsced_sim.worker_process import WorkerProcess
+from tests.coordination.sides import history
 from tests.support.coast import coast
 from tests.support.journals import enter, ledger_of
 from tests.support.market import MARKET, at, market_at, override, snapshot
@@ -160,6 +161,40 @@ def test_hubs_links_shifters_and_an_interface(visit, serve):
         expect(page.locator("#members-panel")).to_be_visible()
         assert page.url.endswith("id=EASTWARD")
         assert page.locator("body :is(b, i)").count() == 0
+
+
+def test_both_sides_of_a_shared_flowgate(visit, serve):
+    """The worked example under relief_request, at an entitlement of 28 MW."""
+
+    def drawn(chart):
+        traces = page.evaluate(f"document.getElementById('{chart}').data")
+        return {trace["name"]: trace["y"][::2] for trace in traces if "name" in trace}
+
+    for side, cells, flows in (
+        (
+            "west",
+            "us, with east|relief request|usable|60.00|56.25|-6.00|31.00|28.00|3.00|"
+            "4.00 asked of them",
+            {"their market flow": [None, 35, 31]},
+        ),
+        (
+            "east",
+            "west|relief request|usable|56.25|100.00|31.00|-10.00|28.00|3.00|4.00 asked of us",
+            {"our market flow": [35, 31, 31]},
+        ),
+    ):
+        served = serve(market=side)
+        for interval in history("relief_request")[side]:
+            served.write(enter, *interval)
+        with visit(served.url) as page:
+            expect(page.locator("#flowgates td")).to_have_text(["FG", *cells.split("|")])
+            expect(page.locator("#value-chart .legendtext")).to_have_text(["ours", "theirs"])
+            assert drawn("flow-chart") == flows | {"entitlement": [28, 28, 28]}
+            page.keyboard.press("ArrowLeft")
+            page.keyboard.press("ArrowLeft")
+            expect(page.locator("#flowgates .badge").first).to_have_text("none")
+            page.locator("#flowgates").get_by_role("link", name="FG").click()
+            expect(page.locator(".subject")).to_contain_text("Constraint FG")
 
 
 def test_freshness_and_a_click_on_the_day(visit, serve):

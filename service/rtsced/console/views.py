@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from pydantic_core import from_json
 
+from rtsced.console.flowgates import SharedFlowgates
 from rtsced.explain.actions import Adviser
 from rtsced.explain.intervals import DAY, entry_at
 from rtsced.explain.layout import tables
@@ -13,6 +14,7 @@ from rtsced.explain.models import Subject
 from rtsced.store.history import History
 from rtsced.store.records import Entry
 from rtsced_schemas import (
+    Agreement,
     DispatchMessage,
     InputError,
     MarginalValuesMessage,
@@ -29,12 +31,17 @@ if TYPE_CHECKING:
 
 _MOST_WARNINGS = 50
 _HALF_CENT = 0.005
+_OF_THE_DAY = (
+    *("interval_start", "interval_minutes", "status", "at_penalty_factor"),
+    *("energy_price", "min_lmp", "max_lmp"),
+)
 
 
 class Views:
     def __init__(self, history: History, broker: str) -> None:
         self._history, self._broker = history, broker
         self._last_prices: tuple[tuple[Entry, bool], dict[str, Any]] | None = None
+        self._flowgates = SharedFlowgates(history, self._snapshot)
 
     def answer(self, question: dict[str, str]) -> object:
         market_type: MarketType = _one_of(MarketType, question.get("market_type", "real_time"))
@@ -53,10 +60,12 @@ class Views:
         rules = (
             self._history.rules() if entry == newest else self._history.rules(entry.snapshot_seq)
         )
+        day = self._day(entry, newest)
         return {
             **self._last_prices[1],
             "entry": entry,
-            "day": self._day(entry, newest),
+            "day": [{name: getattr(each, name) for name in _OF_THE_DAY} for each in day],
+            "flowgates": self._flowgates.view(entry, day),
             "departures": _departures(rules, entry, self._applied(entry)),
         }
 
@@ -119,16 +128,12 @@ class Views:
             ],
         }
 
-    def _day(self, entry: Entry, newest: Entry) -> list[dict[str, Any]]:
+    def _day(self, entry: Entry, newest: Entry) -> list[Entry]:
         """The last 24 hours, or those around an interval before them."""
         end = newest.interval_end
         if not end - DAY <= entry.interval_start < end:
             end = entry.interval_start + DAY / 2
-        fields = "interval_start", "interval_minutes", "status", "at_penalty_factor"
-        return [
-            {name: getattr(each, name) for name in (*fields, "energy_price", "min_lmp", "max_lmp")}
-            for each in self._history.entries(end - DAY, end, entry.market_type)
-        ]
+        return self._history.entries(end - DAY, end, entry.market_type)
 
     def _grid(self, entry: Entry) -> dict[str, Any]:
         """Every facility's id, the nodes that have coordinates, and the branches between those."""
@@ -190,12 +195,18 @@ def _departures(rules: Rules, entry: Entry, had: Rules) -> list[dict[str, Any]]:
                 had.agreements,
                 f"agreement with {a.partner}",
                 a.constraints or [],
-                "relaxed when violated" if a.when_violated == "relax" else "",
+                _terms(a),
             )
             for a in rules.agreements
             if entry.market_type == "real_time" and not a.withdrawn
         ),
     ]
+
+
+def _terms(agreement: Agreement) -> str:
+    method = agreement.coordination
+    terms = [f"coordinated by {method.replace('_', ' ')}"] * (method != "none")
+    return ", ".join(terms + ["relaxed when violated"] * (agreement.when_violated == "relax"))
 
 
 def _departure(

@@ -6,15 +6,13 @@ import { select } from "./selection.js";
 const MINUTE = 60_000;
 const SHORTEST_SPAN = 120 * MINUTE;
 
-const utc = (milliseconds) => new Date(milliseconds).toISOString().slice(0, 19);
-const startOf = (entry) => Date.parse(entry.interval_start);
-const endOf = (entry) => startOf(entry) + entry.interval_minutes * MINUTE;
+export const utc = (milliseconds) => new Date(milliseconds).toISOString().slice(0, 19);
+export const startOf = (entry) => Date.parse(entry.interval_start);
+export const endOf = (entry) => startOf(entry) + entry.interval_minutes * MINUTE;
 
 export function showDay({ day, entry }) {
   const runs = unbrokenRuns(day);
   const yaxis = priceAxis(day.flatMap((each) => [each.min_lmp, each.max_lmp, each.energy_price]));
-  const [first, last] = [startOf(day[0]), endOf(day.at(-1))];
-  const range = [first, Math.max(last, first + SHORTEST_SPAN) + (last - first) / 100].map(utc);
   const marks = (name, symbol, tone, wanted) => {
     const x = day.filter(wanted).map((each) => utc(startOf(each)));
     const marker = { symbol, color: colour(tone), size: 6 };
@@ -33,6 +31,15 @@ export function showDay({ day, entry }) {
     marks("carried forward", "square", "warn", (each) => each.status !== "solved"),
     hoverTargets(day),
   ];
+  draw("day", traces, { ...timeLayout({ day, entry }), yaxis }, goToInterval);
+}
+
+export const goToInterval = { plotly_click: ({ points }) => select({ at: points[0].customdata }) };
+
+/** The day along the x axis, with the interval on display marked. */
+export function timeLayout({ day, entry }) {
+  const [first, last] = [startOf(day[0]), endOf(day.at(-1))];
+  const range = [first, Math.max(last, first + SHORTEST_SPAN) + (last - first) / 100].map(utc);
   const [x0, x1] = [startOf(entry), endOf(entry)].map(utc);
   const cursor = {
     type: "rect",
@@ -44,7 +51,7 @@ export function showDay({ day, entry }) {
     fillcolor: "#fff2",
     line: { width: 1, color: "#fff6" },
   };
-  const layout = {
+  return {
     xaxis: {
       type: "date",
       range,
@@ -52,16 +59,12 @@ export function showDay({ day, entry }) {
       gridcolor: colour("rule"),
       fixedrange: true,
     },
-    yaxis,
     shapes: [cursor],
     hovermode: "x",
     hoverdistance: -1,
     showlegend: true,
     legend: { orientation: "h", x: 0, y: -0.1, itemclick: false, itemdoubleclick: false },
   };
-  draw("day", traces, layout, {
-    plotly_click: ({ points }) => select({ at: points[0].customdata }),
-  });
 }
 
 /** No line is drawn across intervals that have no price. */

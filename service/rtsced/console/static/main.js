@@ -3,6 +3,7 @@ import { follower, get } from "./api.js";
 import { showDay } from "./day.js";
 import { byId } from "./dom.js";
 import { updateExplanation } from "./explanation.js";
+import { showFlowgates } from "./flowgates.js";
 import { clock } from "./format.js";
 import { showHeader } from "./header.js";
 import { markSelection, showMap } from "./map.js";
@@ -73,6 +74,7 @@ function showInterval() {
   showMembers(grid);
   explain();
   showDay(view);
+  showFlowgates(view);
   if (grid.places.length) showMap(view, grid);
   else showRanking(view);
 }
@@ -138,6 +140,7 @@ addEventListener("hashchange", () => {
     showHeader(state);
     showPanels(state.view);
     showMembers(state.grid);
+    showFlowgates(state.view);
     markSelection(state.view, state.grid);
   }
   update();
