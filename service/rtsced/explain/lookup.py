@@ -1,6 +1,7 @@
 """From a constraint's name to its row, whether or not the result reports it."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -86,7 +87,13 @@ def _worst_contingencies(
     threshold_mw[network.ratings.emergency_mw[:, facility] < np.inf, facility] = MW_TOLERANCE
     targets = replace(network.targets, threshold_mw=threshold_mw)
     found = [*network.contingencies.worst_rows(point, targets, None), *network.terms.pairs]
-    return [contingency for monitored, contingency, *_ in found if monitored == facility]
+    worst = [contingency for monitored, contingency, *_ in found if monitored == facility]
+    if targets.base_is_looser[:, facility].any():
+        # The screen finds no row in a direction that has no flow, though its rating is tighter.
+        enforced = np.flatnonzero(network.contingencies.enforced).tolist()
+        leaving = (each for each in enforced if network.contingencies.leaves(facility, each))
+        worst += islice(leaving, 1)
+    return worst
 
 
 def _why_not(

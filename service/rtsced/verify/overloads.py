@@ -13,7 +13,7 @@ from rtsced.verify.contingencies import Contingencies
 from rtsced.verify.failure import MW, PRICE, shown
 from rtsced.verify.flowgates import DIRECTIONS, SIGN
 from rtsced.verify.network_arrays import NetworkArrays
-from rtsced.verify.rule_book import ConstraintTerms, constraint_name
+from rtsced.verify.rule_book import ConstraintTerms, constraint_name, parse_constraint_name
 from rtsced_schemas.fields import Direction, RunName
 
 _BOTH_WAYS = np.array([1.0, -1.0])[:, None, None]
@@ -125,12 +125,32 @@ class OverloadSearch:
             overload = flow - target
             if overload <= MW or (row_id, direction) in self._reported:
                 continue
+            if contingency and self._base_row_stands_for(at, row_id, direction, (before, after)):
+                continue
             if not self._covered(run, facility[run.name], terms, overload - MW, target):
                 raise run.failure(
                     "flow",
                     f"constraint {row_id} carries {shown(flow)} MW ({direction}) against a "
                     f"target of {shown(target)}, and no row as bad is reported",
                 )
+
+    def _base_row_stands_for(
+        self, at: int, row_id: str, direction: Direction, flows_mw: tuple[float, float]
+    ) -> bool:
+        """An outage that changes neither the flow nor, for the worse, the rating adds no row.
+
+        A base row covers such an overload, unless a partner has changed its flow or its terms.
+        """
+        name, way = self._network.facility_ids[at], int(direction == "reverse")
+        if name not in self._coordinated or row_id in self._coordinated:
+            return False
+        contingency = parse_constraint_name(row_id)[1]
+        base_mw = [self._network.on_facilities(run.flows).item(at) for run in self._runs]
+        return (
+            self._book.of_network(name, contingency) == self._book.of_network(name)
+            and self._emergency_mw.item(way, at) >= self._normal_mw.item(way, at)
+            and np.allclose(base_mw, flows_mw, rtol=0, atol=MW)
+        )
 
     def _covered(
         self, run: ReportedRun, facility: str, terms: ConstraintTerms, mw: float, target: float
