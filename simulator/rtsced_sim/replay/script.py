@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain
+from typing import Any
 
 from pydantic_core import to_json
 
@@ -58,8 +59,17 @@ def _shifted(record: Record, shift: timedelta) -> Record:
     if record.kind != "network":
         with suppress(ValueError, TypeError, OverflowError):
             data = dict(parse_json(to_text(record.payload)))
-            for name in data.keys() & _TIMES:
-                if data[name] and (time := datetime.fromisoformat(str(data[name]).strip())).tzinfo:
-                    data[name] = format_time(time.astimezone(UTC) + shift)
+            _shift_times(data, shift)
+            for name in ("constraints", "flowgates"):
+                for item in data[name] if isinstance(data.get(name), list) else ():
+                    # A partner's row moves with its snapshot, or it would be stale.
+                    with suppress(ValueError, TypeError, OverflowError, KeyError, AttributeError):
+                        _shift_times(item["m2m"]["from_partner"], shift)
             return replace(record, payload=to_json(data))
     return record
+
+
+def _shift_times(data: dict[str, Any], shift: timedelta) -> None:
+    for name in data.keys() & _TIMES:
+        if data[name] and (time := datetime.fromisoformat(str(data[name]).strip())).tzinfo:
+            data[name] = format_time(time.astimezone(UTC) + shift)
