@@ -84,7 +84,7 @@ class FeedSnapshot:
         changed = False
         for partner, flowgate, entry in self._open_entries():
             if fields := additions.get(partner, {}).get(flowgate):
-                entry.update(fields | entry | {"from_partner": fields["from_partner"]})
+                entry.update(fields)
                 changed = True
         if not changed:
             return self.payload
