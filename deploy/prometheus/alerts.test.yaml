@@ -342,3 +342,99 @@ tests:
             exp_annotations:
               summary: "The broker may have dropped inputs for a: queue_full."
               runbook: docs/runbook.md#rtscedinputslost
+
+  - name: a relay loses its broker, returns, and dies; west has never had one
+    interval: 1m
+    input_series:
+      - *a
+      - *c
+      - {series: 'rtsced_relayed{job="rtsced", instance="a"}', values: 1x60}
+      - {series: 'rtsced_relayed{job="rtsced", instance="c"}', values: 0x60}
+      - {series: 'rtsced_relay_info{job="rtsced-relay", instance="r", market="east"}', values: 1x19 stale}
+      - {series: 'rtsced_relay_ready{job="rtsced-relay", instance="r"}', values: 1x4 0x4 1x9 stale}
+    alert_rule_test:
+      - {alertname: RtscedRelayDown, eval_time: 5m}
+      - alertname: RtscedRelayDown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, market: east}
+            exp_annotations:
+              summary: "No relay passes snapshots to the workers of east."
+              runbook: docs/runbook.md#rtscedrelaydown
+      - {alertname: RtscedRelayDown, eval_time: 15m}
+      - alertname: RtscedRelayDown
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: critical, market: east}
+            exp_annotations:
+              summary: "No relay passes snapshots to the workers of east."
+              runbook: docs/runbook.md#rtscedrelaydown
+
+  - name: a relay's disk fails, and its partner repeats itself, sends rubbish and goes away
+    interval: 1m
+    input_series:
+      - {series: 'rtsced_relay_info{job="rtsced-relay", instance="r", market="east"}', values: 1x60}
+      - {series: 'rtsced_relay_errors_total{job="rtsced-relay", instance="r", cause="disk"}', values: 0x4 1x55}
+      - {series: 'rtsced_relay_partner_faults_total{job="rtsced-relay", instance="r", partner="west", cause="repeated"}', values: 0+0.2x19 4+5x40}
+      - {series: 'rtsced_relay_partner_faults_total{job="rtsced-relay", instance="r", partner="west", cause="malformed"}', values: 0x29 1x30}
+      - {series: 'rtsced_relay_partner_connected{job="rtsced-relay", instance="r", partner="west"}', values: 1x39 0x20}
+    alert_rule_test:
+      - {alertname: RtscedRelayFailed, eval_time: 4m}
+      - alertname: RtscedRelayFailed
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: rtsced-relay, instance: r, market: east, cause: disk}
+            exp_annotations:
+              summary: "The relay of east had a failure: disk."
+              runbook: docs/runbook.md#rtscedrelayfailed
+      - {alertname: RtscedPartnerRepeating, eval_time: 19m}
+      - alertname: RtscedPartnerRepeating
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: rtsced-relay, instance: r, market: east, partner: west, cause: repeated}
+            exp_annotations:
+              summary: "west keeps sending east the same messages."
+              runbook: docs/runbook.md#rtscedpartnerrepeating
+      - {alertname: RtscedPartnerMessageFaulty, eval_time: 29m}
+      - alertname: RtscedPartnerMessageFaulty
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: rtsced-relay, instance: r, market: east, partner: west, cause: malformed}
+            exp_annotations:
+              summary: "west sent east a faulty message: malformed."
+              runbook: docs/runbook.md#rtscedpartnermessagefaulty
+      - {alertname: RtscedPartnerUnreachable, eval_time: 41m}
+      - alertname: RtscedPartnerUnreachable
+        eval_time: 42m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: rtsced-relay, instance: r, market: east, partner: west}
+            exp_annotations:
+              summary: "The relay of east is not connected to the broker of west."
+              runbook: docs/runbook.md#rtscedpartnerunreachable
+
+  - name: east lacks its first row and later gets a stale one; west never gets any
+    interval: 1m
+    input_series:
+      - *a
+      - *c
+      - {series: 'rtsced_m2m_rows_total{job="rtsced", instance="a", reception="none"}', values: 0 1x59}
+      - {series: 'rtsced_m2m_rows_total{job="rtsced", instance="a", reception="usable"}', values: 0+0.2x60}
+      - {series: 'rtsced_m2m_rows_total{job="rtsced", instance="a", reception="stale"}', values: 0x29 1x30}
+      - {series: 'rtsced_m2m_rows_total{job="rtsced", instance="c", reception="none"}', values: 0+0.2x60}
+    alert_rule_test:
+      - {alertname: RtscedPartnerRowMissing, eval_time: 15m}
+      - alertname: RtscedPartnerRowMissing
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, market: west}
+            exp_annotations:
+              summary: "west gets no row for a coordinated flowgate."
+              runbook: docs/runbook.md#rtscedpartnerrowmissing
+      - {alertname: RtscedPartnerRowUnusable, eval_time: 29m}
+      - alertname: RtscedPartnerRowUnusable
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, market: east, reception: stale}
+            exp_annotations:
+              summary: "east priced a flowgate without its partner, whose row was stale."
+              runbook: docs/runbook.md#rtscedpartnerrowunusable

@@ -232,3 +232,77 @@ groups:
         annotations:
           summary: "{{ $labels.worker_id }} refused its changed rules file; the earlier rules stand."
           runbook: docs/runbook.md#rtscedrulesrefused
+
+  # For a market that coordinates flowgates. Only rtsced_relay_info carries a relay's market.
+  - name: rtsced-exchange
+    rules:
+      - alert: RtscedRelayDown
+        expr: |
+          max by (market) (rtsced_relayed * on (job, instance) group_left (market) rtsced_info) == 1
+            unless on (market)
+            (rtsced_relay_ready * on (job, instance) group_left (market) rtsced_relay_info) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "No relay passes snapshots to the workers of {{ $labels.market }}."
+          runbook: docs/runbook.md#rtscedrelaydown
+
+      - alert: RtscedRelayFailed
+        expr: |
+          (increase(rtsced_relay_errors_total[10m]) > 0)
+            * on (job, instance) group_left (market) rtsced_relay_info
+        labels: {severity: warning}
+        annotations:
+          summary: "The relay of {{ $labels.market }} had a failure: {{ $labels.cause }}."
+          runbook: docs/runbook.md#rtscedrelayfailed
+
+      - alert: RtscedPartnerUnreachable
+        expr: (rtsced_relay_partner_connected == 0) * on (job, instance) group_left (market) rtsced_relay_info
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The relay of {{ $labels.market }} is not connected to the broker of {{ $labels.partner }}."
+          runbook: docs/runbook.md#rtscedpartnerunreachable
+
+      - alert: RtscedPartnerMessageFaulty
+        expr: |
+          (increase(rtsced_relay_partner_faults_total{cause!="repeated"}[10m]) > 0)
+            * on (job, instance) group_left (market) rtsced_relay_info
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.partner }} sent {{ $labels.market }} a faulty message: {{ $labels.cause }}."
+          runbook: docs/runbook.md#rtscedpartnermessagefaulty
+
+      # Each of a partner's workers sends every message, so some repeats are usual.
+      - alert: RtscedPartnerRepeating
+        expr: |
+          (increase(rtsced_relay_partner_faults_total{cause="repeated"}[10m]) > 10)
+            * on (job, instance) group_left (market) rtsced_relay_info
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.partner }} keeps sending {{ $labels.market }} the same messages."
+          runbook: docs/runbook.md#rtscedpartnerrepeating
+
+      - alert: RtscedPartnerRowUnusable
+        expr: |
+          max by (market, reception) (
+            increase(rtsced_m2m_rows_total{reception=~"stale|refused"}[10m])
+              * on (job, instance) group_left (market) rtsced_info
+          ) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.market }} priced a flowgate without its partner, whose row was {{ $labels.reception }}."
+          runbook: docs/runbook.md#rtscedpartnerrowunusable
+
+      # A flowgate's first interval has no row, and raises no alert.
+      - alert: RtscedPartnerRowMissing
+        expr: |
+          max by (market) (
+            increase(rtsced_m2m_rows_total{reception="none"}[10m])
+              * on (job, instance) group_left (market) rtsced_info
+          ) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.market }} gets no row for a coordinated flowgate."
+          runbook: docs/runbook.md#rtscedpartnerrowmissing

@@ -10,3 +10,8 @@ scrape_configs:
   - job_name: rtsced
     static_configs:
       - targets: ["worker:8080"]
+
+  # From compose.relay.yaml. A market without a relay gets no alert for its absence.
+  - job_name: rtsced-relay
+    static_configs:
+      - targets: ["relay:8080"]

@@ -1,16 +1,16 @@
-"""The compose file as a document. test_stack.py runs its services."""
+"""The compose files as documents. test_stack.py runs their services."""
 
 import sys
 
-from tests.support.deploy import DEPLOY, make_secrets, read_yaml, run, serve_variables
+from tests.support.deploy import DEPLOY, compose_with_relay, make_secrets, run, serve_variables
 
-COMPOSE = read_yaml("compose.yaml")
+COMPOSE = compose_with_relay()
 SERVICES = COMPOSE["services"]
 
 
 def test_it_fits_the_compose_specification():
     schema = ("--builtin-schema", "vendor.compose-spec")
-    run(sys.executable, "-m", "check_jsonschema", *schema, DEPLOY / "compose.yaml")
+    run(sys.executable, "-m", "check_jsonschema", *schema, *DEPLOY.glob("compose*.yaml"))
 
 
 def test_ports_are_published_on_loopback_only():

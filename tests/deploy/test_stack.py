@@ -1,6 +1,6 @@
-"""The compose file's Mosquitto, worker, simulator and Prometheus, as processes on loopback.
+"""The compose files' Mosquitto, relay, worker, simulator and Prometheus, as processes on loopback.
 
-Each gets the file's settings and mounts. Only paths, addresses and the pace are changed.
+Each gets the files' settings and mounts. Only paths, addresses and the pace are changed.
 """
 
 import json
@@ -19,11 +19,18 @@ import pytest
 import yaml
 
 from rtsced_sim.broker import LOOPBACK, free_port
-from rtsced_sim.worker_process import WorkerProcess
+from rtsced_sim.worker_process import RelayProcess, WorkerProcess
 from tests.support.brokers import mosquitto
-from tests.support.deploy import DEPLOY, alert_rules, make_secrets, read_yaml, tool
+from tests.support.deploy import (
+    DEPLOY,
+    alert_rules,
+    compose_with_relay,
+    make_secrets,
+    read_yaml,
+    tool,
+)
 
-COMPOSE = read_yaml("compose.yaml")
+COMPOSE = compose_with_relay()
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
 MARKET = COMPOSE["services"]["worker"]["environment"]["RTSCED_MARKET"]
 QUERIES = [
@@ -60,11 +67,10 @@ def broker_config(folder):
     return on_this_machine(text, "mosquitto", folder)
 
 
-def prometheus_command(folder, port, worker_port):
+def prometheus_command(folder, port, local_ports):
     config = read_yaml("prometheus/prometheus.yaml")
-    [[static]] = [job["static_configs"] for job in config["scrape_configs"]]
-    assert static["targets"] == ["worker:8080"]
-    static["targets"] = [f"{LOOPBACK}:{worker_port}"]
+    for [static] in (job["static_configs"] for job in config["scrape_configs"]):
+        static["targets"] = [f"{LOOPBACK}:{local_ports[target]}" for target in static["targets"]]
     config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
     config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
     (folder / "prometheus.yaml").write_text(yaml.safe_dump(config))
@@ -119,7 +125,12 @@ def prometheus(tmp_path_factory):
 
         broker = running.enter_context(mosquitto(folder, broker_config(folder)))
         url = f"mqtts://{LOOPBACK}:{broker.port}"
-        start(prometheus_command(folder, prometheus.port, worker_port))
+        env = environment("relay", folder, url)
+        relay = running.enter_context(
+            RelayProcess(url, MARKET, folder / "relay", partners=[], env=env)
+        )
+        ports = {"worker:8080": worker_port, "relay:8080": relay.http_port}
+        start(prometheus_command(folder, prometheus.port, ports))
         env = environment("worker", folder, url)
         worker = WorkerProcess(url, MARKET, folder / "journal", http_port=worker_port, env=env)
         running.enter_context(worker)

@@ -19,6 +19,15 @@ def read_yaml(name):
     return yaml.safe_load((DEPLOY / name).read_text())
 
 
+def compose_with_relay():
+    def merged(base, over):
+        if isinstance(base, dict):
+            return base | {name: merged(base.get(name), value) for name, value in over.items()}
+        return over
+
+    return merged(read_yaml("compose.yaml"), read_yaml("compose.relay.yaml"))
+
+
 def tool(name):
     """Where it is; the test is skipped if it is not installed."""
     return shutil.which(name) or pytest.skip(f"{name} is not installed")
@@ -31,9 +40,9 @@ def run(*command, **options):
     return done.stdout
 
 
-def make_secrets(folder):
+def make_secrets(folder, *flags):
     tool("openssl")
-    run(sys.executable, DEPLOY / "make_secrets.py", folder)
+    run(sys.executable, DEPLOY / "make_secrets.py", folder, *flags)
     return folder
 
 
