@@ -19,6 +19,9 @@ def assert_matches(actual, expected, where):
         for key, value in expected.items():
             assert key in actual, f"{where} has no {key}"
             assert_matches(actual[key], value, [*where, key])
+    elif isinstance(expected, list) and where[-1] == "look_ahead":
+        for step, pair in enumerate(zip(actual, expected, strict=True)):
+            assert_matches(*pair, [*where, step])
     else:
         assert actual == pytest.approx(expected, abs=0.01), where
 

@@ -82,6 +82,8 @@ class ResourceResult(Output):
     reserves: dict[Product, float]
     stability_reduction_mw: float
     lost_opportunity_excluded: bool
+    energy_mwh: float | None = if_used(None)
+    """Of storage, at the interval's end."""
 
 
 class ReserveResult(Output):
@@ -180,6 +182,44 @@ class RunProof(Output):
     """Those that would have run both ways at once, and the one way that each was left."""
     partner_weights: dict[str, list[float]] = if_used({})
     """By partner: the share of each of its alternatives in the relief that the run counts on."""
+    ramp_prices: dict[str, float] = if_used({})
+    """By resource: what a MW more of ramp from the interval before would save, in $/MWh of this
+    one. It is negative where the ramp down binds, and left out where it is zero."""
+    energy_values: dict[str, float] = if_used({})
+    """By storage resource: what a MWh more in store during this interval is worth."""
+    backing_prices: dict[str, tuple[float, float]] = if_used({})
+    """By storage resource: the price of the limit that its energy puts on its reserves, at the
+    interval's start and at its end. It is left out where both are zero."""
+    held_storage: dict[str, Literal["charge", "discharge"]] = if_used({})
+    """Those that would have done both at once, and the one thing that each was left to do."""
+
+
+class LookAheadResult(Output):
+    """A later interval, whose figures are advisory. Its fields are as in the result itself."""
+
+    interval_start: Time
+    interval_minutes: int
+    energy_price: float | None
+    uncapped_energy_price: float | None
+    shortage_mw: float
+    surplus_mw: float
+    losses_mw: float
+    production_cost: float
+    aggregates: list[AggregatePrice] = []
+    constraints: list[ConstraintResult]
+    resources: list[ResourceResult]
+    reserves: list[ReserveResult]
+    islands: list[IslandResult]
+    stability_limits: list[StabilityResult]
+    links: list[LinkResult] = if_used([])
+    phase_shifters: list[PhaseShifterResult] = if_used([])
+    warnings: list[ResultWarning]
+    """Those that the first interval does not have."""
+    runs: list[RunProof]
+    lossless_mw: dict[str, float] = if_used({})
+    loss_tangent_mw: dict[str, float] | None = if_used(None)
+    loss_level_mw: dict[str, float] | None = if_used(None)
+    loss_setpoints: dict[Literal["lossless", "tangent", "level"], Setpoints] = if_used({})
 
 
 class Header(Output):
@@ -260,6 +300,9 @@ RESULT_PARTS: dict[str, type[Header]] = {
 
 class Result(DispatchMessage, MarginalValuesMessage, LmpMessage):
     """The whole answer for one interval. Each list is in the order of its ids as text."""
+
+    look_ahead: list[LookAheadResult] = if_used([])
+    """In time order. It is in none of the parts that carry binding prices."""
 
     def parts(self) -> dict[str, Header]:
         """The messages that carry this result, by the last level of their topic."""

@@ -185,6 +185,8 @@ class PricingRules(Part):
 class ReserveRules(Part):
     requirement_price: NonNegativePrice = 850.0
     extra_price: NonNegativePrice = 300.0
+    storage_minutes: Annotated[float, Number(ge=1, le=1440)] = if_used(30.0)
+    """For how long stored energy must be able to sustain the reserves that it backs."""
 
     @model_validator(mode="after")
     def _demand_falls(self) -> Self:

@@ -1,5 +1,7 @@
 """The state of the grid for one interval."""
 
+from collections.abc import Iterator
+from datetime import timedelta
 from math import inf
 from typing import Annotated, Any, Self
 
@@ -34,6 +36,9 @@ from rtsced_schemas.network import Ratings
 _Dollars = Annotated[float, Number(ge=0, le=1e9)]
 _Minutes = Annotated[float, Number(ge=0, le=1e8)]
 _Dfax = Annotated[float, Number(ge=-100, le=100)]
+_IntervalMinutes = Annotated[int, Number(ge=1, le=1440)]
+_Mwh = Annotated[float, Number(ge=0, le=limits.MWH)]
+_Efficiency = Annotated[float, Number(ge=0.01, le=1)]
 _LossSensitivity = Annotated[float, Number(gt=-1, lt=1)]
 
 
@@ -54,6 +59,31 @@ class FastStart(Part):
     minutes_online: _Minutes = 0.0
 
 
+class Storage(Part):
+    """The energy behind a resource, which charges where its output is negative."""
+
+    energy_mwh: _Mwh
+    """At the interval's start."""
+    min_energy_mwh: _Mwh = 0.0
+    max_energy_mwh: _Mwh
+    final_energy_mwh: _Mwh | None = None
+    """The least to have at the end of the last interval, as far as that can be reached."""
+    charge_efficiency: _Efficiency = 1.0
+    discharge_efficiency: _Efficiency = 1.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for low, high in (
+            ("min_energy_mwh", "max_energy_mwh"),
+            ("min_energy_mwh", "energy_mwh"),
+            ("energy_mwh", "max_energy_mwh"),
+            ("final_energy_mwh", "max_energy_mwh"),
+        ):
+            if (mwh := getattr(self, low) or 0) > (most_mwh := getattr(self, high)):
+                raise ValueError(f"{low} {mwh:.12g} is above {high} {most_mwh:.12g}")
+        return self
+
+
 class Resource(Part):
     id: Id
     node: Id
@@ -70,12 +100,10 @@ class Resource(Part):
     """Straight lines join the offer's points, and the price is flat below the first."""
     reserve_offers: dict[Product, ReserveOffer] = Field(default_factory=dict)
     fast_start: FastStart | None = None
+    storage: Storage | None = if_used(None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        min_mw = self.min_mw
-        if min_mw > self.max_mw:
-            raise ValueError(f"min_mw {min_mw:g} is above max_mw {self.max_mw:g}")
         last_mw = last_price = -inf
         for block in self.offer:
             mw, price = block.up_to_mw, block.price
@@ -84,9 +112,17 @@ class Resource(Part):
             if price < last_price:
                 raise ValueError(f"offer: price must not fall, but {price} follows {last_price}")
             last_mw, last_price = mw, price
-        if last_mw < min_mw:
-            raise ValueError(f"offer ends at {last_mw:g} MW, below min_mw {min_mw:g}")
+        if fault := _range_fault(self.min_mw, self.max_mw, last_mw):
+            raise ValueError(fault)
         return self
+
+
+def _range_fault(min_mw: float, max_mw: float, offered_mw: float) -> str | None:
+    if min_mw > max_mw:
+        return f"min_mw {min_mw:g} is above max_mw {max_mw:g}"
+    if offered_mw < min_mw:
+        return f"offer ends at {offered_mw:g} MW, below min_mw {min_mw:g}"
+    return None
 
 
 class Link(Part):
@@ -217,12 +253,35 @@ class ReserveRequirement(Part):
     """The sub-zone's resources; all of them, if not given."""
 
 
+class ResourceChange(Part):
+    """How a resource differs in one later interval."""
+
+    min_mw: Mw | None = if_used(None)
+    max_mw: Mw | None = if_used(None)
+    online: bool | None = if_used(None)
+
+    def applied_to(self, resource: Resource) -> Resource:
+        changes = {name: value for name, value in vars(self).items() if value is not None}
+        if not resource.online and resource.initial_mw is None:
+            changes["initial_mw"] = 0.0
+        return resource.model_copy(update=changes)
+
+
+class LookAheadStep(Part):
+    """A later interval: the snapshot with these loads and changes. Steps do not accumulate."""
+
+    interval_minutes: _IntervalMinutes | None = if_used(None)
+    """The snapshot's, if not given."""
+    loads: dict[Id, Mw] = Field(max_length=limits.NODES, fail_fast=True)
+    resources: dict[Id, ResourceChange] = if_used({}, max_length=limits.RESOURCES, fail_fast=True)
+
+
 class Snapshot(Message):
     """The state of the grid for one interval."""
 
     market: MarketName
     interval_start: Time
-    interval_minutes: Annotated[int, Number(ge=1, le=1440)] = 5
+    interval_minutes: _IntervalMinutes = 5
     revision: Revision = 0
     market_type: MarketType = "real_time"
     created_at: Time | None = None
@@ -265,6 +324,70 @@ class Snapshot(Message):
     """One with the id of a zone of the network replaces that zone's."""
     own_zones: list[Id] | None = if_used(None, min_length=1, max_length=limits.NODES)
     """For market flows: nodes in the network's other zones are a neighbour's."""
+    look_ahead: list[LookAheadStep] = if_used(
+        [], max_length=limits.LOOK_AHEAD_STEPS, fail_fast=True
+    )
+    """The intervals that follow. They are solved with this one, and their prices are advisory."""
+
+    def later_intervals(self) -> Iterator["Snapshot"]:
+        """Each step as a snapshot, with this one's initial state."""
+        start, minutes = self.interval_start, self.interval_minutes
+        for step in self.look_ahead:
+            start += timedelta(minutes=minutes)
+            minutes, resources = step.interval_minutes or self.interval_minutes, self.resources
+            if changes := step.resources:
+                resources = [
+                    changes[each.id].applied_to(each) if each.id in changes else each
+                    for each in resources
+                ]
+            yield self.model_copy(
+                update={
+                    "interval_start": start,
+                    "interval_minutes": minutes,
+                    "loads": step.loads,
+                    "initial_loads": self.loads
+                    if self.initial_loads is None
+                    else self.initial_loads,
+                    "resources": resources,
+                    "look_ahead": [],
+                }
+            )
+
+    def first_interval(self) -> "Snapshot":
+        """Without the look-ahead. A final energy target is less what the steps could charge."""
+        stores = {each.id: each for each in self.resources if each.storage}
+        charge_mwh = dict.fromkeys(stores, 0.0)
+        for step in self.look_ahead:
+            hours = (step.interval_minutes or self.interval_minutes) / 60
+            for name, resource in stores.items():
+                if name in step.resources:
+                    resource = step.resources[name].applied_to(resource)
+                charge_mwh[name] += max(-resource.min_mw, 0) * resource.online * hours
+
+        def eased(resource: Resource) -> Resource:
+            if not (storage := resource.storage) or storage.final_energy_mwh is None:
+                return resource
+            mwh = storage.final_energy_mwh - charge_mwh[resource.id] * storage.charge_efficiency
+            storage = storage.model_copy(update={"final_energy_mwh": max(mwh, 0.0)})
+            return resource.model_copy(update={"storage": storage})
+
+        resources = list(map(eased, self.resources))
+        return self.model_copy(update={"resources": resources, "look_ahead": []})
+
+    @model_validator(mode="after")
+    def _steps_fit_resources(self) -> Self:
+        known = {resource.id: resource for resource in self.resources} if self.look_ahead else {}
+        for number, step in enumerate(self.look_ahead):
+            where = f"look_ahead[{number}].resources"
+            for name, change in step.resources.items():
+                if name not in known:
+                    raise ValueError(f"{where}: unknown resource {name!r}{suggestion(name, known)}")
+                resource = known[name]
+                min_mw = resource.min_mw if change.min_mw is None else change.min_mw
+                max_mw = resource.max_mw if change.max_mw is None else change.max_mw
+                if fault := _range_fault(min_mw, max_mw, resource.offer[-1].up_to_mw):
+                    raise ValueError(f"{where}[{name}]: {fault}")
+        return self
 
     @model_validator(mode="after")
     def _unique_ids(self) -> Self:

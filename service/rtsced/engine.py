@@ -1,5 +1,9 @@
 """The engine: a snapshot in, a result out."""
 
+from bisect import bisect_right
+from datetime import datetime
+from itertools import chain
+
 import numpy as np
 
 from rtsced.clearing.runs import Purpose, clear
@@ -29,6 +33,7 @@ class Engine:
             self._model = GridModel(network) if network else None
         self._grid: Grid | None = None
         self._starts: dict[Purpose, WarmStart] = {}
+        self._times: list[datetime] = []
 
     @property
     def network(self) -> Network | None:
@@ -42,17 +47,28 @@ class Engine:
     def clear(self, snapshot: Snapshot) -> ClearedInterval:
         """All that lies behind a result. Unlike `solve`, this may change between releases."""
         grid = self._grid_for(snapshot)
-        interval = Interval.of(snapshot, grid, self.rules)
+        horizon = Interval.horizon(snapshot, grid, self.rules)
+        self._retime([each.snapshot.interval_start for each in horizon])
         try:
-            [cleared] = clear([interval], self._starts)
+            cleared = clear(horizon, self._starts)
         except SolverError:
-            if not any(each.row for each in interval.rule_book.exchanges.values()):
+            if not any(e.row for each in horizon for e in each.rule_book.exchanges.values()):
                 raise
-            alone = Interval.of(snapshot, grid, self.rules, "no dispatch could be found with it")
-            [cleared] = clear([alone], self._starts)
+            cause = "no dispatch could be found with it"
+            cleared = clear(Interval.horizon(snapshot, grid, self.rules, cause), self._starts)
         if grid:
-            grid.end_interval(cleared.family(Transmission).rows_near_target())
+            near = (
+                each.family(Transmission).rows_near_target() for each in (cleared, *cleared.later)
+            )
+            grid.end_interval(chain.from_iterable(near))
         return cleared
+
+    def _retime(self, times: list[datetime]) -> None:
+        """Each interval starts from the basis that the last horizon had for its time."""
+        positions = [max(bisect_right(self._times, time) - 1, 0) for time in times]
+        if len(times) > 1 or len(self._times) > 1:
+            self._starts = {key: each.retimed(positions) for key, each in self._starts.items()}
+        self._times = times
 
     def _grid_for(self, snapshot: Snapshot) -> Grid | None:
         if snapshot.network_id is None:

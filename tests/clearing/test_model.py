@@ -1,21 +1,14 @@
 """What the model offers a new family: one list, a time axis, and columns at several nodes."""
 
 import pkgutil
-from datetime import timedelta
 
-import numpy as np
 import pytest
 
 from rtsced import Engine, families, verify
-from rtsced.clearing.runs import clear
 from rtsced.families import transmission
-from rtsced.grid.grid import Grid
-from rtsced.grid.model import GridModel
 from rtsced.lp import glop, sifting
 from rtsced.model import angle_form
-from rtsced.model.interval import Interval
-from rtsced.report.result import result_of
-from rtsced_schemas import Network, Result, Rules, Snapshot
+from rtsced_schemas import Network, Result, Snapshot
 from tests.reference import markets
 from tests.reference.test_history import differences
 from tests.support.markets import line, market, unit
@@ -29,29 +22,6 @@ def test_every_family_is_listed_once_and_has_a_check_of_the_same_name():
     for package in (families, verify.families):
         listed = sorted(each.__module__.rpartition(".")[2] for each in package.FAMILIES)
         assert listed == modules_of(package) == modules_of(families)
-
-
-def intervals(network, *snapshots, rules=None):
-    grid = network and Grid(GridModel(network), np.zeros(0, int), None)
-    return [Interval.of(snapshot, grid, rules or Rules()) for snapshot in snapshots]
-
-
-@pytest.mark.parametrize("seed", range(0, 60, 3))
-def test_uncoupled_intervals_of_any_length_get_the_prices_that_they_get_alone(seed):
-    first, network, rules = markets.market(seed)
-    first = first.model_copy(update={"branches_out": []})
-    later = {
-        "interval_start": first.interval_start + timedelta(minutes=5),
-        "interval_minutes": 15,
-        "loads": {node: 0.8 * mw for node, mw in first.loads.items()},
-    }
-    snapshots = first, first.model_copy(update=later)
-    together = clear(intervals(network, *snapshots, rules=rules), {})
-    for snapshot, cleared in zip(snapshots, together, strict=True):
-        # One interval's pricing run is made for both, and shows in the proof.
-        results = [result_of(cleared), Engine(network, rules).solve(snapshot)]
-        alike = [result.model_copy(update={"runs": []}) for result in results]
-        assert differences(*alike) == {}
 
 
 @pytest.mark.parametrize("seed", range(0, 120, 3))

@@ -20,15 +20,13 @@ _MOST_SENSITIVITY = 10
 
 
 class LossModel:
-    def __init__(self, interval: Interval) -> None:
+    def __init__(self, interval: Interval, first: Interval) -> None:
         self._interval = interval
         self._reference = interval.reference if interval.snapshot.compute_losses else None
         self._corrections = 0
         self.points = LossPoints()
         self.losses: Losses = interval.supplied_losses()
-        initial_mw = np.append(
-            interval.fleet.initial_mw[interval.fleet.online], interval.links.initial_mw
-        )
+        initial_mw = np.append(first.fleet.initial_mw[first.fleet.online], first.links.initial_mw)
         self.needs_lossless_run = bool(self._reference and np.isnan(initial_mw).any())
         if self._reference and not self.needs_lossless_run:
             self.losses = self._linearised(self._reference, interval.initial_injection_mw())

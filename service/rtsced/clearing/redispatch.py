@@ -54,6 +54,10 @@ class Redispatch:
             np.where(stuck, mw, dispatch.output_range.low_mw),
             np.where(stuck, mw, ceiling_mw),
             fast_start.cost_per_hour,
+            sum(
+                (each.opportunity_costs(dispatch) for each in cleared.families),
+                np.zeros((2, len(mw))),
+            ),
         )
 
     @cached_property

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsced.arrays import Floats, totals
+from rtsced.arrays import Floats
 from rtsced.clearing.shared import SharedLoading
 from rtsced.clearing.solve import Run
 from rtsced.families.coordination import Coordination
@@ -42,42 +42,37 @@ class Responses:
         self._dfax = np.array([each.sign * each.flowgate.dfax for each in shared])
         ramps = Ramps(cleared.interval, after=self._dispatch)
         families = tuple(ramps if isinstance(each, Ramps) else each for each in cleared.families)
-        market, held = FormulatedInterval(cleared.interval, families), dict(self._dispatch.held)
-        self._run = Run([market], [self._dispatch.losses], None, [held], self._names)
-        self._charges = np.zeros(0)
+        self._horizon = [FormulatedInterval(cleared.interval, families), *cleared.later]
+        dispatch = [each.dispatch for each in (cleared, *cleared.later)]
+        losses, held = [each.losses for each in dispatch], [dict(each.held) for each in dispatch]
+        self._run = Run(self._horizon, losses, None, held, self._names)
         self._nudges = np.random.default_rng(0).uniform(0.1, 1, len(shared))
-        self.present = self._response(np.array([each.value for each in shared]), self._dispatch)
+        self.present = self._response(np.array([each.value for each in shared]), dispatch)
         self._starts = [(self.present.prices, start)]
 
     def at(self, prices: Floats) -> Response:
         prices = np.maximum(prices, _LEAST_PRICE * self._nudges) * (1 + _NUDGE * self._nudges)
-        lp, (control, column, weight) = self._run.lp, self._run.models[0].controls.entries
-        by_control = np.zeros(len(self._dispatch.controls))
-        by_control[: self._dfax.shape[1]] = prices @ self._dfax
-        charges = totals(column, weight * by_control[control], len(lp.cost))
-        lp.add_costs(charges - self._padded(len(charges)))
-        self._charges = charges
+        charges = np.zeros(len(self._dispatch.controls))
+        charges[: self._dfax.shape[1]] = prices @ self._dfax
         _, nearest = min(self._starts, key=lambda pair: np.abs(pair[0] - prices).sum())
-        self._starts.append((prices, self._run.solve(nearest, with_ties=False)))
-        return self._response(prices, self._run.solutions[0])
+        self._starts.append((prices, self._run.solve(nearest, with_ties=False, charges=charges)))
+        return self._response(prices, self._run.solutions)
 
-    def _padded(self, columns: int) -> Floats:
-        """The charges now in the costs. Lazy rows bring columns that have none."""
-        return np.append(self._charges, np.zeros(columns - len(self._charges)))
-
-    def _response(self, prices: Floats, solution: Solution) -> Response:
+    def _response(self, prices: Floats, solutions: list[Solution]) -> Response:
         own = self._dfax.shape[1]
-        relief_mw = self._dfax @ (self._dispatch.controls - solution.controls)[:own]
-        return Response(prices, self._cost(solution), relief_mw)
+        relief_mw = self._dfax @ (self._dispatch.controls - solutions[0].controls)[:own]
+        return Response(prices, self._cost(solutions), relief_mw)
 
-    def _cost(self, solution: Solution) -> float:
-        program, values, _ = solution.optimum
-        counted, slack_mw = values.copy(), program.slack(values)
-        # Offers are costed from their curves, since the part that cannot move differs by run.
-        counted[solution.columns(BLOCK).numbers] = 0
+    def _cost(self, solutions: list[Solution]) -> float:
+        first, (program, values, _) = solutions[0], solutions[0].optimum
+        counted, slack_mw, offers = values.copy(), program.slack(values), 0.0
+        for each, model, solution in zip(self._horizon, self._run.models, solutions, strict=True):
+            # Offers are costed from their curves, since the part that cannot move differs by run.
+            counted[solution.columns(BLOCK).numbers] = 0
+            offers += model.weight * each.interval.fleet.production_cost(solution.mw)
         for curve in self._cleared.family(Coordination).curves:
-            counted[solution.columns(curve.kind).numbers] *= curve.flowgates[0] not in self._names
-        rows, constraints = solution.rows(FLOW), self._cleared.family(Transmission).constraints
+            counted[first.columns(curve.kind).numbers] *= curve.flowgates[0] not in self._names
+        rows, constraints = first.rows(FLOW), self._cleared.family(Transmission).constraints
         limited = np.ones(len(slack_mw), bool)
         limited[rows.numbers] = [
             constraints[at].id not in self._names for at in rows.owners.tolist()
@@ -87,5 +82,5 @@ class Responses:
         for numbers, soft in program.soft:
             needed_mw = values[soft.violations] - slack_mw[numbers] / soft.slopes
             np.maximum.at(counted, soft.violations, needed_mw * limited[numbers])
-        cost = program.cost - self._padded(len(values))
-        return self._cleared.interval.fleet.production_cost(solution.mw) + float(cost @ counted)
+        cost = program.cost if first is self._dispatch else self._run.lp.cost[: len(values)]
+        return offers + float(cost @ counted)

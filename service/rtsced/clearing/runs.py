@@ -21,13 +21,13 @@ def clear(
     intervals: Sequence[Interval],
     starts: dict[Purpose, WarmStart],
     families: Sequence[type[Family]] = FAMILIES,
-) -> list[ClearedInterval]:
+) -> ClearedInterval:
     """`starts` has the bases of earlier runs, and gets the new ones. It changes only the speed."""
     horizon = [
         FormulatedInterval(interval, tuple(family(interval) for family in families))
         for interval in intervals
     ]
-    loss_models = list(map(LossModel, intervals))
+    loss_models = [LossModel(each, intervals[0]) for each in intervals]
 
     def run(purpose: Purpose, **options: Any) -> list[Solution]:
         start = starts.get(purpose) or next(reversed(starts.values()), None)
@@ -57,9 +57,10 @@ def clear(
     else:
         starts.pop("pricing", None)
     first, *later = map(_cleared, horizon, dispatch, pricing, loss_models)
+    first = replace(first, later=tuple(later))
     if first.interval.rule_book.exchanges:
         first = replace(first, for_partners=for_partners(first, starts["dispatch"]))
-    return [first, *later]
+    return first
 
 
 def _cleared(

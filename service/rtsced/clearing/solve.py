@@ -1,12 +1,13 @@
 """One run: build its LP, solve it, add the lazy rows that the answer needs, and solve again."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from rtsced.arrays import Ints
-from rtsced.clearing.imbalance import allow_least_imbalance
+from rtsced.arrays import Floats, Ints, totals
+from rtsced.clearing.first_stage import least_concessions
 from rtsced.clearing.ties import MwTies, settle_prices
 from rtsced.grid.losses import Losses
 from rtsced.lp import quadratic
@@ -14,7 +15,8 @@ from rtsced.lp.builder import ProgramBuilder
 from rtsced.lp.glop import SolverError, Vertex
 from rtsced.lp.program import Program
 from rtsced.lp.warm_start import WarmStart
-from rtsced.model.family import FormulatedInterval
+from rtsced.model.concessions import Conceded
+from rtsced.model.family import Family, FormulatedInterval
 from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
 
@@ -52,36 +54,53 @@ class Run:
         held: list[dict[str, Ints]],
         priced_out: Collection[str] = (),
     ) -> None:
-        self.lp, first_minutes = ProgramBuilder(), horizon[0].interval.snapshot.interval_minutes
-        self.models = [
-            IntervalModel(
-                each.interval,
-                losses[position],
-                dispatch[position] if dispatch else None,
-                self.lp,
-                position,
-                each.interval.snapshot.interval_minutes / first_minutes,
-                held[position],
-                priced_out,
-            )
-            for position, each in enumerate(horizon)
-        ]
-        self.parts = [
-            (family, model)
-            for each, model in zip(horizon, self.models, strict=True)
-            for family in each.families
-        ]
-        for family, model in self.parts:
-            model.output_range = family.limit_output(model)
-        for family, model in self.parts:
-            family.add_columns(model)
-        for family, model in self.parts:
-            family.add_rows(model)
+        """`priced_out` holds in the first interval."""
+        self._horizon, self._losses, self._dispatch = horizon, losses, dispatch
+        self._held, self._priced_out = held, priced_out
+        self.models, self.parts = self._build([Conceded()] * len(horizon))
 
-    def solve(self, start: WarmStart | None, with_ties: bool = True) -> WarmStart:
-        """As far as the injections, with every row that they need."""
+    @property
+    def lp(self) -> ProgramBuilder:
+        return self.models[0].lp
+
+    def _build(
+        self, conceded: Sequence[Conceded | None]
+    ) -> tuple[list[IntervalModel], list[tuple[Family, IntervalModel]]]:
+        lp, models, parts = ProgramBuilder(), list[IntervalModel](), []
+        minutes = [each.interval.snapshot.interval_minutes for each in self._horizon]
+        for position, each in enumerate(self._horizon):
+            model = IntervalModel(
+                each.interval,
+                self._losses[position],
+                self._dispatch[position] if self._dispatch else None,
+                lp,
+                models[-1] if models else None,
+                position,
+                position == len(minutes) - 1,
+                minutes[position] / minutes[0],
+                self._held[position],
+                () if position else self._priced_out,
+                conceded[position],
+            )
+            models.append(model)
+            for family in each.families:
+                model.output_range = family.limit_output(model)
+            parts += [(family, model) for family in each.families if family.hard or model.conceded]
+        for family, model in parts:
+            family.add_columns(model)
+        for family, model in parts:
+            family.add_rows(model)
+        return models, parts
+
+    def solve(
+        self, start: WarmStart | None, with_ties: bool = True, charges: Floats | None = None
+    ) -> WarmStart:
+        """As far as the injections, with every row that they need.
+
+        `charges` are further costs, on each control of the first interval.
+        """
         while True:
-            program, vertex = _solve(self.models, start)
+            program, vertex = self._optimum(start, charges)
             start = WarmStart(program.columns, program.rows, vertex)
             program = program.tangent_at(vertex.values)
             self._vertex, values = vertex, vertex.values
@@ -109,17 +128,30 @@ class Run:
         duals = settle_prices(self.models, program, optimum)
         return [model.solution(program, optimum.values, duals) for model in self.models]
 
+    def _optimum(self, start: WarmStart | None, charges: Floats | None) -> tuple[Program, Vertex]:
+        """The least concessions leave one corner feasible, and rounding can put it out of reach."""
+        for leeway_mw in _LEEWAYS_MW:
+            with suppress(SolverError):
+                return (program := self._program(charges)), quadratic.solve(program, start)
+            with suppress(SolverError):
+                self._concede(leeway_mw)
+            start = start if len(self.models) > 1 else None
+        return (program := self._program(charges)), quadratic.solve(program, start)
 
-def _solve(models: list[IntervalModel], start: WarmStart | None) -> tuple[Program, Vertex]:
-    """The least imbalance leaves just one corner feasible, which rounding can put out of reach."""
-    lp = models[0].lp
-    for leeway_mw in _LEEWAYS_MW:
-        try:
-            return (program := lp.build()), quadratic.solve(program, start)
-        except SolverError:
-            allow_least_imbalance(models, leeway_mw)
-            start = None
-    return (program := lp.build()), quadratic.solve(program, start)
+    def _concede(self, leeway_mw: float) -> None:
+        if len(self.models) == 1 and not self.models[0].interval.fleet.stores.any():
+            least_concessions(self.models, leeway_mw)  # only balance can give way, and in place
+        else:
+            first_stage, _ = self._build([None] * len(self.models))
+            self.models, self.parts = self._build(least_concessions(first_stage, leeway_mw))
+
+    def _program(self, charges: Floats | None) -> Program:
+        program = self.lp.build()
+        if charges is None:
+            return program
+        control, column, weight = self.models[0].controls.entries
+        charged = totals(column, weight * charges[control], len(program.cost))
+        return replace(program, cost=program.cost + charged)
 
 
 def _violates(program: Program, answer: Vertex) -> bool:

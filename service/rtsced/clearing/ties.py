@@ -19,7 +19,9 @@ class MwTies:
 
     def __init__(self, models: Sequence[IntervalModel], program: Program, optimum: Vertex) -> None:
         self._values = optimum.values
-        self._controls = np.concatenate([model.controls.entries[1] for model in models])
+        self._controls = np.concatenate(
+            [part for model in models for part in (model.controls.entries[1], model.decisive)]
+        )
         self._ties: list[tuple[_Tie, list[list[Preference]]]] = []
         if found := primal_face(program, optimum):
             # Reserves often tie by the thousand, with no bearing on the few controls that do.
@@ -75,13 +77,13 @@ class _Tie:
         return bool(self._face.moving()[self._among(chosen)].any())
 
     def pursue(self, preferences: list[Preference], column_values: Floats) -> None:
-        if least := [each.members for each in preferences if isinstance(each, Least)]:
-            self._minimise(np.concatenate(least))
+        if least := [each for each in preferences if isinstance(each, Least)]:
+            self._minimise(least)
         for each in preferences:
             if isinstance(each, Lowest):
-                dual = each.members
-                if not self._minimise(dual) and not self._minimise(dual, sign=-1):
-                    self._minimise(dual, floor=each.last_resort(column_values))
+                lowest, highest = [Least(each.members)], [Least(each.members, -1)]
+                if not self._minimise(lowest) and not self._minimise(highest):
+                    self._minimise(lowest, floor=each.last_resort(column_values))
         self._spread([each for each in preferences if isinstance(each, Even)])
 
     def write(self, figures: Floats) -> Floats:
@@ -92,13 +94,12 @@ class _Tie:
         position = self._position[chosen]
         return position[position >= 0]
 
-    def _minimise(self, chosen: Ints, sign: int = 1, floor: float | None = None) -> bool:
-        """Minimise the sum of the chosen. False if it falls without end."""
-        if not len(position := self._among(chosen)):
-            return True
+    def _minimise(self, terms: list[Least], floor: float | None = None) -> bool:
+        """False if their sum falls without end."""
         objective = np.zeros(len(self._members))
-        objective[position] = sign
-        return self._face.minimise(objective, floor)
+        for each in terms:
+            objective[self._among(each.members)] = each.weight
+        return not objective.any() or self._face.minimise(objective, floor)
 
     def _spread(self, preferences: list[Even]) -> None:
         parts, levels = [], 0

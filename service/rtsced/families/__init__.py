@@ -14,16 +14,19 @@ from rtsced.families.phase_shifters import PhaseShifters
 from rtsced.families.ramps import Ramps
 from rtsced.families.reserves import Reserves
 from rtsced.families.stability import Stability
+from rtsced.families.storage import Storage
 from rtsced.families.transmission import Transmission
 from rtsced.model.family import Family
 
-# The order matters only to `limit_output`: fast-start pricing lifts a limit that ramps have set.
+# The order matters only to `limit_output`: fast-start pricing lifts a limit that ramps have set,
+# and stored energy outranks both.
 FAMILIES: tuple[type[Family], ...] = (
     Offers,
     Ramps,
     Reserves,
     Stability,
     FastStart,
+    Storage,
     Links,
     PhaseShifters,
     Coordination,

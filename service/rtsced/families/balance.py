@@ -15,6 +15,7 @@ import numpy as np
 from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats
 from rtsced.families.offers import offer_cap
 from rtsced.lp.expression import Expression
+from rtsced.model.concessions import Concession
 from rtsced.model.family import ClearedInterval, Family, LossPoints, Prices, Report, some_of
 from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
@@ -22,15 +23,16 @@ from rtsced.model.ties import Lowest, PriceTie
 from rtsced.rounding import listed, number, rounded
 
 BALANCE = "balance"
-SHORTAGE = "shortage"
-SURPLUS = "surplus"
+SHORTAGE, SURPLUS = Concession.SHORTAGE.value, Concession.SURPLUS.value
 
 
 class Balance(Family):
+    hard = True
+
     def add_rows(self, model: IntervalModel) -> None:
         """The imbalance is set to the least that the columns' own bounds allow.
 
-        That is the least there can be. If other rows rule it out, see `clearing.imbalance`.
+        That is the least there can be. If other rows rule it out, see `clearing.first_stage`.
         """
         interval, losses = self.interval, model.losses
         islands, delivered = np.arange(len(interval.island_ids)), 1 - losses.sensitivity
@@ -39,11 +41,15 @@ class Balance(Family):
         supply_mw = supply_mw.total_by(interval.island[interval.sites], len(islands))
         least_mw, most_mw = supply_mw.extremes(model.lp.lower, model.lp.upper)
 
-        def fixed(kind: str, mw: Floats) -> Expression:
-            mw = np.maximum(mw, 0)
-            return Expression.of(model.add_columns(kind, islands, cost=0.0, lower=mw, upper=mw))
+        def fixed(kind: Concession, at_least_mw: Floats) -> Expression:
+            mw = model.known_concession(kind, at_least_mw)
+            most_mw = mw + (model.conceded.leeway_mw if model.conceded else 0)
+            return Expression.of(
+                model.add_columns(kind.value, islands, cost=0.0, lower=mw, upper=most_mw)
+            )
 
-        supply_mw += fixed(SHORTAGE, demand_mw - most_mw) - fixed(SURPLUS, least_mw - demand_mw)
+        supply_mw += fixed(Concession.SHORTAGE, demand_mw - most_mw)
+        supply_mw -= fixed(Concession.SURPLUS, least_mw - demand_mw)
         live = interval.islands_by_load()
         rows = model.add_rows(BALANCE, live, (-supply_mw + demand_mw)[live], equal=True)
         for row, island in zip(rows[:, None], live.tolist(), strict=True):

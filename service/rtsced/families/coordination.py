@@ -46,7 +46,7 @@ class Coordination(Family):
         self.curves = list(map(self._curve, partners))
 
     def _curve(self, partner: str) -> Curve:
-        relieved, start = self.interval.relieved, self.interval.snapshot.interval_start
+        relieved, start = self.interval.relieved, self.interval.horizon_start
         controls = [at for at, each in enumerate(relieved) if each.m2m.partner == partner]
         rows = [row for at in controls if (row := relieved[at].curve)]
         relief_mw = np.array([row.alternative_relief_mw for row in rows])

@@ -29,14 +29,12 @@ class FastStart(Family):
     def __init__(self, interval: Interval) -> None:
         super().__init__(interval)
         fleet = interval.fleet
-        self.capable = np.zeros(len(fleet), bool)
+        self.capable = fleet.fast_start
         self.cost_per_hour = np.zeros(len(fleet))  # of full commitment
-        for position, resource in enumerate(fleet.resources):
-            if resource.fast_start is not None:
-                self.capable[position] = True
-                self.cost_per_hour[position] = _hourly(
-                    resource.id, resource.fast_start, resource.online
-                )
+        for position in np.flatnonzero(self.capable).tolist():
+            resource = fleet.resources[position]
+            if costs := resource.fast_start:
+                self.cost_per_hour[position] = _hourly(resource.id, costs, resource.online)
         self.online = self.capable & fleet.online
 
     def needs_pricing_run(self, dispatch: Solution) -> bool:

@@ -21,6 +21,8 @@ SENT = "link"  # all the forward columns, then all the reverse ones
 
 
 class Links(Family):
+    hard = True
+
     def add_columns(self, model: IntervalModel) -> None:
         interval, links = self.interval, self.interval.links
         if not (count := len(links)):

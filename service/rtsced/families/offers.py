@@ -20,6 +20,8 @@ from rtsced.rounding import cents, listed, rounded
 from rtsced_schemas.fields import RunName
 
 BLOCK = "offer block"
+# Blocks that ramps cannot reach are left out. With this margin the ramps' rows still get the price.
+_MARGIN_MW = 0.01
 
 
 def offer_cap(interval: Interval, run: RunName) -> float:
@@ -27,11 +29,17 @@ def offer_cap(interval: Interval, run: RunName) -> float:
 
 
 class Offers(Family):
+    hard = True
+
     def add_columns(self, model: IntervalModel) -> None:
         interval, fleet = self.interval, self.interval.fleet
         low_mw, high_mw = model.output_range.low_mw, model.output_range.high_mw
         blocks = fleet.blocks(np.minimum(fleet.min_mw, low_mw), np.maximum(fleet.top_mw, high_mw))
         blocks = blocks.capped_and_joined(offer_cap(interval, model.run))
+        if reach := model.reach:
+            low_mw, high_mw = np.clip(
+                [reach.low_mw - _MARGIN_MW, reach.high_mw + _MARGIN_MW], low_mw, high_mw
+            )
         lower, upper = blocks.below(low_mw), blocks.below(high_mw)
         movable = np.flatnonzero(upper > lower)
         resource, lower = blocks.resource[movable], lower[movable]

@@ -10,8 +10,8 @@ from operator import attrgetter
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Floats, Ints
-from rtsced.market.fleet import OutputRange
+from rtsced.arrays import MW_TOLERANCE, Floats, Ints, totals
+from rtsced.model.concessions import Concession
 from rtsced.model.family import ClearedInterval, Family, Report
 from rtsced.model.interval import Interval
 from rtsced.model.interval_model import IntervalModel
@@ -28,18 +28,20 @@ LIMIT = "stability limit"
 class Group:
     limit: StabilityLimit
     members: Ints
+    number: int  # among the enforced ones
 
     @property
     def enforced(self) -> bool:
         return self.limit.kind == "real_power"
 
-    def limit_mw(self, reachable: OutputRange) -> float:
-        floor_mw = reachable.low_mw[self.members].sum() if self.enforced else -np.inf
-        return float(max(self.limit.limit_mw, floor_mw))
+    def limit_mw(self, solution: Solution) -> float:
+        """As enforced."""
+        excess_mw = solution.concessions[Concession.STABILITY][self.number] if self.enforced else 0
+        return float(self.limit.limit_mw + excess_mw)
 
     def binds(self, dispatch: Solution) -> bool:
         used_mw = (dispatch.mw[self.members] + dispatch.reserve_mw[self.members]).sum()
-        full = used_mw >= self.limit_mw(dispatch.output_range) - MW_TOLERANCE
+        full = used_mw >= self.limit_mw(dispatch) - MW_TOLERANCE
         return self.enforced and bool(full)
 
     def reductions_mw(self, dispatch: Solution, forgone_mw: Floats) -> Floats:
@@ -51,23 +53,35 @@ class Group:
 
 
 class Stability(Family):
+    hard = True
+
     def __init__(self, interval: Interval) -> None:
         super().__init__(interval)
-        self.groups = [
-            Group(limit, np.sort([interval.fleet.index[name] for name in limit.resources]))
-            for limit in sorted(interval.snapshot.stability_limits, key=attrgetter("id"))
-        ]
-        self.enforced = [group for group in self.groups if group.enforced]
+        self.groups: list[Group] = []
+        self.enforced: list[Group] = []
+        for limit in sorted(interval.snapshot.stability_limits, key=attrgetter("id")):
+            members = np.sort([interval.fleet.index[name] for name in limit.resources])
+            self.groups.append(group := Group(limit, members, len(self.enforced)))
+            if group.enforced:
+                self.enforced.append(group)
 
     def add_rows(self, model: IntervalModel) -> None:
         if not (count := len(self.enforced)):
             return
-        limits, reachable = np.arange(count), (model.dispatch or model).output_range
+        limits = np.arange(count)
         members = np.concatenate([group.members for group in self.enforced])
         of_member = np.repeat(limits, [len(group.members) for group in self.enforced])
         used_mw = (model.output_mw + model.reserve_mw)[members].total_by(of_member, count)
-        limit_mw = np.array([group.limit_mw(reachable) for group in self.enforced])
-        rows = model.add_rows(LIMIT, limits, used_mw - limit_mw)
+        limit_mw = np.array([group.limit.limit_mw for group in self.enforced])
+        if model.dispatch:
+            least_mw = model.dispatch.concessions[Concession.STABILITY]
+        else:
+            # In a first stage, a later interval's range may itself give way.
+            range_holds = model.conceded or not model.previous
+            floor_mw = totals(of_member, model.output_range.low_mw[members], count)
+            least_mw = floor_mw - limit_mw if range_holds else np.zeros(count)
+        excess_mw = model.concession(Concession.STABILITY, least_mw, limits)
+        rows = model.add_rows(LIMIT, limits, used_mw - limit_mw - excess_mw)
         model.prefer(PriceTie.EVEN_STABILITY_PRICES, Even(rows, np.ones(count), limits))
 
     def prices(self, solution: Solution) -> Floats:
@@ -98,7 +112,7 @@ class Stability(Family):
                 held_back_mw[members] = np.maximum(held_back_mw[members], reductions_mw)
             else:
                 taken_off_mw[members] += reductions_mw
-            limit_mw = group.limit_mw(dispatch.output_range)
+            limit_mw = group.limit_mw(dispatch)
             reduced = int((reductions_mw > MW_TOLERANCE).sum())
             report.fields["stability_limits"].append(
                 StabilityResult(

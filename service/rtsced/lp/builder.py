@@ -29,9 +29,6 @@ class ProgramBuilder:
         self.upper = np.concatenate([self.upper, upper])
         return numbers
 
-    def add_costs(self, cost: Floats) -> None:
-        self.cost = self.cost + cost
-
     def add_curvature(self, columns: Ints, curvature: Floats) -> None:
         """These columns' costs rise by so much for each unit of their value."""
         self._curved = np.append(self._curved, columns[curvature > 0])

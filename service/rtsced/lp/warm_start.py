@@ -1,6 +1,6 @@
 """A solved program's basis, carried over by name and key to a program like it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,19 @@ class WarmStart:
     columns: Mapping[Name, Block]
     rows: Mapping[Name, Block]
     vertex: Vertex
+
+    def retimed(self, positions: Sequence[int]) -> "WarmStart":
+        """For a horizon whose intervals are most like those that had these positions."""
+
+        def moved(blocks: Mapping[Name, Block]) -> dict[Name, Block]:
+            return {
+                Name(name.kind, new): block
+                for name, block in blocks.items()
+                for new, old in enumerate(positions)
+                if name.interval == old
+            }
+
+        return WarmStart(moved(self.columns), moved(self.rows), self.vertex)
 
     def guess(self, program: Program) -> Vertex:
         """A new row is slack. A column that is not basic is at the bound that its price favours."""

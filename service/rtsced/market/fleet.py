@@ -1,6 +1,7 @@
 """The resources of one snapshot as arrays, in the order of their ids."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, compress
@@ -81,10 +82,8 @@ class Fleet:
     def __init__(self, snapshot: Snapshot) -> None:
         self.resources = resources = sorted(snapshot.resources, key=attrgetter("id"))
         self.ids = [resource.id for resource in resources]
-        self.online = np.array([resource.online for resource in resources], bool)
-        self.min_mw = np.array([resource.min_mw for resource in resources], float)
-        self.max_mw = np.array([resource.max_mw for resource in resources], float)
-        self.initial_mw = self.optional("initial_mw")
+        self.fast_start = np.array([each.fast_start is not None for each in resources], bool)
+        self.stores = np.array([each.storage is not None for each in resources], bool)
 
         # A sloped offer gets one more block, which is flat from its last point up.
         offers = [[*r.offer, r.offer[-1]] if r.offer_slope else r.offer for r in resources]
@@ -101,8 +100,29 @@ class Fleet:
             rises = np.array(sloped)[self._owner] & (self._number > 0) & (rise > PRICE_TOLERANCE)
             self._sloped_mw = np.diff(self._up_to_mw, prepend=0) * rises
             self._slope = rise * rises / np.maximum(self._sloped_mw, _NARROWEST_MW)
-        self.top_mw = np.minimum(self.max_mw, self._up_to_mw[self._last])
         self._hashes = np.fromiter(map(hash, self.ids), np.intp, len(resources))
+        self._read_limits()
+
+    def _read_limits(self) -> None:
+        resources = self.resources
+        self.online = np.array([resource.online for resource in resources], bool)
+        self.min_mw = np.array([resource.min_mw for resource in resources], float)
+        self.max_mw = np.array([resource.max_mw for resource in resources], float)
+        self.top_mw = np.minimum(self.max_mw, self._up_to_mw[self._last])
+        self.initial_mw = self.optional("initial_mw")
+
+    def in_step(self, later: Snapshot) -> "Fleet":
+        """A later interval has the same resources and offers, but its own limits."""
+        fleet = copy(self)
+        fleet.resources = sorted(later.resources, key=attrgetter("id"))
+        fleet._read_limits()
+        return fleet
+
+    @cached_property
+    def ramp_mw_per_min(self) -> Floats:
+        """Up, then down; infinite where there is no rate."""
+        rates = map(self.optional, ("ramp_up_mw_per_min", "ramp_down_mw_per_min"))
+        return np.fmin(list(rates), np.inf)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -61,13 +61,15 @@ class RedispatchRange:
         floor_mw: Floats,
         ceiling_mw: Floats,
         commitment_cost_per_hour: Floats,
+        opportunity_costs: Floats,
     ) -> None:
+        """`opportunity_costs` are what other intervals add to the next MW, and to the last."""
         self.fleet, self.mw, self.floor_mw, self.ceiling_mw = fleet, mw, floor_mw, ceiling_mw
         not_running = (np.abs(mw) <= MW_TOLERANCE) & (fleet.max_mw > MW_TOLERANCE)
         self.adder = np.zeros(len(fleet))  # commitment costs, in $/MWh
         np.divide(commitment_cost_per_hour, fleet.max_mw, out=self.adder, where=not_running)
-        self.above = segments_between(fleet, mw, ceiling_mw, self.adder)
-        self.below = segments_between(fleet, np.minimum(floor_mw, mw), mw, np.zeros(len(fleet)))
+        self.above = segments_between(fleet, mw, ceiling_mw, self.adder + opportunity_costs[0])
+        self.below = segments_between(fleet, np.minimum(floor_mw, mw), mw, opportunity_costs[1])
         self.next_up = self.above.nearest(len(fleet), 1)
         self.next_down = self.below.nearest(len(fleet), -1)
 

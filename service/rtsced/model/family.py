@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class Family:
 
     A run takes every family through one step before it starts the next.
     """
+
+    # Whether its columns or rows can decide if there is a dispatch at all. See `Concession`.
+    hard: ClassVar[bool] = False
 
     def __init__(self, interval: Interval) -> None:
         self.interval = interval
@@ -55,6 +58,10 @@ class Family:
     def moves(self, solution: Solution) -> Expression:
         """The ways in which its devices are free to move at this answer, each a sum of controls."""
         return Expression(np.zeros(0))
+
+    def opportunity_costs(self, solution: Solution) -> Floats | float:
+        """What other intervals add to each resource's offer: for its next MW, then for its last."""
+        return 0.0
 
     def needs_pricing_run(self, dispatch: Solution) -> bool:
         """Whether this family could make the pricing run differ from the dispatch run."""
@@ -125,6 +132,7 @@ class ClearedInterval(FormulatedInterval):
     loss_points: LossPoints
     prices: Prices
     for_partners: Mapping[str, ForPartner] = field(default_factory=dict)  # by flowgate
+    later: tuple["ClearedInterval", ...] = ()  # in the first interval: the others
 
     @property
     def solutions(self) -> list[Solution]:

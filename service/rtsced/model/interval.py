@@ -1,7 +1,8 @@
 """A snapshot placed on its grid and under its rules, as arrays in the order of the ids."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property, partial
 
 import numpy as np
@@ -25,6 +26,7 @@ _NO_RATINGS = RatingTable.of([])
 @dataclass(frozen=True)
 class Interval:
     snapshot: Snapshot
+    horizon_start: datetime
     rules: Rules  # as of the interval's start
     rule_book: RuleBook
     grid: Grid | None
@@ -79,20 +81,16 @@ class Interval:
             alone = [fleet.index[name] for name in named if name in fleet.index]
             place[alone] = len(node_ids) + np.arange(len(alone))
         _, first, resource_site = np.unique(place, return_index=True, return_inverse=True)
-        generating = np.zeros(len(island_ids), bool)
-        generating[island[resource_node[fleet.online]]] = True
-        live = links.fed(island, generating) if len(links) else generating
+        live = _live(island, len(island_ids), resource_node[fleet.online], links)
         shifters = NO_INTS
         if grid and (turned := [shifter.branch for shifter in snapshot.phase_shifters]):
             shifters = np.sort(
                 positions(grid.model.branch_index, turned, "phase_shifters", "branch")
             )
-        rules = rules.as_of(snapshot.interval_start, snapshot.created_at)
-        book = RuleBook(rules, snapshot.interval_start, snapshot.market_type)
-        for each in exchanges_of(snapshot, book.agreement_on, partial(_limit_mw, grid, ratings)):
-            book.exchanges[each.id] = each.refused(distrust) if distrust and each.row else each
+        rules, book = _rules_at(snapshot.interval_start, rules, snapshot, grid, ratings, distrust)
         return cls(
             snapshot=snapshot,
+            horizon_start=snapshot.interval_start,
             rules=rules,
             rule_book=book,
             ratings=ratings,
@@ -113,6 +111,35 @@ class Interval:
             resource_node=resource_node,
             resource_site=resource_site,
             resource_island=island[resource_node],
+        )
+
+    @classmethod
+    def horizon(
+        cls, snapshot: Snapshot, grid: Grid | None, rules: Rules, distrust: str = ""
+    ) -> list["Interval"]:
+        """The snapshot's own interval, and one for each step of its look-ahead."""
+        horizon = [first := cls.of(snapshot, grid, rules, distrust)]
+        for number, later in enumerate(snapshot.later_intervals()):
+            in_force, book = _rules_at(
+                later.interval_start, rules, snapshot, grid, first.ratings, distrust
+            )
+            interval = first._in_step(later, f"look_ahead[{number}].loads")
+            horizon.append(replace(interval, rules=in_force, rule_book=book))
+        return horizon
+
+    def _in_step(self, later: Snapshot, loads_field: str) -> "Interval":
+        unchanged = later.resources is self.snapshot.resources
+        fleet = self.fleet if unchanged else self.fleet.in_step(later)
+        placed, generating = self, self.resource_node[fleet.online]
+        if not self.grid and (new := later.loads.keys() - self.node_index.keys()):
+            loads = self.snapshot.loads | dict.fromkeys(new, 0.0)
+            placed = self.of(self.snapshot.model_copy(update={"loads": loads}), None, self.rules)
+            generating = placed.resource_node[fleet.online]
+        load_mw = by_node(placed.node_index, later.loads, loads_field)
+        live = _live(placed.island, len(self.island_ids), generating, self.links)
+        reference = Reference(self.grid.topology, load_mw, live) if self.grid else None
+        return replace(
+            placed, snapshot=later, fleet=fleet, load_mw=load_mw, live=live, reference=reference
         )
 
     @property
@@ -175,6 +202,27 @@ def by_node(node_index: Mapping[str, int], values: Mapping[str, float], field: s
     nodes = positions(node_index, values, field, "node")
     vector[nodes] = np.fromiter(values.values(), float, len(values))
     return vector
+
+
+def _live(island: Ints, islands: int, generating_nodes: Ints, links: LinkTable) -> Flags:
+    generating = np.zeros(islands, bool)
+    generating[island[generating_nodes]] = True
+    return links.fed(island, generating) if len(links) else generating
+
+
+def _rules_at(
+    start: datetime,
+    rules: Rules,
+    snapshot: Snapshot,
+    grid: Grid | None,
+    ratings: RatingTable,
+    distrust: str,
+) -> tuple[Rules, RuleBook]:
+    rules = rules.as_of(start, snapshot.created_at)
+    book = RuleBook(rules, start, snapshot.market_type)
+    for each in exchanges_of(snapshot, book.agreement_on, partial(_limit_mw, grid, ratings)):
+        book.exchanges[each.id] = each.refused(distrust) if distrust and each.row else each
+    return rules, book
 
 
 def _limit_mw(grid: Grid | None, ratings: RatingTable, facility: str, emergency: bool) -> float:

@@ -1,17 +1,18 @@
 """One interval's part of a run's LP, while the families build it."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from rtsced.arrays import Flags, Floats, Ints
+from rtsced.arrays import NO_INTS, Flags, Floats, Ints
 from rtsced.grid.losses import Losses
 from rtsced.lp.builder import ProgramBuilder
 from rtsced.lp.expression import Expression
 from rtsced.lp.program import NO_BLOCK, Block, Name, Program, SoftRows
 from rtsced.market.fleet import OutputRange
+from rtsced.model.concessions import Conceded, Concession
 from rtsced.model.interval import Interval
 from rtsced.model.solution import Solution
 from rtsced.model.ties import Even, Least, MwTie, Preference, PriceTie
@@ -31,13 +32,19 @@ class IntervalModel:
     losses: Losses
     dispatch: Solution | None  # in the pricing run: the answer of the dispatch run
     lp: ProgramBuilder
+    previous: "IntervalModel | None"
     position: int  # on the time axis
+    is_last: bool
     weight: float  # its length, as a multiple of the first interval's
     # By kind of device and device: 1 or -1 if it may run only that way, else 0. See `Family.hold`.
     held: dict[str, Ints]
     priced_out: Collection[str]  # flowgates that have a price in this run, in place of a limit
+    conceded: Conceded | None  # None in the first stage, which is to find that out
 
     output_range: OutputRange = field(init=False)
+    reach: OutputRange | None = None  # in a later interval: how far ramps could have taken it
+    concessions: dict[Concession, Floats] = field(default_factory=dict)  # as far as known
+    decisive: Ints = field(init=False)  # columns, other than the controls', that `hold` reads
     output_mw: Expression = field(init=False)  # by resource
     reserve_mw: Expression = field(init=False)  # by resource
     injection_mw: Expression = field(init=False)  # by site; a column may inject at several
@@ -49,6 +56,7 @@ class IntervalModel:
 
     def __post_init__(self) -> None:
         self.output_range = self.interval.fleet.economic_range()
+        self.decisive = NO_INTS
         self.output_mw = self.reserve_mw = Expression(np.zeros(len(self.interval.fleet)))
         self.variable_capacity = np.zeros(len(self.interval.fleet), bool)
         self.injection_mw = Expression(np.zeros(len(self.interval.sites)))
@@ -80,6 +88,20 @@ class IntervalModel:
             self._name(kind), owners, keys, zeros + cost * self.weight, zeros + lower, zeros + upper
         )
 
+    def known_concession(self, kind: Concession, at_least: Floats) -> Floats:
+        """Until a first stage says otherwise, it is what each limit needs by itself."""
+        amounts = self.conceded.amounts if self.conceded else {}
+        self.concessions[kind] = amounts.get(kind, np.maximum(at_least, 0))
+        return self.concessions[kind]
+
+    def concession(self, kind: Concession, at_least: Floats, open_to: Ints) -> Expression:
+        """By how much each of some limits gives way. A first stage may add to some of those."""
+        known = self.known_concession(kind, at_least)
+        if self.conceded:
+            return Expression(known + self.conceded.leeway_mw)
+        more = self.add_columns(kind.value, open_to, cost=0.0, upper=np.inf)
+        return Expression.of(more).total_by(open_to, len(known)) + known
+
     def add_slopes(self, columns: Ints, slope: Floats) -> None:
         """These columns' costs rise by so much for each MW."""
         self.lp.add_curvature(columns, slope * self.weight)
@@ -109,6 +131,11 @@ class IntervalModel:
 
     def prefer(self, rank: MwTie | PriceTie, preference: Preference) -> None:
         """Preferences of one rank, from any family or interval, are pursued as one."""
+        # A dual comes multiplied by its interval's length, and a column does not.
+        if self.weight != 1 and isinstance(rank, PriceTie) and isinstance(preference, Even):
+            preference = replace(preference, scale=preference.scale / self.weight)
+        if isinstance(rank, MwTie) and isinstance(preference, Least):
+            preference = Least(preference.members, self.weight)
         self.preferences.append((rank, preference))
 
     def prefer_least_then_even(self, least: MwTie, even: MwTie, columns: Ints) -> None:
@@ -118,6 +145,13 @@ class IntervalModel:
     def prefer_even_loading(self, rank: MwTie, columns: Ints, size_mw: Floats) -> None:
         percent_per_mw = 100 / np.maximum(size_mw, _SMALLEST_MW)
         self.prefer(rank, Even(columns, percent_per_mw, np.arange(len(columns))))
+
+    def prefer_small_duals(self, rows: Ints, either_sign: bool = False) -> None:
+        members = np.tile(rows, 1 + either_sign)
+        scale = np.repeat([1.0, -1.0], len(rows))[: len(members)]
+        self.prefer(
+            PriceTie.SMALL_PRICES_ACROSS_TIME, Even(members, scale, np.arange(len(members)))
+        )
 
     def solution(self, program: Program, values: Floats, duals: Floats) -> Solution:
         return Solution(
@@ -130,10 +164,12 @@ class IntervalModel:
             self.turn_degrees.at(values),
             self.partner_relief_mw.at(values),
             self.held,
+            self.concessions,
             program,
             self.position,
             values,
-            duals / self.weight,
+            duals,
+            self.weight,
         )
 
     def _name(self, kind: str) -> Name:

@@ -9,6 +9,7 @@ from rtsced.arrays import Floats, Ints, totals
 from rtsced.grid.losses import Losses
 from rtsced.lp.program import NO_BLOCK, Block, Name, Program
 from rtsced.market.fleet import OutputRange
+from rtsced.model.concessions import Concession
 from rtsced_schemas.fields import RunName
 
 
@@ -22,12 +23,14 @@ class Solution:
     site_mw: Floats
     turn_degrees: Floats  # by phase shifter, from the network's angle
     partner_relief_mw: Floats  # by flowgate that counts on it, in the direction of its row
-    held: Mapping[str, Ints]  # as in the run's model
+    held: Mapping[str, Ints]  # as in the run's model, as is the next
+    concessions: Mapping[Concession, Floats]
 
     _program: Program
     _interval: int
     _values: Floats
     _duals: Floats
+    _weight: float
 
     @property
     def controls(self) -> Floats:
@@ -40,7 +43,12 @@ class Solution:
 
     def duals(self, kind: str, owners: int) -> Floats:
         """Likewise the duals of its rows, in $/MWh: what 1 MW more room would save."""
-        return self._by_owner(self.rows(kind), self._duals, owners)
+        return self._by_owner(self.rows(kind), self._duals, owners) / self._weight
+
+    def next_duals(self, kind: str, owners: int) -> Floats:
+        """Those of the next interval's rows, in $/MWh of this one."""
+        rows = self._program.rows.get(Name(kind, self._interval + 1), NO_BLOCK)
+        return self._by_owner(rows, self._duals, owners) / self._weight
 
     @property
     def optimum(self) -> tuple[Program, Floats, Floats]:

@@ -18,6 +18,7 @@ class MwTie(Enum):
     EVEN_LINK_MW = auto()
     LEAST_TURN = auto()
     EVEN_TURNS = auto()
+    LEAST_THROUGHPUT = auto()
     EVEN_OFFERS = auto()
     EVEN_RESERVES = auto()
     LEAST_COMMITMENT = auto()
@@ -30,6 +31,7 @@ class PriceTie(Enum):
     LOWEST_ENERGY_PRICE = auto()
     EVEN_VALUES = auto()
     EVEN_STABILITY_PRICES = auto()
+    SMALL_PRICES_ACROSS_TIME = auto()
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Least:
     """Minimise the sum of these columns, or of these rows' duals."""
 
     members: Ints
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)

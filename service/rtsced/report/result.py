@@ -1,5 +1,7 @@
 """The Result as a whole. Each family reports its own part."""
 
+from typing import Any
+
 import numpy as np
 
 from rtsced.model.family import ClearedInterval, Report, some_of
@@ -7,23 +9,19 @@ from rtsced.report.advice import advice
 from rtsced.report.m2m import m2m_rows
 from rtsced.report.rows import rows_of
 from rtsced.rounding import listed, rounded
-from rtsced_schemas import NodePrice, ResourceResult, Result, Snapshot
+from rtsced_schemas import LookAheadResult, NodePrice, ResourceResult, Result, Snapshot
 
 
 def result_of(cleared: ClearedInterval) -> Result:
-    interval, snapshot, prices = cleared.interval, cleared.interval.snapshot, cleared.prices
-    # The parts are rounded first, so that they add up to the published price.
-    energy, congestion, loss = map(rounded, (prices.energy, prices.congestion, prices.loss))
-    lmp = energy + congestion + loss
-    report = Report(
-        np.array([energy, congestion, loss]),
-        lmp[interval.resource_node] + rounded(prices.site_adder)[interval.resource_site],
-        {each.run: {"run": each.run} for each in cleared.solutions},
-    )
-    for family in cleared.families:
-        family.report(cleared, report)
+    interval, snapshot, report = cleared.interval, cleared.interval.snapshot, _report(cleared)
     _warn_of_initial_loads(snapshot, report)
-    lmps = {"lmp": lmp, "energy": energy, "congestion": congestion, "loss": loss}
+    energy, congestion, loss = report.components
+    lmps = {
+        "lmp": energy + congestion + loss,
+        "energy": energy,
+        "congestion": congestion,
+        "loss": loss,
+    }
     return Result(
         market=snapshot.market,
         interval_start=snapshot.interval_start,
@@ -35,13 +33,44 @@ def result_of(cleared: ClearedInterval) -> Result:
         lmps=rows_of(
             NodePrice, {"node": interval.node_ids} | {k: listed(v) for k, v in lmps.items()}
         ),
-        resources=rows_of(ResourceResult, report.resources),
         advice=advice(cleared),
         m2m=m2m_rows(cleared),
-        warnings=[{"code": code, "message": message} for code, message in sorted(report.warnings)],
-        runs=list(report.proofs.values()),
-        **report.fields,
+        look_ahead=[_advisory(each, report) for each in cleared.later],
+        **_fields(report),
     )
+
+
+def _advisory(cleared: ClearedInterval, first: Report) -> LookAheadResult:
+    snapshot, report = cleared.interval.snapshot, _report(cleared)
+    report.warnings -= first.warnings
+    return LookAheadResult(
+        interval_start=snapshot.interval_start,
+        interval_minutes=snapshot.interval_minutes,
+        **_fields(report),
+    )
+
+
+def _report(cleared: ClearedInterval) -> Report:
+    interval, prices = cleared.interval, cleared.prices
+    # The parts are rounded first, so that they add up to the published price.
+    energy, congestion, loss = map(rounded, (prices.energy, prices.congestion, prices.loss))
+    lmp = energy + congestion + loss
+    report = Report(
+        np.array([energy, congestion, loss]),
+        lmp[interval.resource_node] + rounded(prices.site_adder)[interval.resource_site],
+        {each.run: {"run": each.run} for each in cleared.solutions},
+    )
+    for family in cleared.families:
+        family.report(cleared, report)
+    return report
+
+
+def _fields(report: Report) -> dict[str, Any]:
+    return report.fields | {
+        "resources": rows_of(ResourceResult, report.resources),
+        "warnings": [{"code": code, "message": text} for code, text in sorted(report.warnings)],
+        "runs": list(report.proofs.values()),
+    }
 
 
 def _warn_of_initial_loads(snapshot: Snapshot, report: Report) -> None:
