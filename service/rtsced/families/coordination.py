@@ -128,7 +128,7 @@ class Coordination(Family):
             row.id
             for row, value in zip(transmission.constraints, values, strict=True)
             if value > PRICE_TOLERANCE and row.key and row.id not in exchanges
-            if (tag := book.exchange_on((row.monitored_facility,))) and tag.coordination != "none"
+            if (tag := book.exchanges.get(row.monitored_facility)) and tag.coordination != "none"
         }:
             message = (
                 f"these are not coordinated without tags of their own: {some_of(sorted(apart))}"

@@ -96,16 +96,15 @@ class RuleBook:
         ]
         return [(text, name) for rule, text, name in named if not rule.withdrawn]
 
-    def exchange_on(self, names: Names) -> Exchange | None:
-        return next(filter(None, map(self.exchanges.get, names)), None)
-
     def agreement_on(self, names: Names, m2m: M2M) -> Agreement | None:
         """The most specific."""
         return next((agreement for _, agreement in self._agreed(names, m2m)), None)
 
-    def penalty(self, names: Names, m2m: M2M | None, run: RunName) -> Penalty:
+    def penalty(
+        self, names: Names, m2m: M2M | None, run: RunName, exchange: Exchange | None
+    ) -> Penalty:
         """With what the partner has sent."""
-        if m2m and (exchange := self.exchange_on(names)):
+        if m2m and exchange:
             if exchange.reports_only:
                 return Penalty((0.0,), (), "partner", m2m.partner)
             if request := exchange.request:

@@ -28,16 +28,23 @@ class Terms:
 
 
 def resolve(
-    book: RuleBook, names: Names, m2m: M2M | None, control_percent: float, kind: ConstraintKind
+    book: RuleBook,
+    names: Names,
+    m2m: M2M | None,
+    control_percent: float,
+    kind: ConstraintKind,
+    one_row: bool = True,
 ) -> Terms:
+    """A partner's row applies to the flowgate's one row, and not to the rest of its facility."""
+    exchange = book.exchanges.get(names[0]) if one_row and names else None
     runs: tuple[RunName, ...] = ("dispatch", "pricing")
     return Terms(
-        {run: book.penalty(names, m2m, run) for run in runs},
+        {run: book.penalty(names, m2m, run, exchange) for run in runs},
         book.relaxes(names, m2m),
         book.rules.control_percent or control_percent,
         kind,
         m2m.partner if m2m else None,
-        bool((exchange := book.exchange_on(names)) and exchange.reports_only),
+        bool(exchange and exchange.reports_only),
     )
 
 
@@ -52,7 +59,7 @@ class FacilityTerms:
                 positions(model.contingency_index, [flowgate.contingency], where, "contingency")
         tags = {flowgate.constraint_id: flowgate for flowgate in snapshot.flowgates}
 
-        def terms(*names: str) -> Terms:
+        def terms(*names: str, one_row: bool = True) -> Terms:
             flowgates: list[Flowgate] = [tags[name] for name in names if name in tags]
             percents = (f.control_percent for f in flowgates if f.control_percent)
             return resolve(
@@ -61,11 +68,13 @@ class FacilityTerms:
                 next((f.m2m for f in flowgates if f.m2m), None),
                 next(percents, snapshot.control_percent),
                 next((f.kind for f in flowgates if f.kind), "thermal"),
+                one_row,
             )
 
         self.default = terms()
         self.facilities: dict[int, Terms] = {}
         self.pairs: dict[Pair, Terms] = {}
+        self.base_rows: dict[Pair, Terms] = {}  # of the shared flowgates
         self.known_names: set[str] = set()
         for name in sorted({*tags, *(name for _, name in book.named)}):
             if (pair := model.pair_named(name)) is None:
@@ -74,8 +83,10 @@ class FacilityTerms:
             facility, contingency = pair
             facility_id = model.facility_ids[facility]
             if contingency == BASE:
-                self.facilities[facility] = terms(name)
-            elif (own := terms(name, facility_id)) != terms(facility_id) or (
+                self.facilities[facility] = terms(name, one_row=False)
+                if name in book.exchanges:
+                    self.base_rows[pair] = terms(name)
+            elif (own := terms(name, facility_id)) != terms(facility_id, one_row=False) or (
                 name in book.exchanges and book.exchanges[name].coordination != "none"
             ):
                 self.pairs[pair] = own

@@ -161,7 +161,8 @@ class NetworkConstraints:
         model, name = self.grid.model, self.grid.model.row_id(*key.pair)
         facility, limit_mw = model.facility_ids[key.facility], self.limit_mw(key)
         shared = self.terms.of_facility(key.facility)
-        terms = self.terms.pairs.get(key.pair, shared)
+        terms = self.terms.pairs.get(key.pair) or self.terms.base_rows.get(key.pair, shared)
+        alone = f"{facility}|{BASE_CASE}" if key.contingency == BASE else name
         return Constraint(
             id=name,
             key=key,
@@ -174,7 +175,7 @@ class NetworkConstraints:
             target_mw=terms.target_mw(limit_mw),
             terms=terms,
             penalised_as={
-                run: facility if terms is shared or penalty == shared.penalty[run] else name
+                run: facility if terms is shared or penalty == shared.penalty[run] else alone
                 for run, penalty in terms.penalty.items()
             },
             dfax=dfax,

@@ -8,6 +8,7 @@ from rtsced.market.advice import FacilityState, recommend
 from rtsced.model.family import ClearedInterval
 from rtsced.model.loading import worst_of
 from rtsced_schemas import Advice
+from rtsced_schemas.fields import BASE_CASE
 
 
 def advice(cleared: ClearedInterval) -> list[Advice]:
@@ -43,7 +44,7 @@ def advice(cleared: ClearedInterval) -> list[Advice]:
                     recommended_penalty_factor=found.penalty_factor,
                     needs_coordination=terms.m2m_partner is not None,
                     situation=found.situation,
-                    override_constraint=name,
+                    override_constraint=name.removesuffix(f"|{BASE_CASE}"),
                     needs_start=not fleet.online[found.resource],
                 )
             )
