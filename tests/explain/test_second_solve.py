@@ -9,7 +9,7 @@ from tests.reference.markets import market
 from tests.reference.mixed_markets import mixed_market
 
 SEEDS = [*range(100), 172, 199, 218, 261]  # in the last four, a capped offer sets a price
-MIXED_SEEDS = range(40)
+MIXED_SEEDS = [*range(40), 48, 58]  # in the last two, a sloped offer does
 
 
 @pytest.fixture(scope="module")

@@ -23,7 +23,8 @@ def change(data, path, value):
 def _place(data, step):
     if isinstance(data, dict):
         return step
-    names = [item.get("id") or item.get("node") or item.get("branch") for item in data]
+    named = [item for item in data if isinstance(item, dict)]
+    names = [item.get("id") or item.get("node") or item.get("branch") for item in named]
     return names.index(step) if step in names else int(step)
 
 

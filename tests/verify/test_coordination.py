@@ -211,6 +211,21 @@ def test_a_coordinated_flowgate_is_reported_though_it_has_room():
     assert "constraints: FG is missing" in failure(content, result)
 
 
+def test_a_coordinated_base_row_stands_for_an_outage_that_changes_nothing():
+    lines = [line("FG", "B", "A", normal_mw=100, emergency_mw=100)]
+    lines += [line(name, "B", "C") for name in ("ONE", "TWO")]
+    network = {
+        "network/nodes": [{"id": name} for name in "ABC"],
+        "network/branches": lines,
+        "network/contingencies": [{"id": "OUT", "branches": ["ONE"]}],
+    }
+    content = edited(ON_NETWORK, network)
+    assert verified(content).result.m2m[0].partner_relief_mw == pytest.approx(20)
+    tighter = edited(content, {"network/branches/FG/emergency_mw": 99})
+    result = answer_to_other_inputs(tighter, {"network/branches/FG/emergency_mw": 100})
+    assert "FG|OUT carries 120 MW" in failure(tighter, result)
+
+
 def test_a_neighbours_output_in_the_market_flow_fails():
     zones = {"network/nodes/A/zone": "THEIRS", "network/nodes/B/zone": "OURS"}
     content = edited(ON_NETWORK, zones | {"snapshot/own_zones": ["OURS"]})

@@ -115,7 +115,7 @@ class Margin:
                 if abs(mw) > _LEAST_MOVE_MW
             }
             if relief_mw:
-                cost = number(curve.cost @ shift)
+                cost = number(float(curve.cost @ shift))
                 found.append(MarginalPartner(partner=curve.partner, relief_mw=relief_mw, cost=cost))
         return found
 
