@@ -28,11 +28,7 @@ _WIDEST = 100
 
 
 def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int | None) -> None:
-    # Unwind on SIGTERM too, so that neither worker nor broker is left behind.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Settings meant for a real market, such as its certificates, do not fit the demo's own.
-    for name in [name for name in os.environ if name.startswith("RTSCED_")]:
-        del os.environ[name]
+    isolate()
     if http_port:
         _require_free(http_port)
     out = Console(highlight=False, markup=False, emoji=False)
@@ -57,6 +53,14 @@ def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int |
         if watch and sys.stdin.isatty():
             with suppress(KeyboardInterrupt, EOFError):
                 input(f"\nThe console stays at {worker.http_url}/ until you press Enter. ")
+
+
+def isolate() -> None:
+    # Unwind on SIGTERM too, so that neither worker nor broker is left behind.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Settings meant for a real market, such as its certificates, do not fit the demo's own.
+    for name in [name for name in os.environ if name.startswith("RTSCED_")]:
+        del os.environ[name]
 
 
 def _require_free(port: int) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
+from rtsced_sim.pages import chart_html
 from rtsced_sim.whatif.measures import Outcome, Point, weighted
 
 Sides = dict[str, Outcome]
@@ -67,7 +68,7 @@ def _time_chart(lines: list[Any], name: str, height: int) -> str:
         "xaxis": {"showgrid": False, "hoverformat": "%Y-%m-%d %H:%M UTC"},
         "yaxis": {"title": "$/MWh", "rangemode": "tozero", "tickformat": ",~f"},
     }
-    return _html(lines, name, height=height, hovermode="x unified", **axes)
+    return chart_html(lines, name, height=height, hovermode="x unified", **axes)
 
 
 def by_constraint(sides: Sides, measure: str, unit: str) -> str | None:
@@ -104,23 +105,9 @@ def by_constraint(sides: Sides, measure: str, unit: str) -> str | None:
         "xaxis": {"title": unit, "rangemode": "tozero", "nticks": 6},
         "yaxis": {"autorange": "reversed", "showgrid": False, "zeroline": False, **labels},
     }
-    return _html(bars, f"by-{measure}", height=100 + 42 * len(names), bargap=0.25, **axes)
+    return chart_html(bars, f"by-{measure}", height=100 + 42 * len(names), bargap=0.25, **axes)
 
 
 def _label(name: str) -> str:
     short = name if len(name) <= _LABEL_CHARACTERS else f"{name[: _LABEL_CHARACTERS - 1]}…"
     return f"{escape(short, quote=False)} "
-
-
-def _html(traces: list[Any], name: str, **layout: Any) -> str:
-    figure = go.Figure(traces)
-    figure.update_layout(
-        template="plotly_white",
-        font={"family": "system-ui, sans-serif", "size": 12, "color": "#374151"},
-        margin={"l": 10, "r": 50, "t": 30, "b": 10},
-        legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
-        **layout,
-    )
-    # Naming the buttons leaves out any that would send the data elsewhere.
-    config = {"displaylogo": False, "modeBarButtons": [["toImage", "resetScale2d"]]}
-    return str(figure.to_html(config, include_plotlyjs=False, full_html=False, div_id=name))

@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
-from importlib.resources import files
 from typing import Any, NamedTuple
-
-from jinja2 import Environment, StrictUndefined
-from plotly.offline import get_plotlyjs
 
 from rtsced_sim.backtest.batch import RELEASE
 from rtsced_sim.backtest.counts import Counts
+from rtsced_sim.pages import figure, render_page
 from rtsced_sim.rules.differences import Difference
 from rtsced_sim.whatif import charts
 from rtsced_sim.whatif.measures import Facility, Outcome, Spread, Stability
@@ -61,11 +58,6 @@ class Side:
     """Its source changes the base, and does not replace it."""
 
 
-def figure(value: float, digits: int = 0, sign: str = "") -> str:
-    rounded = round(value, digits) + 0.0
-    return f"{rounded:{sign if rounded else ''},.{digits}f}"
-
-
 def summary(base: Side, alternative: Side) -> dict[str, Line]:
     before, after = base.outcome.totals(), alternative.outcome.totals()
     return {
@@ -93,10 +85,8 @@ def render(
     period = charts.period_for(points)
     facilities = _paired(base.outcome.facilities, alternative.outcome.facilities, Facility())
     facilities.sort(key=lambda row: -max(abs(side.congestion_cost) for side in row[1:]))
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters["figure"] = figure
-    template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    return render_page(
+        "rtsced_sim.whatif",
         recording=recording,
         release=RELEASE,
         start_from=start_from,
@@ -120,7 +110,6 @@ def render(
         more_facilities=max(len(facilities) - _MOST_ROWS, 0),
         spreads=list(_spread_tables(base, alternative)),
         stability=_paired(base.outcome.stability, alternative.outcome.stability, Stability()),
-        plotly=get_plotlyjs(),
     )
 
 
