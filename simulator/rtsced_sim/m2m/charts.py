@@ -90,4 +90,4 @@ def _line(
 def _chart(lines: list[Any], name: str, yaxis: dict[str, Any]) -> str:
     xaxis = {"showgrid": False, "tickformat": "%H:%M", "hoverformat": "%H:%M"}
     yaxis = {"tickformat": ",~f", **yaxis}
-    return chart_html(lines, name, height=270, hovermode="x unified", xaxis=xaxis, yaxis=yaxis)
+    return chart_html(lines, name, height=300, hovermode="x unified", xaxis=xaxis, yaxis=yaxis)
