@@ -98,6 +98,17 @@ def test_the_side_above_its_entitlement_pays(day, flowgate, east_pays):
     assert interval.flowgates[flowgate].east_pays == east_pays
 
 
+def test_relief_curve_reaches_the_joint_optimum_once_load_and_wind_stand_still(day):
+    last = day[-1]
+    starts = [last.interval_start + timedelta(minutes=5 * n) for n in range(1, 5)]
+    still = [day[0], *(last.model_copy(update={"interval_start": start}) for start in starts)]
+    *_, coordinated = two_markets(still, RELIEF_CURVE)
+    *_, joint = joint_optimum(still)
+    assert any(flowgate.priced for flowgate in joint.flowgates.values())
+    assert coordinated.production_cost == pytest.approx(joint.production_cost, abs=0.01)
+    assert coordinated.overload_mwh == pytest.approx(0, abs=1e-3)
+
+
 def test_totals():
     run = hours((103, 50, 20), (90, 0, 0), (101, 30, 40), cost=500)
     totals = Totals.of(run)
