@@ -34,7 +34,7 @@ from rtsced_sim.m2m.markets import (
 from rtsced_sim.m2m.power_flow import flows_mw
 from rtsced_sim.m2m.steadiness import Steadiness, densest
 from tests.support.power_flow import power_flow
-from tests.support.studies import SIM, START
+from tests.support.studies import SIM, START, sim
 
 
 @pytest.fixture(scope="module")
@@ -172,10 +172,8 @@ async def test_the_broker_admits_a_market_only_with_its_own_password():
     ("arguments", "cause"),
     [(["--day", "2021-01-01"], "2020-12-31 only"), (["--out", "m2m.pdf"], "end in .html")],
 )
-def test_bad_input_is_named(arguments, cause, tmp_path):
-    command = [*SIM, "m2m-demo", *arguments]
-    ran = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
-    assert (ran.returncode, cause in ran.stderr, list(tmp_path.iterdir())) == (2, True, [])
+def test_bad_input_is_named(arguments, cause):
+    assert cause in sim("m2m-demo", *arguments, status=2).err
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")

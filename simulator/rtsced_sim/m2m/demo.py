@@ -20,9 +20,9 @@ from rtsced_sim.m2m.markets import METHODS, whole_grid
 
 
 def run_demo(day: date, intervals: int, out: Path) -> None:
-    isolate()
     snapshots = whole_grid(day)[:intervals]
     out.parent.mkdir(parents=True, exist_ok=True)
+    isolate()
     runs = _runs(snapshots)
     console = Console(highlight=False, markup=False, width=TABLE_WIDTH)
     console.print(Comparison(runs).table(f"Two markets of RTS-GMLC on {day}"))
