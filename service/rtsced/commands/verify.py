@@ -24,7 +24,7 @@ def verify(
         ),
     ] = False,
 ) -> None:
-    """Prove a result right without the solver, or name the first thing that fails (status 1).
+    """Prove a result right without the engine, or name the first thing that fails (status 1).
 
     Example: rtsced verify snapshot.json result.json --network network.json
     """
@@ -41,11 +41,12 @@ def verify(
     except VerificationError as error:
         print(f"FAILED {error}")
         raise typer.Exit(1) from None
-    counts = ", ".join(f"{name} {count:,}" for name, count in vars(covered).items() if count)
+    counts = ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in vars(covered).items() if count)
     print(f"verified: feasible, least-cost and priced by the rules ({counts})")
     if quick:
         unscreened = "; unreported contingencies" if covered.contingencies is None else ""
-        print(f"not checked: the production cost{unscreened}")
+        unproved = "; the need for concessions" if covered.concessions is None else ""
+        print(f"not checked: the production cost{unscreened}{unproved}")
 
 
 def register(app: typer.Typer) -> None:

@@ -9,6 +9,8 @@ from typing import Literal, TypeVar
 MW = 1e-3
 PRICE = 1e-3
 RELATIVE = 1e-7
+ROUNDING = 1e-6
+"""The last decimal of a published figure, for errors that time or efficiency magnifies."""
 
 Check = Literal[
     "inputs", "limits", "balance", "rule", "flow", "outcome", "prices", "optimality", "totals"

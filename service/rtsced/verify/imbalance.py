@@ -47,7 +47,7 @@ class ImbalanceSearch:
         self._system, self._run, self._side = audit.system, run, side
         system = audit.system
         self._lack_mw = -side * excess_mw
-        self._limits = real_power_limits(audit) if side > 0 else []
+        self._limits = real_power_limits(audit, run) if side > 0 else []
         self._full_groups = [
             set(limit.members.tolist())
             for limit in self._limits

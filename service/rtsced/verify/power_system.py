@@ -11,8 +11,9 @@ from rtsced.verify.columns import FieldColumns, Floats, Indices, Mask
 from rtsced.verify.failure import require_known
 from rtsced.verify.link_ends import PlacedLink
 from rtsced.verify.power_flow import PowerFlow
+from rtsced.verify.stores import Stores
 from rtsced_schemas import InputError, Link, OfferBlock, Result, Snapshot
-from rtsced_schemas.result import Setpoints
+from rtsced_schemas.result import LookAheadResult, Setpoints
 
 _NONE_SET = Setpoints()
 
@@ -20,17 +21,28 @@ _NONE_SET = Setpoints()
 class PowerSystem:
     """Arrays by node and by resource are in the order of the ids."""
 
-    def __init__(self, snapshot: Snapshot, power_flow: PowerFlow | None, result: Result) -> None:
-        self.snapshot, self.power_flow = snapshot, power_flow
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        power_flow: PowerFlow | None,
+        result: Result | LookAheadResult,
+        first: "PowerSystem | None",
+    ) -> None:
+        """`first` is the first interval's, where this is a later one."""
+        self.snapshot, self.power_flow, self._first = snapshot, power_flow, first
+        self.hours = snapshot.interval_minutes / 60
         if power_flow:
             self.node_ids, self.nodes = power_flow.network.node_ids, power_flow.network.nodes
             self.island = power_flow.island
             self.islands = [self.node_ids[node] for node in power_flow.first_nodes.tolist()]
         else:
-            self.node_ids = sorted(_named_nodes(snapshot))
+            self.node_ids = sorted(_named_nodes(snapshot).union(first.nodes if first else ()))
             self.nodes = {name: at for at, name in enumerate(self.node_ids)}
             self.island, self.islands = np.zeros(len(self.nodes), dtype=np.intp), ["SYSTEM"]
         self._read_resources()
+        self.stores: Stores = (
+            first.stores if first else Stores(self.resource_ids, self.resources.values("storage"))
+        )
         self.links = [self._place(link) for link in snapshot.links]
         self.live = self._live_islands()
         self.energised = self.live[self.island]
@@ -115,7 +127,18 @@ class PowerSystem:
 
     @cached_property
     def initial_outputs_known(self) -> bool:
-        return not np.isnan(self.initial_mw[self.online]).any()
+        """Of the online resources, and of the links in service."""
+        return not np.isnan(self.initial_mw[self.online]).any() and not any(
+            link.given.initial_mw is None and self.in_service(link) for link in self.links
+        )
+
+    @cached_property
+    def fast_start(self) -> Mask:
+        """Of those that are online."""
+        given = self.resources.values("fast_start")
+        if not any(given):
+            return np.zeros(len(given), dtype=bool)
+        return self.online & np.fromiter(map(bool, given), bool, len(given))
 
     @cached_property
     def initial_injections(self) -> Floats:
@@ -192,7 +215,9 @@ class PowerSystem:
         flows = self._flows_of(flow, injections, degrees)
         return flow.network.resistance_pu * flows**2 / flow.network.base_mva
 
-    def _linearise(self, flow: PowerFlow, result: Result) -> tuple[Floats, Floats]:
+    def _linearise(
+        self, flow: PowerFlow, result: Result | LookAheadResult
+    ) -> tuple[Floats, Floats]:
         """Sensitivities and offsets, at the dispatches that the result names, if it names any."""
 
         def state_at(
@@ -205,9 +230,10 @@ class PowerSystem:
             outputs = self.by_resource(mw, np.zeros(len(self.online)))
             return self.injections(outputs, given.link_mw), given.degrees
 
+        known = (self._first or self).initial_outputs_known
         if result.loss_tangent_mw is not None:
             tangent = state_at("loss_tangent_mw", "tangent")
-        elif not self.initial_outputs_known or any(k.given.initial_mw is None for k in self.links):
+        elif not known or any(k.given.initial_mw is None for k in self.links):
             tangent = state_at("lossless_mw", "lossless")
         else:
             tangent = self.initial_injections, {}

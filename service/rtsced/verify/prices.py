@@ -6,7 +6,7 @@ import numpy as np
 
 from rtsced.verify.audit import Audit
 from rtsced.verify.columns import FieldColumns, Floats, Indices, first
-from rtsced.verify.failure import PRICE, RELATIVE, listed, mismatch
+from rtsced.verify.failure import PRICE, RELATIVE, ROUNDING, listed, mismatch
 from rtsced.verify.power_system import PowerSystem
 
 
@@ -35,12 +35,27 @@ class SupportingPrices:
 
     def __init__(self, system: PowerSystem) -> None:
         self._system = system
+        self._ramp_charge: Floats | float = 0.0
+        self._ramp_rounding = 0.0
+        self.stored_energy_cost: tuple[Floats, Floats] | tuple[float, float] = 0.0, 0.0
+        """By resource: the least and the most that a MW of output can be said to pay for it."""
+        self.backing_charge: Floats | float = 0.0
+        """By resource: what a MW of reserve pays for the energy behind it."""
+
+    def charge_for_ramps(self, ramp_prices: Floats, times: float) -> None:
+        self._ramp_charge = self._ramp_charge + times * ramp_prices
+        self._ramp_rounding += abs(times) * (ROUNDING + RELATIVE * np.abs(ramp_prices).max())
+
+    def charge_for_storage(self, at: Indices, least: Floats, most: Floats, backing: Floats) -> None:
+        spread = np.zeros((3, len(self._system.online)))
+        spread[:, at] = least, most, backing
+        self.stored_energy_cost, self.backing_charge = (spread[0], spread[1]), spread[2]
 
     @cached_property
     def at_resources(self) -> Floats:
         """What a MW of energy earns."""
         at_node = self._at_nodes(self._system.node_of)
-        return at_node + self.resource_congestion - self.stability_charge
+        return at_node + self.resource_congestion - self.stability_charge - self._ramp_charge
 
     def at_link_ends(self, link: int) -> list[float]:
         """What a MW that a link injects earns, at its from_node and at its to_node."""
@@ -61,6 +76,10 @@ class SupportingPrices:
         largest = np.abs(np.concatenate(in_play)).max(initial=0.0)
         return PRICE + RELATIVE * float(largest)
 
+    @property
+    def resource_tolerance(self) -> float:
+        return self.tolerance + self._ramp_rounding
+
 
 def check_lmps(audit: Audit, prices: SupportingPrices) -> None:
     """lmp = energy + congestion + loss, where loss = -energy x loss sensitivity."""
@@ -71,9 +90,11 @@ def check_lmps(audit: Audit, prices: SupportingPrices) -> None:
     loss = -energy * system.loss_sensitivity
     lmp = energy + congestion + loss
     own_lmp = lmp[system.node_of] + prices.resource_congestion
-    nodes = FieldColumns(result.lmps)
-    nodes.match("lmps", "node", system.node_ids)
-    at_nodes = nodes.table("energy", "loss", "congestion", "lmp")
+    at_nodes = {"energy": energy, "loss": loss, "congestion": congestion, "lmp": lmp}
+    if not audit.before:  # a later interval publishes none
+        nodes = FieldColumns(audit.whole.lmps)
+        nodes.match("lmps", "node", system.node_ids)
+        at_nodes = nodes.table(*at_nodes)
     at_resources = audit.published_resources.numbers("lmp")
     for kind, ids, field, found, expected in (
         ("node", system.node_ids, "energy", at_nodes["energy"], energy),

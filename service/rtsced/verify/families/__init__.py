@@ -10,12 +10,14 @@ from rtsced.verify.families.phase_shifters import PhaseShiftersCheck
 from rtsced.verify.families.ramps import RampsCheck
 from rtsced.verify.families.reserves import ReservesCheck
 from rtsced.verify.families.stability import StabilityCheck
+from rtsced.verify.families.storage import StorageCheck
 from rtsced.verify.families.transmission import TransmissionCheck
 from rtsced.verify.family import FamilyCheck
 
 FAMILIES: list[type[FamilyCheck]] = [
     OffersCheck,
     RampsCheck,
+    StorageCheck,
     ReservesCheck,
     StabilityCheck,
     FastStartCheck,

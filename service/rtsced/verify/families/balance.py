@@ -1,7 +1,8 @@
 """Each island's balance, and its energy price.
 
 Network  generation + link ends - load - losses = surplus - shortage, in each island. There is a
-         shortage or a surplus only if no resource or link could lessen it (`imbalance`). Computed
+         shortage or a surplus only if no resource or link could lessen it (`imbalance`, or in a
+         later interval `concessions`). Computed
          losses are within a quarter of sum(resistance x flow ** 2) at the dispatch, and not
          negative where that is not; a result that departs from the first tangent, or cannot meet
          this, warns of it.
@@ -41,19 +42,19 @@ class BalanceCheck(FamilyCheck):
         self._islands = listed("islands", result.islands, system.islands)
         for run in distinct_runs:
             losses = system.losses(run.injections)
-            excess = system.by_island(run.injections) - losses
+            excess = run.excess_mw = system.by_island(run.injections) - losses
             if run.name == "dispatch":
                 self._check_reported(excess, losses)
                 self._check_computed_losses(run, losses)
             run.balanced = not np.count_nonzero(np.abs(excess[system.live]) > MW)
-            for side in () if run.balanced else (1, -1):
+            for side in () if run.balanced or self.audit.before else (1, -1):
                 ImbalanceSearch(self.audit, run, excess, side).check()
 
     def _check_computed_losses(self, run: ReportedRun, losses_mw: Floats) -> None:
         system, result, flow = self.system, self.audit.result, self.system.power_flow
         if not (flow and system.snapshot.compute_losses):
             return
-        warned = {warning.code for warning in result.warnings}
+        warned = self.audit.warned
         moved = result.loss_tangent_mw is not None or result.loss_level_mw is not None
         if moved and "losses_relinearised" not in warned:
             raise run.failure("balance", "losses are linearised again, with no warning")

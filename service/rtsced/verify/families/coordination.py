@@ -35,7 +35,9 @@ class CoordinationCheck(FamilyCheck):
         self._rows: dict[SharedFlowgate, M2MResult] = {}
         self._usable: dict[str, PartnerRow] = {}
         self._partners: dict[str, PartnerAlternatives] = {}
-        if audit.result.m2m or snapshot.constraints or snapshot.flowgates:
+        if audit.before:
+            self._read_later()
+        elif audit.whole.m2m or snapshot.constraints or snapshot.flowgates:
             self._read_rows()
         for proof in audit.result.runs:
             if proof.partner_weights or self._partners:
@@ -49,14 +51,27 @@ class CoordinationCheck(FamilyCheck):
                 pair.within_mw += partner.rounding_mw.item(at)
 
     def _read_rows(self) -> None:
-        audit, snapshot, rows = self.audit, self.system.snapshot, self.audit.result.m2m
-        flowgates = shared_flowgates(audit)
+        flowgates, rows = shared_flowgates(self.audit), self.audit.whole.m2m
         if not rows and not (flowgates and self._needs_rows(flowgates)):
             return
         order = order_of("m2m", [row.constraint for row in rows], [gate.id for gate in flowgates])
         self._rows = {flowgate: rows[at] for flowgate, at in zip(flowgates, order, strict=True)}
         coordinated = [flowgate for flowgate in flowgates if flowgate.method != "none"]
         self._receive(coordinated)
+        self._apply(coordinated)
+
+    def _read_later(self) -> None:
+        """A later interval has no rows of its own. A partner's has the age that it had at first."""
+        if not self.audit.whole.m2m:
+            return
+        coordinated = [gate for gate in shared_flowgates(self.audit) if gate.method != "none"]
+        usable, _ = receive(coordinated, self.audit.first.system.snapshot)
+        unfit = self.audit.first.unfit_rows
+        self._usable = {name: row for name, row in usable.items() if name not in unfit}
+        self._apply(coordinated)
+
+    def _apply(self, coordinated: list[SharedFlowgate]) -> None:
+        audit, snapshot = self.audit, self.audit.first.system.snapshot
         counted_on = defaultdict(list)
         for flowgate in coordinated:
             pair = audit.coordinated[flowgate.id] = Coordinated()
@@ -85,15 +100,16 @@ class CoordinationCheck(FamilyCheck):
 
     def _receive(self, flowgates: list[SharedFlowgate]) -> None:
         usable, receptions = receive(flowgates, self.system.snapshot)
-        warned = {warning.code for warning in self.audit.result.warnings}
         for flowgate in flowgates:
             found, fitting = self._rows[flowgate].reception, receptions[flowgate.id]
             subject = f"flowgate {flowgate.id}"
             if found not in fitting:
                 raise mismatch("rule", subject, "reception", found, fitting[0])
+            if found == "refused" and flowgate.id in usable:
+                self.audit.unfit_rows.add(flowgate.id)
             if found == "usable":
                 self._usable[flowgate.id] = usable[flowgate.id]
-            elif found != "none" and f"m2m_row_{found}" not in warned:
+            elif found != "none" and f"m2m_row_{found}" not in self.audit.warned:
                 fault = f"the partner's row is {found}, with no warning"
                 raise VerificationError("rule", f"{subject}: {fault}")
 

@@ -8,7 +8,6 @@ Optimality  Some c >= 0 and m >= 0, each 0 unless its limit is reached, fit the 
             spread over the minimum run time until that time is served.
 """
 
-from itertools import compress
 from math import inf
 
 import numpy as np
@@ -33,13 +32,12 @@ class FastStartCheck(FamilyCheck):
 
     def read(self) -> None:
         system, (dispatch, pricing) = self.system, self.audit.runs
-        given = system.resources.values("fast_start")
-        self._units = [at for at in compress(range(len(given)), given) if system.online[at]]
-        dispatch.committable, pricing.committable = np.zeros((2, len(given)), dtype=bool)
+        self._units: list[int] = np.flatnonzero(system.fast_start).tolist()
+        dispatch.committable, pricing.committable = np.zeros_like(system.online), system.fast_start
         if not self._units:
             return
         units = self._at = np.array(self._units)
-        pricing.committable[units] = True
+        given = system.resources.values("fast_start")
         released_mw = np.minimum(np.minimum(system.min_mw, pricing.high_mw), 0.0)
         pricing.low_mw = np.where(pricing.committable, released_mw, pricing.low_mw)
         shares, ids = pricing.proof.commitments, system.resource_ids

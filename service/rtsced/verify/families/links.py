@@ -4,8 +4,8 @@ Limits      min_mw <= mw <= max_mw, or 0 where an end is in a dead island. A lin
             direction only if it could run both ways, and has losses or a negative price.
 Optimality  In each direction, margin = (1 - loss) x the receiving end's price - the sending end's
             - the link's own. It is not positive if more could be sent, nor negative if less could.
-            A direction that is held off is exempt; but where every island balances, some held link
-            must gain by running both ways: the sum of its two margins is not negative.
+            A direction that is held off is exempt. The link could gain by running both ways only
+            if the sum of its two margins is not negative.
 Totals      loss_mw = |mw| x loss_percent / 100.
 """
 
@@ -40,7 +40,6 @@ class LinksCheck(FamilyCheck):
                 raise run.failure("limits", f"link {link.id} {fault}")
 
     def check_optimal(self, run: ReportedRun, prices: SupportingPrices) -> None:
-        both_ways = {}
         for at, link in enumerate(self.system.links):
             if not self.system.in_service(link):
                 continue
@@ -50,16 +49,13 @@ class LinksCheck(FamilyCheck):
                 for way in link.ways
             ]
             if link.id in run.proof.held_links:
-                both_ways[link.id] = sum(margins) >= -2 * tolerance
+                run.holds[f"link {link.id}"] = sum(margins) >= -2 * tolerance
             for way, margin in zip(link.ways, margins, strict=True):
                 sent_mw = way.sent_mw(run.link_mw[link.id])
                 room_mw = way.high_mw - sent_mw if margin > 0 else sent_mw - way.low_mw
                 exempt = run.is_held_off(link.id, way.direction)
                 if abs(margin) > tolerance and room_mw > MW and not exempt:
                     raise _not_optimal(run, link, way, margin)
-        if both_ways and run.balanced and not any(both_ways.values()):
-            fault = "is held to one direction, but no held link would gain by running both ways"
-            raise run.failure("optimality", f"link {min(both_ways)} {fault}")
 
     def check_totals(self) -> None:
         for link, row in zip(self.system.links, self._rows, strict=True):

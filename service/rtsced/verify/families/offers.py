@@ -47,9 +47,13 @@ class OffersCheck(FamilyCheck):
             raise beyond_limits(self.system, run, at, fault)
 
     def check_optimal(self, run: ReportedRun, prices: SupportingPrices) -> None:
-        price, tolerance = prices.at_resources, prices.tolerance
+        price, tolerance = prices.at_resources, prices.resource_tolerance
         last = self._costs(run, _last_mw_price, -MW, run.mw > run.low_mw + MW, -inf)
         following = self._costs(run, _next_mw_price, MW, run.mw < run.high_mw - MW, inf)
+        last, following = (
+            last + prices.stored_energy_cost[0],
+            following + prices.stored_energy_cost[1],
+        )
         prices.energy_margins = price - following - tolerance, price - last + tolerance
         lower, higher = price < last - tolerance, price > following + tolerance
         if (at := first((lower | higher) & ~(run.offers_reserve | run.committable))) is not None:

@@ -4,7 +4,8 @@ Limits      0 <= reserve <= the offer's max_mw, for each product, and output + r
             A resource gives none in a dead island, or while ramps keep it out of its economic
             range; offline, it gives no synchronized reserve.
 Prices      A requirement's price lies on its demand curve at the MW cleared. A product earns the
-            prices of all the requirements that it counts toward, less any stability charge.
+            prices of all the requirements that it counts toward, less any stability charge
+            and backing price.
             A clearing price sums those that a product earns throughout the requirement's zone.
 Optimality  With margin = earnings - offer price: c <= the margin on reserve that is held, and
             c >= the margin on reserve that could still be given. c = 0 below capacity.
@@ -96,7 +97,9 @@ class ReservesCheck(FamilyCheck):
             prices.reserve_margins = np.zeros(len(run.mw)), np.full(len(run.mw), inf)
             return
         held, tolerance = self._held[run], prices.tolerance
-        margin = self._earnings - prices.stability_charge - self._offer_price
+        margin = (
+            self._earnings - prices.stability_charge - prices.backing_charge - self._offer_price
+        )
         least = np.where(self._spare[run], margin - tolerance, 0.0).max(axis=0, initial=0.0)
         most = np.where(held > MW, margin + tolerance, inf).min(axis=0)
         prices.reserve_margins = least, most

@@ -1,7 +1,8 @@
 """Stability limits on groups of resources.
 
 Limits  sum(output + reserves) <= limit, over a real_power group. The limit is never below what
-        the group can ramp down to.
+        the group can ramp down to. In a later interval that floor is the group's output, where
+        that is above the limit; `concessions` proves that it could be no lower.
 Prices  A limit's price is not negative, and is 0 unless the limit is reached. Each member pays it
         on every MW of energy and reserve.
 Totals  A resource's stability_reduction_mw is what station limits took from it, plus what it
@@ -28,28 +29,33 @@ class RealPowerLimit:
     id: str
     members: Indices
     limit_mw: float
+    """As enforced."""
+    given_mw: float
 
     def room_mw(self, run: ReportedRun) -> float:
         return self.limit_mw - float((run.mw[self.members] + run.reserve_mw[self.members]).sum())
 
 
-def real_power_limits(audit: Audit) -> list[RealPowerLimit]:
+def real_power_limits(audit: Audit, run: ReportedRun) -> list[RealPowerLimit]:
     limits = []
     for limit in audit.system.snapshot.stability_limits:
         if limit.kind == "real_power":
             members = audit.system.find_resources(limit.resources)
-            floor_mw = float(audit.dispatch.low_mw[members].sum())
-            limits.append(RealPowerLimit(limit.id, members, max(limit.limit_mw, floor_mw)))
+            floor_mw = float((run.mw if audit.before else audit.dispatch.low_mw)[members].sum())
+            limits.append(
+                RealPowerLimit(limit.id, members, max(limit.limit_mw, floor_mw), limit.limit_mw)
+            )
     return limits
 
 
 class StabilityCheck(FamilyCheck):
     def read(self) -> None:
-        self._limits = real_power_limits(self.audit)
+        self._in_run = {run: real_power_limits(self.audit, run) for run in self.audit.runs}
+        self._limits = self._in_run[self.audit.dispatch]
         self.audit.require_prices("stability_prices", [limit.id for limit in self._limits])
 
     def check_limits(self, run: ReportedRun) -> None:
-        for limit in self._limits:
+        for limit in self._in_run[run]:
             if (room_mw := limit.room_mw(run)) < -MW:
                 raise run.failure(
                     "limits", f"stability limit {limit.id} is exceeded by {shown(-room_mw)} MW"
@@ -57,7 +63,7 @@ class StabilityCheck(FamilyCheck):
 
     def add_prices(self, run: ReportedRun, prices: SupportingPrices) -> None:
         prices.stability_charge = np.zeros(len(run.mw))
-        for limit in self._limits:
+        for limit in self._in_run[run]:
             price = run.proof.stability_prices[limit.id]
             if price < -PRICE or (price > PRICE and limit.room_mw(run) > MW):
                 raise run.failure(

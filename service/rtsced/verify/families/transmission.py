@@ -79,9 +79,11 @@ class TransmissionCheck(FamilyCheck):
 
 def _unenforced(audit: Audit, by_rule: frozenset[str], flow: PowerFlow) -> frozenset[str]:
     """Those that need no screening, once the result's list is found to be right."""
-    reported = frozenset(audit.result.unenforced_contingencies)
+    reported = frozenset(audit.whole.unenforced_contingencies)
     if reported == by_rule:
         return reported
+    if audit.before:  # which has no list of its own
+        return by_rule.union(filter(flow.cancels, reported - by_rule))
     if missing := by_rule - reported:
         fault = "cuts off load or an online resource, but is not reported as unenforced"
         raise VerificationError("flow", f"contingency {min(missing)} {fault}")
