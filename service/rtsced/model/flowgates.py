@@ -43,8 +43,8 @@ class Flowgate(ABC):
 
     @cached_property
     def has_initial_mw(self) -> bool:
-        fleet = self._interval.fleet
-        return not np.isnan(fleet.initial_mw[fleet.online]).any()
+        fleet, links, live = self._interval.fleet, self._interval.links, self._interval.live_links
+        return not np.isnan(np.append(fleet.initial_mw[fleet.online], links.initial_mw[live])).any()
 
     @property
     def has_initial_flow(self) -> bool:
