@@ -106,7 +106,6 @@ def test_a_request_sets_the_target_and_caps_the_value():
 @pytest.mark.parametrize(
     ("name", "edits", "note"),
     [
-        ("uncoordinated", {}, "no agreement coordinates it"),
         ("asking", {}, "No row has come from other, so we control the flowgate alone"),
         ("stale", {}, "is stale, so we only report the flow: it is 3.0033"),
         ("curve", {f"{ROW}/role": "monitoring"}, "refused, so we control the flowgate alone: both"),
@@ -117,6 +116,13 @@ def test_what_became_of_the_partners_row(name, edits, note):
     found = why(name, edits)
     assert note in " ".join(found.notes)
     assert (found.shared.payment, found.shared.sides[1].relief_mw) == (None, None)
+
+
+def test_market_flow_is_given_without_coordination():
+    assert cells(why("uncoordinated"), "The two markets") == [
+        ["test", "non-monitoring", "10.00", "56.25", "54.00", "0.00", "54.00", "40.00"],
+        ["other", "monitoring", "-", "-", "-", "-", "-", ""],
+    ]
 
 
 def test_a_flowgate_that_is_only_reported_says_so():

@@ -91,7 +91,8 @@ def _worst_contingencies(
     if targets.base_is_looser[:, facility].any():
         # The screen finds no row in a direction that has no flow, though its rating is tighter.
         enforced = np.flatnonzero(network.contingencies.enforced).tolist()
-        leaving = (each for each in enforced if network.contingencies.leaves(facility, each))
+        plain = (each for each in enforced if (facility, each) not in network.terms.pairs)
+        leaving = (each for each in plain if network.contingencies.leaves(facility, each))
         worst += islice(leaving, 1)
     return worst
 

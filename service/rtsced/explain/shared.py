@@ -116,10 +116,10 @@ class SharedAccount:
         text = f"Check that the rows of {self._partner} arrive, and that both sides' terms agree."
         return [Action(text=text)]
 
-    def _reception(self) -> str:
+    def _reception(self) -> str | None:
         exchange, partner = self._exchange, self._partner
         if exchange.coordination == "none":
-            return f"It is shared with {partner}, but no agreement coordinates it."
+            return None
         alone = "we control the flowgate alone" if exchange.monitors else "we only report the flow"
         if exchange.reception == "none":
             return f"No row has come from {partner}, so {alone}."

@@ -16,6 +16,8 @@ def shared_tables(shared: SharedFlowgate, most: int | None) -> list[Table]:
         sides.append(Line([side.market, side.role.replace("_", "-"), *figures, entitled]))
     columns = ["Market", "Role", ">Relief", ">Value", ">Forward", ">Reverse", ">Net", ">Entitled"]
     caption = "Relief is the MW in use, and value is in $/MWh. Net is the market flow."
+    if row.coordination == "none":
+        caption += " No agreement coordinates it, so the two exchange no rows."
     if row.direction == "reverse":
         caption += " Forward is the way that it flows, which is against the way that it is drawn."
     contributions = [
