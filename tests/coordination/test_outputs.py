@@ -3,12 +3,14 @@
 import csv
 import io
 import json
+from copy import deepcopy
 
 import pytest
 
 from rtsced.display.spreadsheet import write_csv
 from rtsced.display.tables import print_result
 from tests.coordination.sides import history, recording_of
+from tests.support.cases import solve
 from tests.support.studies import export, rows, sim
 
 
@@ -90,3 +92,14 @@ def test_a_what_if_can_end_coordination(west, tmp_path):
     }
     assert methods == {"base": {"relief_curve"}, "alternative": {"none"}}
     assert "The partner was not solved again" in report.read_text()
+
+
+def test_the_partners_value_counts_as_a_penalty_factor_where_it_sets_the_price(tmp_path):
+    """East has 32 MW of relief and is asked for 40, at 100 $/MWh. Its load's dfax is 29 / 490."""
+    content = deepcopy(history("relief_request")["east"][1][0])
+    content["snapshot"]["constraints"][0]["m2m"]["from_partner"]["requested_relief_mw"] = 40
+    east, kept = recording_of(tmp_path / "r", [(content, solve(content))]), tmp_path / "kept"
+    flags = "--set=penalty_factors.real_time=1500", "--out", tmp_path / "report.html"
+    sim("what-if", east, *flags, "--keep", kept)
+    [interval] = rows(kept / "base", "intervals")
+    assert interval["penalty_component"] == pytest.approx(-100 * 29 / 490, abs=0.01)

@@ -12,6 +12,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from rtsced.store.journal import Journal
+from rtsced.store.recording import RecordingWriter
+from rtsced_schemas import M2MMessage
+from rtsced_schemas.topics import partner_topic
 from tests.coordination.pairs import OTHER, START
 from tests.coordination.sides import history, recording_of
 from tests.support.journals import enter, ledger_of
@@ -132,6 +135,20 @@ def test_every_kind_of_source_gives_the_engines_payments(tmp_path):
     both.write_bytes(b"".join(gzip.decompress(each[2].read_bytes()) for each in sources.values()))
     assert "--market east --partner west" in settle(both, both, status=2).err
     assert "east pays west $98.33." in settle(both, both, "--market=west").out
+
+
+def test_a_recording_of_what_the_partner_sent_is_enough(tmp_path):
+    """What it sent to a third market says nothing of us."""
+    sides = history("relief_request")
+    ours = recording_of(tmp_path / "east.jsonl", sides["east"])
+    with RecordingWriter(tmp_path / "heard.jsonl") as writer:
+        for _, result in sides["west"]:
+            head = {"market": "west", "interval_start": result.interval_start}
+            for partner, revision in (("east", 0), ("north", 1)):
+                rows = [row.model_copy(update={"partner": partner}) for row in result.m2m]
+                sent = M2MMessage(**head, revision=revision, m2m=rows)
+                writer.write(result.interval_start, partner_topic("west", partner), sent)
+    assert paid(settle(ours, tmp_path / "heard.jsonl", "--out=-")) == ["58.33", "25.00", "15.00"]
 
 
 def test_a_result_that_was_carried_forward_is_not_settled_until_it_is_solved(tmp_path):

@@ -52,6 +52,7 @@ class SharedFlowgates:
                 row.entitlement_mw,
                 row.marginal_value,
                 row.partner_marginal_value,
+                row.market_flow_mw,
             )
             for row in self._rows(entry)
         }

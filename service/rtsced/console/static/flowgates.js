@@ -10,7 +10,8 @@ const COLUMNS = [
   ...[">Our flow", ">Their flow", ">Entitled", ">Over", "Relief MW"],
 ];
 const RECEPTION_TONES = { usable: "used", none: "caution", stale: "alarm", refused: "alarm" };
-const [FLOW, ENTITLEMENT, OUR_VALUE, THEIR_VALUE] = [0, 1, 2, 3]; // of a point in a row's `day`
+// The places in a point of a row's `day`.
+const [FLOW, ENTITLEMENT, OUR_VALUE, THEIR_VALUE, OUR_FLOW] = [0, 1, 2, 3, 4];
 
 export function showFlowgates(view) {
   const { rows, count } = view.flowgates;
@@ -51,18 +52,19 @@ const relief = (row) =>
     .join(", ");
 
 function showCharts(view, row) {
-  const whose = row.role === "monitoring" ? "their" : "our";
   const figures = (position) => row.day.map((point) => point?.[position] ?? null);
   const series = (name, position, line) => ({ name, values: figures(position), line });
   const ours = { color: colour("text"), width: 1.6 };
   const theirs = { color: colour("link"), width: 1.6 };
+  const dashed = { color: colour("good"), width: 1.2, dash: "dash" };
+  const entitled = series("entitlement", ENTITLEMENT, dashed);
+  const theirFlow = series("their market flow", FLOW, theirs);
+  // A monitoring side's own flow has no entitlement, so it is drawn only where there is no other.
+  const ofThem = row.role === "monitoring" && [theirFlow, entitled].some(hasValues);
   fill("flow-note", row.constraint, ", MW");
   fill("value-note", row.constraint, ", $/MWh");
   chart("flow-chart", view, (mw) => mw, {
-    lines: [
-      series(`${whose} market flow`, FLOW, whose === "our" ? ours : theirs),
-      series("entitlement", ENTITLEMENT, { color: colour("good"), width: 1.2, dash: "dash" }),
-    ],
+    lines: [ofThem ? theirFlow : series("our market flow", OUR_FLOW, ours), entitled],
     yaxis: { gridcolor: colour("rule"), zerolinecolor: colour("rule"), fixedrange: true },
   });
   chart("value-chart", view, scaled, {
@@ -71,8 +73,10 @@ function showCharts(view, row) {
   });
 }
 
-function chart(id, view, scale, { lines, yaxis }) {
-  const { day } = view;
+const hasValues = ({ values }) => values.some((value) => value != null);
+
+function chart(id, view, scale, { lines: offered, yaxis }) {
+  const [{ day }, lines] = [view, offered.filter(hasValues)];
   const describe = (entry, n) =>
     [`${clock(entry.interval_start)} UTC`]
       .concat(lines.map(({ name, values }) => `${name} ${figure(values[n])}`))
