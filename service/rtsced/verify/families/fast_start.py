@@ -1,7 +1,8 @@
 """Fast-start pricing: the pricing run may commit an online fast-start resource in part.
 
 Limits      0 <= u <= 1, output >= min_mw x u, and output + reserves <= capacity x u, where u is
-            the commitment. The output may fall to 0, whatever the ramp.
+            the commitment. The output may fall to 0, whatever the ramp, but storage
+            cannot charge past full.
 Optimality  Some c >= 0 and m >= 0, each 0 unless its limit is reached, fit the conditions of the
             offers and the reserves, and capacity x c - min_mw x m is at most the commitment's cost
             if u < 1, and at least that if u > 0. The cost is the no-load cost, plus the start cost
@@ -40,6 +41,9 @@ class FastStartCheck(FamilyCheck):
         given = system.resources.values("fast_start")
         released_mw = np.minimum(np.minimum(system.min_mw, pricing.high_mw), 0.0)
         pricing.low_mw = np.where(pricing.committable, released_mw, pricing.low_mw)
+        if (stores := system.stores) and not self.audit.before:
+            filling_mw, _ = stores.first_range_mw(system.hours)
+            pricing.low_mw[stores.at] = np.maximum(pricing.low_mw[stores.at], filling_mw)
         shares, ids = pricing.proof.commitments, system.resource_ids
         self._share = np.array([shares.get(ids[at], 1.0) for at in self._units])
         self._cost = np.array([_commitment_cost(given[at]) for at in self._units])
