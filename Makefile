@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo demo-m2m test lint schemas bench bench-m2m bench-pglib bench-plexos bench-year chaos soak
+.PHONY: demo demo-m2m test lint schemas bench bench-look-ahead bench-m2m bench-pglib bench-plexos bench-year chaos soak
 
 demo: $(VENV)/.sim
 	@$(BIN)/rtsced-sim demo
@@ -26,6 +26,10 @@ schemas: $(VENV)/.dev
 # For a part of it: make bench ARGS='--cases ACTIVSg10k-full --skip verify'
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.scale $(ARGS)
+
+# For another day: make bench-look-ahead ARGS='--day 2020-04-27'
+bench-look-ahead: $(VENV)/.sim
+	$(BIN)/rtsced-sim look-ahead-study $(ARGS)
 
 # For one day: make bench-m2m ARGS=2020-07-27
 bench-m2m: $(VENV)/.sim

@@ -1,4 +1,4 @@
-"""A simulated unit trips or derates at once: its ramp rate does not keep it running."""
+"""A simulated unit trips or derates at once: neither its ramp rate nor its energy delays that."""
 
 from rtsced_schemas import Resource
 
@@ -20,3 +20,11 @@ def starting_mw(resource: Resource, last_mw: float, minutes: int) -> float:
     if rate is None or not resource.online:
         return last_mw
     return limit_mw if abs(last_mw - limit_mw) > rate * minutes + _ROUNDING_MW else last_mw
+
+
+def storing(resource: Resource, last_mwh: float | None) -> Resource:
+    """With the energy that the interval before left it, as far as its bounds now allow."""
+    if last_mwh is None or not (storage := resource.storage):
+        return resource
+    mwh = min(max(last_mwh, storage.min_energy_mwh), storage.max_energy_mwh)
+    return resource.model_copy(update={"storage": storage.model_copy(update={"energy_mwh": mwh})})

@@ -32,5 +32,7 @@ SetOption = Annotated[
 ]
 StartFromOption = Annotated[
     Literal["recorded", "simulated"],
-    typer.Option(help="Ramp each interval from its recorded state, or from the study's dispatch."),
+    typer.Option(
+        help="Take initial MW and stored energy as recorded, or from the last dispatch."
+    ),
 ]

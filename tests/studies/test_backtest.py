@@ -8,8 +8,8 @@ from rtsced import Engine
 from rtsced.store.results import LISTS
 from rtsced_schemas import Snapshot
 from rtsced_sim.backtest.folder import Folder
-from rtsced_sim.backtest.state import continued, remember
 from rtsced_sim.backtest.study import Study
+from rtsced_sim.state import continued, remember
 from tests.release import reading
 from tests.release.driving import output
 from tests.release.stored import in_a_copy_of_the_files

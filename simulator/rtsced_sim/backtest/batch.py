@@ -16,7 +16,7 @@ from rtsced.admission import require_market
 from rtsced_schemas import InputError, Network, Rules, Snapshot, decode
 from rtsced_schemas.fields import MarketType
 from rtsced_sim.backtest.rows import TableBuilder, Tables
-from rtsced_sim.backtest.state import State, continued, remember
+from rtsced_sim.state import State, continued, remember
 
 RELEASE = version("rtsced")
 _ENGINES_KEPT = 3

@@ -18,8 +18,8 @@ from rtsced_sim.backtest import claims
 from rtsced_sim.backtest.batch import Refusal, SolvedBatch
 from rtsced_sim.backtest.counts import Counts
 from rtsced_sim.backtest.rows import DATASETS, REJECTED, TableBuilder
-from rtsced_sim.backtest.state import State
 from rtsced_sim.backtest.study import Study
+from rtsced_sim.state import State
 
 _CHECKPOINT = "checkpoint.sqlite"
 _TABLES = f"""{claims.TABLE}
@@ -70,8 +70,8 @@ class Folder:
                     "choose another folder, or pass --overwrite"
                 )
             self.counts = Counts(**counts)
-            # The first release kept no links' MW.
-            self.state = {key: (*kept, {})[:3] for key, kept in state.items()}
+            # The first release kept no links' MW, and no stored energy.
+            self.state = {key: (*kept, {}, {})[:4] for key, kept in state.items()}
             if "warnings" not in counts:
                 self.counts.warnings_not_kept = self.counts.solved
                 self._begin_datasets("warnings")

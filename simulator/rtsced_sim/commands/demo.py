@@ -6,6 +6,13 @@ from typing import Annotated
 
 import typer
 
+from rtsced_sim.ahead.options import (
+    BatteryOption,
+    LoadErrorOption,
+    LookAheadOption,
+    RenewableErrorOption,
+    SeedOption,
+)
 from rtsced_sim.speed import parse_speed
 
 _WATCHING_SPEED = 300.0  # an interval a second
@@ -38,12 +45,19 @@ def demo(
             min=1, max=65535, metavar="PORT", help="For the console; any free one if not given."
         ),
     ] = None,
+    look_ahead: LookAheadOption = None,
+    load_error: LoadErrorOption = 0,
+    renewable_error: RenewableErrorOption = 0,
+    seed: SeedOption = 0,
+    battery: BatteryOption = None,
 ) -> None:
     """Price a day of the RTS-GMLC system, through a real broker and worker.
 
     Example: rtsced-sim demo --watch
     """
+    from rtsced_sim.ahead.additions import Additions
     from rtsced_sim.demo.day import run_demo
 
+    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
     pace = parse_speed(speed) if speed else _WATCHING_SPEED if watch else math.inf
-    run_demo(watch=watch, speed=pace, record=record, http_port=http_port)
+    run_demo(watch=watch, speed=pace, record=record, http_port=http_port, additions=additions)

@@ -5,6 +5,13 @@ from typing import Annotated
 
 import typer
 
+from rtsced_sim.ahead.options import (
+    BatteryOption,
+    LoadErrorOption,
+    LookAheadOption,
+    RenewableErrorOption,
+    SeedOption,
+)
 from rtsced_sim.speed import parse_speed
 
 
@@ -22,29 +29,56 @@ def feed(
     ] = "2020-07-15",  # type: ignore[assignment]
     days: Annotated[int, typer.Option(min=1, metavar="N", help="How many days.")] = 1,
     speed: Annotated[str, typer.Option(metavar="N|max", help="A multiple of real time.")] = "1",
+    advisory_market: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Send the look-ahead to this second market, whose dispatch is not followed.",
+        ),
+    ] = None,
+    look_ahead: LookAheadOption = None,
+    load_error: LoadErrorOption = 0,
+    renewable_error: RenewableErrorOption = 0,
+    seed: SeedOption = 0,
+    battery: BatteryOption = None,
 ) -> None:
     """Act as the RTS-GMLC grid for a running worker: each snapshot starts from its last dispatch.
 
     Example: rtsced-sim feed --broker mqtt://127.0.0.1:1883 --start 2020-08-26 --speed 60
     """
     import asyncio
+    from contextlib import AsyncExitStack
 
     from rtsced.bus import connect
     from rtsced.display import figure
+    from rtsced_schemas import InputError
+    from rtsced_sim.ahead.additions import Additions, require_market_name
     from rtsced_sim.feeds import rts_gmlc
     from rtsced_sim.feeds.loop import GridLoop
     from rtsced_sim.importers.rts_gmlc import network
 
     pace = parse_speed(speed)
-    snapshots = rts_gmlc.snapshots(start.date(), days, market)
+    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
+    if advisory_market is not None:
+        require_market_name(advisory_market, "--advisory-market")
+        if look_ahead is None or advisory_market == market:
+            raise InputError("--advisory-market needs --look-ahead, and another name than --market")
+    snapshots = additions.to_feed(network(), rts_gmlc.snapshots(start.date(), days, market))
 
     async def play() -> None:
-        async with connect(broker) as bus:
-            async for interval in GridLoop(bus, market).play(network(), snapshots, pace):
+        async with AsyncExitStack() as stack:
+            grid, adviser = GridLoop(await stack.enter_async_context(connect(broker)), market), None
+            if advisory_market:
+                adviser = GridLoop(
+                    await stack.enter_async_context(connect(broker)), advisory_market
+                )
+            async for interval in grid.play(network(), snapshots, pace, adviser):
+                advised = interval.advisory
                 result = interval.result
                 print(
                     f"{result.interval_start:%Y-%m-%d %H:%M}  "
                     f"energy {figure(result.energy_price):>8} $/MWh  "
+                    + (f"advisory {figure(advised.energy_price):>8} $/MWh  " if advised else "")
                     + " ".join(row.id for row in result.constraints),
                     flush=True,
                 )

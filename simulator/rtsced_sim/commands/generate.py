@@ -7,6 +7,12 @@ from typing import Annotated
 import typer
 
 from rtsced.cli import RulesOption
+from rtsced_sim.ahead.options import (
+    BatteryOption,
+    LoadErrorOption,
+    LookAheadOption,
+    RenewableErrorOption,
+)
 
 
 def register(app: typer.Typer) -> None:
@@ -35,9 +41,14 @@ def generate(
     ] = None,
     days: Annotated[int, typer.Option(min=1, max=3660, metavar="N", help="How many days.")] = 1,
     seed: Annotated[
-        int, typer.Option(min=0, metavar="N", help="For the noise on an imported case's loads.")
+        int,
+        typer.Option(min=0, metavar="N", help="For an imported case's loads, and for forecasts."),
     ] = 0,
     rules: RulesOption = None,
+    look_ahead: LookAheadOption = None,
+    load_error: LoadErrorOption = 0,
+    renewable_error: RenewableErrorOption = 0,
+    battery: BatteryOption = None,
 ) -> None:
     """Write a recording of five-minute snapshots, to replay or back-test.
 
@@ -48,10 +59,12 @@ def generate(
 
     from rtsced.store import RecordingWriter
     from rtsced_schemas import Rules, load, topic
+    from rtsced_sim.ahead.additions import Additions
     from rtsced_sim.feeds import rts_gmlc, synthetic
     from rtsced_sim.importers import rts_gmlc as data
     from rtsced_sim.importers.case import Case
 
+    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
     carried = load(Rules, rules) if rules else Rules()
     intervals = days * rts_gmlc.PER_DAY
     if source == "rts-gmlc":
@@ -62,6 +75,7 @@ def generate(
         network = case.network
         midnight = datetime.combine(start or case.snapshot.interval_start, time(), UTC)
         snapshots = synthetic.snapshots(case, intervals=intervals, start=midnight, seed=seed)
+    snapshots = additions.to_feed(network, snapshots)
     errors = Console(stderr=True)
     shown = track(
         snapshots, "Generating", intervals, console=errors, disable=not errors.is_terminal
@@ -73,3 +87,4 @@ def generate(
                 recording.write(sent_at, topic(market, "network"), network, carried)
             recording.write(sent_at, topic(market, "snapshot"), snapshot)
     print(f"Wrote {intervals:,} snapshots of the market {market} to {out}")
+    additions.advise()

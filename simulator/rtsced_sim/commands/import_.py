@@ -6,6 +6,14 @@ from typing import Annotated, Literal
 
 import typer
 
+from rtsced_sim.ahead.options import (
+    BatteryOption,
+    LoadErrorOption,
+    LookAheadOption,
+    RenewableErrorOption,
+    SeedOption,
+)
+
 _Out = Annotated[
     Path, typer.Option(metavar="DIR", help="Where to write network.json and snapshot.json.")
 ]
@@ -89,16 +97,28 @@ def rts_gmlc(
             help="A time in 2020. The snapshot is of the five minutes that hold it.",
         ),
     ] = "2020-07-15T17:00",  # type: ignore[assignment]
+    look_ahead: LookAheadOption = None,
+    load_error: LoadErrorOption = 0,
+    renewable_error: RenewableErrorOption = 0,
+    seed: SeedOption = 0,
+    battery: BatteryOption = None,
 ) -> None:
     """Import the RTS-GMLC test system, with one interval of its year.
 
     Example: rtsced-sim import rts-gmlc --out rts --at 2020-08-26T15:00
     """
+    from datetime import timedelta
+    from itertools import islice
+
+    from rtsced_sim.ahead.additions import Additions
     from rtsced_sim.feeds.rts_gmlc import snapshots
     from rtsced_sim.importers import rts_gmlc as data
     from rtsced_sim.importers.case import Case
 
-    snapshot = list(snapshots(at.date()))[(60 * at.hour + at.minute) // 5]
+    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
+    days = 2 if look_ahead and (at + timedelta(days=1)).year == at.year else 1
+    feed = islice(snapshots(at.date(), days), (60 * at.hour + at.minute) // 5, None)
+    snapshot = next(additions.to_feed(data.network(), feed))
     imported = Case(data.network(), snapshot, data.LEFT_OUT)
     imported.write(out)
     (out / "NOTICE.md").write_text(data.notice(), encoding="utf-8")

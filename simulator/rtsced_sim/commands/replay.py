@@ -6,7 +6,7 @@ import typer
 
 from rtsced.cli import FromOption, UntilOption, parse_window
 from rtsced_sim.speed import parse_speed
-from rtsced_sim.study_options import RecordingArgument
+from rtsced_sim.study_options import RecordingArgument, StartFromOption
 
 
 def register(app: typer.Typer) -> None:
@@ -31,8 +31,9 @@ def replay(
         bool, typer.Option("--to-now", help="Shift every time so that the first interval is now.")
     ] = False,
     timeout: Annotated[
-        float, typer.Option(min=0, metavar="SECONDS", help="The wait for an answer at max speed.")
+        float, typer.Option(min=0, metavar="SECONDS", help="The longest wait for an answer.")
     ] = 300,
+    start_from: StartFromOption = "recorded",
     drop: Annotated[float, _rate("Never send it.")] = 0,
     delay: Annotated[float, _rate("Send it --delay-seconds late.")] = 0,
     duplicate: Annotated[float, _rate("Send it twice.")] = 0,
@@ -73,7 +74,9 @@ def replay(
     if to_now:
         records = moved_to(datetime.now(UTC), records)
     faults = Faults(drop, delay, duplicate, reorder, corrupt, delay_seconds, seed)
-    sent = asyncio.run(play(broker, faults.applied(records), pace, timeout, watch))
+    sent = asyncio.run(
+        play(broker, faults.applied(records), pace, timeout, watch, start_from == "simulated")
+    )
     if not sent and not faults.caused:
         raise InputError(
             f"{recording}: has no snapshot{' in the window' if start or until else ''}"

@@ -6,6 +6,13 @@ from typing import Annotated, Literal
 import typer
 
 from rtsced.cli import RulesOption
+from rtsced_sim.ahead.options import (
+    BatteryOption,
+    LoadErrorOption,
+    LookAheadOption,
+    RenewableErrorOption,
+    SeedOption,
+)
 
 
 def register(app: typer.Typer) -> None:
@@ -58,6 +65,11 @@ def tables(
         typer.Option("--hour-25", help="Which hour of the long autumn day has that number."),
     ] = None,
     rules: RulesOption = None,
+    look_ahead: LookAheadOption = None,
+    load_error: LoadErrorOption = 0,
+    renewable_error: RenewableErrorOption = 0,
+    seed: SeedOption = 0,
+    battery: BatteryOption = None,
 ) -> None:
     """Build a recording from an imported case and time series in CSV or .xlsx.
 
@@ -68,11 +80,13 @@ def tables(
     from rtsced.store import RecordingWriter
     from rtsced_schemas import InputError, Rules, topic
     from rtsced_schemas import load as load_file
+    from rtsced_sim.ahead.additions import Additions
     from rtsced_sim.importers.case import Case
     from rtsced_sim.tables.options import ReadOptions, fold
     from rtsced_sim.tables.snapshots import Schedule
     from rtsced_sim.tables.stamps import as_time, written
 
+    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
     try:
         zone = ZoneInfo(timezone) if timezone else None
     except (KeyError, ValueError, OSError):
@@ -93,11 +107,13 @@ def tables(
     imported, carried = Case.read(case), load_file(Rules, rules) if rules else Rules()
     schedule = Schedule(imported, load or (), availability or (), options, interval_minutes)
     market, starts = imported.snapshot.market, schedule.starts
+    snapshots = additions.to_feed(imported.network, schedule)
     with RecordingWriter(out) as writer:
         writer.write(as_time(starts[0]), topic(market, "network"), imported.network, carried)
-        for snapshot in schedule:
+        for snapshot in snapshots:
             writer.write(snapshot.interval_start, topic(market, "snapshot"), snapshot)
     print(
         f"{len(starts):,} intervals of {starts.step} minutes, "
         f"from {written(starts[0])} to {written(starts[-1] + starts.step)}"
     )
+    additions.advise()

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import sys
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,7 +17,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rtsced.bus import connect
 from rtsced.display import figure
 from rtsced.store import RecordingWriter
-from rtsced_schemas import InputError, Rules, load
+from rtsced_schemas import InputError, Rules, Snapshot, load
+from rtsced_sim.ahead.additions import Additions
 from rtsced_sim.broker import LOOPBACK, embedded_broker
 from rtsced_sim.demo import report, script
 from rtsced_sim.demo.episodes import changes
@@ -27,14 +29,17 @@ from rtsced_sim.worker_process import WorkerProcess
 _WIDEST = 100
 
 
-def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int | None) -> None:
+def run_demo(
+    *, watch: bool, speed: float, record: Path | None, http_port: int | None, additions: Additions
+) -> None:
+    snapshots = additions.to_feed(script.network(), script.snapshots())
     isolate()
     if http_port:
         _require_free(http_port)
     out = Console(highlight=False, markup=False, emoji=False)
     out.width = min(out.width, _WIDEST)
     errors = Console(stderr=True, highlight=False, markup=False)
-    report.print_introduction(out, script.network())
+    report.print_introduction(out, script.network(), additions)
     with ExitStack() as stack:
         recording = stack.enter_context(RecordingWriter(record)) if record else None
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="rtsced-demo-")))
@@ -47,7 +52,9 @@ def run_demo(*, watch: bool, speed: float, record: Path | None, http_port: int |
         if watch:
             out.print(f"Console: {worker.http_url}/\n", style="bold", soft_wrap=True)
         started = monotonic()
-        day = asyncio.run(_play(broker, speed, recording, load(Rules, rules), out, narrate=watch))
+        day = asyncio.run(
+            _play(broker, snapshots, speed, recording, load(Rules, rules), out, narrate=watch)
+        )
         report.print_day(out, day)
         report.print_ending(out, day, monotonic() - started, record)
         if watch and sys.stdin.isatty():
@@ -76,6 +83,7 @@ def _rules_beside(recording: Path) -> Path:
 
 async def _play(
     broker: str,
+    snapshots: Iterable[Snapshot],
     speed: float,
     recording: RecordingWriter | None,
     rules: Rules,
@@ -88,7 +96,7 @@ async def _play(
         task = progress.add_task("", total=PER_DAY)
         async with connect(broker) as bus:
             grid = GridLoop(bus, MARKET, recording, rules)
-            async for interval in grid.play(script.network(), script.snapshots(), speed):
+            async for interval in grid.play(script.network(), snapshots, speed):
                 result = interval.result
                 clock = f"{result.interval_start:%H:%M}"
                 news = changes(day[-1].result if day else None, result)

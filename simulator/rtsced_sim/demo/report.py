@@ -14,6 +14,7 @@ from rich.text import Text
 from rtsced.display import figure, new_table
 from rtsced_schemas import Advice, Network, NodePrice, Result
 from rtsced_schemas.fields import BASE_CASE
+from rtsced_sim.ahead.additions import Additions
 from rtsced_sim.demo import script
 from rtsced_sim.demo.episodes import SOURCES, episodes, facilities, zone_prices
 from rtsced_sim.feeds.loop import Interval
@@ -22,7 +23,7 @@ from rtsced_sim.importers.rts_gmlc import CREDIT, links, renewables
 _VIOLATED = "bold red"
 
 
-def print_introduction(out: Console, network: Network) -> None:
+def print_introduction(out: Console, network: Network, additions: Additions) -> None:
     day = script.MIDNIGHT
     out.print(f"rtsced demo: the RTS-GMLC system on {day.day} {day:%B %Y}\n", style="bold")
     real = (
@@ -33,6 +34,7 @@ def print_introduction(out: Console, network: Network) -> None:
     derived = "Which units run. Each interval starts from the dispatch of the one before."
     entries = [("From the data", real), ("Derived", derived)]
     entries += [("" if n else "Scripted", line) for n, line in enumerate(script.SUMMARY)]
+    entries += [("" if n else "Added", line) for n, line in enumerate(additions.summary())]
     out.print(_labelled(entries))
     out.print()
 

@@ -36,6 +36,8 @@ class Interval:
     result: Result
     seconds: float
     """From sending the snapshot to holding all of its result."""
+    advisory: Result | None = None
+    """A second market's answer to the same state, with the look-ahead."""
 
 
 class GridLoop:
@@ -53,24 +55,41 @@ class GridLoop:
         self._now = datetime.now(UTC)
 
     async def play(
-        self, network: Network, snapshots: Iterable[Snapshot], speed: float = math.inf
+        self,
+        network: Network,
+        snapshots: Iterable[Snapshot],
+        speed: float = math.inf,
+        adviser: "GridLoop | None" = None,
     ) -> AsyncIterator[Interval]:
-        """Each snapshot starts from the last dispatch. `speed` is a multiple of real time."""
-        names = [*RESULT_PARTS, "penalty-factors", "rejected"]
-        await self._bus.subscribe(*(topic(self._market, name) for name in names))
+        """Each snapshot starts from the last dispatch. `speed` is a multiple of real time.
+
+        With an `adviser`, each look-ahead goes to that market alone, once this one has answered.
+        """
         last: Result | None = None
         due = monotonic()
         for snapshot in snapshots:
             self._now = snapshot.interval_start
             if last is None:
-                await self._send("network", network, retain=True)
+                for grid in filter(None, (self, adviser)):
+                    await grid._join(network)
             else:
                 snapshot = starting_from(snapshot, last.resources, last.links)
             await asyncio.sleep(max(0.0, due - monotonic()))
             sent = monotonic()
             due = sent + 60 * snapshot.interval_minutes / speed
-            last = await self._price(snapshot)
-            yield Interval(snapshot, last, monotonic() - sent)
+            priced = snapshot.model_copy(update={"look_ahead": []}) if adviser else snapshot
+            last = await self._price(priced)
+            seconds, advisory = monotonic() - sent, None
+            if adviser:
+                adviser._now = self._now
+                renamed = snapshot.model_copy(update={"market": adviser._market})
+                advisory = await adviser._price(renamed)
+            yield Interval(priced, last, seconds, advisory)
+
+    async def _join(self, network: Network) -> None:
+        names = [*RESULT_PARTS, "penalty-factors", "rejected"]
+        await self._bus.subscribe(*(topic(self._market, name) for name in names))
+        await self._send("network", network, retain=True)
 
     async def override(self, override: Override) -> None:
         """Returns once the worker has posted it: a broker need not keep two topics in order."""

@@ -16,7 +16,7 @@ from rtsced_schemas import (
     Snapshot,
 )
 from rtsced_schemas.decoding import validate
-from rtsced_sim.availability import starting_mw
+from rtsced_sim.availability import starting_mw, storing
 from rtsced_sim.feeds import commitment
 from rtsced_sim.importers import rts_gmlc
 from rtsced_sim.importers.rts_gmlc import DAYS, FIRST_DAY, Renewable, Thermal
@@ -49,9 +49,11 @@ def starting_from(
     snapshot: Snapshot, dispatch: Iterable[ResourceResult], links: Iterable[LinkResult] = ()
 ) -> Snapshot:
     """The snapshot of a grid whose resources and links have followed this dispatch."""
-    mw = {resource.id: resource.mw for resource in dispatch}
+    last, minutes = {row.id: row for row in dispatch}, snapshot.interval_minutes
     resources = [
-        r.model_copy(update={"initial_mw": starting_mw(r, mw[r.id], snapshot.interval_minutes)})
+        storing(r, last[r.id].energy_mwh).model_copy(
+            update={"initial_mw": starting_mw(r, last[r.id].mw, minutes)}
+        )
         for r in snapshot.resources
     ]
     sent_mw = {link.id: link.mw for link in links}

@@ -22,7 +22,7 @@ FIRST_DAY = date(2020, 1, 1)
 DAYS = 366
 CREDIT = "RTS-GMLC data: DOE/NREL/Alliance for Sustainable Energy"
 LEFT_OUT = [
-    "the 50 MW battery and the synchronous condensers, left out",
+    "the synchronous condensers, left out; so is the 50 MW battery, without --battery rts-gmlc",
     "the solar thermal plant's storage, left out: it runs on the sun of the moment",
     "reserve requirements, left out: the package does not say who may provide them",
     "commitment, which the data lacks: derived from a priority list",
@@ -159,6 +159,20 @@ def renewables() -> list[Renewable]:
         for unit in _table("gen.csv")
         if unit["Unit Type"] in _MUST_TAKE
     ]
+
+
+def battery() -> dict[str, str | float]:
+    """Its one storage unit, in the settings of `--battery`. It ramps fully within a minute."""
+    [unit] = [unit for unit in _table("gen.csv") if unit["Unit Type"] == "STORAGE"]
+    store = next(row for row in _table("storage.csv") if row["GEN UID"] == unit["GEN UID"])
+    return {
+        "id": unit["GEN UID"],
+        "node": unit["Bus ID"],
+        "mw": float(unit["PMax MW"]),
+        "mwh": 1000 * float(store["Max Volume GWh"]),
+        "start_mwh": 1000 * float(store["Initial Volume GWh"]),
+        "efficiency": float(unit["Storage Roundtrip Efficiency"]) / 100,
+    }
 
 
 @cache

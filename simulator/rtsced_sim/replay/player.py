@@ -3,7 +3,7 @@
 import asyncio
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext, suppress
+from contextlib import AsyncExitStack, nullcontext, suppress
 from datetime import UTC, datetime
 from math import isinf
 from typing import Self
@@ -12,6 +12,7 @@ from rtsced.bus import Bus, BusError, Denied, connect
 from rtsced.display import warn
 from rtsced.store import Record
 from rtsced_schemas import InputError, topic
+from rtsced_sim.replay.following import Follower
 from rtsced_sim.replay.watch import RulesWatch
 
 _COURTESY_SECONDS = 1.0  # for what a worker may or may not send
@@ -21,17 +22,27 @@ _SMALLEST_ANSWERS = ("marginal-values", "day-ahead/marginal-values")
 
 
 async def play(
-    url: str, records: Iterable[Record], speed: float, timeout: float, watch: RulesWatch
+    url: str,
+    records: Iterable[Record],
+    speed: float,
+    timeout: float,
+    watch: RulesWatch,
+    closed_loop: bool = False,
 ) -> Counter[str]:
     """At infinite speed, each input waits for the answer to the last. Gives what was sent."""
     sent: Counter[str] = Counter()
-    async with connect(url) as bus:
+    async with connect(url) as bus, AsyncExitStack() as stack:
+        follower = None
+        if closed_loop:
+            follower = Follower(await stack.enter_async_context(connect(url)), timeout)
         pace = nullcontext(_Lockstep(bus, timeout, watch)) if isinf(speed) else None
         async with pace or _Clock(bus, speed, watch) as player:
             for record in records:
                 watch.sending(record)
-                await player.send(record)
+                await player.send(await follower.continued(record) if follower else record)
                 sent[record.kind or ""] += 1
+            if follower:
+                await follower.finish()
     if sent["snapshot"]:
         watch.finish()
     return sent

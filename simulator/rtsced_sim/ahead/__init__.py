@@ -1,0 +1,1 @@
+"""Look-aheads and batteries, added to any stream of snapshots."""

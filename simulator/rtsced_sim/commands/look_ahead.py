@@ -1,0 +1,64 @@
+"""rtsced-sim look-ahead"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtsced_sim.ahead.options import (
+    BatteryOption,
+    LoadErrorOption,
+    LookAheadOption,
+    RenewableErrorOption,
+    SeedOption,
+)
+from rtsced_sim.study_options import RecordingArgument
+
+
+def register(app: typer.Typer) -> None:
+    app.command("look-ahead")(add_look_ahead)
+
+
+def add_look_ahead(
+    recording: RecordingArgument,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The new recording; gzipped if it ends in .gz.")
+    ],
+    market: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Address it to another market.")
+    ] = None,
+    look_ahead: LookAheadOption = None,
+    load_error: LoadErrorOption = 0,
+    renewable_error: RenewableErrorOption = 0,
+    seed: SeedOption = 0,
+    battery: BatteryOption = None,
+) -> None:
+    """Copy a recording's inputs, and give its snapshots a look-ahead or batteries.
+
+    Example: rtsced-sim look-ahead july.jsonl.gz --look-ahead 3x5,3x15 --out ahead.jsonl.gz
+    """
+    from tempfile import TemporaryDirectory
+
+    from rtsced.store import RecordingWriter
+    from rtsced_schemas import InputError
+    from rtsced_sim.ahead.additions import Additions, require_market_name
+
+    if look_ahead is None and not battery:
+        raise InputError("give what to add, with --look-ahead or --battery")
+    if out.resolve() == recording.resolve():
+        raise InputError(f"--out {out}: is the recording itself, whose results would be lost")
+    if market is not None:
+        require_market_name(market, "--market")
+    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
+    count = 0
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=out.parent) as scratch:  # a refusal leaves no half of a recording
+        with RecordingWriter(Path(scratch, out.name)) as writer:
+            for record in additions.to_recording(recording, market):
+                writer.write(record.time, record.topic, record.payload, record.rules)
+                count += record.kind == "snapshot"
+        if not count:
+            raise InputError(f"{recording}: has no snapshot")
+        Path(scratch, out.name).replace(out)
+    print(f"Wrote {count:,} snapshots to {out}")
+    additions.advise()
