@@ -30,6 +30,7 @@ MEASURES = (
     Measure("marginal value", "constraints", "id", "marginal_value", "$/MWh"),
     Measure("reserve price", "reserves", "id", "price", "$/MWh"),
     Measure("dispatch", "resources", "id", "mw", "MW"),
+    Measure("stored energy", "resources", "id", "energy_mwh", "MWh"),
     Measure("resource's LMP", "resources", "id", "lmp", "$/MWh", follows="LMP"),
     Measure("hub or zone price", "aggregates", "id", "lmp", "$/MWh", later=True),
     Measure("clearing price", "reserves", "id", "clearing_price", "$/MWh", later=True),
@@ -50,7 +51,22 @@ MEASURES = (
             ("alternative's cost", "alternative_costs", "$/h", "alternative's relief"),
         )
     ),
+    *(
+        Measure(f"advisory {name}", f"advisory_{rows}", id_field, value_field, unit)
+        for name, rows, id_field, value_field, unit in (
+            ("energy price", "intervals", "", "energy_price", "$/MWh"),
+            ("hub or zone price", "aggregates", "id", "lmp", "$/MWh"),
+            ("marginal value", "constraints", "id", "marginal_value", "$/MWh"),
+            ("clearing price", "reserves", "id", "clearing_price", "$/MWh"),
+            ("resource's LMP", "resources", "id", "lmp", "$/MWh"),
+            ("dispatch", "resources", "id", "mw", "MW"),
+            ("stored energy", "resources", "id", "energy_mwh", "MWh"),
+            ("link flow", "links", "id", "mw", "MW"),
+        )
+    ),
 )
+LISTS = {"look_ahead", *(measure.rows for measure in MEASURES)}
+"""A back-test has the look-ahead in datasets, where a worker's messages have one list."""
 _M2M_WORDS = ("partner", "role", "coordination", "reception")
 _IN_EVERY_RESULT = ("lmps", "constraints", "reserves", "resources")  # the rest travel with these
 
@@ -108,7 +124,7 @@ def compare(a: ResultSet, b: ResultSet, found: Comparison, b_is_fresh: bool = Fa
     between a snapshot and the result, which is no difference.
     """
     shared = a.names() & b.names()
-    measures = [measure for measure in MEASURES if measure.rows in shared]
+    measures = [measure for measure in MEASURES if measure.rows in shared or _is_advisory(measure)]
     unanswered: list[tuple[ResultKey, str]] = []
     for key, one, other in _pairs(a, b):
         lack = _lack(one, "A", measures) or _lack(other, "B", measures)
@@ -129,6 +145,10 @@ def compare(a: ResultSet, b: ResultSet, found: Comparison, b_is_fresh: bool = Fa
             _compare_results(one, other, measures, found)
     if unanswered:
         found.not_compared["not yet answered when the recording ended"] = len(unanswered)
+
+
+def _is_advisory(measure: Measure) -> bool:
+    return measure.rows.startswith("advisory_")
 
 
 def _precedes_snapshots(key: ResultKey, results: ResultSet) -> bool:
@@ -167,13 +187,20 @@ def _compare_results(
         measures = [measure for measure in measures if measure.rows != "m2m"]
     elif words := next(_differing_words(*m2m), None):
         how["m2m"] = words
+    ahead = [bool(_rows(result, "advisory_intervals")) for result in (one, other)]
+    if any(ahead) and not all(ahead):
+        found.not_compared["in advisory intervals, which only one side has"] += 1
     for measure in measures:
+        if _is_advisory(measure) and not all(ahead):
+            continue
         tolerance = found.tolerance if measure.unit.startswith("$") else found.mw_tolerance
         first, second = _values(one, measure), _values(other, measure)
         if measure.later and bool(first) != bool(second):
             found.not_compared[f"in {measure.name}s, which only one side has"] += 1
             continue
-        unlisted = 0.0 if measure.rows == "constraints" else None  # only priced rows are reported
+        unlisted = (
+            0.0 if measure.rows.endswith("constraints") else None
+        )  # only priced rows are listed
         worst, largest = None, tolerance + _ROUNDING
         for name in first | second:
             x, y = first.get(name, unlisted), second.get(name, unlisted)
@@ -204,11 +231,25 @@ def _differing_words(first: list[dict[str, Any]], second: list[dict[str, Any]]) 
                 yield f"{word} of {row['constraint']}: {x or 'absent'} in A, {y or 'absent'} in B"
 
 
+def _rows(result: StoredResult, name: str) -> list[dict[str, Any]]:
+    if name in result.lists:
+        return result.lists[name]
+    name = name.removeprefix("advisory_")
+    return [
+        row | {"advisory_start": later["interval_start"]}
+        for later in result.lists.get("look_ahead", ())
+        for row in ([later] if name == "intervals" else later.get(name, ()))
+    ]
+
+
 def _values(result: StoredResult, measure: Measure) -> dict[str, float | None]:
     values: dict[str, float | None] = {}
-    for row in result.lists[measure.rows]:
+    for row in _rows(result, measure.rows):
         if measure.value_field in row:
-            name = row[measure.id_field] + " (reverse)" * (row.get("direction") == "reverse")
+            name = row.get(measure.id_field, "the system")
+            name += " (reverse)" * (row.get("direction") == "reverse")
+            if start := row.get("advisory_start"):
+                name += f" for {format_time(start)}"
             if isinstance(value := row[measure.value_field], list):
                 values |= {f"{name}[{n}]": each for n, each in enumerate(value)}
             else:

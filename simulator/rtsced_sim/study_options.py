@@ -32,7 +32,5 @@ SetOption = Annotated[
 ]
 StartFromOption = Annotated[
     Literal["recorded", "simulated"],
-    typer.Option(
-        help="Take initial MW and stored energy as recorded, or from the last dispatch."
-    ),
+    typer.Option(help="Take initial MW and stored energy as recorded, or from the last dispatch."),
 ]

@@ -32,8 +32,6 @@ class Additions:
         seed: int,
         batteries: Sequence[str] | None,
     ) -> Self:
-        if not load_error + renewable_error >= 0:
-            raise InputError("a forecast's error should be a number")
         if look_ahead is None and (load_error or renewable_error):
             raise InputError("--load-error and --renewable-error need --look-ahead")
         steps = () if look_ahead is None else parse_steps(look_ahead)

@@ -147,9 +147,9 @@ def closed_loop(
 
 
 def usual_price(network: Network, day: Sequence[Snapshot]) -> float:
-    """The median energy price without storage, to the cent and at least 0."""
+    """The median energy price without storage, of those above 0: the usual cost of fuel."""
     prices = [result.energy_price or 0.0 for result in closed_loop(network, day, Additions())]
-    return max(round(median(prices), 2), 0.0)
+    return round(median([price for price in prices if price > 0] or [0.0]), 2)
 
 
 def totals(network: Network, day: Sequence[Snapshot], additions: Additions) -> Totals:

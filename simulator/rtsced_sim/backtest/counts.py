@@ -31,6 +31,8 @@ class Counts:
     """Of those solved: results of a release that gave no m2m rows."""
     coordinated: int = 0
     """Of those solved: results with a flowgate under a method of coordination."""
+    energy_as_recorded: int = 0
+    """Of those solved: results with storage that did not start from the study's own energy."""
 
     def count(self, taken: str) -> None:
         self.solved += taken != "duplicate"
@@ -77,5 +79,10 @@ class Counts:
             lines.append(
                 f"{self.coordinated:,} results coordinate a flowgate with a partner, which is not "
                 "solved again: its rows are as recorded, and do not answer any change"
+            )
+        if self.energy_as_recorded:
+            lines.append(
+                f"{self.energy_as_recorded:,} results take stored energy as recorded, whatever the "
+                "study charged or discharged before; --start-from simulated carries it"
             )
         return lines

@@ -17,7 +17,7 @@ from rtsced_schemas import InputError, Rules, topic
 from rtsced_sim.backtest import claims
 from rtsced_sim.backtest.batch import Refusal, SolvedBatch
 from rtsced_sim.backtest.counts import Counts
-from rtsced_sim.backtest.rows import DATASETS, REJECTED, TableBuilder
+from rtsced_sim.backtest.rows import ADVISORY, DATASETS, REJECTED, TableBuilder
 from rtsced_sim.backtest.study import Study
 from rtsced_sim.state import State
 
@@ -81,6 +81,8 @@ class Folder:
             if "m2m_not_kept" not in counts:
                 self.counts.m2m_not_kept = self.counts.solved
                 self._begin_datasets("m2m")
+            if "energy_as_recorded" not in counts:  # that release refused every look-ahead
+                self._begin_datasets(*ADVISORY)
             return
         self._db.executescript("BEGIN; DELETE FROM progress; DELETE FROM claims; END")
         (self.path / BACKTEST_MANIFEST).unlink(missing_ok=True)
@@ -118,6 +120,8 @@ class Folder:
                     self.counts.count_warnings(kept)
                 elif name == "m2m":
                     self.counts.count_coordinated(kept)
+                elif name == "intervals" and solved.state is None:
+                    self.counts.energy_as_recorded += len(kept["stored_mwh"].drop_null())
             self._write("rejected", pa.Table.from_pylist([r._asdict() for r in refusals], REJECTED))
             self.counts.batches += 1
             self.counts.rejected += len(refusals)
@@ -129,7 +133,7 @@ class Folder:
     def _write(self, dataset: str, table: pa.Table) -> None:
         # The first part is written even if empty, so that every dataset has its columns.
         if table.num_rows or not self.counts.batches:
-            if dataset == "reserves" and self.counts.batches:
+            if dataset in ("intervals", "reserves", "resources") and self.counts.batches:
                 # Readers want the same columns in every part, and a release may have had fewer.
                 table = table.select(pq.read_schema(self._part(dataset, 0)).names)
             self._write_part(dataset, self.counts.batches, table)

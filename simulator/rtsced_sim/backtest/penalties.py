@@ -28,7 +28,9 @@ _Tagged = TypeVar("_Tagged", Constraint, Flowgate)
 
 
 def penalty_component(engine: Engine, snapshot: Snapshot, result: Result) -> float:
-    if not _near_a_penalty(result.constraints):
+    # Ramps and stored energy carry a later interval's penalty into this one's price.
+    horizon = [result.constraints, *(later.constraints for later in result.look_ahead)]
+    if not any(map(_near_a_penalty, horizon)):
         return 0.0
     rules = engine.rules
     engine.rules = _lower_rules(rules)

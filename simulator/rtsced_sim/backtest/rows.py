@@ -11,6 +11,7 @@ from rtsced_schemas import (
     AggregatePrice,
     ConstraintResult,
     LinkResult,
+    LookAheadResult,
     M2MResult,
     Network,
     NodePrice,
@@ -71,7 +72,24 @@ _ROWS = {
     "stability_limits": _fields(StabilityResult),
     "warnings": _fields(ResultWarning),
     "intervals": _fields(Header, *KEY.names, "schema_version", "status", "carried_from", "meta")
-    | dict.fromkeys(("load_mw", "load_weighted_lmp", "penalty_component"), pa.float64()),
+    | dict.fromkeys(
+        ("load_mw", "load_weighted_lmp", "penalty_component", "stored_mwh"), pa.float64()
+    ),
+}
+_LATER_ROWS = {
+    name: _ROWS[name]
+    for name in ("aggregates", "constraints", "resources", "reserves", "links", "warnings")
+} | {
+    "intervals": {
+        name: kind
+        for name, kind in _ROWS["intervals"].items()
+        if name in LookAheadResult.model_fields
+    }
+}
+ADVISORY = {f"advisory_{name}": name for name in _LATER_ROWS}
+"""The look-ahead's datasets, apart from those that bind, each with the list that it holds."""
+_ROWS |= {
+    dataset: {"advisory_start": TIME} | _LATER_ROWS[name] for dataset, name in ADVISORY.items()
 }
 _CONTEXT = {
     "lmps": {"zone": pa.string(), "kv": pa.float64(), "load_mw": pa.float64()},
@@ -108,15 +126,24 @@ class TableBuilder:
         penalty_component: float | None,
     ) -> None:
         load_mw, lmp = load_weighted(result, snapshot)
+        stored_mwh = [row.energy_mwh for row in result.resources if row.energy_mwh is not None]
         header = vars(result) | {
             "line": line,
             "load_mw": load_mw,
             "load_weighted_lmp": lmp,
             "penalty_component": penalty_component,
+            "stored_mwh": sum(stored_mwh) if stored_mwh else None,
         }
         self._keys.append(header)
         for name, rows in self._rows.items():
-            added = [header] if name == "intervals" else [row.__dict__ for row in header[name]]
+            if name in ADVISORY:
+                added = [
+                    row | {"advisory_start": later.interval_start}
+                    for later in result.look_ahead
+                    for row in _listed(vars(later), ADVISORY[name])
+                ]
+            else:
+                added = _listed(header, name)
             rows += added
             self._counts[name].append(len(added))
         known = {node.id: node for node in network.nodes} if network else {}
@@ -141,6 +168,10 @@ class TableBuilder:
                 columns[column] = pa.array(self._context[column], kind)
             tables[name] = pa.table(columns)
         return tables
+
+
+def _listed(interval: dict[str, Any], name: str) -> list[dict[str, Any]]:
+    return [interval] if name == "intervals" else [row.__dict__ for row in interval[name]]
 
 
 def _columns(structs: pa.StructArray) -> dict[str, pa.Array]:

@@ -67,7 +67,12 @@ def compare(
     if isnan(tolerance + mw_tolerance):
         raise InputError("a tolerance should be a number")
     window, found = parse_window(start, until), comparison.Comparison(tolerance, mw_tolerance)
-    with ResultSet(window) as one, ResultSet(window) as other, TemporaryDirectory() as scratch:
+    lists = sorted(comparison.LISTS)
+    with (
+        ResultSet(window, lists) as one,
+        ResultSet(window, lists) as other,
+        TemporaryDirectory() as scratch,
+    ):
         for results, source in ((one, a), (other, b)):
             if source and not results.read(source).markets:
                 within = " in the window" if start or until else ""

@@ -76,6 +76,7 @@ class Point:
     past_limit: bool
     production_cost: float
     shortage_mwh: float
+    stored_mwh: float | None = None
 
 
 @dataclass
@@ -115,6 +116,7 @@ class Outcome:
                 past_limit=any(r["flow_mw"] > r["limit_mw"] + _MW for r in result["constraints"]),
                 production_cost=result["production_cost"] * hours,
                 shortage_mwh=result["shortage_mw"] * hours,
+                stored_mwh=result.get("stored_mwh"),
             )
         )
 
@@ -142,6 +144,7 @@ class Outcome:
         points, facilities = self.points, self.facilities.values()
         inside_limits = [point for point in points if not point.past_limit]
         load_mwh = sum(point.load_mwh for point in points) or 1.0
+        stored_mwh = points[-1].stored_mwh if points else None
         return {
             "load_weighted_lmp": weighted(points, "lmp"),
             "penalty_component": weighted(points, "penalty_component"),
@@ -154,7 +157,7 @@ class Outcome:
             "overload_mwh": sum(facility.overload_mwh for facility in facilities),
             "overload_past_limit_mwh": sum(f.overload_past_limit_mwh for f in facilities),
             "shortage_mwh": sum(point.shortage_mwh for point in points),
-        }
+        } | ({} if stored_mwh is None else {"stored_mwh": stored_mwh})
 
 
 def weighted(points: list[Point], price: str) -> float:

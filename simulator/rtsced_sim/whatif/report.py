@@ -29,6 +29,7 @@ _TOTALS = {
     "overload_mwh": ("Overload", "MWh", 1),
     "overload_past_limit_mwh": ("… past the full limit", "MWh", 1),
     "shortage_mwh": ("Shortage", "MWh", 1),
+    "stored_mwh": ("In store at the end", "MWh", 1),
 }
 
 
@@ -69,6 +70,7 @@ def summary(base: Side, alternative: Side) -> dict[str, Line]:
             figure(round(after[name], digits) - round(before[name], digits), digits, "+"),
         )
         for name, (label, unit, digits) in _TOTALS.items()
+        if name in before and name in after
     }
 
 
