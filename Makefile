@@ -27,7 +27,7 @@ schemas: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.scale $(ARGS)
 
-# For another day: make bench-look-ahead ARGS='--day 2020-04-27'
+# For another day: make bench-look-ahead ARGS='--day 2020-07-27'
 bench-look-ahead: $(VENV)/.sim
 	$(BIN)/rtsced-sim look-ahead-study $(ARGS)
 

@@ -15,7 +15,7 @@ def register(app: typer.Typer) -> None:
 def look_ahead_study(
     day: Annotated[
         datetime, typer.Option("--day", formats=["%Y-%m-%d"], metavar="DAY", help="A day of 2020.")
-    ] = "2020-07-27",  # type: ignore[assignment]
+    ] = "2020-04-27",  # type: ignore[assignment]
     hours: Annotated[
         int, typer.Option(min=1, max=24, metavar="N", help="How many of its hours, from midnight.")
     ] = 24,
@@ -36,7 +36,7 @@ def look_ahead_study(
 ) -> None:
     """Show what looking ahead saves on a day of RTS-GMLC with storage, by default its own.
 
-    Example: rtsced-sim look-ahead-study --day 2020-04-27 --look-ahead 12
+    Example: rtsced-sim look-ahead-study --day 2020-07-27 --look-ahead 12
     """
     from datetime import timedelta
 
