@@ -41,7 +41,9 @@ def verify(
     except VerificationError as error:
         print(f"FAILED {error}")
         raise typer.Exit(1) from None
-    counts = ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in vars(covered).items() if count)
+    counts = ", ".join(
+        f"{name.replace('_', ' ')} {count:,}" for name, count in vars(covered).items() if count
+    )
     print(f"verified: feasible, least-cost and priced by the rules ({counts})")
     if quick:
         unscreened = "; unreported contingencies" if covered.contingencies is None else ""

@@ -1,4 +1,4 @@
-"""The proof of a result. It shares no code with the engine, and calls no solver."""
+"""The proof of a result. It shares no code with the engine, nor its solver."""
 
 from rtsced.verify.failure import VerificationError
 from rtsced.verify.verifier import Coverage, Verifier

@@ -171,6 +171,7 @@ def _check_holds(audits: list[Audit], name: RunName) -> None:
     """Unless a concession called for them, one of a run's holds must cost something."""
     held = [audit for audit in audits if audit.run(name).holds]
     if held and not any(any(audit.run(name).holds.values()) for audit in held):
-        run, fault = held[0].run(name), "but nothing that is held would gain by running both ways"
+        run = held[0].run(name)
+        fault = "but no held link would gain by running both ways, nor would any held storage"
         with _naming(held[0].whole, held[0].step):
             raise run.failure("optimality", f"{min(run.holds)} is held to one direction, {fault}")

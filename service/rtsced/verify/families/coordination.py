@@ -123,7 +123,7 @@ class CoordinationCheck(FamilyCheck):
         return target_mw - (sent.requested_relief_mw or 0.0)
 
     def check_network(self, distinct_runs: list[ReportedRun]) -> None:
-        if not self._rows:
+        if not (self._rows or self._partners):
             return
         self._constraints = {(row.id, row.direction): row for row in self.audit.result.constraints}
         for flowgate, row in self._rows.items():

@@ -5,8 +5,8 @@ Limits      energy = the energy before + hours x (charge x its efficiency - disc
             moved to the nearest output that it does. At the start and at the end of an interval,
                 reserves <= k x (energy - min_energy_mwh), k = 60 x discharge_efficiency / minutes.
             Only one that loses energy on a round trip is held to a direction.
-Prices      A backing price is not negative, and is 0 unless its limit is reached. Reserves pay both.
-            With v for an interval's energy value, which is 0 after the last,
+Prices      A backing price is not negative, and is 0 unless its limit is reached. Reserves pay
+            both. With v for an interval's energy value, which is 0 after the last,
                 v - the next v - k x (hours x backing price, at this end and at the next start)
             is positive only at the least energy or the final target, and negative only when full.
 Optimality  Discharge pays v / discharge_efficiency and charge earns v x charge_efficiency, on top
