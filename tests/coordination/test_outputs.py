@@ -7,10 +7,14 @@ from copy import deepcopy
 
 import pytest
 
+from rtsced.console.views import Views
 from rtsced.display.spreadsheet import write_csv
 from rtsced.display.tables import print_result
+from rtsced.store.journal import Journal
 from tests.coordination.sides import history, recording_of
 from tests.support.cases import solve
+from tests.support.journals import enter
+from tests.support.markets import line, market, unit
 from tests.support.studies import export, rows, sim
 
 
@@ -103,3 +107,21 @@ def test_the_partners_value_counts_as_a_penalty_factor_where_it_sets_the_price(t
     sim("what-if", east, *flags, "--keep", kept)
     [interval] = rows(kept / "base", "intervals")
     assert interval["penalty_component"] == pytest.approx(-100 * 29 / 490, abs=0.01)
+
+
+def test_the_console_reads_a_request_on_a_flowgate_of_a_network(tmp_path):
+    east, asking = history("relief_request")["east"][0][0], history("relief_request")["west"][0][1]
+    row = asking.m2m[0].model_dump(mode="json") | {"constraint": "AB|OUT-SPARE"}
+    m2m = {"partner": "west", "role": "non_monitoring", "from_partner": row}
+    content = market(
+        {"B": 90},
+        [unit("G", "A", 200, 20, initial_mw=90), unit("H", "B", 200, 30)],
+        [line("AB", "A", "B", normal_mw=100, emergency_mw=100), line("SPARE", "A", "B")],
+        ["SPARE"],
+        east["rules"],
+        flowgates=[{"branch": "AB", "contingency": "OUT-SPARE", "m2m": m2m}],
+    )
+    with Journal(tmp_path, "test") as journal:
+        enter(journal, content)
+        [shown] = Views(journal, "").answer({"view": "interval"})["flowgates"]["rows"]
+    assert (shown["constraint"], shown["asked_of_us_mw"]) == ("AB|OUT-SPARE", 4)

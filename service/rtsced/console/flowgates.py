@@ -69,7 +69,7 @@ class SharedFlowgates:
             return {}
         snapshot = self._snapshot_of(entry)
         tags = [(c.id, c.m2m) for c in snapshot.constraints]
-        tags += [(f.id, f.m2m) for f in snapshot.flowgates]
+        tags += [(f.constraint_id, f.m2m) for f in snapshot.flowgates]
         return {
             name: M2MResult.model_validate(tag.from_partner).requested_relief_mw
             for name, tag in tags
