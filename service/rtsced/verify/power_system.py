@@ -138,7 +138,8 @@ class PowerSystem:
         given = self.resources.values("fast_start")
         if not any(given):
             return np.zeros(len(given), dtype=bool)
-        return self.online & np.fromiter(map(bool, given), bool, len(given))
+        units: Mask = self.online & np.fromiter(map(bool, given), bool, len(given))
+        return units
 
     @cached_property
     def initial_injections(self) -> Floats:

@@ -57,6 +57,8 @@ class ReservesCheck(FamilyCheck):
     def _available_mw(self, run: ReportedRun) -> Floats:
         system = self.system
         outside_mw = np.maximum(system.min_mw - run.high_mw, run.high_mw - system.economic_max_mw)
+        if self.audit.before:
+            outside_mw = np.maximum(outside_mw, np.abs(self.audit.dispatch.outside_mw))
         # A resource that misses its range by a rounding error may give reserves, but need not.
         in_range = outside_mw <= MW * self._held[run].any(axis=0)
         eligible = system.live[system.island_of] & (in_range | ~system.online)

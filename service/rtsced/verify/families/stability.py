@@ -31,6 +31,7 @@ class RealPowerLimit:
     limit_mw: float
     """As enforced."""
     given_mw: float
+    """Before this run gave anything up. The pricing run starts from the dispatch run's floor."""
 
     def room_mw(self, run: ReportedRun) -> float:
         return self.limit_mw - float((run.mw[self.members] + run.reserve_mw[self.members]).sum())
@@ -41,10 +42,14 @@ def real_power_limits(audit: Audit, run: ReportedRun) -> list[RealPowerLimit]:
     for limit in audit.system.snapshot.stability_limits:
         if limit.kind == "real_power":
             members = audit.system.find_resources(limit.resources)
-            floor_mw = float((run.mw if audit.before else audit.dispatch.low_mw)[members].sum())
-            limits.append(
-                RealPowerLimit(limit.id, members, max(limit.limit_mw, floor_mw), limit.limit_mw)
-            )
+            given_mw = limit_mw = limit.limit_mw
+            if not audit.before:
+                limit_mw = max(given_mw, float(audit.dispatch.low_mw[members].sum()))
+            else:
+                if run is audit.pricing:
+                    given_mw = max(given_mw, float(audit.dispatch.mw[members].sum()))
+                limit_mw = max(given_mw, float(run.mw[members].sum()))
+            limits.append(RealPowerLimit(limit.id, members, limit_mw, given_mw))
     return limits
 
 
