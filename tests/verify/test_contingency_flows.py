@@ -120,7 +120,7 @@ def test_rows_and_screened_flows_match_the_surviving_network(monkeypatch, small)
         snapshot, network = sparse_market(seed)
         grid = NetworkArrays(network)
         flow = PowerFlow(grid, frozenset(grid.branches[name] for name in snapshot.branches_out))
-        system = PowerSystem(snapshot, flow, None)
+        system = PowerSystem(snapshot, flow, None, None)
         left_out = Contingencies(system, outages.Outages(flow)).unenforced
         system.snapshot = snapshot.model_copy(update={"enforce_splitting": True})
         contingencies = Contingencies(system, outages.Outages(flow))

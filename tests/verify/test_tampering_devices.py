@@ -154,7 +154,11 @@ EDITS = [
     (39, {"runs/0/setpoints": {}}, "runs[dispatch]: differs from the published dispatch"),
     (39, {"runs/0/held_links": {"X": "forward"}}, "X is not in the inputs"),
     (39, {"runs/0/held_links": {"DC": "reverse"}}, "can carry only -150 to 0"),
-    (39, {"runs/0/held_links": {"DC": "forward"}}, "no held link would gain by running both"),
+    (
+        39,
+        {"runs/0/held_links": {"DC": "forward"}},
+        "nothing that is held would gain by running both",
+    ),
     (40, {"runs/0/held_links": {"DC": "reverse"}}, "could never gain by running both ways"),
     ("held", {"runs/0/held_links": {}}, "would rather send more reverse"),
     ("dead end", {"links/DC/mw": -5}, "link DC is at -5 MW, but can carry only 0 to 0"),

@@ -18,6 +18,8 @@ from rtsced.model.network_constraints import NetworkConstraints
 from rtsced_schemas import InputError
 from rtsced_schemas.errors import suggestion
 
+_MOST_UNSCREENED = 50  # contingencies; each costs a row of shift factors
+
 
 class NotEnforced(Exception):
     """With the reason."""
@@ -88,12 +90,12 @@ def _worst_contingencies(
     targets = replace(network.targets, threshold_mw=threshold_mw)
     found = [*network.contingencies.worst_rows(point, targets, None), *network.terms.pairs]
     worst = [contingency for monitored, contingency, *_ in found if monitored == facility]
-    if targets.base_is_looser[:, facility].any():
+    forward_mw, reverse_mw = network.ratings.emergency_mw[:, facility]
+    if forward_mw != reverse_mw or targets.base_is_looser[:, facility].any():
         # The screen finds no row in a direction that has no flow, though its rating is tighter.
         enforced = np.flatnonzero(network.contingencies.enforced).tolist()
-        plain = (each for each in enforced if (facility, each) not in network.terms.pairs)
-        leaving = (each for each in plain if network.contingencies.leaves(facility, each))
-        worst += islice(leaving, 1)
+        leaving = (each for each in enforced if network.contingencies.leaves(facility, each))
+        worst += islice(leaving, _MOST_UNSCREENED)
     return worst
 
 
