@@ -4,7 +4,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from rtsced.store import read_recording
 from rtsced_sim.backtest import folder
 from rtsced_sim.broker import embedded_broker
 from rtsced_sim.worker_process import WorkerProcess
@@ -97,14 +96,12 @@ def test_advisory_figures_are_kept_and_compared_apart(tmp_path):
 
 
 def test_a_replay_follows_the_workers_stored_energy(tmp_path):
-    messages = [interval(0), interval(1), ("snapshot", b"{"), interval(2, branches_out=["X"])]
+    messages = [interval(0), interval(1), interval(2, branches_out=["X"]), interval(3, loads=7)]
     recording = made(tmp_path, [*messages, interval(3)], *DRAINING, "--look-ahead=2")
-    data, journal = tmp_path / "data", tmp_path / "journal.jsonl"
+    data = tmp_path / "data"
     with embedded_broker() as url, WorkerProcess(url, MARKET, data):
         sim("replay", recording, "--broker", url, "--speed=3000", "--timeout=60", *SIMULATED)
-    sim("record", "--journal", data, "--out", journal)
-    sent = [r.data["resources"][2] for r in read_recording(journal) if r.kind == "snapshot"]
-    assert [battery["storage"]["energy_mwh"] for battery in sent] == [4.5, 3.5, 2.5]
     sim("backtest", recording, "--out", tmp_path / "offline", *SIMULATED)
+    assert stored(tmp_path / "offline") == [3.5, 2.5, 1.5]
     same = sim("compare", data, tmp_path / "offline", "--tolerance=0").out
     assert "Same: 3 intervals" in same and "advisory dispatch" in same

@@ -18,7 +18,7 @@ class Follower:
         self._bus, self._timeout = bus, timeout
         self._state = State()
         self._markets: set[str] = set()
-        self._unanswered: tuple[Record, Snapshot] | None = None
+        self._unanswered: tuple[Record, Snapshot | None] | None = None
 
     async def continued(self, record: Record) -> Record:
         """A snapshot waits for the answer to the last. What cannot be read is left as it is."""
@@ -31,6 +31,7 @@ class Follower:
         try:
             snapshot = continued(self._state, decode(Snapshot, record.payload))
         except InputError:
+            self._unanswered = record, None  # or its refusal could pass for the next one's
             return record
         self._unanswered = record, snapshot
         return replace(record, payload=snapshot.model_dump_json(exclude_unset=True).encode())
@@ -51,9 +52,13 @@ class Follower:
                 "before its snapshots"
             ) from None
 
-    def _settles(self, snapshot: Snapshot, name: str, payload: bytes) -> bool:
+    def _settles(self, snapshot: Snapshot | None, name: str, payload: bytes) -> bool:
         if name.endswith("/rejected"):
-            return Rejection.model_validate_json(payload).interval_start == snapshot.interval_start
+            refused = Rejection.model_validate_json(payload)
+            ours = not snapshot or refused.interval_start in (None, snapshot.interval_start)
+            return ours and refused.topic.endswith("snapshot")
+        if not snapshot:
+            return False
         dispatch = DispatchMessage.model_validate_json(payload)
         key = snapshot.market, snapshot.market_type, snapshot.interval_start, snapshot.revision
         if answers := dispatch.key == key and dispatch.status == "solved":
