@@ -156,3 +156,19 @@ def test_the_study_counts_stored_energy_and_shortage():
     assert alone.cost == pytest.approx(700 * 20 + 210 + 30 * 10_000)
     assert looking.cost == pytest.approx(737.5 * 20 + 210)
     assert (alone.discharge_mwh, looking.discharge_mwh) == (10, 40)
+
+
+def test_the_study_command_sets_each_run_against_its_own_baseline():
+    flags = "--hours=1", "--look-ahead=1", "--seeds=1", "--workers=1"
+    out = sim("look-ahead-study", *flags, "--battery=rts-gmlc,value=10").out
+    table = [line.replace(",", "").split() for line in out.splitlines()]
+    runs = [row for row in table if row[:1] in (["no"], ["yes"])]
+    assert [row[:2] for row in runs] == [
+        ["no", "none"],
+        ["no", "1"],
+        ["yes", "none"],
+        *[["yes", "1"]] * 2,
+    ]
+    for baseline, run in ((0, 1), (2, 3), (2, 4)):
+        total, saving = map(int, runs[run][-2:])
+        assert abs(int(runs[baseline][-1]) - total - saving) <= 1

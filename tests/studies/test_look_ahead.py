@@ -4,8 +4,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from rtsced.bus import connect
+from rtsced_schemas import Network, Snapshot
+from rtsced_sim.ahead.additions import Additions
 from rtsced_sim.backtest import folder
 from rtsced_sim.broker import embedded_broker
+from rtsced_sim.feeds.loop import GridLoop
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.cases import case
 from tests.support.market import MARKET, at
@@ -105,3 +109,21 @@ def test_a_replay_follows_the_workers_stored_energy(tmp_path):
     assert stored(tmp_path / "offline") == [3.5, 2.5, 1.5]
     same = sim("compare", data, tmp_path / "offline", "--tolerance=0").out
     assert "Same: 3 intervals" in same and "advisory dispatch" in same
+
+
+async def test_the_grid_follows_the_pricing_market_and_not_its_adviser(tmp_path):
+    """At 20 $/MWh the battery sells. Only the adviser sees the peak, at 50, and keeps its 1 MWh."""
+    network = Network(id="one", nodes=[{"id": "A"}], branches=[])
+    additions = Additions.from_options("1", 0, 0, 0, ["node=A,mw=12,mwh=1,start_mwh=1,value=5"])
+    day = [Snapshot(**content) for _, content in (interval(0), interval(1, 520))]
+    with (
+        embedded_broker() as url,
+        WorkerProcess(url, MARKET, tmp_path / "pricing"),
+        WorkerProcess(url, "ahead", tmp_path / "advisory"),
+    ):
+        async with connect(url) as bus, connect(url) as other:
+            grid, adviser = GridLoop(bus, MARKET), GridLoop(other, "ahead")
+            feed = additions.to_feed(network, day)
+            played = [each async for each in grid.play(network, feed, adviser=adviser)]
+    assert [each.result.resources[0].mw for each in played] == [12, 0]
+    assert [each.advisory.resources[0].mw for each in played] == [0, 0]
