@@ -108,7 +108,7 @@ def test_a_replay_follows_the_workers_stored_energy(tmp_path):
     sim("backtest", recording, "--out", tmp_path / "offline", *SIMULATED)
     assert stored(tmp_path / "offline") == [3.5, 2.5, 1.5]
     same = sim("compare", data, tmp_path / "offline", "--tolerance=0").out
-    assert "Same: 3 intervals" in same and "advisory dispatch" in same
+    assert "Same: 3 intervals" in same and "stored energy" in same
 
 
 async def test_the_grid_follows_the_pricing_market_and_not_its_adviser(tmp_path):

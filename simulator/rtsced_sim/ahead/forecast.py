@@ -187,7 +187,8 @@ def _is_renewable(resource: Resource) -> bool:
 
 def _factors(draws: Floats, minutes: Floats, error_percent: float) -> Floats:
     walk = np.cumsum(draws * np.sqrt(minutes / 60)[:, None], axis=0)
-    return np.maximum(1 + walk * error_percent / 100, 0.0)
+    factors: Floats = np.maximum(1 + walk * error_percent / 100, 0.0)
+    return factors
 
 
 def _overlaps(lengths: list[int], minutes: Floats) -> Floats:
