@@ -26,7 +26,8 @@ class State:
         injections_mw: dict[str, float] = defaultdict(float)
         for resource in dispatch:
             injections_mw[nodes[resource.id]] += resource.mw
-        served_mw, imbalance_mw = {}, 0.0
+        served_mw: dict[str, float] = {}
+        imbalance_mw = 0.0
         for market in MARKETS:
             loads = _own(market, whole.loads)
             supply_mw = sum(_own(market, injections_mw).values()) - market.export_mw
