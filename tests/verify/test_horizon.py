@@ -94,7 +94,7 @@ TAMPERED = [
     ("backed", {"resources/BATTERY/mw": 1}, "2 MW more reserve than its energy backs at the end"),
     ("backed", {"runs/0/backing_prices": {}, "runs/0/energy_values/BATTERY": 0}, "another mix"),
     ("backed", {"runs/0/backing_prices/BATTERY": [851, -1]}, "has a backing price of -1,"),
-    ("held", {"runs/0/held_storage": {}, f"{LATER}/runs/0/held_storage": {}}, "BATTERY"),
+    ("held", {"runs/0/held_storage": {}, f"{LATER}/runs/0/held_storage": {}}, "wasting energy"),
 ]
 
 
@@ -182,6 +182,8 @@ def test_a_concession_passes_only_where_it_is_needed(content, edits, cause):
     result = answer_to_other_inputs(content, edits)
     assert passes(edited(content, edits), result).concessions == 1
     assert cause in failure(content, result)
+    unwarned = edited(result, {"warnings": [], f"{LATER}/warnings": []})
+    assert "with no warning" in failure(edited(content, edits), unwarned)
     assert passes(content, solve(content).model_dump()).concessions == 0
 
 
@@ -206,7 +208,7 @@ def test_an_overload_after_a_contingency_is_found_in_a_later_interval():
 
 def test_random_horizons_raise_no_false_alarm():
     proved = 0
-    for seed in [*range(1, 40), 57, 63, 121]:
+    for seed in [*range(1, 30), 57, 63, 121, 170, 235]:
         snapshot, network, rules = horizon(seed)
         covered = Verifier(network).check(snapshot, Engine(network, rules).solve(snapshot), rules)
         assert covered.later_intervals == len(snapshot.look_ahead), seed

@@ -18,6 +18,8 @@ from rtsced_schemas.fields import RunName
 
 QUICK_SIZE = 20_000
 """The quick check solves programs until they add up to this many resources x intervals."""
+_SETTING_UP = 100
+"""An interval of a program takes as long as this many more resources would."""
 
 _RAMP, _RANGE, _STABILITY, _BALANCE, _TARGET = range(5)
 _NAMES: dict[int, tuple[Check, str]] = {
@@ -26,6 +28,13 @@ _NAMES: dict[int, tuple[Check, str]] = {
     _STABILITY: ("limits", "stability limits are exceeded by {} MW"),
     _BALANCE: ("balance", "shortages and surpluses come to {} MW"),
     _TARGET: ("limits", "storage ends {} MWh short of its final targets"),
+}
+_WARNINGS = {
+    _RAMP: ["storage_ramp_exceeded"],
+    _RANGE: ["ramp_outside_range", "storage_outside_range"],
+    _STABILITY: ["stability_floor"],
+    _BALANCE: ["shortage", "surplus"],
+    _TARGET: ["final_energy_short"],
 }
 
 
@@ -42,19 +51,23 @@ class Concessions:
         run = audit.run(self._name)
         self.any_made |= not run.balanced
         for kind, (ids, parts) in _made(audit, run).items():
-            if parts.max(initial=0.0) <= MW:
-                continue
-            self.any_made = True
-            self._size += len(run.mw) * len(self._audits)
-            if self._size > QUICK_SIZE and not audit.complete:
-                self.unproved = True
-                continue
-            total, saved = float(parts.sum()), _Search(self._audits, self._name, kind).saving()
+            if parts.max(initial=0.0) > MW:
+                self.any_made = True
+                self._prove(audit, kind, ids, parts)
+
+    def _prove(self, audit: Audit, kind: int, ids: list[str], parts: Floats) -> None:
+        run, total, (check, fault) = audit.run(self._name), float(parts.sum()), _NAMES[kind]
+        fault = f"{fault.format(shown(total))}, most of all {ids[int(parts.argmax())]}"
+        self._size += (len(run.mw) + _SETTING_UP) * len(self._audits)
+        if self._size > QUICK_SIZE and not audit.complete:
+            self.unproved = True
+        else:
+            saved = _Search(self._audits, self._name, kind).saving()
             if saved > MW * (1 + np.count_nonzero(parts)):
-                check, fault = _NAMES[kind]
-                largest = f"{fault.format(shown(total))}, most of all {ids[int(parts.argmax())]}"
-                raise run.failure(check, f"{largest}, but {shown(total - saved)} would do")
+                raise run.failure(check, f"{fault}, but {shown(round(total - saved, 3))} would do")
             self.proved += 1
+        if run is audit.dispatch and audit.warned.isdisjoint(_WARNINGS[kind]):
+            raise run.failure(check, f"{fault}, with no warning")
 
 
 def _made(audit: Audit, run: ReportedRun) -> dict[int, tuple[list[str], Floats]]:
