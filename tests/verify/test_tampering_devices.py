@@ -157,7 +157,7 @@ EDITS = [
     (
         39,
         {"runs/0/held_links": {"DC": "forward"}},
-        "nothing that is held would gain by running both",
+        "no held link would gain by running both",
     ),
     (40, {"runs/0/held_links": {"DC": "reverse"}}, "could never gain by running both ways"),
     ("held", {"runs/0/held_links": {}}, "would rather send more reverse"),
