@@ -11,9 +11,13 @@ info:
 
     A result goes out in three parts, each with the same header. Its key is `market`,
     `market_type`, `interval_start` and `revision`. A key can arrive more than once, and from
-    several workers: `solved` outranks `carried_forward`, and two solved results never differ.
+    several workers: `solved` outranks `carried_forward`, and a result without
+    `look_ahead_dropped` outranks one with it. Two solved results differ in no other case.
     Only the newest interval's result is retained. The lists `aggregates`, `links` and
     `phase_shifters` are left out where they are empty.
+
+    Where the header has `look_ahead_intervals`, `advisory` and `look-ahead` follow. If the next
+    result has no look-ahead, both are sent once more, with empty lists.
 defaultContentType: application/json
 
 servers:
@@ -97,6 +101,30 @@ channels:
     parameters: *market
     messages:
       dispatch: {$ref: "#/components/messages/dispatch"}
+  advisory:
+    address: sced/v1/{market}/advisory
+    description: Real-time prices of the later intervals. Nothing is settled on them. Public.
+    parameters: *market
+    messages:
+      advisory: {$ref: "#/components/messages/advisory"}
+  lookAhead:
+    address: sced/v1/{market}/look-ahead
+    description: The later real-time intervals in full, with each resource's plan. Private.
+    parameters: *market
+    messages:
+      lookAhead: {$ref: "#/components/messages/lookAhead"}
+  dayAheadAdvisory:
+    address: sced/v1/{market}/day-ahead/advisory
+    description: Day-ahead prices of the later intervals. Nothing is settled on them. Public.
+    parameters: *market
+    messages:
+      advisory: {$ref: "#/components/messages/advisory"}
+  dayAheadLookAhead:
+    address: sced/v1/{market}/day-ahead/look-ahead
+    description: The later day-ahead intervals in full, with each resource's plan. Private.
+    parameters: *market
+    messages:
+      lookAhead: {$ref: "#/components/messages/lookAhead"}
   m2m:
     address: sced/v1/{market}/m2m/{partner}
     description: >-
@@ -179,6 +207,22 @@ operations:
     action: send
     channel: {$ref: "#/channels/dayAheadDispatch"}
     bindings: {$ref: "#/components/operationBindings/retained"}
+  sendAdvisory:
+    action: send
+    channel: {$ref: "#/channels/advisory"}
+    bindings: {$ref: "#/components/operationBindings/retained"}
+  sendLookAhead:
+    action: send
+    channel: {$ref: "#/channels/lookAhead"}
+    bindings: {$ref: "#/components/operationBindings/retained"}
+  sendDayAheadAdvisory:
+    action: send
+    channel: {$ref: "#/channels/dayAheadAdvisory"}
+    bindings: {$ref: "#/components/operationBindings/retained"}
+  sendDayAheadLookAhead:
+    action: send
+    channel: {$ref: "#/channels/dayAheadLookAhead"}
+    bindings: {$ref: "#/components/operationBindings/retained"}
   sendM2m:
     action: send
     channel: {$ref: "#/channels/m2m"}
@@ -242,6 +286,10 @@ components:
       payload: {$ref: ./json/marginal-values.schema.json}
     dispatch:
       payload: {$ref: ./json/dispatch.schema.json}
+    advisory:
+      payload: {$ref: ./json/advisory.schema.json}
+    lookAhead:
+      payload: {$ref: ./json/look-ahead.schema.json}
     m2m:
       payload: {$ref: ./json/m2m.schema.json}
     penaltyFactors:

@@ -80,6 +80,20 @@ def test_the_coast():
         assert found == approx(worked, abs=0.001)
 
 
+def test_the_evening_ramp():
+    result = solve("evening/snapshot.json")
+    found = [
+        [*(row.mw for row in each.resources), each.resources[0].energy_mwh, each.energy_price]
+        for each in (result, *result.look_ahead)
+    ]
+    assert found == [  # BATTERY, PEAKER, SOLAR, STEAM
+        [-20, 0, 140, 380, 9, 0],
+        [-5, 35, 80, 410, 10, 60],
+        [20, 80, 0, 440, 5, 120],
+        [20, 60, 0, 470, 0, 120],
+    ]
+
+
 def test_every_example_is_run_and_the_index_gives_its_values():
     files = {f"pjm/{path.name}" for path in (EXAMPLES / "pjm").iterdir()}
     assert files <= {name for example in WORKED for name in example[:2]}

@@ -60,6 +60,24 @@ tests:
               summary: east has solved no interval for 8m 0s.
               runbook: docs/runbook.md#rtscedpricesstale
 
+  - name: one worker of two drops a look-ahead
+    interval: 1m
+    input_series:
+      - *a
+      - *b
+      - {series: 'rtsced_look_ahead_dropped_total{job="rtsced", instance="a", cause="deadline"}', values: 0x4 1x20}
+      - {series: 'rtsced_look_ahead_dropped_total{job="rtsced", instance="b", cause="deadline"}', values: 0x25}
+    alert_rule_test:
+      - {alertname: RtscedLookAheadDropped, eval_time: 4m}
+      - alertname: RtscedLookAheadDropped
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, market: east, cause: deadline}
+            exp_annotations:
+              summary: east priced an interval without its look-ahead (deadline).
+              runbook: docs/runbook.md#rtscedlookaheaddropped
+      - {alertname: RtscedLookAheadDropped, eval_time: 16m}
+
   - name: one worker carries prices forward, then the other does between two scrapes
     interval: 1m
     input_series:

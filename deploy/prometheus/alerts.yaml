@@ -53,6 +53,18 @@ groups:
           summary: "The workers of {{ $labels.market }} differ in energy price or in overrides."
           runbook: docs/runbook.md#rtscedreplicasdisagree
 
+      # Of any worker: one that drops it may publish other prices than one that does not.
+      - alert: RtscedLookAheadDropped
+        expr: |
+          max by (market, cause) (
+            increase(rtsced_look_ahead_dropped_total[10m])
+              * on (job, instance) group_left (market) rtsced_info
+          ) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.market }} priced an interval without its look-ahead ({{ $labels.cause }})."
+          runbook: docs/runbook.md#rtscedlookaheaddropped
+
       - alert: RtscedInputRefused
         expr: |
           max by (market, topic) (

@@ -7,11 +7,13 @@ from rtsced_schemas.network import Branch, Contingency, Interface, Network, Node
 from rtsced_schemas.notices import PenaltyFactorPosting, Rejection, WorkerStatus
 from rtsced_schemas.result import (
     Advice,
+    AdvisoryMessage,
     AggregatePrice,
     ConstraintResult,
     DispatchMessage,
     LinkResult,
     LmpMessage,
+    LookAheadMessage,
     LookAheadResult,
     MarginalValuesMessage,
     NodePrice,
@@ -43,6 +45,7 @@ from rtsced_schemas.topics import topic
 __all__ = [
     "M2M",
     "Advice",
+    "AdvisoryMessage",
     "Aggregate",
     "AggregatePrice",
     "Agreement",
@@ -59,6 +62,7 @@ __all__ = [
     "Link",
     "LinkResult",
     "LmpMessage",
+    "LookAheadMessage",
     "LookAheadResult",
     "LookAheadStep",
     "M2MMessage",

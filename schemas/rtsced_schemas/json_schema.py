@@ -8,7 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from rtsced_schemas.m2m import M2MMessage
 from rtsced_schemas.network import Network
 from rtsced_schemas.notices import PenaltyFactorPosting, Rejection, ReplicaState, WorkerStatus
-from rtsced_schemas.result import RESULT_PARTS, Result
+from rtsced_schemas.result import ADVISORY_PARTS, RESULT_PARTS, Result
 from rtsced_schemas.rules import Override, Rules
 from rtsced_schemas.snapshot import Snapshot
 
@@ -19,6 +19,7 @@ MESSAGES: dict[str, type[BaseModel]] = {
     "rules": Rules,
     "result": Result,
     **RESULT_PARTS,
+    **ADVISORY_PARTS,
     "m2m": M2MMessage,
     "penalty-factors": PenaltyFactorPosting,
     "rejected": Rejection,

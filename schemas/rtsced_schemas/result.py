@@ -18,6 +18,7 @@ from rtsced_schemas.fields import (
     if_used,
 )
 from rtsced_schemas.m2m import M2MResult
+from rtsced_schemas.snapshot import Snapshot
 
 Outcome = Literal["non_binding", "binding", "violated", "relaxed"]
 PenaltySource = Literal["override", "partner", "agreement", "m2m_default", "default"]
@@ -244,11 +245,21 @@ class Header(Output):
     production_cost: float
     """$/h: each offer integrated from 0 MW to its dispatch, without penalties."""
     meta: dict[str, Any] | None = None
+    look_ahead_intervals: int = if_used(0)
+    """How many later intervals were solved. If any, `advisory` and `look-ahead` follow."""
+    look_ahead_dropped: bool = if_used(False)
+    """The snapshot's horizon could not be solved, so its first interval was priced alone."""
 
     @property
     def key(self) -> tuple[str, MarketType, datetime, int]:
-        """Under one key, solved outranks carried_forward, and two solved results never differ."""
+        """Under one key, solved outranks carried_forward, and a whole horizon one that was
+        dropped. Two solved results differ in no other case.
+        """
         return self.market, self.market_type, self.interval_start, self.revision
+
+    def as_priced(self, snapshot: Snapshot) -> Snapshot:
+        """What the engine was given, of the snapshot that this result answers."""
+        return snapshot.first_interval() if self.look_ahead_dropped else snapshot
 
 
 class LmpMessage(Header):
@@ -291,11 +302,70 @@ class DispatchMessage(Header):
     m2m: list[M2MResult] = if_used([])
 
 
+class LookAheadMessage(Header):
+    """The later intervals in full, on the private topic `look-ahead`."""
+
+    look_ahead: list[LookAheadResult]
+    """In time order. It is empty only to replace an earlier result's retained message."""
+
+
+class AdvisoryInterval(Output):
+    """What is public of a later interval. Nothing is settled on it."""
+
+    interval_start: Time
+    interval_minutes: int
+    energy_price: float | None
+    shortage_mw: float
+    surplus_mw: float
+    aggregates: list[AggregatePrice]
+    constraints: list[ConstraintResult]
+    reserves: list[ReserveResult]
+    islands: list[IslandResult]
+
+
+class AdvisoryMessage(Output):
+    """The public prices of the later intervals, on the topic `advisory`.
+
+    It has no header, so a reader of binding prices cannot take it for one of theirs.
+    """
+
+    schema_version: SchemaVersion = 1
+    market: str
+    market_type: MarketType
+    binding_interval_start: Time
+    """With the revision, it names the result that these prices came with."""
+    revision: int
+    advisory_intervals: list[AdvisoryInterval]
+    """In time order. It is empty only to replace an earlier result's retained message."""
+
+
 RESULT_PARTS: dict[str, type[Header]] = {
     "lmp": LmpMessage,
     "marginal-values": MarginalValuesMessage,
     "dispatch": DispatchMessage,
 }
+ADVISORY_PARTS: dict[str, type[Output]] = {
+    "advisory": AdvisoryMessage,
+    "look-ahead": LookAheadMessage,
+}
+
+
+def advisory_parts(header: Header, later: list[LookAheadResult]) -> dict[str, Output]:
+    """The messages that carry a result's later intervals, by the last level of their topic."""
+    return {
+        "advisory": AdvisoryMessage(
+            market=header.market,
+            market_type=header.market_type,
+            binding_interval_start=header.interval_start,
+            revision=header.revision,
+            advisory_intervals=[_part_of(AdvisoryInterval, vars(each)) for each in later],
+        ),
+        "look-ahead": _part_of(LookAheadMessage, vars(header) | {"look_ahead": later}),
+    }
+
+
+def _part_of(part: type[Output], fields: dict[str, Any]) -> Any:
+    return part.model_construct(**{name: fields[name] for name in part.model_fields})
 
 
 class Result(DispatchMessage, MarginalValuesMessage, LmpMessage):
@@ -304,9 +374,7 @@ class Result(DispatchMessage, MarginalValuesMessage, LmpMessage):
     look_ahead: list[LookAheadResult] = if_used([])
     """In time order. It is in none of the parts that carry binding prices."""
 
-    def parts(self) -> dict[str, Header]:
+    def parts(self) -> dict[str, Output]:
         """The messages that carry this result, by the last level of their topic."""
-        return {
-            name: part.model_construct(**{field: vars(self)[field] for field in part.model_fields})
-            for name, part in RESULT_PARTS.items()
-        }
+        binding = {name: _part_of(part, vars(self)) for name, part in RESULT_PARTS.items()}
+        return binding | (advisory_parts(self, self.look_ahead) if self.look_ahead else {})

@@ -49,9 +49,15 @@ def require_near(
 
 
 def require_same_snapshot(first: Snapshot, again: Snapshot) -> None:
-    """Two snapshots under one key may differ only in `meta`, in layout and in order."""
+    """Two snapshots under one key may differ only in `meta`, in layout and in order.
+
+    The steps of a look-ahead must keep their order, which gives them their times.
+    """
     for field in Snapshot.model_fields:
-        if field != "meta" and _unordered(vars(first)[field]) != _unordered(vars(again)[field]):
+        one, other = vars(first)[field], vars(again)[field]
+        if field != "look_ahead":
+            one, other = _unordered(one), _unordered(other)
+        if field != "meta" and one != other:
             raise InputError(
                 f"revision: {again.revision} of this interval was already received with other "
                 f"content ({field} differs); a change needs a higher revision"

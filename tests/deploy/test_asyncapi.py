@@ -51,10 +51,11 @@ async def use_every_topic(url):
         await market.send("network", case(35)["network"], retain=True)
         await market.send("override", override())
         await market.next("replica/worker", lambda state: state["overrides"])
-        shared = snapshot(0)
+        steps = [{"loads": snapshot(0)["loads"]}]
+        shared = snapshot(0, look_ahead=steps)
         shared["constraints"][0]["m2m"] = {"partner": "east"}
         await market.price(shared)
-        await market.price(snapshot(0, market_type="day_ahead"))
+        await market.price(snapshot(0, market_type="day_ahead", look_ahead=steps))
         await market.send("snapshot", snapshot(1, network_id=None, market="other"))
         await market.next("rejected")
 

@@ -129,7 +129,9 @@ def _kinds(rule):
     if isinstance(values := rule.get("additionalProperties"), dict):
         keys = [f"key {key}" for key in rule.get("propertyNames", {}).get("enum", ())]
         return keys + [f"map of {kind}" for kind in _kinds(values)]
-    return [rule.get("$ref", "").rpartition("/")[2] or rule.get("format") or rule["type"]]
+    return [
+        rule.get("$ref", "").rpartition("/")[2] or rule.get("format") or rule.get("type", "any")
+    ]
 
 
 def _commands():

@@ -4,6 +4,7 @@ import asyncio
 import json
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -29,6 +30,12 @@ def snapshot(interval, price=25, **changes):
     content = case(19)["snapshot"] | {"interval_start": at(interval)} | changes
     content["resources"][0]["offer"][0]["price"] = price
     return content
+
+
+def evening(quarter=0, **changes):
+    """The example: 0 $/MWh, and then advisory prices of 60, 120 and 120. Alone it is 30."""
+    file = Path(__file__).parents[2] / "examples/evening/snapshot.json"
+    return json.loads(file.read_text()) | {"interval_start": at(3 * quarter)} | changes
 
 
 def override(name="OV", factor=2800, start=0, **changes):

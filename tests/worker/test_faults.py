@@ -41,8 +41,10 @@ if "rtsced.worker.solver_process" in sys.orig_argv:
     def solve(self, snapshot):
         result, fault = real(self, snapshot), (snapshot.meta or {}).get("fault")
         marker = os.path.join(os.path.dirname(__file__), str(fault))
-        if fault == "crash always":
+        if fault == "crash always" or (fault == "crash ahead" and snapshot.look_ahead):
             os._exit(70)
+        if fault == "crash ahead":
+            return result
         if fault and not os.path.exists(marker):
             open(marker, "w").close()
             if fault == "hang":

@@ -30,8 +30,8 @@ from tests.support.market import (
 DEPLOY = Path(__file__).parents[2] / "deploy" / "mosquitto"
 
 PUBLIC = {"lmp", "marginal-values", "day-ahead/lmp", "day-ahead/marginal-values"}
-PUBLIC |= {"penalty-factors", "status/w"}
-PRIVATE = {"dispatch", "day-ahead/dispatch", "rejected"}
+PUBLIC |= {"penalty-factors", "status/w", "advisory", "day-ahead/advisory"}
+PRIVATE = {"dispatch", "day-ahead/dispatch", "look-ahead", "day-ahead/look-ahead", "rejected"}
 INPUTS = {"snapshot", "relayed-snapshot", "network", "override"}
 EVERYTHING = PUBLIC | PRIVATE | INPUTS | {"replica/w", "m2m/partner", "m2m/another"}
 WRITES = {

@@ -45,6 +45,8 @@ def verify(
         f"{name.replace('_', ' ')} {count:,}" for name, count in vars(covered).items() if count
     )
     print(f"verified: feasible, least-cost and priced by the rules ({counts})")
+    if answer.look_ahead_dropped:
+        print("the look-ahead was dropped, so this is for the first interval alone")
     if quick:
         unscreened = "; unreported contingencies" if covered.contingencies is None else ""
         unproved = "; the need for concessions" if covered.concessions is None else ""

@@ -42,7 +42,7 @@ class SharedFlowgates:
         }
 
     def _rows(self, entry: Entry) -> list[M2MResult]:
-        dispatch = self._history.parts(entry)["dispatch"]
+        dispatch = self._history.part(entry, "dispatch")
         return _Dispatch.model_validate_json(dispatch).m2m if b'"m2m"' in dispatch else []
 
     def _read_points(self, entry: Entry) -> dict[str, tuple[float | None, ...]]:

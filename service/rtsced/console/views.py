@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, get_args
 from pydantic_core import from_json
 
 from rtsced.console.flowgates import SharedFlowgates
+from rtsced.console.storage import Batteries
 from rtsced.explain.actions import Adviser
 from rtsced.explain.intervals import DAY, entry_at
 from rtsced.explain.layout import tables
@@ -17,6 +18,8 @@ from rtsced_schemas import (
     Agreement,
     DispatchMessage,
     InputError,
+    LookAheadMessage,
+    LookAheadResult,
     MarginalValuesMessage,
     Network,
     Rules,
@@ -42,6 +45,7 @@ class Views:
         self._history, self._broker = history, broker
         self._last_prices: tuple[tuple[Entry, bool], dict[str, Any]] | None = None
         self._flowgates = SharedFlowgates(history, self._snapshot)
+        self._batteries = Batteries(history, self._snapshot)
 
     def answer(self, question: dict[str, str]) -> object:
         market_type: MarketType = _one_of(MarketType, question.get("market_type", "real_time"))
@@ -66,6 +70,7 @@ class Views:
             "entry": entry,
             "day": [{name: getattr(each, name) for name in _OF_THE_DAY} for each in day],
             "flowgates": self._flowgates.view(entry, day),
+            "storage": self._batteries.over_day(self._last_prices[1]["storage"], day),
             "departures": _departures(rules, entry, self._applied(entry)),
         }
 
@@ -85,6 +90,8 @@ class Views:
         prices = from_json(parts["lmp"])
         values = MarginalValuesMessage.model_validate_json(parts["marginal-values"])
         dispatch = DispatchMessage.model_validate_json(parts["dispatch"])
+        ahead = parts.get("look-ahead")
+        later = LookAheadMessage.model_validate_json(ahead).look_ahead if ahead else []
         adviser = Adviser(values, newest, self._broker)
         return {
             "network_digest": values.network_digest,
@@ -102,6 +109,9 @@ class Views:
             "advice": [dict(each) | dict(adviser.action(each)) for each in dispatch.advice],
             "warnings": [warning.message for warning in dispatch.warnings[:_MOST_WARNINGS]],
             "warning_count": len(dispatch.warnings),
+            "advisory": list(map(_advisory, later)),
+            "look_ahead_dropped": values.look_ahead_dropped and entry.status == "solved",
+            "storage": self._batteries.view(entry, later),
         }
 
     def _placed(
@@ -171,6 +181,12 @@ class Views:
         from rtsced.explain.explainer import JournalExplainer  # only one reader loads the engine
 
         return JournalExplainer(self._history, self._broker)
+
+
+def _advisory(later: LookAheadResult) -> dict[str, Any]:
+    shown = "interval_start", "interval_minutes", "energy_price", "shortage_mw"
+    binding = sum(row.marginal_value > 0 for row in later.constraints)
+    return {name: getattr(later, name) for name in shown} | {"binding": binding}
 
 
 def _departures(rules: Rules, entry: Entry, had: Rules) -> list[dict[str, Any]]:

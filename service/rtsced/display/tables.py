@@ -12,6 +12,7 @@ from rtsced_schemas import AggregatePrice, NodePrice, Result
 
 _Item = TypeVar("_Item")
 _MOST_ROWS = 30
+_MOST_STORES = 3
 _WIDTH_IN_A_PIPE = 160
 
 
@@ -43,16 +44,22 @@ def print_result(result: Result, all_rows: bool = False) -> None:
         _phase_shifters(result, most),
         _reserves(result),
         _advice(result, most),
+        _later_intervals(result, most),
     ):
         if table.row_count:
             console.print()
             console.print(table)
-    if result.warnings:
+    warnings = [f"warning: {warning.message}" for warning in result.warnings] + [
+        f"advisory, at {later.interval_start:%H:%M}: {warning.message}"
+        for later in result.look_ahead
+        for warning in later.warnings
+    ]
+    if warnings:
         console.print()
-    for warning in result.warnings[:most]:
-        console.print(f"warning: {warning.message}", style="yellow", soft_wrap=True)
-    if most and len(result.warnings) > most:
-        console.print(f"and {len(result.warnings) - most:,} more warnings; --all prints them")
+    for warning in warnings[:most]:
+        console.print(warning, style="yellow", soft_wrap=True)
+    if most and len(warnings) > most:
+        console.print(f"and {len(warnings) - most:,} more warnings; --all prints them")
 
 
 def figure(value: float | None) -> str:
@@ -167,12 +174,45 @@ def _coordination(result: Result, most: int | None) -> Table:
 def _resources(result: Result, most: int | None) -> Table:
     reserves = [">Reserve MW"] if result.reserves else []
     stability = [">Held back MW"] if result.stability_limits else []
-    table = new_table("Dispatch", "Resource", ">MW", ">LMP", *reserves, *stability)
+    stored = [">Stored MWh"] * any(row.energy_mwh is not None for row in result.resources)
+    table = new_table("Dispatch", "Resource", ">MW", ">LMP", *reserves, *stability, *stored)
     for row in _shown(table, sorted(result.resources, key=lambda r: -r.mw), most, "largest"):
         numbers = [row.mw, row.lmp]
         numbers += [sum(row.reserves.values())] * len(reserves)
         numbers += [row.stability_reduction_mw] * len(stability)
+        numbers += [row.energy_mwh] * len(stored)
         table.add_row(row.id, *map(figure, numbers))
+    return table
+
+
+def _later_intervals(result: Result, most: int | None) -> Table:
+    """A few batteries have a column each. More share one."""
+    stores = [row.id for row in result.resources if row.energy_mwh is not None]
+    groups = (
+        {name: [name] for name in stores} if len(stores) <= _MOST_STORES else {"Stored": stores}
+    )
+    table = new_table(
+        "Later intervals: advisory, not for settlement",
+        *(
+            "From\nUTC",
+            ">Min",
+            ">Load\nMW",
+            ">Energy\nprice",
+            ">Shortage\nMW",
+            ">Priced\nconstraints",
+        ),
+        *(f">{name}\nMWh at end" for name in groups),
+    )
+    for later in _shown(table, result.look_ahead, most, "first"):
+        load_mw = sum(island.load_mw for island in later.islands)
+        stored_mwh = {row.id: row.energy_mwh or 0 for row in later.resources}
+        table.add_row(
+            f"{later.interval_start:%H:%M}",
+            str(later.interval_minutes),
+            *map(figure, (load_mw, later.energy_price, later.shortage_mw)),
+            str(sum(row.marginal_value > 0 for row in later.constraints)),
+            *(figure(sum(stored_mwh[name] for name in group)) for group in groups.values()),
+        )
     return table
 
 

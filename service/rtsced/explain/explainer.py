@@ -43,6 +43,7 @@ class _SolvedAgain:
     snapshot_seq: int
     solved: SolvedInterval
     as_published: bool
+    look_ahead_dropped: bool
 
 
 class JournalExplainer:
@@ -59,6 +60,11 @@ class JournalExplainer:
         cautions = (
             [_carried(entry.interval_start, entry.carried_from)] if entry.carried_from else []
         )
+        if self._last.look_ahead_dropped:
+            cautions.append(
+                "The look-ahead could not be solved, so this interval was priced alone. "
+                "It is explained alone here too."
+            )
         if not self._last.as_published:
             cautions.append(
                 "Solved again, this interval does not give the published figures: another release "
@@ -71,14 +77,20 @@ class JournalExplainer:
 
     def _solve(self, entry: Entry) -> _SolvedAgain:
         history, held = self._history, self._engine.network
-        snapshot = decode(Snapshot, history.message(entry.snapshot_seq).payload)
+        published = history.result(entry)
+        snapshot = published.as_priced(
+            decode(Snapshot, history.message(entry.snapshot_seq).payload)
+        )
         wanted = snapshot.network_id
         if wanted and not (held and held.id == wanted) and (network := history.network(wanted)):
             self._engine = Engine(decode(Network, network))
         self._engine.rules = history.rules(entry.snapshot_seq)
         solved = SolvedInterval(self._engine, snapshot)
         return _SolvedAgain(
-            entry.snapshot_seq, solved, _agree(solved.result, history.result(entry))
+            entry.snapshot_seq,
+            solved,
+            _agree(solved.result, published),
+            published.look_ahead_dropped,
         )
 
 

@@ -35,6 +35,7 @@ def result_of(cleared: ClearedInterval) -> Result:
         ),
         advice=advice(cleared),
         m2m=m2m_rows(cleared),
+        look_ahead_intervals=len(cleared.later),
         look_ahead=[_advisory(each, report) for each in cleared.later],
         **_fields(report),
     )

@@ -17,7 +17,7 @@ from pydantic_core import from_json
 from rtsced.store.records import Entry, Key, stamp
 from rtsced_schemas import InputError, Network, Override, Result, Rules, Snapshot, decode, topic
 from rtsced_schemas.fields import MarketType
-from rtsced_schemas.result import RESULT_PARTS
+from rtsced_schemas.result import ADVISORY_PARTS, RESULT_PARTS, Header
 
 FILE = "journal.sqlite"
 FORMAT = 1
@@ -26,6 +26,7 @@ APPLICATION_ID = 0x53434544  # "SCED"
 _TIMES = ("interval_start", "carried_from", "received_at", "priced_at")
 _BEST_FIRST = "interval_start DESC, revision DESC, status DESC"
 _LAST = 2**62
+_PARTS = (*RESULT_PARTS, *ADVISORY_PARTS)
 
 
 class LoggedMessage(NamedTuple):
@@ -116,10 +117,26 @@ class History:
 
     def parts(self, entry: Entry) -> dict[str, bytes]:
         """A result's messages as published, by the last level of their topic."""
-        return {name: self.message(entry.seq + n).payload for n, name in enumerate(RESULT_PARTS)}
+        return {name: self.part(entry, name) for name in self.part_names(entry)}
+
+    def part(self, entry: Entry, name: str) -> bytes:
+        """One of its `part_names`."""
+        return self.message(entry.seq + _PARTS.index(name)).payload
+
+    def part_names(self, entry: Entry) -> list[str]:
+        """In the order of their messages, from the entry's `seq` on."""
+        following = self._value(
+            "SELECT name FROM messages WHERE seq = ?", entry.seq + len(RESULT_PARTS)
+        )
+        advised = following in ("advisory", "day-ahead/advisory")
+        return list(_PARTS if advised else RESULT_PARTS)
+
+    def header(self, entry: Entry) -> Header:
+        return Header.model_validate_json(self.part(entry, "marginal-values"))
 
     def result(self, entry: Entry) -> Result:
-        parts = map(from_json, self.parts(entry).values())
+        names = [name for name in self.part_names(entry) if name != "advisory"]
+        parts = (from_json(self.part(entry, name)) for name in names)
         return Result.model_validate({name: part[name] for part in parts for name in part})
 
     def case(self, entry: Entry) -> Case:

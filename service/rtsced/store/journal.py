@@ -23,7 +23,6 @@ from rtsced.store.records import Entry, Key, Summary, stamp
 from rtsced.times import now
 from rtsced_schemas import InputError, topic
 from rtsced_schemas.fields import BASE_CASE, MarketType
-from rtsced_schemas.result import RESULT_PARTS
 from rtsced_schemas.topics import M2M_BRANCH
 
 _KEY = "(market_type, interval_start, revision) = (?, ?, ?)"
@@ -205,8 +204,9 @@ class Journal(History):
     def add_result(
         self, summary: Summary, parts: dict[str, bytes], snapshot_seq: int, received_at: datetime
     ) -> Entry:
+        """`parts` are in the order that `Result.parts` gives."""
         prefix = topic(self.market, "")
-        topics = {name: topic(self.market, name, summary.market_type) for name in RESULT_PARTS}
+        topics = {name: topic(self.market, name, summary.market_type) for name in parts}
         first, *_ = [self.append(full.removeprefix(prefix), parts[n]) for n, full in topics.items()]
         fields = asdict(summary) | {
             "seq": first,
@@ -226,7 +226,7 @@ class Journal(History):
             self.append(f"{M2M_BRANCH}{partner}", payload)
 
     def partner_messages(self, entry: Entry) -> list[LoggedMessage]:
-        first, found = entry.seq + len(RESULT_PARTS), list[LoggedMessage]()
+        first, found = entry.seq + len(self.part_names(entry)), list[LoggedMessage]()
         query = f"SELECT 1 FROM messages WHERE seq = ? AND name GLOB '{M2M_BRANCH}*'"
         while self._value(query, first + len(found)):
             found.append(self.message(first + len(found)))

@@ -47,7 +47,8 @@ CREATE TABLE snapshots (
     PRIMARY KEY (market_type, interval_start, revision)
 );
 
--- A result's three parts are the messages seq, seq + 1 and seq + 2. Any `m2m/PARTNER` follow.
+-- A result's three parts are the messages seq, seq + 1 and seq + 2. If it has `advisory` and
+-- `look-ahead`, those are the next two. Any `m2m/PARTNER` follow.
 CREATE TABLE results (
     seq INTEGER PRIMARY KEY,
     market_type TEXT NOT NULL,

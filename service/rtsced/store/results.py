@@ -18,7 +18,7 @@ from rtsced.store.sources import is_journal, journal_overrides, records_of
 from rtsced.store.window import Window
 from rtsced_schemas import InputError, Network, Override, PenaltyFactorPosting, Snapshot, decode
 from rtsced_schemas.decoding import validate
-from rtsced_schemas.result import RESULT_PARTS
+from rtsced_schemas.result import RESULT_PARTS, LookAheadMessage
 
 LISTS = (
     "lmps",
@@ -31,9 +31,11 @@ LISTS = (
     "m2m",
 )
 
+_PARTS = RESULT_PARTS | {"look-ahead": LookAheadMessage}
+
 # A nameless database is a temporary file, so a year of results takes little memory.
 _TABLES = """
-CREATE TABLE lists (start, market, type, revision, name, solved, content,
+CREATE TABLE lists (start, market, type, revision, name, rank, content,
     UNIQUE (start, market, type, revision, name));
 CREATE TABLE sites (start, market, type, revision, content);
 CREATE INDEX by_interval ON sites (start, market, type);
@@ -68,8 +70,10 @@ class StoredResult:
 
 
 class ResultSet:
-    """Under one key, solved outranks carried forward. `with_sites` adds to each row of `lmps` its
-    node's zone, kv, load_mw, and whether it generates, as far as the source has them.
+    """Under one key, solved outranks carried forward, and a whole horizon one that was dropped.
+
+    Advisory figures are kept only if `lists` has `look_ahead`. `with_sites` adds to each row of
+    `lmps` its node's zone, kv, load_mw, and whether it generates, as far as the source has them.
     """
 
     def __init__(
@@ -118,7 +122,7 @@ class ResultSet:
     def _read_records(self, source: Path, records: Iterable[Record]) -> None:
         for record in records:
             try:
-                if part := RESULT_PARTS.get(record.kind or ""):
+                if part := _PARTS.get(record.kind or ""):
                     if names := part.model_fields.keys() & self._lists:
                         # A message leaves out some lists where they are empty.
                         empty: Fields = {name: [] for name in names}
@@ -160,19 +164,20 @@ class ResultSet:
         key, solved = ResultKey.of(result), result.get("status") != "carried_forward"
         if key.interval_start not in self.window:
             return
+        rank = (1 if result.get("look_ahead_dropped") else 2) if solved else 0
         self.markets.add(key.market)
         header = {name: value for name, value in result.items() if not isinstance(value, list)}
         header["net_load_mw"] = sum(island["load_mw"] for island in result.get("islands", ()))
         for name in result.keys() & self._lists:
             held = self._db.execute(
-                "SELECT solved, content FROM lists WHERE (start, market, type, revision, name) "
+                "SELECT rank, content FROM lists WHERE (start, market, type, revision, name) "
                 "= (?, ?, ?, ?, ?)",
                 (*key.stored(), name),
             ).fetchone()
-            if not held or not held[0]:
-                row = (*key.stored(), name, solved, _packed((header, result[name])))
+            if not held or not held[0] or held[0] < rank:
+                row = (*key.stored(), name, rank, _packed((header, result[name])))
                 self._db.execute("REPLACE INTO lists VALUES (?, ?, ?, ?, ?, ?, ?)", row)
-            elif solved and _contradict(name, _unpacked(held[1])[1], result[name]):
+            elif rank == held[0] and _contradict(name, _unpacked(held[1])[1], result[name]):
                 self.contradicted.add(key)
 
     def names(self) -> set[str]:
@@ -186,6 +191,8 @@ class ResultSet:
             best = max(part[5] for part in parts)
             kept = {part[4]: _unpacked(part[6]) for part in parts if part[5] == best}
             header, _ = kept.get("lmps") or next(iter(kept.values()))
+            for other, _ in kept.values():  # `dispatch` has fields of its own
+                header = other | header
             key = ResultKey(datetime.fromtimestamp(start, UTC), *rest)
             result = StoredResult(key, header, {name: listed for name, (_, listed) in kept.items()})
             if self._with_sites:
@@ -219,7 +226,9 @@ def _contradict(name: str, first: list[Fields], again: list[Fields]) -> bool:
     """Not in what only one has: a replica of the first release gives no aggregates, for one."""
     if first == again or (name in ("aggregates", "m2m") and not (first and again)):
         return False
-    return len(first) != len(again) or any(
+    if len(first) != len(again) or name == "unenforced_contingencies":
+        return True
+    return any(
         one[field] != other[field]
         for one, other in zip(first, again, strict=True)
         for field in one.keys() & other.keys()

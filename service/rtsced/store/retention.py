@@ -28,8 +28,10 @@ DELETE FROM messages WHERE seq IN (
         UNION SELECT seq FROM overrides UNION SELECT seq FROM snapshots WHERE seq < :first
         UNION SELECT seq + part.column1 FROM results, (VALUES (0), (1), (2)) AS part
         WHERE seq < :first
-    ) AND (name GLOB 'm2m/*' AND (
-        -- A partner's message stays with its result, whose last part is the `dispatch` before it.
+    ) AND NOT (name GLOB '*advisory' AND seq - 3 IN (SELECT seq FROM results))
+    AND NOT (name GLOB '*look-ahead' AND seq - 4 IN (SELECT seq FROM results))
+    AND (name GLOB 'm2m/*' AND (
+        -- A partner's message stays with its result, whose third part is the `dispatch` before it.
         SELECT max(part.seq) - 2 FROM messages AS part
         WHERE part.name = 'dispatch' AND part.seq < messages.seq
     ) IN (SELECT seq FROM results)) IS NOT TRUE LIMIT {_BATCH}

@@ -7,6 +7,7 @@ from pydantic_core import from_json, to_json
 
 from rtsced.store.records import Entry, Summary
 from rtsced.times import format_time
+from rtsced_schemas.result import RESULT_PARTS, Header, advisory_parts
 
 LONGEST_GAP = timedelta(days=1)  # past this a series has jumped, as between two replays
 
@@ -43,15 +44,26 @@ def overdue_at(interval_start: datetime, solved: Entry, grace: timedelta) -> dat
 def carried(
     solved: Entry, parts: dict[str, bytes], interval_start: datetime, cause: str
 ) -> tuple[Summary, dict[str, bytes]]:
-    """A solved result again, for a later interval. At revision 0, any real result outranks it."""
+    """A solved result again, for a later interval. At revision 0, any real result outranks it.
+
+    It has no advisory prices: those that came with the solved result are out of date.
+    """
     changes = {
         "interval_start": interval_start,
         "revision": 0,
         "status": "carried_forward",
         "carried_from": solved.interval_start,
     }
-    messages = {name: from_json(payload) | changes for name, payload in parts.items()}
+    messages = {name: from_json(parts[name]) | changes for name in RESULT_PARTS}
+    for message in messages.values():
+        message.pop("look_ahead_intervals", None)
     warning = f"{cause}; these are the prices and dispatch of {format_time(solved.interval_start)}"
     messages["dispatch"]["warnings"].insert(0, {"code": "carried_forward", "message": warning})
     summary = replace(solved, **changes)  # type: ignore[arg-type]
     return summary, {name: to_json(message) for name, message in messages.items()}
+
+
+def with_empty_advisory(parts: dict[str, bytes]) -> dict[str, bytes]:
+    """A result that has no look-ahead, with what replaces an earlier one's retained messages."""
+    header = Header.model_validate_json(parts["marginal-values"])
+    return parts | {name: to_json(part) for name, part in advisory_parts(header, []).items()}

@@ -54,6 +54,8 @@ class Verifier:
         cost, on which no price depends, added up; nor are the concessions of a large horizon
         proved to be needed.
         """
+        _check_dropped(snapshot, result)
+        snapshot = result.as_priced(snapshot)
         rules, outages = rules or _DEFAULT_RULES, self._topology(snapshot)
         book, flow = RuleBook(snapshot, rules), outages.power_flow if outages else None
         _check_header(snapshot, result, book.rules, flow.network.digest if flow else None)
@@ -94,6 +96,14 @@ class Verifier:
         return self._outages
 
 
+def _check_dropped(snapshot: Snapshot, result: Result) -> None:
+    warned = any(warning.code == "look_ahead_dropped" for warning in result.warnings)
+    if result.look_ahead_dropped != warned:
+        raise VerificationError("inputs", "look_ahead_dropped: the field and the warning disagree")
+    if warned and not snapshot.look_ahead:
+        raise VerificationError("inputs", "look_ahead_dropped: the snapshot has no look-ahead")
+
+
 def _check_header(snapshot: Snapshot, result: Result, rules: Rules, network: str | None) -> None:
     key = "market", "market_type", *_WHEN, "revision"
     expected = {field: getattr(snapshot, field) for field in key}
@@ -102,6 +112,7 @@ def _check_header(snapshot: Snapshot, result: Result, rules: Rules, network: str
     if (found := len(result.look_ahead)) != (steps := len(snapshot.look_ahead)):
         fault = f"has {found} intervals, but the snapshot has {steps}"
         raise VerificationError("inputs", f"look_ahead: {fault}")
+    expect("inputs", "the result", result, look_ahead_intervals=steps)
 
 
 @contextmanager

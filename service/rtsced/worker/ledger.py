@@ -96,15 +96,24 @@ class Ledger:
         self, summary: Summary, parts: dict[str, bytes], snapshot_seq: int, received_at: datetime
     ) -> Entry:
         journal, kind = self._journal, summary.market_type
-        entry = journal.add_result(summary, parts, snapshot_seq, received_at)
         newest, jumped_from = journal.newest(kind), journal.jumped_from(kind)
-        retain = series.is_newest(entry, newest, jumped_from)
+        retain = series.is_newest(summary, newest, jumped_from)
+        if retain and newest and "advisory" not in parts and self._has_advisory_prices(newest):
+            parts = series.with_empty_advisory(parts)
+        entry = journal.add_result(summary, parts, snapshot_seq, received_at)
         if retain:
             # Only a later snapshot bears a jump out; a revision or a repetition of it does not.
             stays = newest and (entry.carried_from or entry.interval_start == newest.interval_start)
             journal.set_newest(entry, jumped_from if stays else series.jump(entry, newest))
         journal.send(entry.seq, retain)
         return entry
+
+    def _has_advisory_prices(self, entry: Entry) -> bool:
+        journal = self._journal
+        return (
+            "advisory" in journal.part_names(entry)
+            and journal.header(entry).look_ahead_intervals > 0
+        )
 
     def _announce(self, entry: Entry) -> None:
         self._metrics.results.labels(entry.market_type, entry.status).inc()

@@ -55,6 +55,11 @@ class Metrics:
         )
         self.duplicates = counter("duplicates", "Snapshots answered again.")
         self.failures = counter("solve_failures", "Solves that failed.", cause=get_args(Cause))
+        self.look_ahead_dropped = counter(
+            "look_ahead_dropped",
+            "Intervals priced alone, because their horizon could not be solved.",
+            cause=get_args(Cause),
+        )
         self.inputs_lost = counter(
             "inputs_lost",
             "Times that the broker may have dropped inputs while the worker was away.",

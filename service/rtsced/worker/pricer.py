@@ -15,6 +15,7 @@ from rtsced.worker.ledger import Ledger
 from rtsced.worker.logs import log
 from rtsced.worker.metrics import Metrics
 from rtsced.worker.solver_client import (
+    Cause,
     NetworkHead,
     Refused,
     SnapshotHead,
@@ -153,13 +154,9 @@ class Pricer:
         # Claimed even if this solve fails, since a replica's may not.
         with self._journal.transaction(flush=False):
             self._journal.claim(head.key, first.seq, head.network_id)
-        if head.network_id:
-            await self._use_network(head.network_id)
-        if (version := self._journal.rules_version(first.seq)) != self._solver.rules_version:
-            await self._solver.ask("use_rules", self._journal.rules(first.seq))
-            self._solver.rules_version = version
+        await self._prepare(head, first)
         try:
-            solved: SolvedInterval = await self._solver.ask("solve")
+            solved, dropped_for = await self._solve(head, first)
         except Refused:
             with self._journal.transaction(flush=False):
                 self._journal.release(head.key)
@@ -168,8 +165,34 @@ class Pricer:
             await self._ledger.carry_until(head.key.interval_start, "no snapshot was priced")
         started = time.perf_counter()
         self._ledger.solved(solved, first.seq, first.time, done=pending.seq)
+        if dropped_for:
+            self._metrics.look_ahead_dropped.labels(dropped_for).inc()
         self._report(solved, journal_seconds=time.perf_counter() - started)
         await asyncio.sleep(0)  # the result goes out before the next snapshot is read
+
+    async def _prepare(self, head: SnapshotHead, first: LoggedMessage) -> None:
+        if head.network_id:
+            await self._use_network(head.network_id)
+        if (version := self._journal.rules_version(first.seq)) != self._solver.rules_version:
+            await self._solver.ask("use_rules", self._journal.rules(first.seq))
+            self._solver.rules_version = version
+
+    async def _solve(
+        self, head: SnapshotHead, first: LoggedMessage
+    ) -> tuple[SolvedInterval, Cause | None]:
+        """With the cause, if the look-ahead was dropped."""
+        if not head.looks_ahead:
+            return await self._solver.ask("solve"), None
+        try:
+            return await self._solver.solve_horizon(), None
+        except SolveFailed as failure:
+            cause = failure.cause
+            log.error("look-ahead dropped", reason=failure.detail, exception=failure.trace)
+        self.last_progress = time.monotonic()  # or the clock would carry prices forward meanwhile
+        log.info("solver loaded", pid=await self._solver.start())
+        await self._prepare(head, first)
+        await self._solver.ask("read_snapshot", first.payload, self._journal.market)
+        return await self._solver.ask("solve_first_interval"), cause
 
     async def _use_network(self, network_id: str) -> None:
         if network_id != self._solver.network_id:

@@ -26,7 +26,7 @@ from rtsced.worker.retry import until_written
 from rtsced.worker.rulebook import Rulebook
 from rtsced_schemas import InputError, M2MMessage, WorkerStatus, decode, topic
 from rtsced_schemas.fields import MarketType
-from rtsced_schemas.result import RESULT_PARTS, Header
+from rtsced_schemas.result import Header
 from rtsced_schemas.text import GZIP_MAGIC, to_text
 
 _ECHO_SECONDS = 3.0
@@ -54,6 +54,7 @@ class Publisher:
         self._online = to_json(WorkerStatus(state="online", relayed=relayed))
         self._posted: dict[str, bytes] = {}
         self._on_bus: dict[MarketType, Rank] = {}
+        self._horizon_on_bus: dict[MarketType, Rank] = {}
         self._solved_on_bus: Rank | None = None  # in real time
         self._unheard: set[str] = set()
         # Results are timed once, and not those of an earlier run.
@@ -75,6 +76,7 @@ class Publisher:
         """The broker may have forgotten everything."""
         self._posted.clear()
         self._on_bus.clear()
+        self._horizon_on_bus.clear()
         self._solved_on_bus = None
         self._echo.clear()
 
@@ -98,6 +100,8 @@ class Publisher:
             best = self._on_bus.get(header.market_type)
             if best is None or not _shortly_behind(rank, best):
                 self._on_bus[header.market_type] = rank
+                if header.look_ahead_intervals:
+                    self._horizon_on_bus[header.market_type] = rank
             if header.market_type == "real_time":
                 solved = (header.carried_from, 0, True) if header.carried_from else rank
                 if not (self._solved_on_bus and _shortly_behind(solved, self._solved_on_bus)):
@@ -183,7 +187,13 @@ class Publisher:
         return None if solved and best and _shortly_behind(solved.rank, best) else solved
 
     def _overtaken(self, entry: Entry) -> bool:
-        """A worker that is catching up must not replace what a replica has since retained."""
+        """A worker that is catching up must not replace what a replica has since retained.
+
+        Nor may one that dropped a look-ahead, which the replica solved.
+        """
+        rivalled = entry.rank == self._horizon_on_bus.get(entry.market_type)
+        if rivalled and self._journal.header(entry).look_ahead_dropped:
+            return True
         best = self._on_bus.get(entry.market_type)
         return bool(best and _shortly_behind(entry.rank, best))
 
@@ -246,7 +256,8 @@ class Publisher:
             return
         newest = filter(None, map(self._journal.newest, get_args(MarketType)))
         retain = any(
-            0 <= held.seq - entry.seq < len(RESULT_PARTS) and not self._overtaken(entry)
+            0 <= held.seq - entry.seq < len(self._journal.part_names(entry))
+            and not self._overtaken(entry)
             for entry in newest
         )
         if solved := self._newest_for_partners():

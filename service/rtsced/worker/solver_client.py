@@ -10,6 +10,7 @@ import signal
 import socket
 import struct
 import sys
+import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -19,6 +20,9 @@ from rtsced_schemas import InputError
 
 LENGTH = struct.Struct("!Q")
 _START_SECONDS = 600  # compiling the kernels on a slow machine is no hang
+_FIRST_INTERVAL_SHARE = 0.25  # of the deadline, to factorise and solve it with nothing cached
+_LEAST_HORIZON_SHARE = 0.5
+_RELOADING = ("warm_up", "read_network", "use_network", "use_rules", "read_snapshot")
 
 Cause = Literal["deadline", "crash", "error", "verify"]
 
@@ -43,6 +47,7 @@ class Refused(InputError):
 class SnapshotHead:
     key: Key
     network_id: str | None
+    looks_ahead: bool
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,7 @@ class SolverClient:
         self._deadline_seconds = deadline_seconds
         self._process: asyncio.subprocess.Process | None = None
         self._loaded = False
+        self._took_seconds: dict[str, float] = {}  # by request, the last time
         self.network_id: str | None = None
         self.rules_version: object = None
 
@@ -118,7 +124,18 @@ class SolverClient:
         """Raises Refused or SolveFailed. After a failure the process is gone, caches and all."""
         return await self._ask(self._deadline_seconds, (method, arguments))
 
-    async def _ask(self, seconds: float, request: object) -> Any:
+    @property
+    def horizon_seconds(self) -> float:
+        """The deadline, less what a new process would need to price the first interval alone."""
+        reload = sum(self._took_seconds.get(method, 0) for method in _RELOADING)
+        left = (1 - _FIRST_INTERVAL_SHARE) * self._deadline_seconds - reload
+        return round(max(left, _LEAST_HORIZON_SHARE * self._deadline_seconds), 3)
+
+    async def solve_horizon(self) -> Any:
+        return await self._ask(self.horizon_seconds, ("solve", ()))
+
+    async def _ask(self, seconds: float, request: tuple[str, tuple[object, ...]]) -> Any:
+        started = time.monotonic()
         try:
             async with asyncio.timeout(seconds):
                 answer = await self._exchange(pickle.dumps(request))
@@ -132,6 +149,7 @@ class SolverClient:
             await self.stop()
         if isinstance(answer, Exception):
             raise answer
+        self._took_seconds[request[0]] = time.monotonic() - started
         return answer
 
     async def _exchange(self, request: bytes) -> Any:

@@ -42,11 +42,17 @@ from rtsced_schemas import (
 )
 from rtsced_schemas.decoding import require_few_values
 from rtsced_schemas.fields import Time
+from rtsced_schemas.result import ResultWarning
 from rtsced_schemas.text import to_text
 from rtsced_schemas.topics import is_market_name
 
 _PR_SET_PDEATHSIG = 1
 _HALF_CENT = 0.005
+# Without the cause, so that replicas that drop for different ones publish the same.
+_DROPPED = ResultWarning(
+    code="look_ahead_dropped",
+    message="the look-ahead could not be solved, so this interval was priced alone",
+)
 
 
 class SolverSession:
@@ -90,7 +96,7 @@ class SolverSession:
             except InputError as error:
                 raise Refused(str(error), _intended_key(payload)) from None
         key = Key(snapshot.market_type, snapshot.interval_start, snapshot.revision)
-        return SnapshotHead(key, snapshot.network_id)
+        return SnapshotHead(key, snapshot.network_id, bool(snapshot.look_ahead))
 
     def require_same_as(self, payload: bytes) -> None:
         admission.require_same_snapshot(decode(Snapshot, payload), self._snapshot)
@@ -98,6 +104,15 @@ class SolverSession:
     def solve(self) -> SolvedInterval:
         with self._timed("solve"):
             result = self._engine.solve(self._snapshot)
+        return self._checked(result)
+
+    def solve_first_interval(self) -> SolvedInterval:
+        with self._timed("solve"):
+            result = self._engine.solve(self._snapshot.first_interval())
+        said = {"look_ahead_dropped": True, "warnings": [_DROPPED, *result.warnings]}
+        return self._checked(result.model_copy(update=said))
+
+    def _checked(self, result: Result) -> SolvedInterval:
         with self._timed("verify"):
             try:
                 self._verifier.check(self._snapshot, result, self._engine.rules, complete=False)

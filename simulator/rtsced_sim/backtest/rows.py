@@ -71,7 +71,16 @@ _ROWS = {
     | dict.fromkeys(("alternative_costs", "alternative_relief_mw"), pa.list_(pa.float64())),
     "stability_limits": _fields(StabilityResult),
     "warnings": _fields(ResultWarning),
-    "intervals": _fields(Header, *KEY.names, "schema_version", "status", "carried_from", "meta")
+    "intervals": _fields(
+        Header,
+        *KEY.names,
+        "schema_version",
+        "status",
+        "carried_from",
+        "meta",
+        "look_ahead_intervals",
+        "look_ahead_dropped",
+    )
     | dict.fromkeys(
         ("load_mw", "load_weighted_lmp", "penalty_component", "stored_mwh"), pa.float64()
     ),

@@ -17,7 +17,7 @@ from rtsced.display import warn
 from rtsced.store import Record, RecordingWriter, read_journal
 from rtsced_schemas import InputError, Override, PenaltyFactorPosting, Rules, topic
 from rtsced_schemas.decoding import validate
-from rtsced_schemas.result import RESULT_PARTS
+from rtsced_schemas.result import ADVISORY_PARTS, RESULT_PARTS
 from rtsced_schemas.topics import M2M_BRANCH, RELAYED_SNAPSHOT
 
 _RETRY_SECONDS = 0.5
@@ -32,6 +32,7 @@ class Recorder:
         self._url, self._market, self._out, self._intervals = url, market, out, intervals
         self._writer: RecordingWriter | None = None
         self._solved: Counter[str] = Counter()
+        self._advisory_due = 0
         self._overrides: list[Override] = []
         self._rules: Rules | None = None
         self._relayed_by_worker: dict[str, tuple[bool, bool]] = {}
@@ -73,7 +74,9 @@ class Recorder:
             self._note_status(kind, record)
         elif kind in _BEHIND_A_RELAY and self._relayed():
             record = replace(record, topic=topic(self._market, _BEHIND_A_RELAY[kind]))
-        if message.retained and (kind in RESULT_PARTS or kind.startswith(M2M_BRANCH)):
+        if message.retained and (
+            kind in RESULT_PARTS | ADVISORY_PARTS or kind.startswith(M2M_BRANCH)
+        ):
             return  # from before the recording, like the snapshot that it answered
         if message.retained and kind == "penalty-factors":
             # Overrides are not retained, so those sent earlier are known from their posting alone.
@@ -84,6 +87,11 @@ class Recorder:
         writer.flush()
         if self._intervals and kind in RESULT_PARTS and record.field("status") == "solved":
             self._solved[kind] += 1
+            self._advisory_due += kind == "lmp" and bool(record.field("look_ahead_intervals"))
+        elif self._intervals and kind in ADVISORY_PARTS:
+            self._solved[kind] += bool(
+                record.field("advisory_intervals") or record.field("look_ahead")
+            )
 
     def _note_status(self, worker: str, record: Record) -> None:
         online, relayed = record.field("state") == "online", record.field("relayed") is True
@@ -115,9 +123,13 @@ class Recorder:
         return validate(Rules, content)
 
     def _has_enough(self) -> bool:
-        """A public reader gets no dispatch; whoever gets snapshots is taken to get that too."""
-        parts = RESULT_PARTS.keys() - (() if self.written["snapshot"] else {"dispatch"})
-        return bool(self._intervals and min(self._solved[p] for p in parts) >= self._intervals)
+        """A public reader gets no private part; whoever gets snapshots is taken to get those."""
+        if not self._intervals:
+            return False
+        due = dict.fromkeys(RESULT_PARTS, self._intervals)
+        due |= dict.fromkeys(ADVISORY_PARTS, min(self._advisory_due, self._intervals))
+        unseen = () if self.written["snapshot"] else ("dispatch", "look-ahead")
+        return all(self._solved[part] >= due[part] for part in due if part not in unseen)
 
 
 def export_journal(data_dir: Path, out: Path) -> Counter[str]:

@@ -10,9 +10,12 @@ export const utc = (milliseconds) => new Date(milliseconds).toISOString().slice(
 export const startOf = (entry) => Date.parse(entry.interval_start);
 export const endOf = (entry) => startOf(entry) + entry.interval_minutes * MINUTE;
 
-export function showDay({ day, entry }) {
+export function showDay(view) {
+  const { day, advisory } = view;
   const runs = unbrokenRuns(day);
-  const yaxis = priceAxis(day.flatMap((each) => [each.min_lmp, each.max_lmp, each.energy_price]));
+  const yaxis = priceAxis(
+    [...day, ...advisory].flatMap((each) => [each.min_lmp, each.max_lmp, each.energy_price]),
+  );
   const marks = (name, symbol, tone, wanted) => {
     const x = day.filter(wanted).map((each) => utc(startOf(each)));
     const marker = { symbol, color: colour(tone), size: 6 };
@@ -29,16 +32,17 @@ export function showDay({ day, entry }) {
     ...runs.flatMap(lines),
     marks("at a penalty factor", "triangle-down", "bad", (each) => each.at_penalty_factor),
     marks("carried forward", "square", "warn", (each) => each.status !== "solved"),
-    hoverTargets(day),
+    ...(advisory.length ? [advisoryLine(advisory)] : []),
+    hoverTargets(view),
   ];
-  draw("day", traces, { ...timeLayout({ day, entry }), yaxis }, goToInterval);
+  draw("day", traces, { ...timeLayout(view), yaxis }, goToInterval);
 }
 
 export const goToInterval = { plotly_click: ({ points }) => select({ at: points[0].customdata }) };
 
-/** The day along the x axis, with the interval on display marked. */
-export function timeLayout({ day, entry }) {
-  const [first, last] = [startOf(day[0]), endOf(day.at(-1))];
+/** The day along the x axis, with the interval on display and its look-ahead marked. */
+export function timeLayout({ day, entry, advisory }) {
+  const [first, last] = [startOf(day[0]), Math.max(...[day.at(-1), ...advisory].map(endOf))];
   const range = [first, Math.max(last, first + SHORTEST_SPAN) + (last - first) / 100].map(utc);
   const [x0, x1] = [startOf(entry), endOf(entry)].map(utc);
   const cursor = {
@@ -51,6 +55,14 @@ export function timeLayout({ day, entry }) {
     fillcolor: "#fff2",
     line: { width: 1, color: "#fff6" },
   };
+  const ahead = advisory.length && {
+    ...cursor,
+    x0: x1,
+    x1: utc(endOf(advisory.at(-1))),
+    layer: "below",
+    fillcolor: `${colour("advisory")}1f`,
+    line: { width: 0 },
+  };
   return {
     xaxis: {
       type: "date",
@@ -59,7 +71,7 @@ export function timeLayout({ day, entry }) {
       gridcolor: colour("rule"),
       fixedrange: true,
     },
-    shapes: [cursor],
+    shapes: ahead ? [cursor, ahead] : [cursor],
     hovermode: "x",
     hoverdistance: -1,
     showlegend: true,
@@ -96,15 +108,30 @@ function lines(run, position) {
   ];
 }
 
-function hoverTargets(day) {
+function advisoryLine(advisory) {
+  return {
+    x: [...advisory.map(startOf), endOf(advisory.at(-1))].map(utc),
+    y: [...advisory, advisory.at(-1)].map((each) => scaled(each.energy_price)),
+    name: "advisory",
+    mode: "lines",
+    line: { shape: "hv", color: colour("advisory"), width: 1.6, dash: "dash" },
+    hoverinfo: "skip",
+  };
+}
+
+/** Where an interval has since been priced, its own figures are shown. */
+function hoverTargets({ day, entry, advisory }) {
+  const ahead = advisory.filter((each) => startOf(each) >= endOf(day.at(-1)));
+  const advise = (each) =>
+    `${clock(each.interval_start)} UTC<br>advisory energy ${figure(each.energy_price)}`;
   const describe = (each) =>
     `${clock(each.interval_start)} UTC${each.status === "solved" ? "" : ", carried forward"}<br>` +
     `energy ${figure(each.energy_price)}<br>LMPs ${figure(each.min_lmp)} to ${figure(each.max_lmp)}`;
   return {
-    x: day.map((each) => utc((startOf(each) + endOf(each)) / 2)),
-    y: day.map((each) => scaled(each.energy_price ?? 0)),
-    customdata: day.map((each) => each.interval_start),
-    hovertext: day.map(describe),
+    x: [...day, ...ahead].map((each) => utc((startOf(each) + endOf(each)) / 2)),
+    y: [...day, ...ahead].map((each) => scaled(each.energy_price ?? 0)),
+    customdata: [...day, ...ahead.map(() => entry)].map((each) => each.interval_start),
+    hovertext: [...day.map(describe), ...ahead.map(advise)],
     hoverinfo: "text",
     mode: "lines",
     line: { width: 0 },

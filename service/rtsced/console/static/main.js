@@ -1,4 +1,5 @@
 // Asks the worker for its status every second, and for the rest when that has changed.
+import { showAhead } from "./ahead.js";
 import { follower, get } from "./api.js";
 import { showDay } from "./day.js";
 import { byId } from "./dom.js";
@@ -74,6 +75,7 @@ function showInterval() {
   showMembers(grid);
   explain();
   showDay(view);
+  showAhead(view);
   showFlowgates(view);
   if (grid.places.length) showMap(view, grid);
   else showRanking(view);
@@ -140,6 +142,7 @@ addEventListener("hashchange", () => {
     showHeader(state);
     showPanels(state.view);
     showMembers(state.grid);
+    showAhead(state.view);
     showFlowgates(state.view);
     markSelection(state.view, state.grid);
   }
