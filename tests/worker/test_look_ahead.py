@@ -195,13 +195,16 @@ def test_later_intervals_and_partners_rows_stay_as_long_as_their_result(market_t
         if market_type == "real_time":
             with journal.transaction():
                 journal.add_partner_messages({"advisory": b"rows"})
+        while sent := journal.next_unconfirmed():
+            with journal.transaction():
+                journal.confirm(sent.position)
         while prune(journal, now() + timedelta(days=1)):
             pass
         newest = journal.newest(market_type)
         assert len(journal.result(newest).look_ahead) == 3
         rows = [each.payload for each in journal.partner_messages(newest)]
         assert rows == [b"rows"] * (market_type == "real_time")
-        assert len(list(journal.messages())) == 6 + len(rows)
+        assert sum("snapshot" not in m.topic for m in journal.messages()) == 5 + len(rows)
 
 
 def test_the_table_has_the_later_intervals_and_the_stored_energy(capsys):
