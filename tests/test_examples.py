@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from pydantic import BaseModel
 from pytest import approx
 
 from rtsced import Engine
@@ -105,7 +106,7 @@ def test_every_example_is_run_and_the_index_gives_its_values():
 
 def test_the_annotated_rules_file_holds_every_default_and_its_patterns_work():
     text = (EXAMPLES / "rules.toml").read_text()
-    defaults = {name: part for name, part in Rules().model_dump().items() if isinstance(part, dict)}
+    defaults = {name: dict(part) for name, part in Rules() if isinstance(part, BaseModel)}
     assert tomllib.loads(text) == defaults
     rules = Rules(**tomllib.loads(re.sub(r"^# (\[\[|\w+ = )", r"\1", text, flags=re.M)))
     assert [len(rules.agreements), len(rules.overrides), len(rules.limit_exceptions)] == [1, 1, 1]

@@ -112,7 +112,7 @@ def test_a_myopic_dispatch_fails_with_or_without_its_ramp_price():
     then = {"snapshot/loads/A": 590, "snapshot/interval_start": "2026-07-01T18:05:00Z"}
     later = solve(edited(now, then | {f"{SLOW}/initial_mw": 0}))
     assert [unit.mw for unit in later.resources] == [500, 40, 50]
-    myopic = solve(now).model_dump()
+    myopic = solve(now).model_dump() | {"look_ahead_intervals": 1}
     myopic["look_ahead"] = [later.model_dump(include=set(LookAheadResult.model_fields))]
     assert NEXT + "resource SLOW, at 50 MW" in failure(content, myopic)
     priced = edited(myopic, {f"{LATER}/runs/0/ramp_prices": {"SLOW": 70}})
