@@ -219,6 +219,9 @@ def _compare_results(
         if worst and measure.follows not in how:
             how[measure.name] = worst
     if how:
+        for side, result in (("A", one), ("B", other)):
+            if result.header.get("look_ahead_dropped"):
+                how[side] = f"{side} dropped its look-ahead, and priced the interval alone"
         found.differs(one.key, "; ".join(how.values()))
 
 

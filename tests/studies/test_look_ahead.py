@@ -108,7 +108,11 @@ def test_a_replay_follows_the_workers_stored_energy(tmp_path):
     sim("backtest", recording, "--out", tmp_path / "offline", *SIMULATED)
     assert stored(tmp_path / "offline") == [3.5, 2.5, 1.5]
     same = sim("compare", data, tmp_path / "offline", "--tolerance=0").out
-    assert "Same: 3 intervals" in same and "stored energy" in same
+    assert (
+        "Same: 3 intervals" in same
+        and "advisory stored energy" in same
+        and "only one side" not in same
+    )
 
 
 async def test_the_grid_follows_the_pricing_market_and_not_its_adviser(tmp_path):
@@ -127,3 +131,4 @@ async def test_the_grid_follows_the_pricing_market_and_not_its_adviser(tmp_path)
             played = [each async for each in grid.play(network, feed, adviser=adviser)]
     assert [each.result.resources[0].mw for each in played] == [12, 0]
     assert [each.advisory.resources[0].mw for each in played] == [0, 0]
+    assert [later.energy_price for later in played[0].advisory.look_ahead] == [50]

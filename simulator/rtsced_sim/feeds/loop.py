@@ -14,6 +14,7 @@ from pydantic_core import from_json
 from rtsced.bus import Bus, BusError
 from rtsced.store import RecordingWriter
 from rtsced_schemas import (
+    AdvisoryMessage,
     InputError,
     Network,
     Override,
@@ -24,7 +25,7 @@ from rtsced_schemas import (
     Snapshot,
     topic,
 )
-from rtsced_schemas.result import RESULT_PARTS, Header
+from rtsced_schemas.result import ADVISORY_PARTS, RESULT_PARTS, Header
 from rtsced_sim.feeds.rts_gmlc import starting_from
 
 ANSWER_SECONDS = 120.0
@@ -87,7 +88,7 @@ class GridLoop:
             yield Interval(priced, last, seconds, advisory)
 
     async def _join(self, network: Network) -> None:
-        names = [*RESULT_PARTS, "penalty-factors", "rejected"]
+        names = [*RESULT_PARTS, *ADVISORY_PARTS, "penalty-factors", "rejected"]
         await self._bus.subscribe(*(topic(self._market, name) for name in names))
         await self._send("network", network, retain=True)
 
@@ -113,12 +114,17 @@ class GridLoop:
         parts: dict[str, dict[str, Any]] = {}
 
         def complete(name: str, payload: bytes) -> bool:
-            if name in RESULT_PARTS:
+            if name in (*RESULT_PARTS, "look-ahead"):
                 content = from_json(payload)
                 header = Header.model_validate(content)
                 if header.key == key and header.status == "solved":
                     parts[name] = content
-            return len(parts) == len(RESULT_PARTS)
+            elif name == "advisory":  # it adds nothing to the result, but a recording wants it
+                advisory = AdvisoryMessage.model_validate_json(payload)
+                if advisory.binding_interval_start == snapshot.interval_start:
+                    parts[name] = {}
+            looks_ahead = parts.get("lmp", {}).get("look_ahead_intervals")
+            return parts.keys() >= {*RESULT_PARTS, *(ADVISORY_PARTS if looks_ahead else ())}
 
         await self._receive_until(complete, "snapshot")
         return Result.model_validate({k: v for part in parts.values() for k, v in part.items()})
