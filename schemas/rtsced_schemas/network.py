@@ -37,6 +37,8 @@ class Ratings(Part):
 
 class Node(Part):
     id: Id
+    name: Id | None = if_used(None)
+    """For people to read and search by. Unlike an id, it may repeat."""
     zone: Id | None = None
     kv: Annotated[float, Number(ge=0, le=10_000)] | None = None
     latitude: Annotated[float, Number(ge=-90, le=90)] | None = None
@@ -45,6 +47,8 @@ class Node(Part):
 
 class _Circuit(Part):
     id: Id
+    name: Id | None = if_used(None)
+    """For people to read and search by. Unlike an id, it may repeat."""
     from_node: Id
     to_node: Id
     reactance_pu: _PerUnit
