@@ -183,12 +183,14 @@ class Pricer:
         """With the cause, if the look-ahead was dropped."""
         if not head.looks_ahead:
             return await self._solver.ask("solve"), None
+        # A solver that is down after a long lull looks stuck, and prices would be carried forward.
+        self.last_progress = time.monotonic()
         try:
             return await self._solver.solve_horizon(), None
         except SolveFailed as failure:
             cause = failure.cause
             log.error("look-ahead dropped", reason=failure.detail, exception=failure.trace)
-        self.last_progress = time.monotonic()  # or the clock would carry prices forward meanwhile
+        self.last_progress = time.monotonic()
         log.info("solver loaded", pid=await self._solver.start())
         await self._prepare(head, first)
         await self._solver.ask("read_snapshot", first.payload, self._journal.market)

@@ -15,14 +15,17 @@ export function showAhead(view) {
 function showAdvisory({ advisory, look_ahead_dropped }) {
   byId("advisory-panel").hidden = !advisory.length && !look_ahead_dropped;
   const cells = (each) => [
-    clock(each.interval_start),
+    clock(each.interval_start).slice(-5),
     figure(each.energy_price),
     whole(each.binding),
     each.shortage_mw ? badge("alarm", figure(each.shortage_mw)) : figure(0),
   ];
-  const columns = ["From, UTC", ">Advisory energy price", ">Priced constraints", ">Shortage MW"];
+  const columns = ["From, UTC", ">Energy price", ">Priced constraints", ">Shortage MW"];
   const rows = advisory.map((each) => ({ cells: cells(each) }));
-  const dropped = [badge("caution", "dropped"), " The look-ahead could not be solved, so this interval was priced alone."];
+  const dropped = [
+    badge("caution", "dropped"),
+    " The look-ahead could not be solved, so this interval was priced alone.",
+  ];
   fill("advisory", look_ahead_dropped ? dropped : table(columns, rows));
 }
 
@@ -51,7 +54,13 @@ function showStorage(view) {
   );
   const layout = timeLayout(view);
   Object.assign(layout.legend, { y: 1, yanchor: "bottom" });
-  const yaxis = { range: [-4, 104], dtick: 25, gridcolor: colour("rule"), zeroline: false, fixedrange: true };
+  const yaxis = {
+    range: [-4, 104],
+    dtick: 25,
+    gridcolor: colour("rule"),
+    zeroline: false,
+    fixedrange: true,
+  };
   const margin = { l: 44, r: 6, t: 22, b: 20 };
   const traces = charted.flatMap((row, n) => lines(view, row, HUES[n]));
   draw("storage-chart", traces, { ...layout, yaxis, margin, hovermode: "closest" }, goToInterval);
@@ -63,7 +72,8 @@ function lines({ day, entry, advisory }, row, color) {
     y: points.map(({ mwh }) => (mwh == null ? null : (100 * mwh) / (row.max_energy_mwh || 1))),
     customdata: points.map(({ at }) => at.interval_start),
     hovertext: points.map(
-      ({ time, mwh }) => `${asText(row.id)}<br>${clock(utc(time))} UTC<br>${figure(mwh)} MWh ${word}`,
+      ({ time, mwh }) =>
+        `${asText(row.id)}<br>${clock(utc(time))} UTC<br>${figure(mwh)} MWh ${word}`,
     ),
     hoverinfo: "text",
     name: asText(row.id),
@@ -83,8 +93,6 @@ function lines({ day, entry, advisory }, row, color) {
     time: endOf(each),
     mwh: n ? row.planned_mwh[n - 1] : row.end_mwh,
   }));
-  return [
-    ...(advisory.length ? [{ ...trace(planned, "planned", { dash: "dash" }), showlegend: false }] : []),
-    trace(past, "stored", {}),
-  ];
+  const plan = { ...trace(planned, "planned", { dash: "dash" }), showlegend: false };
+  return [...(advisory.length ? [plan] : []), trace(past, "stored", {})];
 }
