@@ -214,3 +214,18 @@ def test_random_horizons_raise_no_false_alarm():
         assert covered.later_intervals == len(snapshot.look_ahead), seed
         proved += covered.concessions
     assert proved > 20
+
+
+def test_a_live_link_with_no_initial_mw_leaves_the_initial_flow_unknown():
+    content = case(39)
+    snapshot = content["snapshot"]
+    ends = {end: snapshot["links"][0][end] for end in ("from_node", "to_node")}
+    content["network"]["branches"] = [{"id": "AC", "reactance_pu": 0.1} | ends]
+    snapshot["flowgates"] = [{"branch": "AC", "m2m": {"partner": "east"}}]
+    for unit in snapshot["resources"]:
+        unit["initial_mw"] = 0
+    for initial_mw in (None, 0):
+        snapshot["links"][0]["initial_mw"] = initial_mw
+        result = solve(content)
+        assert (result.m2m[0].flow_change_mw is None) == (initial_mw is None)
+        passes(content, result.model_dump())

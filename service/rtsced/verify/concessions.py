@@ -12,7 +12,7 @@ import numpy as np
 from rtsced.verify.audit import Audit, ReportedRun
 from rtsced.verify.changes import Changes
 from rtsced.verify.columns import Floats, Indices
-from rtsced.verify.failure import MW, Check, shown
+from rtsced.verify.failure import MW, ROUNDING, Check, shown
 from rtsced.verify.families.stability import real_power_limits
 from rtsced_schemas.fields import RunName
 
@@ -58,16 +58,24 @@ class Concessions:
     def _prove(self, audit: Audit, kind: int, ids: list[str], parts: Floats) -> None:
         run, total, (check, fault) = audit.run(self._name), float(parts.sum()), _NAMES[kind]
         fault = f"{fault.format(shown(total))}, most of all {ids[int(parts.argmax())]}"
-        self._size += (len(run.mw) + _SETTING_UP) * len(self._audits)
-        if self._size > QUICK_SIZE and not audit.complete:
+        size = self._size + (len(run.mw) + _SETTING_UP) * len(self._audits)
+        if kind == _TARGET and self._always_lowest(audit.system.stores.at[parts > 0]):
+            self.proved += 1
+        elif size > QUICK_SIZE and not audit.complete:
             self.unproved = True
         else:
+            self._size = size
             saved = _Search(self._audits, self._name, kind).saving()
             if saved > MW * (1 + np.count_nonzero(parts)):
                 raise run.failure(check, f"{fault}, but {shown(round(total - saved, 3))} would do")
             self.proved += 1
         if run is audit.dispatch and audit.warned.isdisjoint(_WARNINGS[kind]):
             raise run.failure(check, f"{fault}, with no warning")
+
+    def _always_lowest(self, at: Indices) -> bool:
+        """Storage that charged all that it could, the usual cause of a miss, needs no program."""
+        runs = (audit.run(self._name) for audit in self._audits)
+        return all((run.mw[at] <= run.low_mw[at] + ROUNDING).all() for run in runs)
 
 
 def _made(audit: Audit, run: ReportedRun) -> dict[int, tuple[list[str], Floats]]:

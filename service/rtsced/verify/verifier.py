@@ -34,7 +34,7 @@ class Coverage:
     """Screened on every branch; None if only the reported rows were checked."""
     later_intervals: int = 0
     concessions: int | None = 0
-    """Proved to be needed by a linear program; None if some were taken as reported."""
+    """Those after the first interval that were proved to be needed; None if some were taken as reported."""
 
 
 class Verifier:
