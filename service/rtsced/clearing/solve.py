@@ -10,7 +10,7 @@ from rtsced.arrays import Floats, Ints, totals
 from rtsced.clearing.first_stage import least_concessions
 from rtsced.clearing.ties import MwTies, settle_prices
 from rtsced.grid.losses import Losses
-from rtsced.lp import quadratic
+from rtsced.lp import deferring
 from rtsced.lp.builder import ProgramBuilder
 from rtsced.lp.glop import SolverError, Vertex
 from rtsced.lp.program import Program
@@ -132,11 +132,11 @@ class Run:
         """The least concessions leave one corner feasible, and rounding can put it out of reach."""
         for leeway_mw in _LEEWAYS_MW:
             with suppress(SolverError):
-                return (program := self._program(charges)), quadratic.solve(program, start)
+                return (program := self._program(charges)), deferring.solve(program, start)
             with suppress(SolverError):
                 self._concede(leeway_mw)
             start = start if len(self.models) > 1 else None
-        return (program := self._program(charges)), quadratic.solve(program, start)
+        return (program := self._program(charges)), deferring.solve(program, start)
 
     def _concede(self, leeway_mw: float) -> None:
         if len(self.models) == 1 and not self.models[0].interval.fleet.stores.any():

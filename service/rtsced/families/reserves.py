@@ -109,6 +109,7 @@ class Reserves(Family):
         met_mw = cleared_mw + Expression.of(shortfalls).total_by(of_step, count)
         wanted_mw = self.requirement_mw + self.extra_mw
         rows = model.add_rows(REQUIREMENT, requirements, -met_mw + wanted_mw)
+        model.lp.deferrable = np.append(model.lp.deferrable, rows)
         model.prefer(MwTie.LEAST_RESERVE_SHORTFALL, Least(shortfalls))
         model.prefer(PriceTie.LEAST_VALUES, Least(rows))
         model.prefer(PriceTie.EVEN_VALUES, Even(rows, np.ones(count), requirements))

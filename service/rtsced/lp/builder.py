@@ -16,6 +16,7 @@ class ProgramBuilder:
         self.rows: dict[Name, Block] = {}
         self.cost = self.lower = self.upper = self._bound = NO_FLOATS
         self._curved, self._curvature = NO_INTS, NO_FLOATS
+        self.deferrable = NO_INTS
         self._equal: Flags = np.zeros(0, bool)
         self._entries: list[Triplets] = [NO_TRIPLETS]
         self._soft: list[tuple[Ints, SoftRows]] = []
@@ -73,6 +74,7 @@ class ProgramBuilder:
             self._equal,
             self._entries[0],
             tuple(self._soft),
+            self.deferrable,
             self._curved,
             self._curvature,
         )

@@ -83,6 +83,55 @@ class Face:
 
     def spread(self, levels: Matrix) -> None:
         """Make the highest of `levels @ values` as low as it goes, then the next, and so on."""
+        own = np.zeros(self.moves.shape[1], bool)
+        if len(own) > _MANY_MOVES:
+            own[nonzero_rows(product(levels, self.moves).T)] = True
+        if (~own).sum() <= _MANY_MOVES or (own.any() and not self._spread_by(own, levels)):
+            self._spread(levels)
+
+    def _spread_by(self, own: Flags, levels: Matrix) -> bool:
+        """Without the many moves that change no level. False if they cannot then make room.
+
+        Each limit is first given all the room that they could give it, so no answer is better.
+        """
+        entries, mine, others = triplets(self.limits), np.flatnonzero(own), np.flatnonzero(~own)
+        least, most, _ = _bounds(entries, self.room, len(own))
+        row, move, value = selected(entries, ~own[entries[1]])
+        best = value * np.where(value > 0, least[move], most[move])
+        room = self.room - totals(row, best, len(self.room))
+        finite, count = np.flatnonzero(room < np.inf), levels.shape[0]
+        # The part's values are the levels, and then its own step.
+        unit = assemble([(np.arange(len(mine)), np.arange(len(mine)), np.ones(len(mine)))], *[len(mine)] * 2)
+        part = Face(
+            np.append(levels @ self.values, np.zeros(len(mine))),
+            stack(product(levels, self.moves[:, mine]), unit),
+            self.limits[finite][:, mine],
+            room[finite],
+        )
+        first = np.arange(count)
+        try:
+            part._spread(assemble([(first, first, np.ones(count))], count, len(part.values)))
+        except glop.SolverError:  # a limit that was left out was needed
+            return False
+        step, (moved, left, amount) = np.zeros(len(own)), triplets(part.moves[count:])
+        step[mine], kept = part.values[count:], part.moves.shape[1]
+        narrowed = assemble(
+            [(mine[moved], left, amount), (others, kept + np.arange(len(others)), np.ones(len(others)))],
+            len(own),
+            kept + len(others),
+        )
+        limits, room = product(self.limits, narrowed), self.room - self.limits @ step
+        if (violated := room < -FACTOR_TOLERANCE).any():
+            mendable = np.isin(np.flatnonzero(violated), nonzero_rows(limits)).all()
+            if not mendable or not (found := _solve(np.zeros(limits.shape[1]), triplets(limits), room)):
+                return False
+            step += narrowed @ found[0]
+        self._step(step)
+        self.moves, self.limits = product(self.moves, narrowed), limits
+        self._drop_idle_limits()
+        return True
+
+    def _spread(self, levels: Matrix) -> None:
         rounds = 0
         while self.moves.shape[1] and len(
             moving := nonzero_rows(slopes := product(levels, self.moves))
@@ -150,9 +199,12 @@ class Face:
         if found:
             self._move(found[0], slopes[np.flatnonzero(floors >= found[1])])
 
-    def _move(self, step: Floats, held: Matrix) -> None:
+    def _step(self, step: Floats) -> None:
         self.values = self.values + self.moves @ step
-        self.room = self.room - self.limits @ step
+        self.room = np.maximum(self.room - self.limits @ step, 0)
+
+    def _move(self, step: Floats, held: Matrix) -> None:
+        self._step(step)
         left = null_space(held)
         self.moves, self.limits = product(self.moves, left), product(self.limits, left)
         self._drop_idle_limits()
@@ -204,7 +256,7 @@ def _solve(
     )
     settings = glop.PRESOLVED if len(cost) > _MANY_MOVES else glop.PRIMAL
     try:
-        optimum = glop.minimise(problem, settings=settings)
+        optimum = glop.minimise_apart(problem, settings)
     except glop.NoOptimum:
         return None
     duals = np.zeros(len(bound))

@@ -21,6 +21,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from rtsced.arrays import Flags, Floats, Ints
+from rtsced.graph import components
 from rtsced.lp.matrices import Triplets, in_row_order
 
 # Coefficients are near 1 already, and scaling by the tiny shift factors among them does harm.
@@ -43,6 +44,7 @@ _FALLBACKS = (
 )
 _MOST_WORK = 10  # in GLOP's "deterministic seconds", a count of operations
 _SHORT_ARRAY = 200
+_PART_COLUMNS = 1500
 _LEAST_COST = 1e-13  # GLOP fails on costs such as 1e-300
 _NO_OPTIMUM = ("INFEASIBLE", "UNBOUNDED", "INFEASIBLE_OR_UNBOUNDED")
 
@@ -95,6 +97,36 @@ def minimise(problem: Problem, start: Vertex | None = None, settings: str = DUAL
             break
     error = SolverError if set(endings).isdisjoint(_NO_OPTIMUM) else NoOptimum
     raise error(f"GLOP found no optimum: it ended with {', '.join(dict.fromkeys(endings))}")
+
+
+def minimise_apart(problem: Problem, settings: str) -> Vertex:
+    """Large parts that share no row are solved one by one, since the time grows faster than size."""
+    rows, columns, (row, column, value) = len(problem.bound), len(problem.cost), problem.entries
+    if columns < 2 * _PART_COLUMNS:
+        return minimise(problem, None, settings)
+    group = components(rows + columns, row, rows + column)[0]
+    sizes = np.bincount(group[rows:], minlength=group.max() + 1)
+    part = ((sizes.cumsum() - sizes) // _PART_COLUMNS)[group]
+    whole = Vertex(np.zeros(columns), np.zeros(rows), np.zeros(columns, bool), np.ones(rows, bool))
+    for each in np.unique(part[rows:]):
+        in_rows, in_columns = part[:rows] == each, part[rows:] == each
+        kept = in_rows[row]
+        entries = (in_rows.cumsum() - 1)[row[kept]], (in_columns.cumsum() - 1)[column[kept]]
+        found = minimise(
+            Problem(
+                problem.cost[in_columns],
+                problem.lower[in_columns],
+                problem.upper[in_columns],
+                (*entries, value[kept]),
+                problem.bound[in_rows],
+                problem.equal[in_rows],
+            ),
+            None,
+            settings,
+        )
+        whole.values[in_columns], whole.basic_columns[in_columns] = found.values, found.basic_columns
+        whole.duals[in_rows], whole.basic_rows[in_rows] = found.duals, found.basic_rows
+    return whole
 
 
 def attempt(problem: Problem, start: Vertex) -> Vertex | None:

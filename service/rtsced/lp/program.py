@@ -65,8 +65,13 @@ class Program:
     equal: Flags
     entries: Triplets  # all but the coefficients of the controls
     soft: tuple[tuple[Ints, SoftRows], ...]  # each with the numbers of its rows
+    deferrable: Ints  # the rows that often have no price; see `lp.deferring`
     curved: Ints
     curvature: Floats  # of each of those
+
+    @property
+    def intervals(self) -> int:
+        return 1 + max((name.interval for name in self.columns), default=0)
 
     def tangent_at(self, values: Floats) -> "Program":
         if not len(self.curved):

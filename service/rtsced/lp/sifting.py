@@ -16,6 +16,7 @@ import numpy as np
 from rtsced.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints, totals
 from rtsced.lp import glop
 from rtsced.lp.glop import Vertex
+from rtsced.lp.matrices import selected
 from rtsced.lp.program import Program
 from rtsced.lp.warm_start import WarmStart
 
@@ -29,18 +30,23 @@ _EXACT = 1e-9
 
 
 def solve(program: Program, start: WarmStart | Vertex | None) -> Vertex:
-    soft_rows = sum(len(rows) for rows, _ in program.soft)
-    if len(program.cost) * (soft_rows + _CELLS_PER_COLUMN) <= _SMALL_CELLS:
+    if is_small(program):
         return glop.minimise(program.whole())
     vertex = start.guess(program) if isinstance(start, WarmStart) else start
     vertex = vertex or solve_without_soft_rows(program)
     return _WorkingSet(program, vertex, solved=start is None).solve()
 
 
+def is_small(program: Program) -> bool:
+    soft_rows = sum(len(rows) for rows, _ in program.soft)
+    return len(program.cost) * (soft_rows + _CELLS_PER_COLUMN) <= _SMALL_CELLS
+
+
 def solve_without_soft_rows(program: Program) -> Vertex:
     rows, columns = np.ones(len(program.bound), bool), np.ones(len(program.cost), bool)
     for numbers, soft in program.soft:
         rows[numbers] = columns[soft.violations] = False
+    columns &= program.lower < program.upper
     return _solve_part(program, rows, columns, program.origin(), warm=False)
 
 
@@ -112,8 +118,9 @@ class _WorkingSet:
         program, vertex = self.program, self.vertex
         self._enforce_rows()
         rows, penalty = np.ones(len(program.bound), bool), program.cost[self.violation] / self.slope
-        enforced = int(self.enforced.sum())
+        enforced = int(self.enforced.sum()) // program.intervals
         count = _LEAST_COLUMNS + min(_COLUMNS_PER_ROW * enforced, _MOST_NEW_CELLS // (1 + enforced))
+        count *= program.intervals
         while True:
             rows[self.soft_rows], left_out = self.enforced, ~self.enforced
             vertex.duals[self.soft_rows[left_out]] = (penalty * self.tight)[left_out]
@@ -160,19 +167,26 @@ def _solve_part(
     program: Program, in_rows: Flags, in_columns: Flags, vertex: Vertex, warm: bool
 ) -> Vertex:
     """With the other columns held at their values, and the other rows priced at their duals."""
-    rows, columns = np.flatnonzero(in_rows), np.flatnonzero(in_columns)
     values, duals = np.where(in_columns, 0, vertex.values), np.where(in_rows, 0, vertex.duals)
+    bound = program.slack(values)
+    # A slack row that these columns cannot violate is of no concern.
+    row, column, value = selected(program.entries, in_columns[program.entries[1]])
+    most = totals(row, value * np.where(value > 0, program.upper[column], program.lower[column]), len(bound))
+    concerned = program.equal | ~vertex.basic_rows | (most > bound + _EXACT)
+    for numbers, _ in program.soft:
+        concerned[numbers] = True
+    rows, columns = np.flatnonzero(in_rows & concerned), np.flatnonzero(in_columns)
     problem = glop.Problem(
         program.reduced_costs(duals)[columns],
         program.lower[columns],
         program.upper[columns],
         program.entries_at(rows, columns),
-        program.slack(values)[rows],
+        bound[rows],
         program.equal[rows],
     )
     start, settings = (vertex.part(rows, columns), glop.DUAL) if warm else (None, glop.PERTURBED)
     found = glop.minimise(problem, start, settings)
-    basic_columns, basic_rows = vertex.basic_columns.copy(), vertex.basic_rows.copy()
+    basic_columns, basic_rows = vertex.basic_columns.copy(), vertex.basic_rows | in_rows
     values[columns], basic_columns[columns] = found.values, found.basic_columns
     duals[rows], basic_rows[rows] = found.duals, found.basic_rows
     return Vertex(values, duals, basic_columns, basic_rows)

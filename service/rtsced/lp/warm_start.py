@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsced.arrays import PRICE_TOLERANCE, Ints
+from rtsced.arrays import PRICE_TOLERANCE, Floats, Ints
 from rtsced.lp.glop import Vertex
 from rtsced.lp.program import Block, Name, Program
 
@@ -31,6 +31,10 @@ class WarmStart:
 
         return WarmStart(moved(self.columns), moved(self.rows), self.vertex)
 
+    def duals_in(self, program: Program) -> Floats:
+        row = _earlier_numbers(self.rows, program.rows, len(program.bound))
+        return np.append(self.vertex.duals, 0)[row]
+
     def guess(self, program: Program) -> Vertex:
         """A new row is slack. A column that is not basic is at the bound that its price favours."""
         old = self.vertex
@@ -39,6 +43,8 @@ class WarmStart:
         # Number -1, for what is new, picks the value appended.
         basic_columns = np.append(old.basic_columns, False)[column]
         basic_rows, duals = np.append(old.basic_rows, True)[row], np.append(old.duals, 0)[row]
+        basic_rows |= program.bound == np.inf
+        basic_columns &= program.lower < program.upper
         values = np.append(old.values, 0)[column].clip(program.lower, program.upper)
         reduced = program.reduced_costs(duals)
         tied = np.abs(reduced) <= PRICE_TOLERANCE
