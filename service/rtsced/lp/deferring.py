@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsced.arrays import PRICE_TOLERANCE, Flags, Floats, Ints
+from rtsced.arrays import Flags, Floats, Ints
 from rtsced.lp import glop, quadratic, sifting
 from rtsced.lp.glop import Vertex
 from rtsced.lp.matrices import joined
@@ -27,7 +27,7 @@ def solve(program: Program, start: WarmStart | None) -> Vertex:
     if not sifting.is_small(program):
         waiting[program.deferrable] = True
         if start and waiting.any():
-            waiting &= start.duals_in(program) <= PRICE_TOLERANCE
+            waiting &= ~start.priced_rows(program)
     while waiting.any():
         idle = _serving_only(program, waiting)
         relaxed = replace(

@@ -14,6 +14,7 @@ The loop ends only when the optimality conditions of the whole program hold.
 import numpy as np
 
 from rtsced.arrays import NO_FLOATS, NO_INTS, Flags, Floats, Ints, totals
+from rtsced.graph import components
 from rtsced.lp import glop
 from rtsced.lp.glop import Vertex
 from rtsced.lp.matrices import selected
@@ -25,7 +26,8 @@ _CELLS_PER_COLUMN = 20  # what a column costs GLOP, beyond its entries
 _LEAST_COLUMNS, _COLUMNS_PER_ROW, _MOST_NEW_CELLS = 300, 12, 600_000
 _MOST_NEW_ROWS = 400
 _LARGE_CELLS = 100_000  # a smaller working set is not worth pruning
-_NEAR_MW = 1.0
+_SHORT_ROW = 100  # entries; a longer row is about more than one resource
+_NEAR_MW, _FAR_MW, _SPARE = 1.0, 1e6, 3
 _EXACT = 1e-9
 
 
@@ -94,10 +96,32 @@ class _WorkingSet:
         self.gain = gain
 
         if not self.solved:
-            # Bounds have moved since the guess was right, and these must move with them.
-            violated = (slack < -_EXACT) & ~program.equal
-            violated[self.soft_rows] = False
-            self.columns[program.entries[1][violated[program.entries[0]]]] = True
+            self._free_to_mend(slack)
+
+    def _free_to_mend(self, slack: Floats) -> None:
+        """Bounds and loads have moved since the guess was right, and columns must move with them."""
+        program, (row, column, value) = self.program, self.program.entries
+        violated = (slack < -_EXACT) | (program.equal & (slack > _EXACT))
+        violated[self.soft_rows] = False
+        is_long = np.bincount(row, minlength=len(slack)) > _SHORT_ROW
+        freed = column[(violated & ~(is_long & program.equal))[row]]
+        self.columns[freed] = True
+        if program.intervals > 1:  # a resource that moves in one interval may have to in them all
+            short, count = ~is_long[row], len(self.columns)
+            group = components(count + len(slack), column[short], count + row[short])[0][:count]
+            self.columns |= np.isin(group, group[freed])
+        self.columns &= program.lower < program.upper
+
+        # A balance gets those nearest the margin, until they could mend it several times over.
+        rises = self.vertex.values[column] < program.upper[column]
+        helps = (violated & is_long & program.equal)[row] & (self.gain[column] > -np.inf)
+        row, column, value = selected(program.entries, helps & (rises == (value * slack[row] > 0)))
+        order = np.lexsort((-self.gain[column], row))
+        row, column = row[order], column[order]
+        range_mw = np.abs(value[order]) * np.minimum(program.upper - program.lower, _FAR_MW)[column]
+        ahead_mw = range_mw.cumsum() - range_mw
+        ahead_mw -= ahead_mw[row.searchsorted(row)]
+        self.columns[column[ahead_mw < _SPARE * np.abs(slack[row])]] = True
 
     def _has_progressed(self) -> bool:
         """Whether this vertex narrows what is known of the least cost.

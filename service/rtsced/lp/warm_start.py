@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsced.arrays import PRICE_TOLERANCE, Floats, Ints
+from rtsced.arrays import PRICE_TOLERANCE, Flags, Ints
 from rtsced.lp.glop import Vertex
 from rtsced.lp.program import Block, Name, Program
 
@@ -17,6 +17,7 @@ class WarmStart:
     columns: Mapping[Name, Block]
     rows: Mapping[Name, Block]
     vertex: Vertex
+    new_intervals: Sequence[int] = ()  # those that only copy another interval's basis
 
     def retimed(self, positions: Sequence[int]) -> "WarmStart":
         """For a horizon whose intervals are most like those that had these positions."""
@@ -29,11 +30,14 @@ class WarmStart:
                 if name.interval == old
             }
 
-        return WarmStart(moved(self.columns), moved(self.rows), self.vertex)
+        new = [at for at in range(1, len(positions)) if positions[at] == positions[at - 1]]
+        return WarmStart(moved(self.columns), moved(self.rows), self.vertex, new)
 
-    def duals_in(self, program: Program) -> Floats:
-        row = _earlier_numbers(self.rows, program.rows, len(program.bound))
-        return np.append(self.vertex.duals, 0)[row]
+    def priced_rows(self, program: Program) -> Flags:
+        """Those that had a price, other than in a new interval."""
+        known = {name: rows for name, rows in self.rows.items() if name.interval not in self.new_intervals}
+        row = _earlier_numbers(known, program.rows, len(program.bound))
+        return np.append(self.vertex.duals > PRICE_TOLERANCE, False)[row]
 
     def guess(self, program: Program) -> Vertex:
         """A new row is slack. A column that is not basic is at the bound that its price favours."""
@@ -43,10 +47,17 @@ class WarmStart:
         # Number -1, for what is new, picks the value appended.
         basic_columns = np.append(old.basic_columns, False)[column]
         basic_rows, duals = np.append(old.basic_rows, True)[row], np.append(old.duals, 0)[row]
-        basic_rows |= program.bound == np.inf
-        basic_columns &= program.lower < program.upper
+        # A column that can no longer move leaves the basis, and its inequalities go slack.
+        slack = program.bound == np.inf
+        if (stuck := basic_columns & (program.lower == program.upper)).any():
+            slack[program.entries[0][stuck[program.entries[1]]]] = True
+        slack &= ~program.equal
+        basic_columns[stuck], basic_rows[slack], duals[slack] = False, True, 0
         values = np.append(old.values, 0)[column].clip(program.lower, program.upper)
         reduced = program.reduced_costs(duals)
+        if program.intervals > 1 and (extra := basic_columns.sum() - (~basic_rows).sum()) > 0:
+            # Ramps that have passed leave columns with no row to hold them, far from the margin.
+            basic_columns[np.argpartition(np.abs(reduced) * basic_columns, -extra)[-extra:]] = False
         tied = np.abs(reduced) <= PRICE_TOLERANCE
         rises = np.where(tied, 2 * values > program.lower + program.upper, reduced < 0)
         at_bound = np.where(rises & (program.upper < np.inf), program.upper, program.lower)

@@ -129,6 +129,7 @@ class NetworkFlowgate(Flowgate):
         self._batch = network.batch([RowKey(facility, contingency if carries else BASE, 1)])
         self._network, self._carries = network, bool(carries)
         members: Ints = model.members(np.array([facility]))[1]
+        members = members[network.grid.topology.closed[members]]
         islands = np.unique(interval.island[model.from_node[members]])
         own_nodes = (
             own_nodes & np.isin(interval.island, islands[interval.live[islands]]) & self._carries

@@ -7,7 +7,7 @@ import numpy as np
 from rtsced.arrays import MW_TOLERANCE, NO_FLOATS, NO_INTS, Flags, Floats, Ints, totals
 from rtsced.grid.contingencies import Contingencies
 from rtsced.grid.grid import Grid, Monitored, RowKey
-from rtsced.grid.losses import Losses
+from rtsced.grid.losses import Losses, linearise
 from rtsced.grid.lost_injections import Sites
 from rtsced.grid.model import BASE, Pair
 from rtsced.grid.ratings import SIGNS, side_of
@@ -73,8 +73,11 @@ class NetworkConstraints:
 
     @cached_property
     def initial_flows(self) -> Floats:
-        """By branch. The initial state has no losses placed along the lines."""
-        return self.reference.flows(self.interval.initial_injection_mw())
+        """By branch. Computed losses lie along the lines, as they do in a dispatch."""
+        injection_mw = self.interval.initial_injection_mw()
+        if self.interval.snapshot.compute_losses:
+            injection_mw -= linearise(self.reference, injection_mw).placed_mw
+        return self.reference.flows(injection_mw)
 
     def spread_flows(self, weight: Floats) -> Floats:
         """By branch, for an injection that is spread over the nodes."""

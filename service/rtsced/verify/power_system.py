@@ -147,9 +147,15 @@ class PowerSystem:
 
     @cached_property
     def initial_quantities(self) -> Floats:
-        """At the flows that the initial injections alone give, as where losses are linearised."""
-        assert self.power_flow
-        flows = self._flows_of(self.power_flow, self.initial_injections, {})
+        """With computed losses along the lines, half at each end."""
+        flow = self.power_flow
+        assert flow
+        net = self.initial_injections.copy()
+        if self.snapshot.compute_losses:
+            lost_mw = self.branch_losses(flow, self.initial_injections, {})
+            for ends in (flow.network.start, flow.network.end):
+                net -= np.bincount(ends, lost_mw / 2, len(self.nodes))
+        flows = self._flows_of(flow, net, {})
         return self.quantities(flows, *self._initial_setpoints())
 
     def _initial_setpoints(self) -> tuple[Floats, dict[str, float]]:
