@@ -9,7 +9,7 @@ _FORECAST_ERROR = 0.001  # of the load, one interval ahead; it grows with the ro
 
 
 def with_batteries(snapshot: Snapshot) -> Snapshot:
-    """One hour of 100 MW at each of the largest loads. Each is 30 to 70% full, and aims for half."""
+    """An hour of 100 MW at each of the largest loads, 30 to 70% full, and aiming for half."""
     nodes = sorted(snapshot.loads, key=snapshot.loads.get)[-BATTERIES:]
     terms = {"max_energy_mwh": 100, "final_energy_mwh": 50}
     terms |= {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
@@ -33,7 +33,9 @@ def looking_ahead(first: Snapshot, n: int, intervals: int) -> Snapshot:
     leads = np.arange(intervals)
     errors = np.append(0, np.random.default_rng(n).normal(0, _FORECAST_ERROR, intervals - 1))
     shares = 0.99 + 0.01 * np.cos(2 * np.pi * (n + leads) / 12) + errors.cumsum()
-    now, *later = ({node: mw * share for node, mw in first.loads.items()} for share in shares.tolist())
+    now, *later = (
+        {node: mw * share for node, mw in first.loads.items()} for share in shares.tolist()
+    )
     return first.model_copy(
         update={
             "interval_start": first.interval_start + np.timedelta64(5 * n, "m").item(),

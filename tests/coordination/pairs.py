@@ -32,7 +32,7 @@ class Pair:
     gates: dict
     method: str = "relief_curve"
     reserve_mw: float = 0
-    checked: bool = True
+    next_load_mw: dict | None = None  # for a look-ahead of one step
     rows: dict = field(default_factory=dict)
     interval: int = 0
 
@@ -79,14 +79,14 @@ class Pair:
             initial_loads={name: self.initial_load_mw[name]},
             resources=[u | {"initial_mw": self.mw[u["id"]]} for u in self.units[name]],
             constraints=constraints,
+            look_ahead=[{"loads": {name: self.next_load_mw[name]}}] if self.next_load_mw else [],
             reserve_requirements=[wanted] if self.reserve_mw else [],
         )
 
     def solve(self, snapshot):
         engine = self.engines[snapshot.market]
         result = engine.solve(snapshot)
-        if self.checked:
-            Verifier().check(snapshot, result, engine.rules)
+        Verifier().check(snapshot, result, engine.rules)
         return result
 
     def step(self):

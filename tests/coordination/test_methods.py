@@ -1,5 +1,7 @@
 """Two markets in a closed loop, against hand arithmetic and an independent joint LP."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -164,3 +166,12 @@ def test_a_flowgate_of_the_network_is_coordinated_after_its_contingency():
     assert mw == approx({"westN": 200, "westS": 0, "eastN": 100, "eastS": 100}, abs=1e-3)
     assert [row.marginal_value for row in rows.values()] == approx([15, 15], abs=1e-3)
     assert [row.market_flow_mw for row in rows.values()] == approx([200, 100], abs=1e-3)
+
+
+def test_with_a_look_ahead_the_flow_stays_on_its_limit_as_loads_move():
+    pair = random_pair(1, gates=1)
+    path = [{k: mw + 8 * np.sin(n) for k, mw in pair.load_mw.items()} for n in range(7)]
+    for n, (pair.load_mw, pair.next_load_mw) in enumerate(pairwise(path)):
+        cost, _ = pair.joint_optimum()
+        pair.step()
+        assert n == 0 or pair.cost() == approx(cost, abs=0.02)

@@ -131,7 +131,9 @@ def test_the_benchmark_says_when_an_aim_is_missed(cost, flow_mw, expected):
         RELIEF_CURVE.title: hours((flow_mw, 0, 0), cost=cost),
         JOINT: hours((100, 0, 0), cost=10_000),
     }
-    first, second, third = (line.split() for line in verdict(Comparison(runs)).splitlines())
+    first, second, third = (
+        line.split() for line in verdict(Comparison(runs), RELIEF_CURVE).splitlines()
+    )
     assert [first[2], first[-1], second[2], second[-1], third[-1]] == expected
 
 

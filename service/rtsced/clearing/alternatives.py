@@ -23,7 +23,7 @@ _LEAST_STEP, _STEP_SHARE = 0.5, 0.1
 def alternatives(
     responses: Responses, partner_prices: Floats, factors: Floats, solves: int
 ) -> list[Response]:
-    """The present dispatch comes first."""
+    """The response to the present prices comes first."""
     found = [responses.present]
     for each in islice(_Search(responses, partner_prices, factors), solves):
         if not any(np.abs(each.relief_mw - other.relief_mw).max() <= _SAME_MW for other in found):

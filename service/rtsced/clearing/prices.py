@@ -28,8 +28,9 @@ def published_prices(market: FormulatedInterval, dispatch: Solution, pricing: So
     uncapped[long] = np.minimum(uncapped[long], rules.surplus_price)
 
     capped = short.copy()
-    for zone in reserves.zones[reserves.shortfall_mw(dispatch) > MW_TOLERANCE]:
-        capped[interval.resource_island[zone]] = True
+    for at in np.flatnonzero(reserves.shortfall_mw(dispatch) > MW_TOLERANCE):
+        whole = reserves.requirements[at].resources is None  # islands that links feed included
+        capped[slice(None) if whole else interval.resource_island[reserves.zones[at]]] = True
     energy = np.where(capped, np.minimum(uncapped, rules.shortage_cap), uncapped)
     energy[long & interval.live] = rules.surplus_price
     link = np.full(len(energy), -1)

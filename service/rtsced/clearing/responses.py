@@ -9,7 +9,6 @@ from rtsced.clearing.shared import SharedLoading
 from rtsced.clearing.solve import Run
 from rtsced.families.coordination import Coordination
 from rtsced.families.offers import BLOCK
-from rtsced.families.ramps import Ramps
 from rtsced.families.transmission import Transmission
 from rtsced.lp.warm_start import WarmStart
 from rtsced.model.constraints import FLOW
@@ -32,27 +31,33 @@ class Response:
 
 
 class Responses:
-    """Loads and offers stay as they are, and ramps start from this interval's dispatch."""
+    """They start from this interval's dispatch. Without a look-ahead, loads stay as they are."""
 
     def __init__(
         self, cleared: ClearedInterval, shared: list[SharedLoading], start: WarmStart
     ) -> None:
-        self._cleared, self._dispatch = cleared, cleared.dispatch
+        self._dispatch, coming = cleared.dispatch, cleared.later or (cleared,)
         self._names = {each.flowgate.exchange.id for each in shared}
         self._dfax = np.array([each.sign * each.flowgate.dfax for each in shared])
-        ramps = Ramps(cleared.interval, after=self._dispatch)
-        families = tuple(ramps if isinstance(each, Ramps) else each for each in cleared.families)
-        self._horizon = [FormulatedInterval(cleared.interval, families), *cleared.later]
-        dispatch = [each.dispatch for each in (cleared, *cleared.later)]
+        self._drift_mw = np.array(
+            [s.sign * s.flowgate.drift_mw(coming[0].interval) for s in shared]
+        )
+        families = tuple(each.after(cleared) for each in coming[0].families)
+        self._horizon = [FormulatedInterval(coming[0].interval, families), *coming[1:]]
+        dispatch = [each.dispatch for each in coming]
         losses, held = [each.losses for each in dispatch], [dict(each.held) for each in dispatch]
         self._run = Run(self._horizon, losses, None, held, self._names)
         self._nudges = np.random.default_rng(0).uniform(0.1, 1, len(shared))
-        self.present = self._response(np.array([each.value for each in shared]), dispatch)
-        self._starts = [(self.present.prices, start)]
+        values = np.array([each.value for each in shared])
+        if cleared.later:
+            self._starts = [(values, start.retimed(range(1, len(coming) + 1)))]
+            self.present = self.at(values)
+        else:
+            self._starts, self.present = [(values, start)], self._response(values, dispatch)
 
     def at(self, prices: Floats) -> Response:
         prices = np.maximum(prices, _LEAST_PRICE * self._nudges) * (1 + _NUDGE * self._nudges)
-        charges = np.zeros(len(self._dispatch.controls))
+        charges = np.zeros(len(self._run.models[0].controls))
         charges[: self._dfax.shape[1]] = prices @ self._dfax
         _, nearest = min(self._starts, key=lambda pair: np.abs(pair[0] - prices).sum())
         self._starts.append((prices, self._run.solve(nearest, with_ties=False, charges=charges)))
@@ -60,7 +65,10 @@ class Responses:
 
     def _response(self, prices: Floats, solutions: list[Solution]) -> Response:
         own = self._dfax.shape[1]
-        relief_mw = self._dfax @ (self._dispatch.controls - solutions[0].controls)[:own]
+        relief_mw = (
+            self._dfax @ (self._dispatch.controls[:own] - solutions[0].controls[:own])
+            - self._drift_mw
+        )
         return Response(prices, self._cost(solutions), relief_mw)
 
     def _cost(self, solutions: list[Solution]) -> float:
@@ -70,9 +78,9 @@ class Responses:
             # Offers are costed from their curves, since the part that cannot move differs by run.
             counted[solution.columns(BLOCK).numbers] = 0
             offers += model.weight * each.interval.fleet.production_cost(solution.mw)
-        for curve in self._cleared.family(Coordination).curves:
+        for curve in self._horizon[0].family(Coordination).curves:
             counted[first.columns(curve.kind).numbers] *= curve.flowgates[0] not in self._names
-        rows, constraints = first.rows(FLOW), self._cleared.family(Transmission).constraints
+        rows, constraints = first.rows(FLOW), self._horizon[0].family(Transmission).constraints
         limited = np.ones(len(slack_mw), bool)
         limited[rows.numbers] = [
             constraints[at].id not in self._names for at in rows.owners.tolist()

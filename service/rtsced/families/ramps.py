@@ -5,6 +5,9 @@
 They outrank the economic range: a resource that cannot reach it moves toward it at full rate.
 """
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, Flags, Floats
@@ -24,13 +27,16 @@ _EXACT_MW = 1e-9
 class Ramps(Family):
     hard = True
 
-    def __init__(self, interval: Interval, after: Solution | None = None) -> None:
-        """`after` is a dispatch to start from, in place of the initial state."""
+    def __init__(self, interval: Interval) -> None:
         super().__init__(interval)
-        fleet = interval.fleet
-        self._initial_mw = np.where(fleet.online, fleet.initial_mw, np.nan)
-        if after:
-            self._initial_mw = np.where(np.isnan(self._initial_mw), np.nan, after.mw)
+        self._initial_mw = np.where(interval.fleet.online, interval.fleet.initial_mw, np.nan)
+
+    def after(self, cleared: ClearedInterval) -> Self:
+        ramps, limited = copy(self), self.interval.fleet.online & cleared.interval.fleet.online
+        if not cleared.later:  # the next snapshot will be like this one
+            limited &= ~np.isnan(self._initial_mw)
+        ramps._initial_mw = np.where(limited, cleared.dispatch.mw, np.nan)
+        return ramps
 
     def limit_output(self, model: IntervalModel) -> OutputRange:
         if model.previous:

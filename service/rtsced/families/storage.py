@@ -9,6 +9,9 @@ The second row's dual is the value of stored energy. Where that is negative the 
 discharge at once, to waste energy, so a resource that does is held to its net direction.
 """
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from rtsced.arrays import MW_TOLERANCE, Floats
@@ -50,8 +53,14 @@ class Storage(Family):
             if (s := fleet.resources[r].storage)
         ]
         table = np.array(given, float).reshape(-1, 6).T
-        self.initial_mwh, self.min_mwh, self.max_mwh, self.final_mwh = table[:4]
+        self.initial_mwh: Floats = table[0]
+        self.min_mwh, self.max_mwh, self.final_mwh = table[1:4]
         self.charge_efficiency, self.discharge_efficiency = table[4:]
+
+    def after(self, cleared: ClearedInterval) -> Self:
+        storage = copy(self)
+        storage.initial_mwh = self.energy_mwh(cleared.dispatch).clip(self.min_mwh, self.max_mwh)
+        return storage
 
     def limit_output(self, model: IntervalModel) -> OutputRange:
         if model.previous or not self.ids:

@@ -101,7 +101,9 @@ class Face:
         room = self.room - totals(row, best, len(self.room))
         finite, count = np.flatnonzero(room < np.inf), levels.shape[0]
         # The part's values are the levels, and then its own step.
-        unit = assemble([(np.arange(len(mine)), np.arange(len(mine)), np.ones(len(mine)))], *[len(mine)] * 2)
+        unit = assemble(
+            [(np.arange(len(mine)), np.arange(len(mine)), np.ones(len(mine)))], *[len(mine)] * 2
+        )
         part = Face(
             np.append(levels @ self.values, np.zeros(len(mine))),
             stack(product(levels, self.moves[:, mine]), unit),
@@ -116,14 +118,19 @@ class Face:
         step, (moved, left, amount) = np.zeros(len(own)), triplets(part.moves[count:])
         step[mine], kept = part.values[count:], part.moves.shape[1]
         narrowed = assemble(
-            [(mine[moved], left, amount), (others, kept + np.arange(len(others)), np.ones(len(others)))],
+            [
+                (mine[moved], left, amount),
+                (others, kept + np.arange(len(others)), np.ones(len(others))),
+            ],
             len(own),
             kept + len(others),
         )
         limits, room = product(self.limits, narrowed), self.room - self.limits @ step
         if (violated := room < -FACTOR_TOLERANCE).any():
             mendable = np.isin(np.flatnonzero(violated), nonzero_rows(limits)).all()
-            if not mendable or not (found := _solve(np.zeros(limits.shape[1]), triplets(limits), room)):
+            if not mendable or not (
+                found := _solve(np.zeros(limits.shape[1]), triplets(limits), room)
+            ):
                 return False
             step += narrowed @ found[0]
         self._step(step)

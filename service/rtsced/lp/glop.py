@@ -100,7 +100,7 @@ def minimise(problem: Problem, start: Vertex | None = None, settings: str = DUAL
 
 
 def minimise_apart(problem: Problem, settings: str) -> Vertex:
-    """Large parts that share no row are solved one by one, since the time grows faster than size."""
+    """Large parts that share no row are solved one by one, as time grows faster than size."""
     rows, columns, (row, column, value) = len(problem.bound), len(problem.cost), problem.entries
     if columns < 2 * _PART_COLUMNS:
         return minimise(problem, None, settings)
@@ -124,7 +124,10 @@ def minimise_apart(problem: Problem, settings: str) -> Vertex:
             None,
             settings,
         )
-        whole.values[in_columns], whole.basic_columns[in_columns] = found.values, found.basic_columns
+        whole.values[in_columns], whole.basic_columns[in_columns] = (
+            found.values,
+            found.basic_columns,
+        )
         whole.duals[in_rows], whole.basic_rows[in_rows] = found.duals, found.basic_rows
     return whole
 

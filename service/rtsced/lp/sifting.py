@@ -99,7 +99,7 @@ class _WorkingSet:
             self._free_to_mend(slack)
 
     def _free_to_mend(self, slack: Floats) -> None:
-        """Bounds and loads have moved since the guess was right, and columns must move with them."""
+        """Bounds and loads have moved since the guess was right, so columns must move too."""
         program, (row, column, value) = self.program, self.program.entries
         violated = (slack < -_EXACT) | (program.equal & (slack > _EXACT))
         violated[self.soft_rows] = False
@@ -195,7 +195,9 @@ def _solve_part(
     bound = program.slack(values)
     # A slack row that these columns cannot violate is of no concern.
     row, column, value = selected(program.entries, in_columns[program.entries[1]])
-    most = totals(row, value * np.where(value > 0, program.upper[column], program.lower[column]), len(bound))
+    most = totals(
+        row, value * np.where(value > 0, program.upper[column], program.lower[column]), len(bound)
+    )
     concerned = program.equal | ~vertex.basic_rows | (most > bound + _EXACT)
     for numbers, _ in program.soft:
         concerned[numbers] = True

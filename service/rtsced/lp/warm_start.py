@@ -35,7 +35,11 @@ class WarmStart:
 
     def priced_rows(self, program: Program) -> Flags:
         """Those that had a price, other than in a new interval."""
-        known = {name: rows for name, rows in self.rows.items() if name.interval not in self.new_intervals}
+        known = {
+            name: rows
+            for name, rows in self.rows.items()
+            if name.interval not in self.new_intervals
+        }
         row = _earlier_numbers(known, program.rows, len(program.bound))
         return np.append(self.vertex.duals > PRICE_TOLERANCE, False)[row]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,10 @@ class Family:
 
     def __init__(self, interval: Interval) -> None:
         self.interval = interval
+
+    def after(self, cleared: "ClearedInterval") -> Self:
+        """This family, with the end of that interval as its initial state."""
+        return self
 
     def limit_output(self, model: IntervalModel) -> OutputRange:
         """Where each resource may run, given `model.output_range` from the families before it."""

@@ -39,7 +39,7 @@ class Flowgate(ABC):
 
     @abstractmethod
     def _dfax_of(self, weight: Floats) -> float:
-        """Of 1 MW spread over the nodes."""
+        """Of these injections, by node."""
 
     @cached_property
     def has_initial_mw(self) -> bool:
@@ -64,6 +64,14 @@ class Flowgate(ABC):
         impact = self.dfax[interval.resource_site] - self._dfax_of(demand_mw / total_mw)
         terms: Floats = impact * mw * total_mw / max(total_mw, mw.sum())
         return terms
+
+    def drift_mw(self, later: Interval) -> float:
+        """By how much the change in own load moves the flow, from now to a later interval."""
+        now, loads = self._interval, later.snapshot.loads
+        if later is now:
+            return 0.0
+        later_mw = np.array([loads.get(node, 0.0) for node in now.node_ids])
+        return self._dfax_of((now.load_mw - later_mw) * self._own_nodes)
 
     def requested_target_mw(self) -> float | None:
         """Under relief_request, in the direction of the partner's row."""

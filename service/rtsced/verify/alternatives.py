@@ -65,7 +65,9 @@ class PartnerAlternatives:
         return np.array(run.proof.partner_weights[self._partner])
 
 
-def check_own_alternatives(partner: str, rows: list[M2MResult], convex: bool) -> None:
+def check_own_alternatives(
+    partner: str, rows: list[M2MResult], convex: bool, looks_ahead: bool
+) -> None:
     """Of all the `relief_curve` rows for one partner."""
     costs, fault = rows[0].alternative_costs, None
     if any(row.alternative_costs != costs for row in rows):
@@ -76,7 +78,7 @@ def check_own_alternatives(partner: str, rows: list[M2MResult], convex: bool) ->
         fault = f"start at a cost of {shown(min(costs))} $/h, not 0"
     else:
         moves = np.abs([row.alternative_relief_mw for row in rows]).max(axis=0) > MW
-        if moves.all():
+        if moves.all() and not looks_ahead:
             fault = "leave out the present dispatch"
         elif convex and len(rows) == 1:
             points = zip(rows[0].alternative_relief_mw, costs, moves.tolist(), strict=True)

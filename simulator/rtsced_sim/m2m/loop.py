@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from rtsced import Engine
-from rtsced_schemas import Result, Snapshot
+from rtsced_schemas import LookAheadStep, ResourceChange, Result, Snapshot
 from rtsced_sim.m2m.figures import Interval, measure
 from rtsced_sim.m2m.grid import State, joint_snapshot, market_snapshot
 from rtsced_sim.m2m.markets import MARKETS, Method, network
@@ -19,10 +19,12 @@ def two_markets(day: Sequence[Snapshot], method: Method) -> Iterator[Interval]:
     engines = {market: Engine(network(), method.rules_for(market)) for market in MARKETS}
     state = first_state(day)
     results: dict[str, Result] = {}
-    for whole in day:
+    for whole, coming in zip(day, [*day[1:], day[-1]], strict=True):
         sent, results = results if method.exchanges_rows else {}, {}
         for market, engine in engines.items():
             snapshot = market_snapshot(market, whole, state)
+            if method.looks_ahead:
+                snapshot = _looking_to(market_snapshot(market, coming, state), snapshot)
             if market.partner in sent:
                 snapshot = _with_rows(snapshot, sent[market.partner])
             results[market.name] = engine.solve(snapshot)
@@ -36,6 +38,15 @@ def joint_optimum(day: Sequence[Snapshot]) -> Iterator[Interval]:
         result = engine.solve(joint_snapshot(whole, state))
         state = State.after(whole, [result])
         yield measure(state, [result], settled=False)
+
+
+def _looking_to(coming: Snapshot, snapshot: Snapshot) -> Snapshot:
+    changes = {
+        each.id: ResourceChange(min_mw=each.min_mw, max_mw=each.max_mw, online=each.online)
+        for each in coming.resources
+    }
+    step = LookAheadStep(loads=coming.loads, resources=changes)
+    return snapshot.model_copy(update={"look_ahead": [step]})
 
 
 def _with_rows(snapshot: Snapshot, partner: Result) -> Snapshot:

@@ -68,6 +68,8 @@ class Method:
     title: str
     coordination: Coordination
     exchanges_rows: bool
+    looks_ahead: bool = False
+    """By one interval, with a perfect forecast of its own load and limits."""
 
     def rules_for(self, market: Market) -> Rules:
         agreement = Agreement(partner=market.partner, coordination=self.coordination)
@@ -79,6 +81,7 @@ ALONE = Method("No coordination", "relief_request", exchanges_rows=False)
 BOTH_CONTROL = Method("Both control (none)", "none", exchanges_rows=False)
 RELIEF_REQUEST = Method("relief_request", "relief_request", exchanges_rows=True)
 RELIEF_CURVE = Method("relief_curve", "relief_curve", exchanges_rows=True)
+LOOKING_AHEAD = Method("relief_curve, looking ahead", "relief_curve", True, looks_ahead=True)
 METHODS = (ALONE, BOTH_CONTROL, RELIEF_REQUEST, RELIEF_CURVE)
 
 

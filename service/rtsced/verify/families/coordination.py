@@ -11,7 +11,8 @@ Network     A flowgate's flow is less by sum(weight x relief), in both direction
             Our own request is flow - target + adder, with 0 <= adder <= its share of the limit.
 Optimality  Each alternative in use has the least cost - sum(marginal value x relief).
 Totals      Our own alternatives have one list of costs for each partner, from 0, and the present
-            dispatch is among them. With one flowgate the others lie on a convex curve.
+            dispatch is among them, unless there is a look-ahead. With one flowgate the others lie
+            on a convex curve.
 """
 
 from collections import defaultdict
@@ -216,7 +217,12 @@ class CoordinationCheck(FamilyCheck):
                 by_partner.setdefault(row.partner, []).append(row)
         for partner, rows in by_partner.items():
             # Holding a link to one direction makes costs other than convex.
-            check_own_alternatives(partner, rows, self.audit.complete and not self.system.links)
+            check_own_alternatives(
+                partner,
+                rows,
+                self.audit.complete and not self.system.links,
+                bool(self.audit.snapshot.look_ahead),
+            )
 
 
 def _check_request(
