@@ -221,7 +221,7 @@ class CoordinationCheck(FamilyCheck):
                 partner,
                 rows,
                 self.audit.complete and not self.system.links,
-                bool(self.audit.snapshot.look_ahead),
+                bool(self.system.snapshot.look_ahead),
             )
 
 
