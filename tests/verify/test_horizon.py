@@ -208,8 +208,8 @@ def test_an_overload_after_a_contingency_is_found_in_a_later_interval():
 
 def test_random_horizons_raise_no_false_alarm():
     proved = 0
-    for seed in [*range(1, 30), 57, 63, 121, 170, 235]:
-        snapshot, network, rules = horizon(seed)
+    for seed, steps in [*((seed, 4) for seed in (*range(1, 25), 57, 63, 121, 170, 235)), (450, 8)]:
+        snapshot, network, rules = horizon(seed, steps)
         covered = Verifier(network).check(snapshot, Engine(network, rules).solve(snapshot), rules)
         assert covered.later_intervals == len(snapshot.look_ahead), seed
         proved += covered.concessions

@@ -54,7 +54,14 @@ class ImbalanceSearch:
             if run.mw[limit.members].sum() >= limit.limit_mw - MW
         ]
         self._delivered = 1 - system.loss_sensitivity[system.node_of]
-        self._room_mw = run.high_mw - run.mw if side > 0 else run.mw - run.low_mw
+        self._low_mw, self._high_mw = run.low_mw.copy(), run.high_mw.copy()
+        for name, way in run.proof.held_storage.items():
+            at = system.positions[name]
+            if way == "discharge":
+                self._low_mw[at] = max(self._low_mw[at], 0.0)
+            else:
+                self._high_mw[at] = min(self._high_mw[at], 0.0)
+        self._room_mw = self._high_mw - run.mw if side > 0 else run.mw - self._low_mw
         self._movable = self._room_mw * np.minimum(self._delivered, 1) > MW
 
     def check(self) -> None:
@@ -88,7 +95,7 @@ class ImbalanceSearch:
             return True
         run, island_of, others = self._run, self._system.island_of, list(set.intersection(*groups))
         gain = np.maximum(self._delivered[at] - self._delivered[others], 0)
-        traded_mw = np.minimum(self._room_mw[at], run.mw[others] - run.low_mw[others])
+        traded_mw = np.minimum(self._room_mw[at], run.mw[others] - self._low_mw[others])
         return bool(((island_of[others] == island_of[at]) & (gain * traded_mw > MW)).any())
 
     def _starting_mw(self) -> tuple[Floats, Floats]:
@@ -110,7 +117,7 @@ class ImbalanceSearch:
             return np.maximum(-self._side * excess_mw, 0.0)
 
         best_mw = run.high_mw if self._side > 0 else run.low_mw
-        worst_mw = best_mw.copy()
+        worst_mw = (self._high_mw if self._side > 0 else self._low_mw).copy()
         for members in (limit.members for limit in self._limits):
             spans_islands = len(set(system.island_of[members].tolist())) > 1
             held_mw = run.low_mw if spans_islands else run.mw

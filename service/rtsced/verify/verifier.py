@@ -34,7 +34,7 @@ class Coverage:
     """Screened on every branch; None if only the reported rows were checked."""
     later_intervals: int = 0
     concessions: int | None = 0
-    """Those after the first interval that were proved to be needed; None if some were taken as reported."""
+    """Of later intervals and final targets; None if some were not proved to be needed."""
 
 
 class Verifier:
