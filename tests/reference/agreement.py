@@ -2,6 +2,7 @@
 
 from pytest import approx
 
+from rtsced_schemas import Result
 from tests.reference.offers import production_cost
 from tests.reference.program import total
 from tests.reference.published import PARTS
@@ -36,7 +37,8 @@ def assert_same_dispatch(snapshot, result, clearing):
         assert row.flow_mw == close(clearing.flows[row.id, row.direction]), row
     cost = sum(production_cost(r, expected[r.id]) for r in snapshot.resources)
     assert result.production_cost == approx(cost, abs=0.02), "cost"
-    assert result.unenforced_contingencies == sorted(clearing.grid.unenforced)
+    if isinstance(result, Result):
+        assert result.unenforced_contingencies == sorted(clearing.grid.unenforced)
 
 
 def assert_same_prices(result, clearing):
@@ -62,7 +64,7 @@ def assert_same_published(result, published):
         found = {part: getattr(price, part) for part in PARTS}
         return found == (close(expected) if expected else dict.fromkeys(PARTS))
 
-    for price in result.lmps:
+    for price in getattr(result, "lmps", []):
         assert same(price, published.at(price.node)), f"published {price}"
     aggregates = published.aggregates()
     assert [price.id for price in result.aggregates] == sorted(aggregates)
@@ -79,10 +81,35 @@ def assert_same_published(result, published):
 def supporting_lmps(result, clearing):
     """The published LMPs, with any cap on the energy component taken off again."""
     lmps, sensitivity = {}, clearing.losses[0]
-    for price in result.lmps:
+    for price in getattr(result, "lmps", []):
         island = clearing.grid.island_of.get(price.node)
         assert (price.lmp is None) == (island is None), price
         if island:
             capped_by = result.runs[-1].energy_prices[island] - price.energy
             lmps[price.node] = price.lmp + capped_by * (1 - sensitivity.get(price.node, 0))
     return lmps
+
+
+def assert_same_horizon(result, horizon):
+    parts = list(zip([result, *result.look_ahead], horizon.intervals, strict=True))
+    for found, interval in parts:
+        snapshot, values = interval.grid.snapshot, interval.dispatch_run.dispatch.values
+        assert found.interval_start == snapshot.interval_start
+        assert_same_dispatch(snapshot, found, interval)
+        stored = {r.id: r.energy_mwh for r in found.resources if r.energy_mwh is not None}
+        expected = {r.id: values["energy", r.id] for r in snapshot.resources if r.storage}
+        assert stored == close(expected), "stored energy"
+    for found, interval in parts:
+        assert_same_prices(found, interval)
+    for run, index in ((horizon.dispatch, 0), (horizon.pricing, -1)):
+        _assert_same_prices_across_time([found.runs[index] for found, _ in parts], run)
+
+
+def _assert_same_prices_across_time(proofs, run):
+    for field in ("ramp_prices", "energy_values", "backing_prices"):
+        found = {(t, r): v for t, p in enumerate(proofs) for r, v in getattr(p, field).items()}
+        if field == "backing_prices":
+            found = {(*key, side): pair[side] for key, pair in found.items() for side in (0, 1)}
+        expected = {key: run.prices(price) for key, price in getattr(run.model, field).items()}
+        zeros = dict.fromkeys(found | expected, 0)
+        assert zeros | found == close(zeros | expected), field

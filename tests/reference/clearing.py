@@ -6,18 +6,38 @@ from math import inf
 
 from rtsced.verify.rule_book import RuleBook
 from tests.reference import quadratic
+from tests.reference.highs import Infeasible, Unbounded
 from tests.reference.model import Model
 from tests.reference.network import Grid
 from tests.reference.offers import pieces
-from tests.reference.program import Infeasible, Unbounded, total
+from tests.reference.program import total
 from tests.reference.published import Published
 from tests.reference.rows import initial_injections, transmission_rows
+
+
+def relieved(program, imbalance, sent):
+    """The point at which the links have done what they can, and each imbalance without them."""
+    idle, lp = program.copy(), program.copy()
+    for name in sent:
+        idle.variable(name, *[idle.bounds[name][0]] * 2)
+    least = idle.minimise(imbalance)
+    unrelieved = {name: max(least.values[name], 0) for name in imbalance}
+    if least.objective < 1e-9 or not sent:
+        return least, unrelieved
+    for name, mw in unrelieved.items():
+        lp.variable(name, 0, mw)
+    lp.settle(imbalance)
+    lp.spread({name: 100 / mw} for name, mw in unrelieved.items() if mw > 1e-6)
+    return lp.minimise({}), unrelieved
 
 
 class Run:
     def __init__(self, model, shortages, held):
         self.model, self.lp, self.held = model, model.lp.copy(), held
-        least = self._relieved() if model.grid.links else self._least_imbalance(shortages)
+        if model.grid.links:
+            least, self.unrelieved = relieved(self.lp, model.imbalance, total(*model.sent.values()))
+        else:
+            least = self._least_imbalance(shortages)
         self.imbalance = {name: least.values[name] for name in model.imbalance}
         for name, mw in self.imbalance.items():
             self.lp.variable(name, mw, mw)
@@ -36,41 +56,27 @@ class Run:
                 least = split.minimise(model.imbalance)
         return least
 
-    def _relieved(self):
-        """The imbalance that is left when the links have done what they can."""
-        model, idle, lp = self.model, self.lp.copy(), self.lp.copy()
-        for name in total(*model.sent.values()):
-            idle.variable(name, *[idle.bounds[name][0]] * 2)
-        least = idle.minimise(model.imbalance)
-        self.unrelieved = {name: max(least.values[name], 0) for name in model.imbalance}
-        if least.objective < 1e-9:
-            return least
-        for name, mw in self.unrelieved.items():
-            lp.variable(name, 0, mw)
-        lp.settle(model.imbalance)
-        lp.spread({name: 100 / mw} for name, mw in self.unrelieved.items() if mw > 1e-6)
-        return lp.minimise({})
-
     @cached_property
     def dispatch(self):
         """The one that the tie rules pick of all the cheapest."""
-        model, lp = self.model, self.lp.copy()
-        for name in model.slopes:
+        lp = self.lp.copy()
+        for name in self.model.slopes:
             lp.variable(name, *[self.optimum.values[name]] * 2)
-        reserves = total(*(r for held in model.reserves.values() for r in held.values()))
-        for objective in filter(None, (self.cost, model.violation, model.shortfall, reserves)):
-            lp.settle(objective)
-        each_way = [{name: 1} for name in total(*model.sent.values())]
-        for expressions in filter(None, (each_way, model.turned)):
-            lp.settle(total(*expressions))
-            lp.spread(expressions)
-        lp.spread(model.block_shares)
-        lp.spread(model.reserve_shares)
+        for least, even in [(self.cost, []), *self.model.tie_rules()]:
+            if least:
+                lp.settle(least)
+            lp.spread(even)
         return lp.minimise({})
 
     @cached_property
     def link_mw(self):
         return {k: self.dispatch({("forward", k): 1, ("reverse", k): -1}) for k in self.model.sent}
+
+    def state(self):
+        """Injections and angles."""
+        values = self.dispatch.values
+        angles = {name: degrees for name, degrees in values.items() if name[0] == "degrees"}
+        return {node: values["injection", node] for node in self.model.grid.island_of}, angles
 
     def running_both_ways(self):
         """{link: its net direction}"""
@@ -83,21 +89,22 @@ class Run:
     @cached_property
     def prices(self):
         """Those that the tie rules pick of all that support the dispatch."""
-        model, grid = self.model, self.model.grid
         prices = self.lp.supporting_prices(self.cost, self.optimum)
-        prices.settle(total(*model.values.values()))
-        load = {i: sum(model.snapshot.loads.get(n, 0) for n in grid.live[i]) for i in grid.live}
-        for island in sorted(grid.live, key=lambda name: -load[name]):
-            for sign in (1, -1):
-                try:
-                    prices.settle({("balance", island): sign})
-                    break
-                except Unbounded:
-                    continue
-            else:
-                prices.variable(("balance", island), *[self._dearest_running(island)] * 2)
-        prices.spread(model.values.values())
+        prices.settle(total(*self.model.values.values()))
+        self.settle_energy_prices(prices, lambda name: name)
+        prices.spread(self.model.values.values())
         return prices.minimise({})
+
+    def settle_energy_prices(self, prices, named):
+        loads, live = self.model.snapshot.loads, self.model.grid.live
+        for island in sorted(live, key=lambda name: -sum(loads.get(n, 0) for n in live[name])):
+            price = named(("balance", island))
+            for sign in (1, -1):
+                with suppress(Unbounded):
+                    prices.settle({price: sign})
+                    break
+            else:
+                prices.variable(price, *[self._dearest_running(island)] * 2)
 
     def _dearest_running(self, island):
         model, prices = self.model, []
@@ -141,31 +148,31 @@ class Clearing:
                     return solved
                 held = held | both_ways
 
-        def state(solved):
-            """Injections and angles."""
-            values = solved.dispatch.values
-            angles = {name: degrees for name, degrees in values.items() if name[0] == "degrees"}
-            return {node: values["injection", node] for node in grid.island_of}, angles
-
         self.losses = grid.supplied_losses()
         if snapshot.compute_losses:
             start = initial_injections(snapshot), {}
-            if any(part.initial_mw is None for part in [*grid.online, *snapshot.links]):
-                start = state(run("dispatch"))
+            if grid.lacks_initial_state():
+                start = run("dispatch").state()
             self.losses = grid.computed_losses(*start)
         self.dispatch_run = run("dispatch")
         for keeps_slope in [False] * 3 + [True] * 3 if snapshot.compute_losses else []:
-            if not grid.far_off(self.losses, *(answer := state(self.dispatch_run))):
+            if not grid.far_off(self.losses, *(answer := self.dispatch_run.state())):
                 break
             self.losses = grid.computed_losses(*answer, self.losses[0] if keeps_slope else None)
             self.dispatch_run = run("dispatch")
-        self.flows = {r.key: r.constant + self.dispatch_run.dispatch(r.flow) for r in self.rows}
-        relaxed = {
-            row.key: self.flows[row.key] + rules.pricing.relaxation_margin_mw
+        self.pricing_run = run("pricing", self.relaxed_targets())
+
+    @cached_property
+    def flows(self):
+        return {r.key: r.constant + self.dispatch_run.dispatch(r.flow) for r in self.rows}
+
+    def relaxed_targets(self):
+        margin_mw = self.dispatch_run.model.rules.pricing.relaxation_margin_mw
+        return {
+            row.key: self.flows[row.key] + margin_mw
             for row in self.rows
             if row.terms.relaxed and self.flows[row.key] > row.target + 1e-6
         }
-        self.pricing_run = run("pricing", relaxed)
 
     @cached_property
     def published(self):

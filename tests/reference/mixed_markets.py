@@ -20,14 +20,14 @@ from tests.reference.outages import islands_of
 RATINGS = "normal_mw", "emergency_mw", "reverse_normal_mw", "reverse_emergency_mw"
 
 
-def mixed_market(seed, large=False):
+def mixed_market(seed, large=False, share_on_network=0.9):
     """A snapshot, its network or None, and rules.
 
     A large one has more contingencies than the engine's screen lists for a facility.
     """
     draw = Draw(seed)
     nodes = [f"N{n}" for n in range(draw.randint(12, 16) if large else draw.randint(2, 5))]
-    network = draw_network(draw, nodes) if large or draw.chance(0.9) else None
+    network = draw_network(draw, nodes) if large or draw.chance(share_on_network) else None
     if network:
         nodes += _add_areas(draw, network) + _add_spurs_and_taps(draw, network, nodes)
         _open_loops_without_reactance(network)
@@ -44,7 +44,8 @@ def mixed_market(seed, large=False):
     if network:
         _add_facilities(draw, snapshot, network)
         _add_lost_injections(draw, snapshot, network)
-        _keep_stability_groups_in_one_island(snapshot, network)
+        if snapshot["links"]:
+            keep_stability_groups_in_one_island(snapshot, network)
     if large:
         _lose_each_in_turn(snapshot, network)
     named = network and network | {"branches": network["interfaces"] + network["branches"]}
@@ -208,12 +209,12 @@ def _lose_each_in_turn(snapshot, network):
         network["contingencies"] += [{"id": f"X{p['id']}", kind: [p["id"]]} for p in parts[kind]]
 
 
-def _keep_stability_groups_in_one_island(snapshot, network):
+def keep_stability_groups_in_one_island(snapshot, network):
     """No rule shares a limit's shortage between islands, and the links' help starts from that."""
     closed = [b for b in network["branches"] if b["id"] not in snapshot["branches_out"]]
     ends = [(branch["from_node"], branch["to_node"]) for branch in closed]
     islands = islands_of([node["id"] for node in network["nodes"]], ends)
     node_of = {resource["id"]: resource["node"] for resource in snapshot["resources"]}
-    for limit in snapshot.get("stability_limits", []) if snapshot["links"] else []:
+    for limit in snapshot.get("stability_limits", []):
         [home] = (nodes for nodes in islands if node_of[limit["resources"][0]] in nodes)
         limit["resources"] = [name for name in limit["resources"] if node_of[name] in home]

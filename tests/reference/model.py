@@ -10,10 +10,16 @@ NESTED = ["synchronized", "primary", "thirty_minute"]
 
 
 class Model:
-    """`targets` replaces those of relaxed rows, and `held` gives links their one direction."""
+    """`targets` replaces those of relaxed rows, and `held` gives links their one direction.
 
-    def __init__(self, snapshot, grid, rules, rows, losses, run, targets, held):
+    `windows` replaces the MW that each resource can reach from its initial output.
+    """
+
+    def __init__(self, snapshot, grid, rules, rows, losses, run, targets, held, windows=None):
         self.snapshot, self.grid, self.rules, self.run = snapshot, grid, rules, run
+        minutes = snapshot.interval_minutes
+        self.windows = windows or {r.id: window(r, minutes) for r in snapshot.resources}
+        self.cycled = {}
         self.lp, self.cost, self.slopes = Program(), {}, {}
         self.mw, self.reserves, self.block_shares, self.reserve_shares = {}, {}, [], []
         self.violation, self.shortfall, self.imbalance, self.values = {}, {}, {}, {}
@@ -22,7 +28,8 @@ class Model:
         self.sent = {link.id: self._link(link, held.get(link.id)) for link in snapshot.links}
         grid.hold_angles(self.lp)
         self.turned = [self._shifter(shifter) for shifter in snapshot.phase_shifters]
-        self._balance(*losses)
+        self._balance(*losses[:2])
+        self._network(losses[2])
         for row in rows:
             self._row(row, targets.get(row.key, row.target))
         for requirement in snapshot.reserve_requirements:
@@ -31,13 +38,24 @@ class Model:
             if limit.kind == "real_power":
                 self._stability(limit)
 
+    def tie_rules(self):
+        """In turn: a sum to make least, and then expressions to spread evenly."""
+        reserves = total(*(r for held in self.reserves.values() for r in held.values()))
+        each_way = [{name: 1} for name in total(*self.sent.values())]
+        return [
+            *((least, []) for least in (self.violation, self.shortfall, reserves)),
+            *((total(*parts), parts) for parts in (each_way, self.turned)),
+            (self.cycled, self.block_shares),
+            ({}, self.reserve_shares),
+        ]
+
     def _priced(self, name, low, high, price):
         self.cost[name] = price
         return self.lp.variable(name, low, high)
 
     def _resource(self, resource):
         lp, name, pricing = self.lp, resource.id, self.run == "pricing"
-        low, high = window(resource, self.snapshot.interval_minutes)
+        low, high = self.windows[name]
         start, top = resource.min_mw, economic_top(resource)
         in_range = start <= high <= top
         if not resource.online or not in_range:
@@ -95,7 +113,7 @@ class Model:
         lp.equal(("turned", name), total(degrees, times(-1, up), down), nearest)
         return up | down
 
-    def _balance(self, sensitivity, offsets, line_losses):
+    def _balance(self, sensitivity, offsets):
         """The shadow price of ("load", node) is its LMP, and of ("balance", island) its energy.
 
         That of ("sold", resource) is the resource's own price.
@@ -111,8 +129,10 @@ class Model:
             self.imbalance |= short | over
             net = {("injection", node): 1 - sensitivity.get(node, 0) for node in nodes}
             lp.equal(("balance", name), total(net, short, times(-1, over)), offsets[name])
-        for case in grid.cases:
-            grid.add(lp, case, line_losses)
+
+    def _network(self, line_losses):
+        for case in self.grid.cases:
+            self.grid.add(self.lp, case, line_losses)
 
     def _row(self, row, target):
         """A row's overload fills the steps of its curve; its facility pays for the dearest row."""
@@ -146,6 +166,6 @@ class Model:
 
     def _stability(self, limit):
         group = [r for r in self.snapshot.resources if r.id in limit.resources]
-        floor = sum(window(r, self.snapshot.interval_minutes)[0] for r in group)
+        floor = sum(self.windows[r.id][0] for r in group)
         used = total(*(total(self.mw[r.id], *self.reserves[r.id].values()) for r in group))
         self.lp.at_most(("stability", limit.id), used, max(limit.limit_mw, floor))

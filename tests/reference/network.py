@@ -56,6 +56,9 @@ class Grid:
             fed |= {end for start, end in feeds if any(start in nodes for nodes in live.values())}
         return live
 
+    def lacks_initial_state(self):
+        return any(part.initial_mw is None for part in [*self.online, *self.snapshot.links])
+
     def demand(self, nodes):
         return sum(max(self.snapshot.loads.get(node, 0), 0) for node in nodes)
 

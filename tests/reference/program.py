@@ -5,19 +5,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 from math import inf
 
-import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import csr_array
+from tests.reference.highs import Highs
 
 ZERO = 1e-7
-
-
-class Unbounded(Exception):
-    pass
-
-
-class Infeasible(Exception):
-    pass
 
 
 def total(*parts):
@@ -48,6 +38,7 @@ class Program:
     def __init__(self):
         self.bounds = {}
         self.rows = {}
+        self._highs = Highs()
 
     def variable(self, name, low=-inf, high=inf):
         self.bounds[name] = low, high
@@ -65,35 +56,7 @@ class Program:
         return other
 
     def minimise(self, objective):
-        column = {name: at for at, name in enumerate(self.bounds)}
-        expressions = [*(terms for terms, _, _ in self.rows.values()), objective]
-        matrix = csr_array(
-            (
-                [float(coefficient) for terms in expressions for coefficient in terms.values()],
-                [column[name] for terms in expressions for name in terms],
-                np.cumsum([0, *map(len, expressions)]),
-            ),
-            shape=(len(expressions), len(column)),
-        )
-        if len(expressions) < 400:  # scipy takes longer to slice a sparse one than to solve it.
-            matrix = matrix.toarray()
-        matrix, cost = matrix[:-1], matrix[-1:].T @ np.ones(1)
-        equal = np.array([sense == "==" for _, sense, _ in self.rows.values()], dtype=bool)
-        sides = np.array([value for _, _, value in self.rows.values()])
-        problem = cost, matrix[~equal], sides[~equal], matrix[equal], sides[equal]
-        found = linprog(*problem, list(self.bounds.values()), options={"presolve": False})
-        if found.status not in (0, 2, 3):
-            found = linprog(*problem, list(self.bounds.values()))
-        if found.status:
-            raise {2: Infeasible, 3: Unbounded}.get(found.status, RuntimeError)(found.message)
-        duals = np.zeros(len(equal))
-        duals[equal], duals[~equal] = found.eqlin.marginals, found.ineqlin.marginals
-        return Solution(
-            found.fun,
-            dict(zip(column, found.x, strict=True)),
-            dict(zip(self.rows, duals, strict=True)),
-            dict(zip(column, found.lower.marginals + found.upper.marginals, strict=True)),
-        )
+        return Solution(*self._highs.minimise(objective, self.bounds, self.rows))
 
     def settle(self, objective):
         """Minimise, then keep only the optimal points: whatever has a shadow price stays tight."""
@@ -108,22 +71,25 @@ class Program:
 
     def spread(self, expressions):
         """Lexicographic min-max: lower the largest, hold those that stop it, and go again."""
-        free = list(expressions)
+        level = self.variable(("level", len(self.bounds)), 0)
+        free = {
+            ("under", at): (terms, total(terms, times(-1, level)))
+            for at, terms in enumerate(expressions)
+            if any(map(self._is_free, terms))
+        }
         while free:
-            level = self.variable(("level", len(self.bounds)), 0)
             trial = self.copy()
-            for at, terms in enumerate(free):
-                trial.at_most(("under", at), total(terms, times(-1, level)), 0)
+            for name, (_, above_level) in free.items():
+                trial.at_most(name, above_level, 0)
             found = trial.minimise(level)
-            stuck = [
-                found.objective < ZERO or found.duals["under", at] < -ZERO
-                for at in range(len(free))
-            ]
-            assert any(stuck)
-            for terms, held in zip(free, stuck, strict=True):
-                if held:
-                    self.at_most(("held", len(self.rows)), terms, found.objective + 1e-10)
-            free = [terms for terms, held in zip(free, stuck, strict=True) if not held]
+            stuck = [name for name in free if found.objective < ZERO or found.duals[name] < -ZERO]
+            assert stuck
+            for name in stuck:
+                self.at_most(("held", len(self.rows)), free.pop(name)[0], found.objective + 1e-10)
+
+    def _is_free(self, name):
+        low, high = self.bounds[name]
+        return low < high
 
     def room(self, name, point):
         """Whether a variable can fall, and whether it can rise."""

@@ -10,7 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from tests.reference.program import Infeasible, Solution, times, total
+from tests.reference.highs import Infeasible
+from tests.reference.program import Solution, times, total
 
 PIECES, ROUNDS = 16, 20
 

@@ -23,6 +23,8 @@ from tests.reference.program import times, total
 from tests.support.cases import CASES, SOLVABLE, inputs
 
 SEEDS = range(int(os.environ.get("RTSCED_TEST_SEEDS", "120")))
+# The reference has no market flows, and test_horizons takes the cases that look ahead.
+ONE_INTERVAL = [n for n in SOLVABLE if not {"m2m", "look_ahead"} & CASES[n]["expect"].keys()]
 
 
 @cache
@@ -35,7 +37,7 @@ def test_the_seeds_reach_every_feature():
     assert FEATURES - set().union(*(reached(*solved(seed)) for seed in SEEDS)) == set()
 
 
-@pytest.mark.parametrize("name", SOLVABLE)
+@pytest.mark.parametrize("name", ONE_INTERVAL)
 def test_the_reference_gives_the_worked_values(name):
     snapshot, network, rules = inputs(CASES[name])
     clearing, expected = Clearing(snapshot, network, rules), CASES[name]["expect"]
