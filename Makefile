@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo demo-m2m test lint schemas bench bench-look-ahead bench-m2m bench-pglib bench-plexos bench-year chaos soak
+.PHONY: demo demo-m2m test lint schemas bench bench-look-ahead bench-m2m bench-peer-horizon bench-pglib bench-plexos bench-year chaos soak
 
 demo: $(VENV)/.sim
 	@$(BIN)/rtsced-sim demo
@@ -34,6 +34,10 @@ bench-look-ahead: $(VENV)/.sim
 # For one day: make bench-m2m ARGS=2020-07-27
 bench-m2m: $(VENV)/.sim
 	$(BIN)/python -m benchmarks.m2m_day $(ARGS)
+
+# For one grid: make bench-peer-horizon ARGS='--base ACTIVSg2000 --secure'
+bench-peer-horizon: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.peer_horizon $(ARGS)
 
 # For the cases of up to 3,000 buses: make bench-pglib ARGS=3000
 bench-pglib: $(VENV)/.bench

@@ -28,7 +28,7 @@ class PyPSA:
         self._network = network = pypsa.Network()
         network.add("Bus", problem.nodes)
         _add_branches(network, branches, problem.base_mva)
-        _add_injections(network, problem)
+        self.add_injections(network, problem)
         kinds = branches.shift_degrees[problem.outages].map(
             lambda d: "Transformer" if d else "Line"
         )
@@ -43,6 +43,18 @@ class PyPSA:
                 raise RuntimeError(f"HiGHS ended with {status}")
 
         return solve
+
+    def add_injections(self, network: pypsa.Network, problem: Problem) -> None:
+        """A generator for each offer block. Minimum output is netted from the load."""
+        loads = dict(problem.loads)
+        blocks = {}
+        for unit in problem.units:
+            loads[unit.node] = loads.get(unit.node, 0) - unit.min_mw
+            for n, (mw, price) in enumerate(unit.blocks):
+                blocks[f"{unit.id} {n}"] = {"bus": unit.node, "p_nom": mw, "marginal_cost": price}
+        generators = pd.DataFrame.from_dict(blocks, orient="index")
+        network.add("Generator", generators.index, **generators)
+        network.add("Load", list(loads), bus=list(loads), p_set=list(loads.values()))
 
     def answer(self) -> tuple[float, dict[str, float]]:
         lmps = self._network.buses_t.marginal_price.iloc[0].to_dict()
@@ -60,21 +72,12 @@ def _add_branches(network: pypsa.Network, branches: pd.DataFrame, base_mva: floa
             network.add("Line", rows.index, **shared, s_nom=rows.normal_mw)
 
 
-def _add_injections(network: pypsa.Network, problem: Problem) -> None:
-    """A generator for each offer block. Minimum output is netted from the load."""
-    loads = dict(problem.loads)
-    blocks = {}
-    for unit in problem.units:
-        loads[unit.node] = loads.get(unit.node, 0) - unit.min_mw
-        for n, (mw, price) in enumerate(unit.blocks):
-            blocks[f"{unit.id} {n}"] = {"bus": unit.node, "p_nom": mw, "marginal_cost": price}
-    generators = pd.DataFrame.from_dict(blocks, orient="index")
-    network.add("Generator", generators.index, **generators)
-    network.add("Load", list(loads), bus=list(loads), p_set=list(loads.values()))
-
-
-if __name__ == "__main__":
+def set_up() -> None:
     logging.disable(logging.WARNING)
     # Its last step finds voltage angles, which nobody asked for, by a dense pseudo-inverse.
     OptimizationAccessor.post_processing = lambda _: None
+
+
+if __name__ == "__main__":
+    set_up()
     measure("PyPSA", PyPSA, Path(sys.argv[1]))

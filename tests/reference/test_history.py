@@ -13,7 +13,7 @@ from tests.reference.markets import NOW, Draw, market
 from tests.reference.mixed_markets import draw_ratings, mixed_market
 
 SEEDS = range(int(os.environ.get("RTSCED_TEST_SEEDS", "120")) // 20)
-ORDERED = "offer", "penalty_curve"
+ORDERED = "offer", "penalty_curve", "look_ahead"
 
 
 def shuffled(draw, data):
