@@ -29,19 +29,20 @@ from rtsced import Engine
 from rtsced_schemas import Contingency, Network, Result, Snapshot
 
 GRIDS = ["ACTIVSg200", "ACTIVSg500", "ACTIVSg2000", "ACTIVSg10k", "ACTIVSg25k"]
-AIM = 50
 LOAD_SHAPE = 0.92 + 0.06 * np.sin(np.linspace(0, 2.4, 12))  # of the case's own load
 MOST_BATTERIES = 50
-HEAD = f"""\
-| Grid | Outages | Rows priced | Ramps priced | rtsced, s | PyPSA, s | Its GB | Ratio (aim {AIM}) | Answers |
+HEAD = """\
+| Grid | Outages | Rows priced | Ramps priced | rtsced, s | PyPSA, s | GB | Ratio | Answers |
 |---|--:|--:|--:|--:|--:|--:|--:|---|"""
 METHOD = """
-Both sides start from nothing, with the data in their own structures, after a warm-up on a small grid.
-rtsced's time is the median of three, and PyPSA {version}'s is one run of HiGHS's simplex, within
-{seconds:g} s and {gb:g} GB. The problem is cut to what PyPSA can state: one price for each unit, one
-rating for each branch, and no losses or reserves. Its limits are hard, so ratings that cannot be met
-are raised first. It writes out every outage's rows, where rtsced screens them. The answers compared
-are the total cost, every LMP of the first interval, and every resource's LMP in the others."""
+The ratio is PyPSA's time over ours, and the aim is 50. GB is PyPSA's peak memory.
+Both sides start from nothing, with the data in their own structures, after a warm-up on a small
+grid. rtsced's time is the median of three, and PyPSA's is one run of HiGHS's simplex. The
+problem is cut to what PyPSA can state: one price for each unit, one rating for each branch, and
+no losses or reserves. Its limits are hard, so ratings that cannot be met are raised first. It
+writes out every outage's rows, where rtsced screens them. The answers compared are the total
+cost, every LMP of the first interval, and every resource's LMP in the others.
+This is PyPSA {version}, and its process may take {seconds:g} s and {gb:g} GB."""
 
 
 def problem(grid: str, secure: bool) -> tuple[Network, Snapshot]:

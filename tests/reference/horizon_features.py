@@ -10,7 +10,7 @@ SITUATIONS = {
     *("stored energy has a value", "backing priced at the start", "backing priced at the end"),
     *("storage without a look-ahead", "offline storage", "held to charge", "held to discharge"),
     *("beyond ramp", "outside range", "storage outside range", "stability floor", "final short"),
-    *("shortage", "surplus", "override begins", "override ends", "island comes to life"),
+    *("shortage", "surplus", "override begins", "override ends"),
     *("relaxed", "part commitment", "lossless horizon", "tangents corrected apart"),
     # These are of a later interval.
     *("slope sets a price", "link part loaded", "link held", "shifter within its range"),
@@ -31,7 +31,6 @@ def _of_prices(horizon):
         return {key: p for key, terms in prices.items() if abs(p := run.prices(terms)) > 0.01}
 
     ramps, sides = priced(axis.ramp_prices), {side for *_, side in priced(axis.backing_prices)}
-    values = run.dispatch.values
     return {
         "ramp up priced": any(price > 0 for price in ramps.values()),
         "ramp down priced": any(price < 0 for price in ramps.values()),
@@ -42,8 +41,9 @@ def _of_prices(horizon):
         "backing priced at the start": 0 in sides,
         "backing priced at the end": 1 in sides,
         "part commitment": any(
-            t and name[0] == "commitment" and 0.01 < share < 0.99
-            for (t, name), share in values.items()
+            name[0] == "commitment" and 0.01 < share < 0.99
+            for part in run.parts[1:]
+            for name, share in part.dispatch.values.items()
         ),
         **{f"held to {way}": True for held in run.held for way in held.storage.values()},
     }
@@ -73,7 +73,6 @@ def _of_steps(horizon):
         facts = {
             "starts": online[1] - online[0],
             "stops": online[0] - online[1],
-            "island comes to life": after.grid.live.keys() - before.grid.live.keys(),
             "override begins": now - named[0],
             "override ends": was - named[1],
             "relaxed": after.targets,

@@ -34,7 +34,7 @@ def horizon(seed, coupled=True):
     steps = range(draw.choice([0, 1, 1, 2, 2, 3, 4]))
     snapshot["look_ahead"] = [_step(draw, snapshot, nodes) for _ in steps]
     if draw.chance(0.3):
-        reserves = rules.reserves.model_copy(update={"storage_minutes": draw.choice([10, 60])})
+        reserves = rules.reserves.model_copy(update={"storage_minutes": draw.choice([10.0, 60.0])})
         rules = rules.model_copy(update={"reserves": reserves})
     return Snapshot(**snapshot), network, rules
 

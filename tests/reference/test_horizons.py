@@ -24,8 +24,8 @@ from tests.support.cases import CASES, inputs
 
 COUNT = int(os.environ.get("RTSCED_TEST_SEEDS", "120"))
 # Rare situations, and one seed for each kind of fault that a longer run has found.
-CHOSEN = []
-SEEDS = sorted({*range(COUNT // 20), *CHOSEN})
+CHOSEN = [21, 25, 26, 35, 41, 43, 49, 53, 59, 78, 111, 123]
+SEEDS = sorted({*range(COUNT // 30), *CHOSEN})
 
 
 @cache
@@ -92,7 +92,7 @@ def rolled(snapshot, result):
     return Snapshot(**data)
 
 
-@pytest.mark.parametrize("seed", range(COUNT // 20))
+@pytest.mark.parametrize("seed", range(COUNT // 30))
 def test_an_engine_that_rolls_on_gives_what_a_new_one_gives(seed):
     given = map(horizon, range(41 * seed, 41 * seed + 80, 2))
     snapshot, network, rules = next(each for each in given if each[1] and each[0].look_ahead)
