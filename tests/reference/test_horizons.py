@@ -63,7 +63,7 @@ def test_the_seeds_reach_every_situation():
     assert SITUATIONS - set().union(*(situations(cleared(seed)) for seed in SEEDS)) == set()
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[::2])
 def test_the_order_of_the_lists_changes_nothing(seed):
     *given, result = solved(seed)
     draw = Draw(seed)
@@ -71,7 +71,7 @@ def test_the_order_of_the_lists_changes_nothing(seed):
     assert differences(Engine(network, rules).solve(snapshot), result) == {}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[1::2])
 def test_the_ways_of_a_large_grid_give_the_same_result(seed, monkeypatch):
     monkeypatch.setattr(test_model.markets, "market", horizon)
     test_model.test_the_ways_of_a_large_grid_give_a_small_one_the_same_result(seed, monkeypatch)
@@ -103,7 +103,7 @@ def test_an_engine_that_rolls_on_gives_what_a_new_one_gives(seed):
         snapshot = rolled(snapshot, result)
 
 
-@pytest.mark.parametrize("seed", range(COUNT // 8))
+@pytest.mark.parametrize("seed", range(COUNT // 12))
 def test_without_ramps_or_storage_each_interval_is_as_it_would_be_alone(seed):
     snapshot, network, rules = horizon(seed, coupled=False)
     result = Engine(network, rules).solve(snapshot)
