@@ -42,6 +42,9 @@ def explain(
     reserve: Annotated[
         str | None, typer.Option(metavar="ID", help="Explain a requirement's clearing price.")
     ] = None,
+    step: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Of the look-ahead, from 1: advisory figures.")
+    ] = 0,
     network: NetworkOption = None,
     rules: RulesOption = None,
     output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TEXT,
@@ -79,11 +82,11 @@ def explain(
     if snapshot and not data_dir:
         if interval or revision is not None or day_ahead:
             raise InputError("--interval, --revision and --day-ahead go with --data-dir")
-        found = _from_files(snapshot, network, rules, *asked[0])
+        found = _from_files(snapshot, network, rules, step, *asked[0])
     elif data_dir and not snapshot:
         if network or rules:
             raise InputError("--network and --rules go with a snapshot: a journal has its own")
-        found = _from_journal(data_dir, interval, revision, day_ahead, *asked[0])
+        found = _from_journal(data_dir, interval, revision, day_ahead, step, *asked[0])
     else:
         raise InputError("give either a snapshot or --data-dir")
 
@@ -96,7 +99,12 @@ def explain(
 
 
 def _from_files(
-    snapshot: Path, network: Path | None, rules: Path | None, subject: "Subject", name: str
+    snapshot: Path,
+    network: Path | None,
+    rules: Path | None,
+    step: int,
+    subject: "Subject",
+    name: str,
 ) -> "Explanation":
     from rtsced.commands._files import read_case
     from rtsced.explain import explainer
@@ -105,7 +113,7 @@ def _from_files(
 
     engine, parsed = read_case(snapshot, network, rules)
     with naming(snapshot):
-        return explainer.explain(SolvedInterval(engine, parsed), subject, name)
+        return explainer.explain(SolvedInterval(engine, parsed, step), subject, name)
 
 
 def _from_journal(
@@ -113,6 +121,7 @@ def _from_journal(
     interval: str | None,
     revision: int | None,
     day_ahead: bool,
+    step: int,
     subject: "Subject",
     name: str,
 ) -> "Explanation":
@@ -123,7 +132,7 @@ def _from_journal(
 
     with History.open(data_dir) as history, naming(data_dir):
         entry = entry_at(history, interval, "day_ahead" if day_ahead else "real_time", revision)
-        return JournalExplainer(history).explain(entry, subject, name)
+        return JournalExplainer(history).explain(entry, subject, name, step)
 
 
 def register(app: typer.Typer) -> None:

@@ -1,13 +1,15 @@
 """A constraint: its flow, its penalty factor, its relief, and the advice."""
 
+from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
 
 from rtsced.display.tables import figure
+from rtsced.explain.across_time import notes_on_move
 from rtsced.explain.facility import members_of, rating_note, rating_of
 from rtsced.explain.factor import factor_of, overrides_not_applied, why_relaxed
-from rtsced.explain.ladder import ladders_of
+from rtsced.explain.ladder import ladders_of, reached_in
 from rtsced.explain.lookup import NotEnforced, find_row
 from rtsced.explain.models import (
     Action,
@@ -16,6 +18,7 @@ from rtsced.explain.models import (
     MarginalDevice,
     MarginalPartner,
     MarginalResource,
+    MoveElsewhere,
     PartnerRelief,
     PriceEffect,
     ReliefBlock,
@@ -31,6 +34,7 @@ from rtsced.explain.words import (
     devices_named,
     flow_against_target,
     held_to_the_cap,
+    hour,
     named,
     partners_relief,
     short,
@@ -77,11 +81,13 @@ class _Account:
         self.relief_mw = {
             state: number(sum(block.relief_mw for block in self.relief if block.state == state))
             for state in get_args(ReliefState)
+            if state != "energy_limited" or solved.interval.fleet.stores.any()
         }
         self.set_by: Literal["offers", "penalty_factor"] | None = None
         self.marginal: list[MarginalResource] = []
         self.devices: list[MarginalDevice] = []
         self.partners: list[MarginalPartner] = []
+        self.elsewhere: list[MoveElsewhere] = []
         self.set_by_last_mw = False
         if solved.at_factor(row):
             self.set_by = "penalty_factor"
@@ -91,6 +97,7 @@ class _Account:
                 self.marginal, self.set_by_last_mw = solved.margin.moving(move), move.last
                 self.devices = solved.margin.moving_devices(move)
                 self.partners = solved.margin.moving_partners(move)
+                self.elsewhere = solved.margin.moving_elsewhere(move)
 
     def explanation(self, name: str) -> ConstraintExplanation:
         solved, reported, key = self.solved, self.reported, self.row.key
@@ -114,6 +121,7 @@ class _Account:
             marginal_resources=self.marginal,
             marginal_devices=self.devices,
             marginal_partners=self.partners,
+            moves_elsewhere=self.elsewhere,
             set_by_last_mw=self.set_by_last_mw,
             ladder=self.ladder,
             device_ladder=self.device_ladder,
@@ -154,6 +162,8 @@ class _Account:
         if self.set_by == "offers":
             where = "" if row.outcome != "non_binding" else ", but binds in the pricing run,"
             return f"{stands}{where} and is worth {value} $/MWh, {self._redispatch()}"
+        if row.outcome == "non_binding" and self._other_times:
+            return f"{stands}, so it has no price in this interval"
         if row.outcome == "non_binding":
             return f"{stands}, so it has no price and moves no resource"
         if row.dispatch_marginal_value:
@@ -166,6 +176,12 @@ class _Account:
                 f"{stands}, but has no price, because {_name(used[-1])} holds it there at no cost"
             )
         return f"{stands}, but has no price, because keeping it there costs nothing at the margin"
+
+    @cached_property
+    def _other_times(self) -> list[str]:
+        """Those of the horizon at which it is at its target or over."""
+        others = [e for e in reached_in(self.solved, self.row) if e is not self.solved.cleared]
+        return [hour(each.interval.snapshot.interval_start) for each in others]
 
     def _redispatch(self) -> str:
         up = [each.resource for each in self.marginal if (each.moves_mw or 0) > 0]
@@ -186,6 +202,8 @@ class _Account:
         penalties = self.value - cost - sum(each.cost for each in self.devices)
         if abs(penalties) >= VISIBLE and any(map(self.solved.at_factor, self.solved.priced)):
             parts[-1] += f", with {figure(penalties)} for what that does to other overloads"
+        if timed := [each.resource for each in self.marginal if each.opportunity_costs]:
+            parts[-1] += f", with the opportunity cost of {named(timed)}"
         return f"the cost of {', and of '.join(parts)}{held_to_the_cap(self.marginal)}"
 
     def _why_no_more_relief(self) -> str:
@@ -196,6 +214,7 @@ class _Account:
         causes: dict[ReliefState, str] = {
             "needs_start": "the relief that remains is offline",
             "ramp_limited": "the relief that remains cannot ramp in time",
+            "energy_limited": "the relief that remains is from storage that is empty or full",
             "held_back": "the relief that remains is held for reserves, stability or balance",
             "used": "all material relief is in use" if left else "all relief is in use",
         }
@@ -225,6 +244,12 @@ class _Account:
             )
         if self.set_by_last_mw:
             notes.append("The last MW of relief sets its value. One more MW would cost more.")
+        notes += notes_on_move(self.solved, self.marginal)
+        if self._other_times:
+            notes.append(
+                f"It is at its target or over at {named(self._other_times)} in the horizon. The "
+                "relief in use is measured without it in any interval."
+            )
         if row.dispatch_marginal_value and not self.relief_mw["used"]:
             notes.append("No relief is in use: its flow would be no higher without it.")
         if abs(row.dispatch_marginal_value - row.marginal_value) >= VISIBLE:
@@ -243,7 +268,7 @@ class _Account:
     def _actions_on_relief(self) -> list[Action]:
         if self.advice:
             return [self.solved.adviser.action(self.advice)]
-        if not self.reported.violation_mw or self.row.terms.reports_only:
+        if not self.reported.violation_mw or self.row.terms.reports_only or self.solved.step:
             return []
         if self.solved.at_partners_value(self.row):
             partner = self.row.terms.m2m_partner

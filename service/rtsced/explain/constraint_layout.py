@@ -18,6 +18,7 @@ _STATES: dict[ReliefState, str] = {
     "needs_start": "needs a start",
     "ramp_limited": "ramp-limited",
     "held_back": "held back",
+    "energy_limited": "energy-limited",
 }
 
 
@@ -77,6 +78,7 @@ def _made_up(found: ConstraintExplanation, most: int | None) -> Table:
 
 def _ladders(found: ConstraintExplanation, most: int | None) -> list[Table]:
     shown = found.ladder if most is None else _near_the_margin(found, most)
+    timed = any(block.opportunity_cost for block in shown)
     lines = [
         Line(
             [
@@ -84,6 +86,7 @@ def _ladders(found: ConstraintExplanation, most: int | None) -> list[Table]:
                 _state(block),
                 factor(block.dfax),
                 span_of(block.offer, block.last_offer),
+                *[figure(block.opportunity_cost or 0)] * timed,
                 figure(block.relief_mw),
                 span_of(block.effective_cost, block.last_effective_cost),
             ],
@@ -97,10 +100,10 @@ def _ladders(found: ConstraintExplanation, most: int | None) -> list[Table]:
     with_partner = ", with the partner's" if found.partner_ladder else ""
     caption = f"MW of relief in all{with_devices}{with_partner}: {', '.join(totals)}."
     if len(shown) < len(found.ladder):
-        caption += (
-            f" These are the {len(shown)} blocks of {len(found.ladder):,} nearest the margin."
-        )
-    columns = ["Resource", "State", ">Dfax", ">Offer", ">Relief MW", ">Effective cost"]
+        these = "This is the block" if len(shown) == 1 else f"These are the {len(shown)} blocks"
+        caption += f" {these} nearest the margin, of {len(found.ladder):,}."
+    columns = ["Resource", "State", ">Dfax", ">Offer", *[">Opportunity cost"] * timed]
+    columns += [">Relief MW", ">Effective cost"]
     return [
         Table("Relief, by effective cost", columns, lines, caption),
         _device_ladder(found, most),
@@ -147,10 +150,18 @@ def _state(block: ReliefBlock | DeviceRelief | PartnerRelief) -> str:
 
 
 def _near_the_margin(found: ConstraintExplanation, most: int) -> list[ReliefBlock]:
-    """The dearest in use and the cheapest of each other state; weak ones only if that is all."""
+    """The dearest in use and the cheapest of each other state.
+
+    Weak ones are shown only if there is no other, or if no other is in use.
+    """
     if len(found.ladder) <= most:
         return found.ladder
-    blocks = [block for block in found.ladder if block.material] or found.ladder
+    strong = {block.state for block in found.ladder if block.material}
+    blocks = [
+        block
+        for block in found.ladder
+        if block.material or not strong or (block.state == "used" and "used" not in strong)
+    ]
     picked = [
         block
         for block in blocks

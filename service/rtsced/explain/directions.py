@@ -1,5 +1,6 @@
 """The ways in which a run's answer can move, at its own prices, when its limits shift a little."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from rtsced.families.coordination import Curve
 from rtsced.families.links import SENT
 from rtsced.families.offers import BLOCK
 from rtsced.families.phase_shifters import TURN
+from rtsced.families.storage import THROUGHPUT
 from rtsced.lp import quadratic
 from rtsced.lp.glop import NoOptimum, Problem, minimise
 from rtsced.lp.matrices import joined, selected
@@ -31,9 +33,10 @@ class Change:
     sent_mw: Floats  # by link: forward, then in reverse
     weights: Floats  # by alternative, of each partner in turn
     degrees: Floats  # by phase shifter
+    elsewhere_mw: Floats  # by interval and resource; none in its own
 
     def times(self, sign: int) -> "Change":
-        return Change(sign * self.mw, sign * self.sent_mw, sign * self.weights, sign * self.degrees)
+        return Change(*(sign * part for part in vars(self).values()))
 
     def shifts(self, curves: list[Curve]) -> list[tuple[Curve, Floats]]:
         """For each partner, the change in the weights of its alternatives."""
@@ -54,14 +57,20 @@ class Directions:
     """Only a column with no reduced cost may move, and only away from a bound that it is on.
 
     A row with a price stays tight, and one that is tight without a price may only loosen. So every
-    limit of the run counts: ramps, reserves, stability, commitment and other constraints.
+    limit of the run counts: ramps, reserves, stability, commitment, stored energy and other
+    constraints, in every interval of the horizon.
     """
 
-    def __init__(self, interval: Interval, run: Solution, curves: list[Curve]) -> None:
-        self.run = run
+    def __init__(
+        self, interval: Interval, runs: Sequence[Solution], step: int, curves: list[Curve]
+    ) -> None:
+        self.run = run = runs[step]
         program, values, duals = run.optimum
         free = np.abs(program.reduced_costs(duals)) <= SAME_PRICE
-        rising = np.flatnonzero(free & (values < program.upper - MW_TOLERANCE))
+        can_rise = free & (values < program.upper - MW_TOLERANCE)
+        for ways in (each.columns(THROUGHPUT).numbers.reshape(2, -1) for each in runs):
+            can_rise[ways] &= values[ways[::-1]] <= MW_TOLERANCE  # never both ways at once
+        rising = np.flatnonzero(can_rise)
         falling = np.flatnonzero(free & (values > program.lower + MW_TOLERANCE))
         held = program.equal | (duals > PRICE_TOLERANCE)
         self._tight = held | (program.slack(values) <= MW_TOLERANCE)
@@ -84,6 +93,14 @@ class Directions:
         for start, (kind, own_size) in zip(self._starts[:-1], kinds.items(), strict=True):
             block = run.columns(kind)
             owner[block.numbers], size[block.numbers] = start + block.owners, own_size
+        cell = np.full(len(values), -1)  # of the other intervals' blocks: by interval and resource
+        for at, block in enumerate(each.columns(BLOCK) for each in runs):
+            if at != step:
+                cell[block.numbers], size[block.numbers] = at * len(run.mw) + block.owners, 1.0
+        self._cells, self._elsewhere = len(runs) * len(run.mw), np.flatnonzero(cell[columns] >= 0)
+        self._cell = cell[columns[self._elsewhere]]
+        self._sign_elsewhere = np.where(self._elsewhere < len(rising), 1.0, -1.0)
+        self._intervals = len(runs)
         self._size, self._owned = size[columns], np.flatnonzero(owner[columns] >= 0)
         self._owner = owner[columns[self._owned]]
         self._sign = np.where(self._owned < len(rising), 1.0, -1.0)
@@ -104,7 +121,9 @@ class Directions:
         moved = totals(self._owner, self._sign * steps[self._owned], self._starts[-1])
         mw, sent_mw, weights, turns = np.split(moved, self._starts[[1, 2, -2]])
         up, down = turns.reshape(2, -1)
-        return Change(mw, sent_mw.reshape(2, -1), weights, up - down)
+        elsewhere = totals(self._cell, self._sign_elsewhere * steps[self._elsewhere], self._cells)
+        elsewhere_mw = elsewhere.reshape(self._intervals, -1)
+        return Change(mw, sent_mw.reshape(2, -1), weights, up - down, elsewhere_mw)
 
     def allows(self, demand_mw: Floats, room_mw: Floats, change: Change) -> bool:
         """Whether this is one of the moves that do so."""
@@ -115,8 +134,11 @@ class Directions:
         if np.abs(np.delete(wanted, named)).max(initial=0) > 1e-9:
             return False
         entries = len(problem.bound) + row, self._owned, np.where(down, -self._sign, self._sign)
+        upper = problem.upper.copy()
+        upper[self._elsewhere[np.abs(change.elsewhere_mw.ravel()[self._cell]) < 1e-9]] = 0
         pinned = replace(
             problem,
+            upper=upper,
             entries=joined([problem.entries, entries]),
             bound=np.append(problem.bound, wanted[named]),
             equal=np.append(problem.equal, np.ones(len(named), bool)),

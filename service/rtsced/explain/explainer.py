@@ -54,28 +54,29 @@ class JournalExplainer:
         self._engine = Engine()
         self._last: _SolvedAgain | None = None
 
-    def explain(self, entry: Entry, subject: Subject, name: str) -> Explanation:
-        if self._last is None or self._last.snapshot_seq != entry.snapshot_seq:
-            self._last = self._solve(entry)
+    def explain(self, entry: Entry, subject: Subject, name: str, step: int = 0) -> Explanation:
+        last = self._last
+        if not last or (last.snapshot_seq, last.solved.step) != (entry.snapshot_seq, step):
+            last = self._last = self._solve(entry, step)
         cautions = (
             [_carried(entry.interval_start, entry.carried_from)] if entry.carried_from else []
         )
-        if self._last.look_ahead_dropped:
+        if last.look_ahead_dropped:
             cautions.append(
                 "The look-ahead could not be solved, so this interval was priced alone. "
                 "It is explained alone here too."
             )
-        if not self._last.as_published:
+        if not last.as_published:
             cautions.append(
                 "Solved again, this interval does not give the published figures: another release "
                 "may have priced it. What follows explains the new solve, not what was published."
             )
-        solved, newest = self._last.solved, entry == self._history.newest(entry.market_type)
+        solved, newest = last.solved, entry == self._history.newest(entry.market_type)
         solved.adviser = Adviser(solved.result, newest, self._broker)
         found = explain(solved, subject, name)
-        return found.model_copy(update={"cautions": cautions})
+        return found.model_copy(update={"cautions": found.cautions + cautions})
 
-    def _solve(self, entry: Entry) -> _SolvedAgain:
+    def _solve(self, entry: Entry, step: int) -> _SolvedAgain:
         history, held = self._history, self._engine.network
         published = history.result(entry)
         snapshot = published.as_priced(
@@ -85,11 +86,11 @@ class JournalExplainer:
         if wanted and not (held and held.id == wanted) and (network := history.network(wanted)):
             self._engine = Engine(decode(Network, network))
         self._engine.rules = history.rules(entry.snapshot_seq)
-        solved = SolvedInterval(self._engine, snapshot)
+        solved = SolvedInterval(self._engine, snapshot, step)
         return _SolvedAgain(
             entry.snapshot_seq,
             solved,
-            _agree(solved.result, published),
+            _agree(solved.whole_result, published),
             published.look_ahead_dropped,
         )
 

@@ -23,13 +23,18 @@ class Imbalance:
         unused_mw = fleet.top_mw - run.mw if self._is_short else run.mw - fleet.min_mw
         there = fleet.online & (interval.resource_island == island)
         stopped = there & (unused_mw > MW_TOLERANCE)
+        store = solved.energy_range
+        left_mw = store.high_mw - run.mw if self._is_short else run.mw - store.low_mw
+        spent = stopped & (left_mw <= MW_TOLERANCE)
+        self._spent, stopped = list(compress(fleet.ids, spent)), stopped & ~spent
+        unused_mw = np.minimum(unused_mw, left_mw)
         ramping, self._limits = stopped.copy(), []
         for group in solved.cleared.family(Stability).enforced if self._is_short else ():
             if group.binds(run) and stopped[group.members].any():
                 self._limits.append(group.limit.id)
                 ramping[group.members] = False
         self._output_mw = float(np.sum(run.mw, where=there & (run.mw > 0)))
-        at_ramp = stopped & (run.mw >= run.output_range.high_mw - MW_TOLERANCE)
+        at_ramp = stopped & (run.mw >= solved.reachable.high_mw - MW_TOLERANCE)
         self._at_ramp = list(compress(fleet.ids, ramping | at_ramp))
         self._ramping = list(compress(fleet.ids, ramping))
         delivered = 1 - run.losses.sensitivity[interval.resource_node]
@@ -44,6 +49,9 @@ class Imbalance:
         if self._at_ramp:
             way = "up" if self._is_short else "down"
             causes.append(f"{named(self._at_ramp)} cannot ramp {way} any further in this interval")
+        if self._spent:
+            verb = "run" if len(self._spent) > 1 else "runs"
+            causes.append(f"{named(self._spent)} {verb} {'empty' if self._is_short else 'full'}")
         if self._limits:
             causes.append(f"stability limit {named(self._limits)} holds output back")
         causes += self._links

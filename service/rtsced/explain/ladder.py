@@ -1,5 +1,6 @@
 """A constraint's relief by effective cost: what is used, what is left, what is out of reach."""
 
+from collections.abc import Iterator
 from operator import attrgetter
 
 import numpy as np
@@ -10,10 +11,16 @@ from rtsced.explain.models import DeviceRelief, PartnerRelief, ReliefBlock, Reli
 from rtsced.explain.partner_ladder import partner_ladder
 from rtsced.explain.solved import SolvedInterval
 from rtsced.explain.unconstrained import dispatch_without
-from rtsced.market.fleet import OutputRange
+from rtsced.families.ramps import Ramps
+from rtsced.families.storage import THROUGHPUT, Storage
+from rtsced.families.transmission import Transmission
 from rtsced.market.relief import LEAST_DFAX, RedispatchRange, Segments, segments_between
 from rtsced.model.constraints import Constraint
+from rtsced.model.family import ClearedInterval
 from rtsced.rounding import number
+
+_BELOW_ANY_MW = 1e12
+_Span = tuple[Floats, Floats]
 
 
 def ladders_of(
@@ -21,7 +28,7 @@ def ladders_of(
 ) -> tuple[list[ReliefBlock], list[DeviceRelief], list[PartnerRelief]]:
     """That of the resources, that of the links and phase shifters, and that of a partner."""
     cleared, run = solved.cleared, solved.cleared.dispatch
-    free = dispatch_without(cleared, row) if _reached(solved, row) else run
+    free = dispatch_without(solved.horizon, row)[solved.step] if reached_in(solved, row) else run
     used = stretches(cleared, settings(cleared, free), settings(cleared, run))
     by_resource = -row.dfax[solved.interval.resource_site] * (run.mw - free.mw)
     relief_mw = np.append(by_resource, [-row.dfax @ each.controls for each in used])
@@ -45,8 +52,7 @@ def _of_resources(
     material = relief.material(solved.interval.rules.advice.material_dfax)
     net_dfax, used_dfax = relief.net_dfax * np.sign(relief.dfax), np.abs(relief.dfax) * net_share
     ladder = []
-    segments = _segments(relief.range, solved.cleared.dispatch.output_range, free_mw)
-    for state, (up, down) in segments.items():
+    for state, added, up, down in _segments(solved, relief.range, free_mw):
         blocks, costs = relief.ladder(up, down, LEAST_DFAX)
         relief_per_mw, least = (used_dfax, 0) if state == "used" else (net_dfax, LEAST_DFAX)
         kept = (relief_per_mw[blocks.resource] > least) & ~np.isnan(costs)
@@ -57,13 +63,14 @@ def _of_resources(
                 resource=fleet.ids[r],
                 state=state if fleet.online[r] else "needs_start",
                 dfax=round(relief.dfax[r], 9),
-                offer=number(offer),
+                offer=number(offer - added[r]),
                 mw=number(block_mw),
                 relief_mw=number(block_mw * relief_per_mw[r]),
                 effective_cost=round(cost, 4),
                 material=bool(material[r]),
-                last_offer=number(last) if last != offer else None,
+                last_offer=number(last - added[r]) if last != offer else None,
                 last_effective_cost=round(last_cost, 4) if last != offer else None,
+                opportunity_cost=number(added[r]) or None,
             )
             for r, offer, last, block_mw, cost, last_cost in zip(
                 *(column[kept].tolist() for column in columns), strict=True
@@ -108,34 +115,71 @@ def _of_devices(
     return sorted(ladder, key=attrgetter("effective_cost"))
 
 
-def _reached(solved: SolvedInterval, row: Constraint) -> bool:
-    """Whether a row of its facility is at its target or over. If not, it moved nothing."""
-    loadings = solved.redispatch.facilities.get(row.penalised_as["dispatch"], ())
-    return any(loading.overload_mw >= -MW_TOLERANCE for loading in loadings)
+def reached_in(solved: SolvedInterval, row: Constraint) -> list[ClearedInterval]:
+    """The intervals in which a row of its facility is at its target or over.
+
+    If there is none, it moved nothing.
+    """
+    return [
+        each
+        for each in solved.horizon
+        if any(
+            loading.overload_mw >= -MW_TOLERANCE
+            for loading in (
+                solved.redispatch.loadings
+                if each is solved.cleared
+                else each.family(Transmission).loadings(each.dispatch, each.pricing)
+            )
+            if loading.constraint.id == row.id
+            or loading.constraint.penalised_as["dispatch"] == row.penalised_as["dispatch"]
+        )
+    ]
 
 
 def _segments(
-    movable: RedispatchRange, reachable: OutputRange, free_mw: Floats
-) -> dict[ReliefState, tuple[Segments, Segments]]:
-    """For each state, the blocks of those that help by rising and of those that help by falling."""
-    fleet, none = movable.fleet, np.zeros(len(movable.fleet))
+    solved: SolvedInterval, movable: RedispatchRange, free_mw: Floats
+) -> Iterator[tuple[ReliefState, Floats, Segments, Segments]]:
+    """A state, the opportunity costs in its offers, and the blocks of those that help by rising
+    and of those that help by falling. Storage has one cost to charge and another to discharge."""
+    fleet, run, storage = movable.fleet, solved.cleared.dispatch, solved.cleared.family(Storage)
+    ways = np.zeros((2, len(fleet))) + solved.cleared.family(Ramps).opportunity_costs(run)
+    per_mwh = np.array([1 / storage.discharge_efficiency, storage.charge_efficiency])
+    ways[:, storage.units] += storage.energy_values(run) * per_mwh
+    turn_mw = np.where(ways[0] != ways[1], 0, -_BELOW_ANY_MW)
+    for added, side in zip(ways, ((turn_mw, np.inf), (-np.inf, turn_mw)), strict=True):
+        for state, (up, down) in _spans(solved, movable, free_mw).items():
+            start = movable.adder if state == "left" else 0
+            rising, falling = (
+                segments_between(
+                    fleet, np.maximum(low_mw, side[0]), np.minimum(high_mw, side[1]), added + more
+                )
+                for (low_mw, high_mw), more in ((up, start), (down, 0))
+            )
+            yield state, added, rising, falling
+
+
+def _spans(
+    solved: SolvedInterval, movable: RedispatchRange, free_mw: Floats
+) -> dict[ReliefState, tuple[_Span, _Span]]:
+    """For each state, the outputs of those that help by rising, and of those that fall."""
+    fleet, mw, run = movable.fleet, movable.mw, solved.cleared.dispatch
     top_mw, min_mw = fleet.top_mw * fleet.online, fleet.min_mw * fleet.online
+    low_mw, high_mw = run.output_range.low_mw, run.output_range.high_mw
+    full_mw, empty_mw = solved.energy_range.low_mw, solved.energy_range.high_mw
+    held = np.zeros(len(fleet))
+    held[fleet.stores] = run.held.get(THROUGHPUT, 0)
+    ceiling_mw = np.minimum(movable.ceiling_mw, np.where(held < 0, 0, np.inf))
+    floor_mw = np.maximum(movable.floor_mw, np.where(held > 0, 0, -np.inf)).clip(max=mw)
     return {
-        "used": (
-            segments_between(fleet, free_mw, movable.mw, none),
-            segments_between(fleet, movable.mw, free_mw, none),
-        ),
-        "left": (movable.above, movable.below),
-        "held_back": (
-            segments_between(
-                fleet, np.maximum(movable.ceiling_mw, movable.mw), reachable.high_mw, none
-            ),
-            segments_between(
-                fleet, reachable.low_mw, np.minimum(movable.floor_mw, movable.mw), none
-            ),
-        ),
+        "used": ((free_mw, mw), (mw, free_mw)),
+        "left": ((mw, ceiling_mw), (floor_mw, mw)),
+        "held_back": ((np.maximum(ceiling_mw, mw), high_mw), (low_mw, floor_mw)),
         "ramp_limited": (
-            segments_between(fleet, reachable.high_mw, top_mw, none),
-            segments_between(fleet, min_mw, reachable.low_mw, none),
+            (high_mw, np.minimum(top_mw, empty_mw)),
+            (np.maximum(min_mw, full_mw), low_mw),
+        ),
+        "energy_limited": (
+            (np.maximum(high_mw, np.minimum(top_mw, empty_mw)), top_mw),
+            (min_mw, np.minimum(low_mw, np.maximum(min_mw, full_mw))),
         ),
     }

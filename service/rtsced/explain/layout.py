@@ -25,7 +25,7 @@ from rtsced.explain.table import (
     span_of,
     term_lines,
 )
-from rtsced.explain.words import named, short
+from rtsced.explain.words import hour, named, short
 
 MOST_ROWS = 8
 
@@ -47,6 +47,8 @@ def tables(found: Explanation, most: int | None = MOST_ROWS) -> list[Table]:
             made = [
                 _output(found),
                 _offer(found),
+                _storage(found),
+                _plan(found, most),
                 _reserves(found),
                 at_node,
                 _own_price(found, most),
@@ -114,6 +116,51 @@ def _offer(found: ResourceExplanation) -> Table:
         for b in found.blocks
     ]
     return Table("Offer", ["Block, MW", ">Price", ">Loaded MW"], lines)
+
+
+def _storage(found: ResourceExplanation) -> Table:
+    columns = ["Range", ">At the start", ">At the end", ">Final target", ">Value, $/MWh"]
+    if not (store := found.storage):
+        return Table("Stored energy, MWh", columns)
+    figures = map(figure, (store.start_mwh, store.end_mwh, store.final_mwh, store.value))
+    line = Line([f"{short(store.min_mwh)} to {short(store.max_mwh)}", *figures])
+    caption = (
+        f"Each MWh that it takes stores {store.charge_efficiency:g}, and each MWh in store gives "
+        f"{store.discharge_efficiency:g}."
+    )
+    return Table("Stored energy, MWh", columns, [line], caption)
+
+
+def _plan(found: ResourceExplanation, most: int | None) -> Table:
+    """Of a long horizon: the intervals that the explanation names, and those that come next."""
+    stores, store, step = found.storage is not None, found.storage, found.step or 0
+    told = {cost.interval_start for cost in found.opportunity_costs}
+    if store:
+        told |= {store.limit_in, store.trade.interval_start if store.trade else None}
+    shown = [
+        each
+        for at, each in enumerate(found.plan)
+        if most is None
+        or len(found.plan) <= most
+        or step <= at < step + most
+        or each.interval_start in told
+    ]
+    lines = [
+        Line(
+            [
+                hour(each.interval_start),
+                *map(figure, (each.mw, each.dispatch_lmp, each.ramp_price)),
+                *[figure(each.energy_mwh), figure(each.energy_value)] * stores,
+            ],
+            tone="total" if each.interval_start == found.interval_start else None,
+        )
+        for each in shown
+    ]
+    columns = ["Interval", ">MW", ">Price", ">Ramp price", *[">MWh at end", ">Value"] * stores]
+    caption = "These are the dispatch run's prices. All but the horizon's first are advisory."
+    if len(shown) < len(found.plan):
+        caption += f" {len(shown)} of {len(found.plan)}."
+    return Table("Through the horizon", columns, lines, caption)
 
 
 def _reserves(found: ResourceExplanation) -> Table:

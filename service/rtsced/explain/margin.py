@@ -1,5 +1,6 @@
 """The marginal resources of the pricing run, and how they move to serve one more MW."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -9,7 +10,8 @@ import numpy as np
 from rtsced.arrays import MW_TOLERANCE, Flags, Floats, Ints
 from rtsced.clearing.shared import SharedLoading
 from rtsced.explain.directions import SAME_PRICE, Change, Directions
-from rtsced.explain.models import MarginalDevice, MarginalPartner, MarginalResource
+from rtsced.explain.models import MarginalDevice, MarginalPartner, MarginalResource, MoveElsewhere
+from rtsced.explain.timeline import Timeline
 from rtsced.families.coordination import Coordination
 from rtsced.families.fast_start import FastStart
 from rtsced.families.links import Links
@@ -41,11 +43,13 @@ class Margin:
 
     def __init__(
         self,
-        cleared: ClearedInterval,
+        horizon: Sequence[ClearedInterval],
+        step: int,
         site_lmp: Floats,
         held: list[Constraint],
         shared: dict[str, SharedLoading],
     ) -> None:
+        self._horizon, self._step, cleared = horizon, step, horizon[step]
         self._cleared, self._held, self._shared = cleared, held, shared
         self._interval = interval = cleared.interval
         self._run, self._cap = cleared.pricing, interval.rules.pricing.offer_cap
@@ -54,7 +58,9 @@ class Margin:
         self._price = site_lmp[interval.resource_site]
         self._transmission = cleared.family(Transmission)
         self._curves = cleared.family(Coordination).curves
-        self._directions = ways = Directions(interval, self._run, self._curves)
+        self._directions = ways = Directions(
+            interval, [each.pricing for each in horizon], step, self._curves
+        )
         # Those part-loaded at their LMP, and then those at the end of such a block too.
         self._tiers = [
             np.flatnonzero(tier)
@@ -76,8 +82,32 @@ class Margin:
         mw = move.change.mw
         order = np.argsort(-np.abs(mw).round(6), kind="stable")
         moved = order[np.abs(mw[order]) > _LEAST_MOVE_MW]
-        offers = self._offers(move.run, _rises(move))
-        return [self._described(r, offers[0, r], offers[1, r], round(mw[r], 9)) for r in moved]
+        rises = _rises(move)
+        offers = self._offers(move.run, rises)
+        return [self._described(r, offers[:, r], rises[r], round(mw[r], 9)) for r in moved]
+
+    def moving_elsewhere(self, move: Move) -> list[MoveElsewhere]:
+        """In time order."""
+        found, minutes = [], self._interval.snapshot.interval_minutes
+        for each, mw in zip(self._horizon, move.change.elsewhere_mw, strict=True):
+            if not len(moved := np.flatnonzero(np.abs(mw) > _LEAST_MOVE_MW)):
+                continue
+            snapshot, rises = each.interval.snapshot, (mw < 0) if move.last else (mw > 0)
+            offers = self._offers(getattr(each, move.run.run), rises)[0].clip(max=self._cap)
+            found += [
+                MoveElsewhere(
+                    resource=self._interval.fleet.ids[r],
+                    interval_start=snapshot.interval_start,
+                    moves_mw=round(mw[r], 9),
+                    offer=number(offers[r]),
+                    cost=number(mw[r] * offers[r] * snapshot.interval_minutes / minutes),
+                )
+                for r in moved
+            ]
+        return found
+
+    def timeline(self, resource: int) -> Timeline:
+        return Timeline(self._horizon, self._step, "pricing", resource)
 
     def moving_devices(self, move: Move) -> list[MarginalDevice]:
         """The links and then the phase shifters, each with the largest move first."""
@@ -128,9 +158,10 @@ class Margin:
 
     def in_island(self, island: int) -> list[MarginalResource]:
         there = (tier[self._interval.resource_island[tier] == island] for tier in self._tiers)
-        offers = self._offers(self._run, self._directions.can_rise)
+        rises = self._directions.can_rise
+        offers = self._offers(self._run, rises)
         marginal = next((tier for tier in there if len(tier)), ())
-        return [self._described(r, offers[0, r], offers[1, r], None) for r in marginal]
+        return [self._described(r, offers[:, r], rises[r], None) for r in marginal]
 
     def _move(self, demand_mw: Floats, room_mw: Floats) -> Move | None:
         """The next MW if it costs the price, or else the last. With tied prices, neither may."""
@@ -149,6 +180,8 @@ class Margin:
 
     def _evened(self, change: Change, demand_mw: Floats, room_mw: Floats) -> Change:
         """Equal flat offers share their part of a move evenly, where they can."""
+        if np.abs(change.elsewhere_mw).max(initial=0) > _LEAST_MOVE_MW:
+            return change
         flat, effects = ~self._directions.sloped, self._effects
         wanted = effects @ (change.mw * flat)
         for tier, inverse in self._inverses:
@@ -165,8 +198,10 @@ class Margin:
     @cached_property
     def _dispatch_directions(self) -> Directions | None:
         """Only where the cap hides the order of the offers."""
-        capped = self._interval.fleet.offers_above(self._cap).any()
-        return Directions(self._interval, self._cleared.dispatch, self._curves) if capped else None
+        if not self._interval.fleet.offers_above(self._cap).any():
+            return None
+        runs = [each.dispatch for each in self._horizon]
+        return Directions(self._interval, runs, self._step, self._curves)
 
     @cached_property
     def _effects(self) -> Floats:
@@ -201,19 +236,22 @@ class Margin:
         return offers
 
     def _described(
-        self, resource: int, offer: float, slope: float, moves_mw: float | None
+        self, resource: int, offer_and_slope: Floats, rises: bool, moves_mw: float | None
     ) -> MarginalResource:
+        offer, slope = offer_and_slope.tolist()
         fleet, priced_at = self._interval.fleet, min(offer, self._cap)
         adder = self._price[resource] - priced_at
-        has_adder = abs(adder) > SAME_PRICE
+        costs = self.timeline(resource).costs(rises)
+        has_rest = abs(adder - sum(cost.amount for cost in costs)) > SAME_PRICE
         return MarginalResource(
             resource=fleet.ids[resource],
             node=fleet.resources[resource].node,
             offer=number(priced_at),
             uncapped_offer=number(offer) if offer > self._cap else None,
             slope=round(slope, 9) if slope and offer < self._cap else None,
-            adder=number(adder) if has_adder else 0.0,
-            adder_for=self._cause_of_adder(resource) if has_adder else None,
+            adder=number(adder) if has_rest or costs else 0.0,
+            opportunity_costs=costs,
+            adder_for=self._cause_of_adder(resource) if has_rest else None,
             moves_mw=moves_mw,
         )
 

@@ -11,7 +11,8 @@ from rtsced_schemas.result import Outcome, Output, PenaltySource
 DeviceKind = Literal["link", "phase_shifter"]
 Subject = Literal["node", "constraint", "resource", "aggregate", DeviceKind, "reserve"]
 EnergyBasis = Literal["offers", "shortage", "surplus", "capped", "none"]
-ReliefState = Literal["used", "left", "needs_start", "ramp_limited", "held_back"]
+ReliefState = Literal["used", "left", "needs_start", "ramp_limited", "held_back", "energy_limited"]
+EnergyLimit = Literal["empty", "full", "final_target", "reserves"]
 Position = Literal[
     "offline",
     "outside_range",
@@ -24,6 +25,11 @@ Position = Literal[
     "minimum",
     "marginal",
     "between_blocks",
+    "later_ramp",
+    "stored_energy",
+    "empty",
+    "full",
+    "held",
 ]
 LinkPosition = Literal["dead", "fixed", "maximum", "minimum", "held", "idle", "marginal"]
 ShifterPosition = Literal["inactive", "fixed", "maximum", "minimum", "at_rest", "turned"]
@@ -48,6 +54,8 @@ class Explanation(Output):
     interval_start: Time
     """Of the snapshot that was solved: for prices carried forward, their source's."""
     revision: int
+    step: IfAny[int | None] = None
+    """Of the look-ahead, from 1. `interval_start` is then that step's, and all is advisory."""
     headline: str
     cautions: list[str] = Field(default_factory=list)
     """Where this is not the account of the interval as it was published."""
@@ -71,6 +79,15 @@ class CongestionTerm(Term):
     """What its penalty factor adds to the LMP, through the energy component too."""
 
 
+class OpportunityCost(Output):
+    """What other intervals, or a limit on stored energy, add to an offer."""
+
+    cause: Literal["earlier_ramp", "later_ramp", "stored_energy"]
+    amount: float
+    interval_start: IfAny[Time | None] = None
+    """Of the interval that a ramp is from, or for."""
+
+
 class MarginalResource(Output):
     """A resource that sets prices in the pricing run."""
 
@@ -83,9 +100,22 @@ class MarginalResource(Output):
     slope: IfAny[float | None] = None
     """In $/MWh per MW, where its offer is sloped. `offer` is then the price at its MW."""
     adder: float
+    opportunity_costs: IfAny[list[OpportunityCost]] = Field(default_factory=list)
+    """They are part of `adder`, and `adder_for` is the cause of the rest."""
     adder_for: Literal["commitment", "reserves", "stability_limit"] | None
     moves_mw: float | None
     """For one more MW of load at the node, or of relief; null where no such move exists."""
+
+
+class MoveElsewhere(Output):
+    """What a resource does in another interval, as the marginal resources move in this one."""
+
+    resource: str
+    interval_start: Time
+    moves_mw: float
+    offer: float
+    cost: float
+    """moves_mw x offer x that interval's length over this one's"""
 
 
 class MarginalDevice(Output):
@@ -134,6 +164,8 @@ class NodeExplanation(Explanation):
     marginal_resources: list[MarginalResource]
     marginal_devices: IfAny[list[MarginalDevice]] = Field(default_factory=list)
     marginal_partners: IfAny[list[MarginalPartner]] = Field(default_factory=list)
+    moves_elsewhere: IfAny[list[MoveElsewhere]] = Field(default_factory=list)
+    """Their cost is in the marginal resources' adders already."""
     set_by_last_mw: SetByLastMw = False
     penalty_part: float
     resources: dict[str, float]
@@ -165,6 +197,8 @@ class ReliefBlock(Output):
     last_offer: IfAny[float | None] = None
     """On a slope, `offer` and `effective_cost` are of the first MW, and these of the last."""
     last_effective_cost: IfAny[float | None] = None
+    opportunity_cost: IfAny[float | None] = None
+    """What ramps between intervals and stored energy add to `offer`, in the effective cost."""
 
 
 class DeviceRelief(Output):
@@ -298,6 +332,7 @@ class ConstraintExplanation(Explanation):
     marginal_resources: list[MarginalResource] = Field(default_factory=list)
     marginal_devices: IfAny[list[MarginalDevice]] = Field(default_factory=list)
     marginal_partners: IfAny[list[MarginalPartner]] = Field(default_factory=list)
+    moves_elsewhere: IfAny[list[MoveElsewhere]] = Field(default_factory=list)
     set_by_last_mw: SetByLastMw = False
     ladder: list[ReliefBlock] = Field(default_factory=list)
     """The cheapest first."""
@@ -330,6 +365,50 @@ class ReserveAward(Output):
     """Those requirements, with their own prices."""
 
 
+class PlannedInterval(Output):
+    """A resource in one interval of the dispatch run. All but the first are advisory."""
+
+    interval_start: Time
+    mw: float
+    dispatch_lmp: float | None
+    ramp_price: float
+    """Of the ramp into this interval; negative for a ramp down."""
+    energy_mwh: IfAny[float | None] = None
+    energy_value: IfAny[float | None] = None
+
+
+class Trade(Output):
+    """Where the marginal MWh leaves the store, or enters it.
+
+    value = (price - offer - ramp_cost) x discharge_efficiency, or / charge_efficiency if bought
+    """
+
+    way: Literal["sold", "bought"]
+    interval_start: Time
+    price: float
+    offer: float
+    ramp_cost: float
+
+
+class StoredEnergy(Output):
+    start_mwh: float
+    end_mwh: float
+    min_mwh: float
+    max_mwh: float
+    final_mwh: float | None
+    charge_efficiency: float
+    discharge_efficiency: float
+    value: float
+    """Of one more MWh in store, in the dispatch run."""
+    trade: Trade | None
+    limit: EnergyLimit | None
+    """What gives it that value, at the end of the interval that starts at `limit_in`."""
+    limit_in: Time | None
+    held: Literal["charge", "discharge"] | None
+    backing_price: float
+    """What the need for stored energy adds to the cost of each MW of its reserves."""
+
+
 class ResourceExplanation(Explanation):
     subject: Literal["resource"] = "resource"
     node: str
@@ -353,6 +432,10 @@ class ResourceExplanation(Explanation):
     """Where a contingency loses the resource: lmp = node_lmp + sum(amount of own_terms)."""
     own_terms: IfAny[list[Term]] = Field(default_factory=list)
     """Each dfax is the resource's own, less its node's."""
+    opportunity_costs: IfAny[list[OpportunityCost]] = Field(default_factory=list)
+    """On the offer of its next MW, or of its last if it is at its maximum."""
+    storage: IfAny[StoredEnergy | None] = None
+    plan: IfAny[list[PlannedInterval]] = Field(default_factory=list)
 
 
 class AggregateNode(Output):

@@ -4,6 +4,7 @@ import numpy as np
 
 from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, Ints
 from rtsced.display.tables import figure
+from rtsced.explain.across_time import notes_on_move
 from rtsced.explain.imbalance import energy_by_rule
 from rtsced.explain.link import price_across
 from rtsced.explain.models import (
@@ -12,6 +13,7 @@ from rtsced.explain.models import (
     MarginalDevice,
     MarginalPartner,
     MarginalResource,
+    MoveElsewhere,
     NodeExplanation,
 )
 from rtsced.explain.outage import cut_off_by
@@ -49,6 +51,7 @@ class NodeAccount:
         self.marginal: list[MarginalResource] = []
         self.devices: list[MarginalDevice] = []
         self.partners: list[MarginalPartner] = []
+        self.elsewhere: list[MoveElsewhere] = []
         self.set_by_last_mw = self.is_traced = False
         self.terms: list[tuple[Constraint, CongestionTerm]] = []
         if self.basis != "none":
@@ -77,6 +80,7 @@ class NodeAccount:
             marginal_resources=self.marginal,
             marginal_devices=self.devices,
             marginal_partners=self.partners,
+            moves_elsewhere=self.elsewhere,
             set_by_last_mw=self.set_by_last_mw,
             penalty_part=self.penalty_part,
             resources={interval.fleet.ids[r]: solved.result.resources[r].mw for r in here},
@@ -96,7 +100,10 @@ class NodeAccount:
         if move is not None:
             self.marginal, self.set_by_last_mw = margin.moving(move), move.last
             self.devices, controls = margin.moving_devices(move), margin.controls(move)
-            self.partners = margin.moving_partners(move)
+            self.partners, self.elsewhere = (
+                margin.moving_partners(move),
+                margin.moving_elsewhere(move),
+            )
         elif self.basis == "capped":
             self.marginal = margin.in_island(self.island)
         for row, factor, penalised in zip(solved.priced, dfax, at_factor, strict=True):
@@ -276,7 +283,7 @@ class NodeAccount:
                 "No resource is marginal here: a range of prices would support this dispatch, "
                 "and the tie rules choose this one."
             )
-        notes += self._notes_on_moves()
+        notes += notes_on_move(solved, self.marginal) + self._notes_on_moves()
         uncapped = solved.cleared.prices.island_uncapped[self.island]
         if solved.scarcity_link(self.island) is not None:
             uncapped = solved.pricing_prices.island_energy[self.island]
@@ -310,6 +317,8 @@ class NodeAccount:
             actions.append(Action(text=energy_by_rule(self.solved, self.island)[1]))
         felt = [row for row, term in self.terms if _effect(term) >= VISIBLE]
         advised = {a.constraint: a for a in map(self.solved.advice_on, felt) if a}
+        if self.solved.step:
+            return actions
         if felt and self.solved.at_factor(felt[0]) and not self.solved.advice_on(felt[0]):
             text = f"No change of factor is advised for {felt[0].id}; explain it to see its relief."
             actions.append(Action(text=text))
@@ -335,4 +344,6 @@ def pricing_run_changes(solved: SolvedInterval) -> list[str]:
         f"holds offers to {short(cap)}": fleet.offers_above(cap).any(),
     }
     other = "favours neither market's relief in a tie" if interval.relieved else "has other targets"
+    if len(solved.horizon) > 1:
+        other = "differs from it somewhere in the horizon"
     return [change for change, applies in changes.items() if applies] or [other]

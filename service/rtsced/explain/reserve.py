@@ -105,6 +105,9 @@ def _cause(solved: SolvedInterval, requirement: int, providers: list[ReserveProv
     text = f"{first.resource} is marginal, with {product} reserve offered at {figure(first.offer)}"
     if (given_up := first.price - first.offer) >= VISIBLE:
         text += f" and {figure(given_up)} of opportunity cost"
+        index = solved.interval.fleet.index[first.resource]
+        if (energy := solved.margin.timeline(index).stored_energy) and energy.backing_price:
+            text += f" ({figure(energy.backing_price)} for the stored energy that backs it)"
     if (others := first.price - price) >= VISIBLE:
         text += f", of which other requirements pay {figure(others)}"
     return text

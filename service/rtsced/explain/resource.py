@@ -5,16 +5,25 @@ import numpy as np
 from rtsced.arrays import MW_TOLERANCE
 from rtsced.display.tables import figure
 from rtsced.explain.directions import SAME_PRICE
-from rtsced.explain.models import Block, Position, ReserveAward, ResourceExplanation, Term
+from rtsced.explain.models import (
+    Block,
+    OpportunityCost,
+    Position,
+    ReserveAward,
+    ResourceExplanation,
+    Term,
+)
 from rtsced.explain.node import NodeAccount, pricing_run_changes
 from rtsced.explain.reserve import prices_earned
 from rtsced.explain.solved import SolvedInterval, locate
-from rtsced.explain.words import VISIBLE, adds, named, short
+from rtsced.explain.timeline import Timeline
+from rtsced.explain.words import VISIBLE, adds, named, short, with_costs
 from rtsced.families.fast_start import FastStart
 from rtsced.families.reserves import PRODUCTS, Reserves
 from rtsced.families.stability import Stability
-from rtsced.market.relief import segments_between
 from rtsced.rounding import number
+
+_OWN_LIMITS: tuple[Position, ...] = "empty", "full", "ramp_up", "ramp_down"
 
 
 def explain_resource(solved: SolvedInterval, name: str) -> ResourceExplanation:
@@ -31,8 +40,7 @@ class _Account:
         self.mw, self.site = float(run.mw[index]), int(interval.resource_site[index])
         self.price = float(solved.site_lmp(solved.dispatch_prices)[self.site])
         self.own_terms = self._own_terms()
-        self.held_mw, none = float(run.reserve_mw[index]), np.zeros(len(fleet))
-        self.reachable = run.output_range
+        self.held_mw, self.reachable = float(run.reserve_mw[index]), solved.reachable
         self.out_of_range = bool(fleet.out_of_range(run.output_range)[index])
         imbalance_mw = solved.imbalance_mw[self.node.island]
         self.is_short, self.in_surplus = imbalance_mw > MW_TOLERANCE, imbalance_mw < -MW_TOLERANCE
@@ -41,15 +49,24 @@ class _Account:
             for group in solved.cleared.family(Stability).enforced
             if index in group.members and group.binds(run)
         ]
-        # Its offer on either side of where it is, whatever its ramps; NaN past the range's end.
-        above = segments_between(fleet, run.mw, fleet.top_mw, none)
-        below = segments_between(fleet, fleet.min_mw, run.mw, none)
-        self.next_offer = float(above.nearest(len(fleet), 1)[index])
-        self.last_offer = float(below.nearest(len(fleet), -1)[index])
+        self.timeline = timeline = Timeline(solved.horizon, solved.step, "dispatch", index)
+        self.storage, self.initial_mw = timeline.stored_energy, self.offered.initial_mw
+        if solved.step:
+            self.initial_mw = number(timeline.stops[solved.step - 1].mw)
+        self.is_empty = self.mw >= solved.energy_range.high_mw[index] - MW_TOLERANCE
+        self.is_full = self.mw <= solved.energy_range.low_mw[index] + MW_TOLERANCE
+        self.next_offer, self.last_offer = timeline.now.offers
+        self.next_costs, self.last_costs = timeline.costs(True), timeline.costs(False)
+        # With its opportunity costs, which is how the dispatch sees it.
+        self.next_price = self.next_offer + sum(cost.amount for cost in self.next_costs)
+        self.last_price = self.last_offer + sum(cost.amount for cost in self.last_costs)
 
     def explanation(self) -> ResourceExplanation:
         solved, offered, position = self.solved, self.offered, self._position()
         runs = f"runs at {short(self.published.mw)} MW" if offered.online else "gives no energy"
+        if self.storage and self.published.mw:
+            way = "charges" if self.mw < 0 else "discharges"
+            runs = f"{way} at {short(abs(self.published.mw))} MW"
         advice = [a for a in solved.result.advice if a.resource == offered.id]
         return ResourceExplanation(
             **solved.header,
@@ -60,7 +77,7 @@ class _Account:
             node=offered.node,
             position=position,
             mw=self.published.mw,
-            initial_mw=offered.initial_mw,
+            initial_mw=self.initial_mw,
             min_mw=offered.min_mw,
             max_mw=offered.max_mw,
             low_mw=number(self.reachable.low_mw[self.index]),
@@ -73,6 +90,9 @@ class _Account:
             constraints=[term for _, term in self.node.terms],
             node_lmp=self.node.price.lmp if self.own_terms else None,
             own_terms=self.own_terms,
+            opportunity_costs=self.last_costs if np.isnan(self.next_offer) else self.next_costs,
+            storage=self.storage,
+            plan=self.timeline.plan(),
         )
 
     def _own_terms(self) -> list[Term]:
@@ -95,25 +115,54 @@ class _Account:
         if self.is_short:
             return "maximum" if at_top else self._ceiling() or "stability_limit"
         if self.in_surplus:
-            return "minimum" if at_bottom else "ramp_down"
-        if self.next_offer < self.price - SAME_PRICE:
+            return "minimum" if at_bottom else self._floor() or "ramp_down"
+        if self.next_offer < self.price - SAME_PRICE <= self.next_price:
+            return self._across_time(1)
+        if self.last_offer > self.price + SAME_PRICE >= self.last_price:
+            return self._across_time(-1)
+        if self.next_price < self.price - SAME_PRICE:
             return self._ceiling() or "reserves"
-        if self.last_offer > self.price + SAME_PRICE:
-            return "ramp_down"
+        if self.last_price > self.price + SAME_PRICE:
+            return self._floor() or "ramp_down"
         if at_top or at_bottom:
             return "maximum" if at_top else "minimum"
         # An offer that equals the price is marginal only if no limit stops it there.
-        if self.next_offer <= self.price + SAME_PRICE:
+        if self.next_price <= self.price + SAME_PRICE:
             return self._ceiling() or "marginal"
-        if self.last_offer < self.price - SAME_PRICE:
+        if self.last_price < self.price - SAME_PRICE:
             return "between_blocks"
-        at_floor = self.mw <= self.reachable.low_mw[self.index] + MW_TOLERANCE
-        return "ramp_down" if at_floor else "marginal"
+        return self._floor() or "marginal"
+
+    def _across_time(self, sign: int) -> Position:
+        """By its offer alone it would rise (1) or fall (-1). The largest cost says why not."""
+        limit = self._ceiling() if sign > 0 else self._floor()
+        if limit and limit in _OWN_LIMITS:
+            return limit
+        costs = self.next_costs if sign > 0 else self.last_costs
+        cause = max(costs, key=lambda cost: sign * cost.amount).cause
+        if cause == "earlier_ramp":
+            return "ramp_up" if sign > 0 else "ramp_down"
+        return cause
+
+    def _floor(self) -> Position | None:
+        """What keeps it from giving up its last MW, if anything."""
+        if self.is_full:
+            return "full"
+        if self.mw <= self.reachable.low_mw[self.index] + MW_TOLERANCE:
+            return "ramp_down"
+        return "held" if self._stopped_by_hold("discharge") else None
+
+    def _stopped_by_hold(self, way: str) -> bool:
+        return bool(self.storage and self.storage.held == way and abs(self.mw) <= MW_TOLERANCE)
 
     def _ceiling(self) -> Position | None:
         """What keeps it from its next MW, if anything."""
+        if self.is_empty:
+            return "empty"
         if self.mw >= self.reachable.high_mw[self.index] - MW_TOLERANCE:
             return "ramp_up"
+        if self._stopped_by_hold("charge"):
+            return "held"
         if self.mw + self.held_mw >= self.offered.max_mw - MW_TOLERANCE:
             return "reserves"
         return "stability_limit" if self.limits else None
@@ -126,27 +175,47 @@ class _Account:
         price = f"{'the dispatch run' if own else offered.node}'s price of {figure(self.price)}"
         if abs(self.solved.dispatch_prices.site_adder[self.site]) >= VISIBLE:
             price = f"its own price of {figure(self.price)}{' in the dispatch run' * own}"
-        ahead, behind = (
-            f"{figure(offer)}, {_against(offer, self.price)} {price}"
-            for offer in (self.next_offer, self.last_offer)
-        )
-        ahead, behind = f"its next MW is offered at {ahead}", f"its last MW is offered at {behind}"
+        if position == "later_ramp":
+            return self._held_for_the_ramp(price)
+        next_offer = figure(self.next_offer) + with_costs(self.next_costs)
+        last_offer = figure(self.last_offer) + with_costs(self.last_costs)
+        ahead = _offered("next", self.next_offer, self.next_costs, self.price, price)
+        behind = _offered("last", self.last_offer, self.last_costs, self.price, price)
+        # At such a limit, the opportunity cost is its effect and no reason.
+        if position in ("empty", "ramp_up") and self.next_offer < self.price:
+            ahead = _offered("next", self.next_offer, [], self.price, price)
+        if position in ("full", "ramp_down") and self.last_offer > self.price:
+            behind = _offered("last", self.last_offer, [], self.price, price)
+        if self.storage and position == "stored_energy":
+            worth = f"a stored MWh is worth {figure(self.storage.value)}"
+            return f"{worth}, so {ahead if self.next_offer < self.price else behind}"
         # Out of balance the price is set by rule, so no offer is the reason.
         if self.is_short or self.in_surplus:
             state = "short" if self.is_short else "in surplus"
             ahead = behind = f"supply is {short(self.node.imbalance_mw)} MW {state}"
-        start = f"from {short(offered.initial_mw or 0)} MW in this interval"
+        start = f"from {short(self.initial_mw or 0)} MW in this interval"
         limit = (
             "its maximum" if self.mw >= offered.max_mw - MW_TOLERANCE else "the end of its offer"
         )
         margin = f"its offer there equals {price}"
-        if self.next_offer > self.price + SAME_PRICE:
-            margin = (
-                f"the offer of its last MW equals {price}; its next is {figure(self.next_offer)}"
-            )
+        if self.next_price > self.price + SAME_PRICE:
+            last = with_costs(self.last_costs)
+            margin = f"the offer of its last MW{last} equals {price}; its next is {next_offer}"
+        elif self.next_costs:
+            margin = ahead
+        span = f"its range of {short(offered.min_mw)} to {short(offered.max_mw)} MW"
+        outside = f"it is ramping toward {span}, and can get no further {start}"
+        if self.storage and (self.is_empty if self.mw < offered.min_mw else self.is_full):
+            outside = f"it has too little {'energy' if self.is_empty else 'room'} to reach {span}"
+        elif self.storage and self.solved.step:
+            outside = f"its energy and its ramp rate keep it from {span}"
+        idle, held = abs(self.mw) <= MW_TOLERANCE, self.storage and self.storage.held
         return {
-            "outside_range": f"it is ramping toward its range of {short(offered.min_mw)} to "
-            f"{short(offered.max_mw)} MW, and can get no further {start}",
+            "outside_range": outside,
+            "empty": f"{'it is empty' if idle else 'that leaves it empty'}, though {ahead}",
+            "full": f"{'it is full' if idle else 'that fills it'}, though {behind}",
+            "held": f"it may only {held} in this interval, though "
+            f"{ahead if held == 'charge' else behind}",
             "fixed": "its minimum and its maximum leave it no other output",
             "ramp_up": f"it can ramp no higher {start}, though {ahead}",
             "ramp_down": f"it can ramp no lower {start}, though {behind}",
@@ -155,11 +224,64 @@ class _Account:
             "reserves": f"its other {short(self.held_mw)} MW are worth more as reserves, though "
             f"{ahead}",
             "maximum": f"that is {limit}, and {behind}",
-            "minimum": f"that is its minimum, and {ahead}",
+            "minimum": f"that is its {'full rate' if self.storage and self.mw < 0 else 'minimum'}, "
+            f"and {ahead}",
             "marginal": f"it is marginal: {margin}",
-            "between_blocks": f"{price} lies between its blocks at {figure(self.last_offer)} and "
-            f"{figure(self.next_offer)}",
+            "between_blocks": f"{price} lies between its blocks at {last_offer} and {next_offer}",
         }[position]
+
+    def _held_for_the_ramp(self, price: str) -> str:
+        above, cause = self.last_offer > self.price + SAME_PRICE, self.timeline.ramps_for
+        # The nearest output at which its offer would meet the price.
+        prices = np.full(len(self.fleet), self.price + SAME_PRICE * above)
+        wanted_mw = self.fleet.economic_mw(prices, self.reachable)[self.index]
+        return (
+            f"it is held {short(round(abs(self.mw - wanted_mw), 2))} MW "
+            f"{'above' if above else 'below'} its offer, for the ramp at {cause.at}, when "
+            f"{cause.circumstance(above)}; it offers "
+            f"{figure(self.last_offer if above else self.next_offer)} against {price}"
+        )
+
+    def _notes_on_storage(self) -> list[str]:
+        if not (storage := self.storage):
+            return []
+        solved, timeline, name = self.solved, self.timeline, self.offered.id
+        notes = timeline.energy_notes(name) if self.offered.online else []
+        if storage.held:
+            notes.append(
+                f"It is held to {storage.held}. Otherwise it would pay to charge and discharge at "
+                "once, and waste energy."
+            )
+        if self.held_mw > MW_TOLERANCE:
+            minutes = solved.interval.rules.reserves.storage_minutes
+            needed_mwh = self.held_mw * minutes / 60 / storage.discharge_efficiency
+            notes.append(
+                f"Its {short(self.held_mw)} MW of reserves must last {minutes:g} minutes, which "
+                f"takes {short(needed_mwh)} MWh in store at both ends of the interval."
+            )
+        if storage.backing_price >= VISIBLE:
+            notes.append(
+                "Its stored energy can back no more reserves, which adds "
+                f"{figure(storage.backing_price)} to the cost of each MW of them."
+            )
+        last = timeline.stops[-1]
+        if (short_mwh := (storage.final_mwh or 0) - last.energy_mwh) > MW_TOLERANCE:
+            notes.append(
+                f"It ends the {last.at} interval {short(short_mwh)} MWh short of its final target, "
+                "as its own limits and the balance come first."
+            )
+        rate = self.fleet.ramp_mw_per_min[int(self.mw < (self.initial_mw or 0)), self.index]
+        moved_mw = 0 if self.initial_mw is None else abs(self.mw - self.initial_mw)
+        ran = all(
+            stop.cleared.interval.fleet.online[self.index]
+            for stop in timeline.stops[max(solved.step - 1, 0) : solved.step + 1]
+        )
+        if ran and (excess_mw := moved_mw - rate * timeline.now.minutes) > MW_TOLERANCE:
+            notes.append(
+                f"It exceeds its ramp rate by {short(excess_mw)} MW, since its energy may not "
+                "leave its bounds."
+            )
+        return notes
 
     def _notes(self) -> list[str]:
         solved, published, notes = self.solved, self.published, []
@@ -177,6 +299,7 @@ class _Account:
                 f"contingency loses it. Making up its output moves the flow on {rows}, which "
                 f"{adds(adder)}."
             )
+        notes += self.timeline.ramp_notes("It") + self._notes_on_storage()
         if self.offered.fast_start:
             notes.append(self._fast_start())
         cap = solved.interval.rules.pricing.offer_cap
@@ -239,7 +362,10 @@ class _Account:
         ]
 
 
-def _against(offer: float, price: float) -> str:
-    if abs(offer - price) < VISIBLE:
-        return "equal to"
-    return "above" if offer > price else "below"
+def _offered(
+    which: str, offer: float, costs: list[OpportunityCost], price: float, price_in_words: str
+) -> str:
+    gap = offer + sum(cost.amount for cost in costs) - price
+    against = "equal to" if abs(gap) < VISIBLE else "above" if gap > 0 else "below"
+    offered = figure(offer) + with_costs(costs)
+    return f"its {which} MW is offered at {offered}, {against} {price_in_words}"

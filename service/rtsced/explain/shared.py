@@ -14,7 +14,9 @@ from rtsced_schemas import M2MResult
 
 
 def shared_account(solved: SolvedInterval, *names: str) -> "SharedAccount | None":
-    """Of the first of these that is shared."""
+    """Of the first of these that is shared. The markets exchange nothing for a later interval."""
+    if solved.step:
+        return None
     return next((SharedAccount(solved, name) for name in names if name in solved.shared), None)
 
 

@@ -18,21 +18,33 @@ from rtsced.explain.directions import SAME_PRICE
 from rtsced.explain.margin import Margin
 from rtsced.explain.models import EnergyBasis, Term
 from rtsced.families.balance import Balance
+from rtsced.families.storage import Storage
 from rtsced.families.transmission import Transmission
+from rtsced.market.fleet import OutputRange
 from rtsced.model.constraints import Constraint
-from rtsced.model.family import Prices
+from rtsced.model.family import ClearedInterval, Prices
 from rtsced.report.result import result_of
-from rtsced.rounding import number
+from rtsced.report.rows import rows_of
+from rtsced.rounding import listed, number, rounded
 from rtsced.runtime import gc_and_blas_threads_paused
-from rtsced_schemas import Advice, ConstraintResult, InputError, Snapshot
+from rtsced_schemas import Advice, ConstraintResult, InputError, NodePrice, Result, Snapshot
 from rtsced_schemas.errors import suggestion
+
+_ADVISORY = "This is a later interval of the look-ahead. Its figures are advisory: none is settled."
 
 
 class SolvedInterval:
-    def __init__(self, engine: Engine, snapshot: Snapshot) -> None:
+    def __init__(self, engine: Engine, snapshot: Snapshot, step: int = 0) -> None:
+        """`step` counts the look-ahead's intervals from 1."""
+        if step > (steps := len(snapshot.look_ahead)):
+            has = f"its last is {steps}" if steps else "it was priced without a look-ahead"
+            raise InputError(f"the interval has no step {step}; {has}")
         with gc_and_blas_threads_paused():
-            self.cleared = cleared = engine.clear(snapshot)
-            self.result = result_of(cleared)
+            first = engine.clear(snapshot)
+            self.horizon, self.step = (first, *first.later), step
+            self.cleared = cleared = self.horizon[step]
+            self.whole_result = whole = result_of(first)
+            self.result = _advisory(whole, step, cleared) if step else whole
         self.interval = cleared.interval
         self.transmission = cleared.family(Transmission)
         self.imbalance_mw = cleared.family(Balance).imbalance_mw(cleared.dispatch)
@@ -50,7 +62,33 @@ class SolvedInterval:
     @property
     def header(self) -> dict[str, Any]:
         fields = "market", "market_type", "interval_start", "revision"
-        return {field: getattr(self.result, field) for field in fields}
+        header = {field: getattr(self.result, field) for field in fields}
+        return header | ({"step": self.step, "cautions": [_ADVISORY]} if self.step else {})
+
+    @cached_property
+    def reachable(self) -> OutputRange:
+        """Where the dispatch could put each resource, from where the interval before left it."""
+        within, fleet = self.cleared.dispatch.output_range, self.interval.fleet
+        if not self.step:
+            return within
+        before = self.horizon[self.step - 1]
+        rates = np.where(fleet.online & before.interval.fleet.online, fleet.ramp_mw_per_min, np.inf)
+        up_mw, down_mw = rates * self.interval.snapshot.interval_minutes
+        ends_mw = np.array([within.low_mw, within.high_mw])
+        ends_mw = ends_mw.clip(before.dispatch.mw - down_mw, before.dispatch.mw + up_mw)
+        return OutputRange(*ends_mw.clip(self.energy_range.low_mw, self.energy_range.high_mw))
+
+    @cached_property
+    def energy_range(self) -> OutputRange:
+        """The outputs that would fill each store in this interval, and empty it."""
+        storage = self.cleared.family(Storage)
+        mwh = storage.initial_mwh
+        if self.step:
+            mwh = storage.energy_mwh(self.horizon[self.step - 1].dispatch)
+        low_mw, high_mw = np.outer([-1, 1], np.full(len(self.interval.fleet), np.inf))
+        low_mw[storage.units] = (mwh - storage.max_mwh) / storage.charge_efficiency
+        high_mw[storage.units] = (mwh - storage.min_mwh) * storage.discharge_efficiency
+        return OutputRange(low_mw / storage.hours, high_mw / storage.hours)
 
     def value(self, row: Constraint) -> float:
         """The marginal value in the pricing run."""
@@ -138,7 +176,26 @@ class SolvedInterval:
     @cached_property
     def margin(self) -> Margin:
         held = [row for row in self.priced if not self.at_factor(row)]
-        return Margin(self.cleared, self.site_lmp(self.pricing_prices), held, self.shared)
+        return Margin(
+            self.horizon, self.step, self.site_lmp(self.pricing_prices), held, self.shared
+        )
+
+
+def _advisory(whole: Result, step: int, cleared: ClearedInterval) -> Result:
+    """A later interval in the form of a result, with its nodes' prices and no advice."""
+    prices = cleared.prices
+    energy, congestion, loss = map(rounded, (prices.energy, prices.congestion, prices.loss))
+    parts = {
+        "lmp": energy + congestion + loss,
+        "energy": energy,
+        "congestion": congestion,
+        "loss": loss,
+    }
+    lmps = rows_of(
+        NodePrice, {"node": cleared.interval.node_ids} | {k: listed(v) for k, v in parts.items()}
+    )
+    own = {"lmps": lmps, "advice": [], "m2m": [], "look_ahead": []}
+    return whole.model_copy(update=vars(whole.look_ahead[step - 1]) | own)
 
 
 def locate(index: Mapping[str, int], name: str, noun: str) -> int:

@@ -10,11 +10,12 @@ from rtsced.explain.models import (
     MarginalDevice,
     MarginalPartner,
     MarginalResource,
+    MoveElsewhere,
     NodeExplanation,
     Subject,
     Term,
 )
-from rtsced.explain.words import DEVICES, offered_at
+from rtsced.explain.words import DEVICES, hour, offered_at
 
 UNITS = {"link": "MW", "phase_shifter": "degrees"}
 
@@ -75,7 +76,28 @@ def move_tables(
         _marginal(found.marginal_resources, purpose, most),
         _marginal_devices(found.marginal_devices, purpose, most),
         _marginal_partners(found.marginal_partners, purpose, most),
+        _elsewhere(found.moves_elsewhere, purpose, most),
     ]
+
+
+def _elsewhere(moves: list[MoveElsewhere], purpose: str, most: int | None) -> Table:
+    lines = [
+        Line(
+            [
+                m.resource,
+                hour(m.interval_start),
+                figure(m.offer),
+                factor(m.moves_mw),
+                figure(m.cost),
+            ],
+            "resource",
+        )
+        for m in moves
+    ]
+    columns = ["Resource", "Interval", ">Offer", f">MW per MW of {purpose}", ">Cost"]
+    table = first_lines("What that moves in other intervals", columns, lines, most)
+    counted = "The marginal resources' prices include these costs."
+    return replace(table, caption=" ".join(filter(None, [table.caption, counted])))
 
 
 def _marginal(resources: list[MarginalResource], purpose: str, most: int | None) -> Table:
@@ -96,7 +118,7 @@ def _marginal(resources: list[MarginalResource], purpose: str, most: int | None)
     remarks = [
         f"{r.resource} is {offered_at(r)}."
         for r in shown
-        if r.adder_for or r.uncapped_offer is not None
+        if r.adder or r.uncapped_offer is not None
     ]
     if len(shown) < len(resources):
         remarks.append(f"{len(shown)} of {len(resources):,}.")

@@ -1,5 +1,6 @@
 """The dispatch without one facility's limits: a second solve, with all else as it was."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from rtsced.clearing.solve import solve_run
@@ -12,15 +13,19 @@ from rtsced.model.network_constraints import NetworkConstraints
 from rtsced.model.solution import Solution
 
 
-def dispatch_without(cleared: ClearedInterval, row: Constraint) -> Solution:
-    """Without the rows that share a violation with this one."""
+def dispatch_without(horizon: Sequence[ClearedInterval], row: Constraint) -> list[Solution]:
+    """Without the rows that share a violation with this one, in any interval."""
+    markets = [_market_without(each, row) for each in horizon]
+    losses = [each.dispatch.losses for each in horizon]
+    return solve_run(markets, losses, None, injections_only=True)[0]
+
+
+def _market_without(cleared: ClearedInterval, row: Constraint) -> FormulatedInterval:
     transmission = _Without(cleared.interval, row)
     families = tuple(
         transmission if isinstance(family, Transmission) else family for family in cleared.families
     )
-    market = FormulatedInterval(cleared.interval, families)
-    [run], _ = solve_run([market], [cleared.dispatch.losses], None, injections_only=True)
-    return run
+    return FormulatedInterval(cleared.interval, families)
 
 
 class _Without(Transmission):
@@ -37,5 +42,5 @@ class _Without(Transmission):
         if dropped and (on_branch := [key for key in keys if key.facility == dropped.facility]):
             rows = network.batch(on_branch).constraints
             shared = {row.key for row in rows if row.penalised_as["dispatch"] == name}
-            keys = [key for key in keys if key not in shared]
+            keys = [key for key in keys if key not in shared and key != dropped]
         return super()._list(network, keys)

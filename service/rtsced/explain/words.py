@@ -9,6 +9,7 @@ from rtsced.explain.models import (
     MarginalDevice,
     MarginalPartner,
     MarginalResource,
+    OpportunityCost,
     Term,
 )
 from rtsced_schemas import ConstraintResult
@@ -32,6 +33,10 @@ def short(value: float) -> str:
 
 def clock(time: datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M} UTC"
+
+
+def hour(time: datetime) -> str:
+    return f"{time:%H:%M}"
 
 
 def named(names: Sequence[str], most: int = 3) -> str:
@@ -78,6 +83,22 @@ def adds(amount: float) -> str:
     return f"adds {figure(amount)}" if amount > 0 else f"takes off {figure(-amount)}"
 
 
+def plus(amount: float) -> str:
+    return f"{'plus' if amount > 0 else 'less'} {figure(abs(amount))}"
+
+
+def with_costs(costs: Sequence[OpportunityCost]) -> str:
+    """To follow an offer: less 5.00 for the ramp at 18:05."""
+    text = ""
+    for cost in costs:
+        cause = "stored energy"
+        if cost.interval_start:
+            cause = "the ramp at" if cost.cause == "later_ramp" else "the ramp from"
+            cause += f" {hour(cost.interval_start)}"
+        text += f" {plus(cost.amount)} for {cause}"
+    return text
+
+
 def offered_at(marginal: MarginalResource) -> str:
     text = f"offered at {figure(marginal.offer)}"
     if marginal.uncapped_offer is not None:
@@ -87,8 +108,10 @@ def offered_at(marginal: MarginalResource) -> str:
         )
     elif marginal.slope:
         text += " on its slope"
+    text += with_costs(marginal.opportunity_costs)
     if marginal.adder_for:
-        return f"{text} plus {figure(marginal.adder)} for {ADDERS[marginal.adder_for]}"
+        rest = marginal.adder - sum(cost.amount for cost in marginal.opportunity_costs)
+        return f"{text} plus {figure(rest)} for {ADDERS[marginal.adder_for]}"
     return text
 
 
