@@ -195,8 +195,9 @@ def _overlaps(lengths: list[int], minutes: Floats) -> Floats:
     """The minutes that each step has of each interval, without the steps that have none."""
     step_ends, ends = np.cumsum(lengths)[:, None], np.cumsum(minutes)
     step_starts = step_ends - np.array(lengths)[:, None]
-    overlaps: Floats = np.minimum(step_ends, ends) - np.maximum(step_starts, ends - minutes)
-    return overlaps.clip(min=0)[step_starts[:, 0] < ends[-1]]
+    overlaps = np.minimum(step_ends, ends) - np.maximum(step_starts, ends - minutes)
+    kept: Floats = overlaps.clip(min=0)[step_starts[:, 0] < ends[-1]]
+    return kept
 
 
 def _change(
