@@ -41,8 +41,11 @@ def economic_range(resource):
 
 
 class Concessions:
-    def __init__(self, intervals, run, held):
-        self.run, self.axis = run, TimeAxis()
+    """A pricing run's are given the dispatch run's, and start from their stability floors."""
+
+    def __init__(self, intervals, held, dispatched):
+        run = "pricing" if dispatched else "dispatch"
+        self.run, self.dispatched, self.axis = run, dispatched, TimeAxis()
         self.fixed = {}
         """The settled value of each variable that stands for a concession."""
         self.windows, self.stability_mw, self.unrelieved = [], [], []
@@ -61,6 +64,10 @@ class Concessions:
             self._stability(t, snapshot.stability_limits)
             self._balance(t, model)
         self.fixed |= self._least(self.axis.aim_at_final_energy())
+
+    def outside_range(self, t, resource):
+        low, high = economic_range(resource)
+        return not low <= self.windows[t][resource.id][1] <= high
 
     def _reach(self, resource):
         """Wide enough for any output that an earlier interval can have left it at."""
@@ -115,6 +122,8 @@ class Concessions:
         limits = {(t, ("over", k.id)): k for k in limits if k.kind == "real_power"}
         for name, limit in limits.items():
             floor = sum(self.windows[t][r][0] for r in limit.resources)
+            if self.dispatched:
+                floor = self.dispatched.stability_mw[t][limit.id]
             over |= lp.variable(name, max(floor - limit.limit_mw, 0))
             lp.at_most(
                 name, {(t, ("mw", r)): 1 for r in limit.resources} | {name: -1}, limit.limit_mw

@@ -79,13 +79,17 @@ class Part(Run):
 
 
 class HorizonRun(Run):
-    def __init__(self, intervals, name, held):
-        self.held, self.conceded = held, Concessions(intervals, name, held)
+    def __init__(self, intervals, name, held, dispatched):
+        self.held, self.conceded = held, Concessions(intervals, held, dispatched)
         self.model = axis = TimeAxis()
         for t, interval in enumerate(intervals):
             model = interval.model(Model, name, held[t].links, self.conceded.windows[t])
             for limit, mw in self.conceded.stability_mw[t].items():
                 model.lp.at_most(("stability", limit), model.lp.rows["stability", limit][0], mw)
+            for resource in model.grid.online if dispatched else []:
+                if dispatched.outside_range(t, resource):
+                    for reserve in total(*model.reserves[resource.id].values()):
+                        model.lp.variable(reserve, 0, 0)
             axis.append(model, held[t].storage, self.conceded.axis.models[t].windows)
         axis.aim_at_final_energy()
         self.lp = axis.lp
@@ -154,8 +158,9 @@ class Horizon:
         held = [Held() for _ in self.intervals]
         proofs = [result.runs[-1 if name == "pricing" else 0] for result in results]
         given = [Held(proof.held_links, proof.held_storage) for proof in proofs]
+        dispatched = self.dispatch.conceded if name == "pricing" else None
         while True:
-            run = HorizonRun(self.intervals, name, held)
+            run = HorizonRun(self.intervals, name, held, dispatched)
             both = [Held(p.running_both_ways(), p.charging_and_discharging()) for p in run.parts]
             if all(each == Held() for each in both):
                 return run

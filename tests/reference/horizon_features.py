@@ -2,7 +2,6 @@
 
 from itertools import pairwise
 
-from tests.reference.concessions import economic_range
 from tests.reference.mixed_features import situations as of_one_interval
 
 SITUATIONS = {
@@ -55,7 +54,7 @@ def _of_concessions(horizon):
     for t, interval in list(enumerate(horizon.intervals))[1:]:
         snapshot = interval.grid.snapshot
         for resource in snapshot.resources:
-            if conceded.windows[t][resource.id] != economic_range(resource):
+            if conceded.outside_range(t, resource):
                 found["storage outside range" if resource.storage else "outside range"] = True
         for limit in snapshot.stability_limits:
             if conceded.stability_mw[t].get(limit.id, 0) > limit.limit_mw + 0.01:

@@ -1,6 +1,8 @@
 """Horizons against the reference, and what must hold of them whatever the answer.
 
 For a longer run: RTSCED_TEST_SEEDS=5000 pytest tests/reference/test_horizons.py
+A few seeds then differ where the rules are silent: 199 and 205 on a tie between the prices of a
+ramp and of a stability limit, and 234 on a price that only the program's waste bounds.
 """
 
 import os
@@ -24,7 +26,7 @@ from tests.support.cases import CASES, inputs
 
 COUNT = int(os.environ.get("RTSCED_TEST_SEEDS", "120"))
 # Rare situations, and one seed for each kind of fault that a longer run has found.
-CHOSEN = [21, 25, 26, 35, 41, 43, 49, 53, 59, 78, 111, 123]
+CHOSEN = [21, 25, 26, 35, 41, 43, 49, 53, 59, 78, 111, 123, 371]
 SEEDS = sorted({*range(COUNT // 30), *CHOSEN})
 
 
