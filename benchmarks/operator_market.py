@@ -32,7 +32,7 @@ def with_limits(network: Network, snapshot: Snapshot, tables: Tables) -> Network
         ends = zone[row[F_BUS]], zone[row[T_BUS]]
         if row[BR_STATUS] and ends[0] != ends[1]:
             borders.setdefault(tuple(sorted(ends)), {})[n] = 1 if ends[0] < ends[1] else -1
-    flows_mw = _case_flows_mw(tables)
+    flows_mw = case_flows_mw(tables)
     flow_mw = {
         border: abs(sum(weight * flows_mw[n] for n, weight in members.items()))
         for border, members in borders.items()
@@ -69,7 +69,7 @@ def with_controls(snapshot: Snapshot, tables: Tables) -> Snapshot:
     branch = tables.branch
     lines = np.flatnonzero(branch[:, BR_STATUS] * branch[:, RATE_A] * (branch[:, TAP] == 0))
     lines = lines[branch[lines, BR_X] > 0.01]
-    loading = np.abs(_case_flows_mw(tables)[lines]) / branch[lines, RATE_A]
+    loading = np.abs(case_flows_mw(tables)[lines]) / branch[lines, RATE_A]
     shifters = [
         {"branch": f"B{n}", "min_degrees": -10, "max_degrees": 10}
         for n in lines[loading.argsort()[-SHIFTERS:]]
@@ -77,7 +77,7 @@ def with_controls(snapshot: Snapshot, tables: Tables) -> Snapshot:
     return Snapshot(**dict(snapshot) | {"links": links, "phase_shifters": shifters})
 
 
-def _case_flows_mw(tables: Tables) -> np.ndarray:
+def case_flows_mw(tables: Tables) -> np.ndarray:
     radians = dict(zip(tables.bus[:, BUS_I], np.radians(tables.bus[:, VA]), strict=True))
     across = np.array([radians[row[F_BUS]] - radians[row[T_BUS]] for row in tables.branch])
     return 100 * across / tables.branch[:, BR_X]

@@ -23,7 +23,14 @@ from pathlib import Path
 from benchmarks import release
 from benchmarks.peers.environment import pinned, python_in
 from benchmarks.speed.builds import CURRENT, RELEASE
-from benchmarks.speed.cases import BACKTEST, CASES, FEATURE_CASES, WARM_UPS
+from benchmarks.speed.cases import (
+    BACKTEST,
+    CASES,
+    FEATURE_CASES,
+    HORIZON_AIMS,
+    HORIZON_CASE,
+    WARM_UPS,
+)
 from benchmarks.speed.measured import Measured
 from benchmarks.speed.process import run, run_in_turns
 from benchmarks.speed.tables import markdown
@@ -38,6 +45,7 @@ SKIPPABLE = (
     "latency",
     "backtest",
     "features",
+    "horizons",
 )
 PEER_SECONDS = {"Egret": 300, "PyPSA": 100}  # for all of its intervals on one case
 PEER_MEMORY_GB = 8
@@ -157,6 +165,9 @@ def measure(folder: Path, options: argparse.Namespace) -> Measured:
         case.latency = run("benchmarks.speed.latency", folder, *options.builds)
     if "features" not in options.skip and case.name in FEATURE_CASES:
         case.features = run("benchmarks.speed.features", folder)
+    if "horizons" not in options.skip and case.name == HORIZON_CASE:
+        for count in HORIZON_AIMS:
+            case.horizons[count] = run("benchmarks.speed.horizon", folder, str(count))
     return case
 
 

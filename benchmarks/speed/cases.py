@@ -12,9 +12,18 @@ BACKTEST = "RTS-GMLC"
 LATENCY_AIM, BACKTEST_AIM = 2, 2
 MOST_MEMORY_GROWTH = 1.25
 
-# How many times as long as the plain full market a later interval may take, with each of these.
-PLAIN = "blocks"
-FEATURE_AIMS = {"every offer sloped": 2, "links, shifters, interfaces and lost units": 1.5}
+# For each market: the one that it is held against, and how many times as long it may take.
+PLAIN, UNCOORDINATED = "blocks", "five flowgates, uncoordinated"
+FEATURE_AIMS = {
+    PLAIN: None,
+    "every offer sloped": (PLAIN, 2),
+    "links, shifters, interfaces and lost units": (PLAIN, 1.5),
+    UNCOORDINATED: None,
+    "five flowgates, relief_curve": (UNCOORDINATED, 3),
+}
+# For a horizon of so many intervals: how many times as long as one it may take, and its GB.
+HORIZON_AIMS = {12: (15, 2), 24: None, 48: None}
+HORIZON_CASE = "ACTIVSg10k-ramps"
 FEATURE_CASES = "ACTIVSg10k-full", "ACTIVSg10k-ramps"
 
 

@@ -6,18 +6,25 @@ from collections import Counter
 from pathlib import Path
 from time import perf_counter
 
-from benchmarks import full_market, operator_market
+from benchmarks import full_market, operator_market, shared_market
 from benchmarks.speed.cases import CASES, FEATURE_AIMS, PLAIN, report
 from benchmarks.speed.engine import warm_up
 from benchmarks.speed.prepare import path_of
 from rtsced import Engine
 from rtsced.verify import VerificationError, Verifier
-from rtsced_schemas import Network, Result, Snapshot
+from rtsced_schemas import Network, Result, Rules, Snapshot
 
 
 class Market:
-    def __init__(self, network: Network, snapshots: list[Snapshot], ramps: bool) -> None:
-        self.network, self._ramps = network, ramps
+    def __init__(
+        self,
+        network: Network,
+        snapshots: list[Snapshot],
+        rules: Rules | None = None,
+        *,
+        ramps: bool,
+    ) -> None:
+        self.network, self._rules, self._ramps = network, rules, ramps
         self.snapshots = [*snapshots, *snapshots[-2::-1], *snapshots[1:]]  # down, up and down again
         self._result: Result | None = None
 
@@ -25,17 +32,19 @@ class Market:
         snapshot = self.snapshots[n]
         if self._ramps and self._result:
             snapshot = full_market.ramping_from(self._result, snapshot)
+        if self._rules and self._result:
+            snapshot = shared_market.with_rows(snapshot, self._result.m2m)
         self._result = None
         gc.collect()
         start = perf_counter()
         if n == 0:
-            self._engine = Engine(self.network)
+            self._engine = Engine(self.network, self._rules)
         self._result = result = self._engine.solve(snapshot)
         figures = {"seconds": perf_counter() - start}
         figures |= Counter(o for _, o in {(c.penalised_as, c.outcome) for c in result.constraints})
         if n == len(self.snapshots) - 1:
             try:
-                Verifier(self.network).check(snapshot, result)
+                Verifier(self.network).check(snapshot, result, self._rules)
             except VerificationError as error:
                 figures["fault"] = str(error)
         return figures
@@ -53,10 +62,11 @@ def main(folder: Path) -> None:
             operator_market.with_limits(network, snapshots[0], tables),
             [operator_market.with_controls(snapshot, tables) for snapshot in snapshots],
         ),
+        (network, shared := shared_market.congested(network, snapshots, tables)),
+        (network, shared, shared_market.RULES),
     ]
     markets = {
-        name: Market(*each, ramps)
-        for name, each in zip([PLAIN, *FEATURE_AIMS], inputs, strict=True)
+        name: Market(*each, ramps=ramps) for name, each in zip(FEATURE_AIMS, inputs, strict=True)
     }
     for n in range(len(markets[PLAIN].snapshots)):
         for name, market in markets.items():

@@ -21,6 +21,7 @@ class Measured:
     latency: Step | None = None
     backtest: Step | None = None
     features: Step | None = None
+    horizons: dict[int, Step] = field(default_factory=dict)
 
     def faults(self) -> Iterator[str]:
         """A wrong answer or a broken step. A missed target, or a peer at its limit, is neither."""
@@ -32,7 +33,7 @@ class Measured:
             "latency": self.latency,
             "back-test": self.backtest,
             "features": self.features,
-        }
+        } | {f"{count} intervals": step for count, step in self.horizons.items()}
         steps = {name: step for name, step in (ours | self.peers).items() if step}
         for name, step in steps.items():
             if step.failure and not (step.over_limit and name in self.peers):

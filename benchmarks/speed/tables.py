@@ -12,9 +12,9 @@ from benchmarks.speed.cases import (
     CASES,
     FEATURE_AIMS,
     GROWTH,
+    HORIZON_AIMS,
     LATENCY_AIM,
     MOST_MEMORY_GROWTH,
-    PLAIN,
 )
 from benchmarks.speed.measured import Measured, over, ratio
 from benchmarks.speed.process import Step
@@ -38,8 +38,12 @@ def markdown(run: list[Measured]) -> str:
         ),
         "Other targets": ("Case|Figure|Measured|Target|Met", _targets),
         "What features cost": (
-            "Case|Market|Binding, violated|First|Over blocks|Later, median|Over blocks|Aim|Met",
+            "Case|Market|Binding, violated|First|Ratio|Later, median|Ratio|Aim|Met",
             _features,
+        ),
+        "What a look-ahead costs": (
+            "Case|Intervals|First|Over one|Later, median|Over one|Later, worst|Peak memory|Aim|Met",
+            _horizons,
         ),
         "Cases": ("Case|Buses|Branches|Online resources|Outages|Binding|Violated", _sizes),
         "Engine": (
@@ -101,14 +105,31 @@ def _aims(case: Measured) -> Iterator[Row]:
 
 
 def _features(case: Measured) -> Iterator[Row]:
-    for name, aim in {PLAIN: None, **FEATURE_AIMS}.items():
+    for name, against in FEATURE_AIMS.items():
         if not (step := case.features) or not (later := step.of("later", name)):
             continue
+        base, aim = against or (name, None)
         cells = [name, f"{later[-1].get('binding', 0)}, {later[-1].get('violated', 0)}"]
         for kind in ("first", "later"):
-            slower = over(step.seconds(kind, name), step.seconds(kind, PLAIN))
+            slower = over(step.seconds(kind, name), step.seconds(kind, base))
             cells += [_time(step.seconds(kind, name)), f"{slower:.2f}x"]
         yield *cells, *((f"{aim:g}x", "yes" if slower <= aim else "**no**") if aim else ("-", "-"))
+
+
+def _horizons(case: Measured) -> Iterator[Row]:
+    for count, step in case.horizons.items():
+        if not (later := step.of("later", "all")):
+            continue
+        cells = [str(count)]
+        for kind in ("first", "later"):
+            slower = over(step.seconds(kind, "all"), step.seconds(kind, "one"))
+            cells += [_time(step.seconds(kind, "all")), f"{slower:.1f}x"]
+        cells += [_time(max(row["seconds"] for row in later)), _gb(step.peak_gb)]
+        if aim := HORIZON_AIMS[count]:
+            met = slower <= aim[0] and step.peak_gb < aim[1]
+            yield *cells, f"{aim[0]}x, {aim[1]} GB", "yes" if met else "**no**"
+        else:
+            yield *cells, "-", "-"
 
 
 def _against_release(case: Measured) -> Iterator[Row]:
