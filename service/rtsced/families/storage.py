@@ -97,11 +97,10 @@ class Storage(Family):
     def _rates_mw(self, model: IntervalModel) -> Floats:
         """The most discharge and charge. A ramp can carry an earlier interval's into this one."""
         fleet = model.interval.fleet
-        rates_mw = np.array([fleet.top_mw, -fleet.min_mw])[:, self.units].clip(min=0)
-        if model.previous:
-            return np.maximum(rates_mw, self._rates_mw(model.previous))
+        rates_mw: Floats = np.array([fleet.top_mw, -fleet.min_mw])[:, self.units].clip(min=0)
         ends_mw = np.array([model.output_range.high_mw, -model.output_range.low_mw])
-        return np.maximum(rates_mw, ends_mw[:, self.units])
+        before_mw = self._rates_mw(model.previous) if model.previous else ends_mw[:, self.units]
+        return rates_mw.clip(min=before_mw)
 
     def add_rows(self, model: IntervalModel) -> None:
         if not (count := len(self.ids)):
@@ -135,8 +134,9 @@ class Storage(Family):
         charge_mw = model.lp.upper[model.columns(THROUGHPUT).numbers[len(self.ids) :]]
         if not model.previous:
             charge_mw = np.minimum(charge_mw, -model.output_range.low_mw[self.units]).clip(min=0)
-        charged_mwh = charge_mw * model.interval.snapshot.interval_minutes / 60
-        return self._fullest_mwh(model.previous) + charged_mwh * self.charge_efficiency
+        hours = model.interval.snapshot.interval_minutes / 60
+        stored_mwh: Floats = charge_mw * hours * self.charge_efficiency
+        return self._fullest_mwh(model.previous) + stored_mwh
 
     def _add_backing(self, model: IntervalModel, ends_mwh: Expression) -> None:
         fleet, units = self.interval.fleet, np.tile(self.units, 2)

@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csc_array
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from rtsced.arrays import Floats, Ints
@@ -57,7 +58,10 @@ class _Basis:
         self._curvature = np.zeros(len(program.cost))
         self._curvature[program.curved] = program.curvature
         self._outside = program.curved[~vertex.basic_columns[program.curved]]
-        self._factors = splu(self._columns(self._basic), permc_spec="COLAMD")
+        matrix = self._columns(self._basic)
+        if structural_rank(matrix.T) < len(self._rows):  # SuperLU is not safe on such a matrix
+            raise np.linalg.LinAlgError
+        self._factors = splu(matrix, permc_spec="COLAMD")
         if np.abs(self._factors.U.diagonal()).min(initial=1) < _LEAST_PIVOT:
             raise np.linalg.LinAlgError
         bent = np.flatnonzero(self._curvature[self._basic])
@@ -96,4 +100,5 @@ class _Basis:
 
     def _columns(self, columns: Ints) -> csc_array:
         row, column, value = self._program.entries_at(self._rows, columns)
-        return csc_array((value, (row, column)), (len(self._rows), len(columns)))
+        places = row.astype(np.int32), column.astype(np.int32)
+        return csc_array((value, places), (len(self._rows), len(columns)))

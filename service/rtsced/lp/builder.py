@@ -74,9 +74,9 @@ class ProgramBuilder:
             self._equal,
             self._entries[0],
             tuple(self._soft),
-            self.deferrable,
             self._curved,
             self._curvature,
+            self.deferrable,
         )
 
 

@@ -13,12 +13,12 @@ from rtsced.lp.matrices import (
     assemble,
     joined,
     nonzero_rows,
-    null_space,
     product,
     selected,
     stack,
     triplets,
 )
+from rtsced.lp.null_space import null_space
 
 _PATIENCE = 5  # rounds of spreading between searches for floors
 _WELL_CONDITIONED = 1e4

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
 from scipy.sparse import csr_array
 
 from rtsced.arrays import FACTOR_TOLERANCE, NO_FLOATS, NO_INTS, Flags, Floats, Ints
@@ -12,7 +11,7 @@ Matrix = Any  # a two-dimensional ndarray, or a csr_array
 Triplets = tuple[Ints, Ints, Floats]
 
 NO_TRIPLETS: Triplets = (NO_INTS, NO_INTS, NO_FLOATS)
-_MOST_DENSE_CELLS = 200_000
+MOST_DENSE_CELLS = 200_000
 
 
 def joined(parts: list[Triplets]) -> Triplets:
@@ -37,7 +36,7 @@ def in_row_order(entries: Triplets, columns: int) -> Triplets:
 def assemble(parts: list[Triplets], rows: int, columns: int) -> Matrix:
     """From (row, column, value) triplets; those at one place add up."""
     row, column, value = joined(parts)
-    if rows * columns > max(_MOST_DENSE_CELLS, 4 * len(value)):
+    if rows * columns > max(MOST_DENSE_CELLS, 4 * len(value)):
         return csr_array((value, (row, column)), (rows, columns))
     cells = np.bincount(row * columns + column, value, rows * columns)
     return cells.astype(float, copy=False).reshape(rows, columns)
@@ -60,7 +59,7 @@ def selected(entries: Triplets, kept: Flags) -> Triplets:
 def product(left: Matrix, right: Matrix) -> Matrix:
     """left @ right, with what cancels set to zero."""
     result = left @ right
-    if isinstance(result, np.ndarray) and result.size <= _MOST_DENSE_CELLS:
+    if isinstance(result, np.ndarray) and result.size <= MOST_DENSE_CELLS:
         result[np.abs(result) <= FACTOR_TOLERANCE] = 0
         return result
     return assemble([triplets(result)], *result.shape)
@@ -79,56 +78,3 @@ def stack(*matrices: Matrix) -> Matrix:
 
 def nonzero_rows(matrix: Matrix) -> Ints:
     return np.flatnonzero(matrix.any(1) if isinstance(matrix, np.ndarray) else abs(matrix).sum(1))
-
-
-def null_space(equations: Matrix) -> Matrix:
-    """A basis, sparse where it can be, of the moves that keep `equations @ move = 0`."""
-    count, unknowns = equations.shape
-    if count == 1 and isinstance(equations, np.ndarray) and unknowns**2 <= _MOST_DENSE_CELLS:
-        return _null_space_of_one(equations[0])
-    row, column, value = triplets(equations)
-    pinned: Flags = np.zeros(unknowns, bool)
-    while (alone := np.bincount(row, minlength=count)[row] == 1).any():
-        pinned[column[alone]] = True
-        left = ~pinned[column]
-        row, column, value = row[left], column[left], value[left]
-
-    involved = np.zeros(unknowns, bool)
-    involved[column] = True
-    loose = np.flatnonzero(~pinned & ~involved)
-    parts = [(loose, np.arange(len(loose)), np.ones(len(loose)))]
-    moves = len(loose)
-    if len(row):
-        used = np.zeros(count, bool)
-        used[row] = True
-        core = np.zeros((used.sum(), involved.sum()))
-        core[(np.cumsum(used) - 1)[row], (np.cumsum(involved) - 1)[column]] = value
-        unknown, move, amount = _dense_null_space(core)
-        parts.append((np.flatnonzero(involved)[unknown], moves + move, amount))
-        moves += int(move.max(initial=-1)) + 1
-    return assemble(parts, unknowns, moves)
-
-
-def _null_space_of_one(equation: Floats) -> Floats:
-    """The common case of a lone balance: each unknown moves against the largest."""
-    size = np.abs(equation)
-    moves = np.eye(len(equation))
-    if size.max(initial=0) <= FACTOR_TOLERANCE:
-        return moves
-    pivot = size.argmax()
-    moves[pivot] = (size > FACTOR_TOLERANCE) * -equation / equation[pivot]
-    return moves[:, np.arange(len(equation)) != pivot]
-
-
-def _dense_null_space(core: Floats) -> Triplets:
-    """Each unknown that is not a pivot moves alone, and the pivots follow."""
-    upper, order = qr(core, mode="r", pivoting=True, check_finite=False)
-    rank = int((np.abs(upper.diagonal()) > FACTOR_TOLERANCE).sum())
-    follow = solve_triangular(upper[:rank, :rank], -upper[:rank, rank:], check_finite=False)
-    pivot, move, amount = triplets(follow)
-    free = np.arange(core.shape[1] - rank)
-    return (
-        order[np.concatenate([pivot, rank + free])].astype(np.intp),
-        np.concatenate([move, free]),
-        np.concatenate([amount, np.ones(len(free))]),
-    )

@@ -5,7 +5,8 @@ import numpy as np
 from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Ints
 from rtsced.lp.face import Face
 from rtsced.lp.glop import Vertex
-from rtsced.lp.matrices import nonzero_rows, null_space, product, stack
+from rtsced.lp.matrices import nonzero_rows, product, stack
+from rtsced.lp.null_space import null_space
 from rtsced.lp.program import Program
 
 

@@ -11,7 +11,7 @@ the same optimal duals, so ties are settled in it.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -65,9 +65,9 @@ class Program:
     equal: Flags
     entries: Triplets  # all but the coefficients of the controls
     soft: tuple[tuple[Ints, SoftRows], ...]  # each with the numbers of its rows
-    deferrable: Ints  # the rows that often have no price; see `lp.deferring`
     curved: Ints
     curvature: Floats  # of each of those
+    deferrable: Ints = field(default_factory=lambda: NO_INTS)  # rows; see `lp.deferring`
 
     @property
     def intervals(self) -> int:
