@@ -6,7 +6,7 @@ import pytest
 
 from rtsced import Engine, families, verify
 from rtsced.families import transmission
-from rtsced.lp import glop, sifting
+from rtsced.lp import face, glop, null_space, sifting
 from rtsced.model import angle_form
 from rtsced_schemas import Network, Result, Snapshot
 from tests.reference import markets
@@ -33,6 +33,10 @@ def test_the_ways_of_a_large_grid_give_a_small_one_the_same_result(seed, monkeyp
     monkeypatch.setattr(sifting, "_MOST_NEW_CELLS", 0)
     monkeypatch.setattr(sifting, "_MOST_NEW_ROWS", 1)
     monkeypatch.setattr(sifting, "_LARGE_CELLS", 0)
+    monkeypatch.setattr(sifting, "_SHORT_ROW", 6)
+    monkeypatch.setattr(face, "_MANY_MOVES", 0)
+    monkeypatch.setattr(glop, "_PART_COLUMNS", 2)
+    monkeypatch.setattr(null_space, "_MOST_DENSE_WORK", 0)
     monkeypatch.setattr(transmission, "_WIDESPREAD_ROWS", 0)
     monkeypatch.setattr(transmission, "_WIDESPREAD_SHARE", 0)
     engine = Engine(network, rules)

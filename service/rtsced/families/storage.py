@@ -22,7 +22,7 @@ from rtsced.model.family import ClearedInterval, Family, Report, some_of
 from rtsced.model.interval import Interval
 from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
-from rtsced.model.ties import Least, MwTie
+from rtsced.model.ties import MwTie
 from rtsced.rounding import rounded
 
 THROUGHPUT = "throughput"  # all the discharge columns, then all the charge ones
@@ -88,7 +88,7 @@ class Storage(Family):
             upper=(self._rates_mw(model) * allowed).ravel(),
             keys=np.append(fleet.keys(self.units), fleet.keys(self.units, 1)),
         )
-        model.prefer(MwTie.LEAST_THROUGHPUT, Least(model.decisive))
+        model.prefer_least_then_even(MwTie.LEAST_THROUGHPUT, MwTie.EVEN_THROUGHPUT, model.decisive)
         stores, keys = np.arange(count), fleet.keys(self.units)
         model.add_columns(
             ENERGY, stores, cost=0.0, lower=self.min_mwh, upper=self.max_mwh, keys=keys

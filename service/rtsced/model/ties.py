@@ -20,6 +20,7 @@ class MwTie(Enum):
     EVEN_TURNS = auto()
     LEAST_THROUGHPUT = auto()
     EVEN_OFFERS = auto()
+    EVEN_THROUGHPUT = auto()  # only waste is left to tie, and it decides what is held
     EVEN_RESERVES = auto()
     LEAST_COMMITMENT = auto()
 
