@@ -16,6 +16,7 @@ from rtsced.explain.explainer import explain
 from rtsced.explain.outage import outage_of
 from rtsced.explain.solved import SolvedInterval
 from rtsced.families.balance import Balance
+from rtsced.families.storage import THROUGHPUT
 from rtsced.model.family import LossPoints
 from rtsced_schemas import Ratings
 from tests.reference.markets import Draw
@@ -37,7 +38,7 @@ class Market:
         self.ids, self.cap = self.solved.interval.fleet.ids, rules.pricing.offer_cap
         self.offered = {resource.id: resource for resource in snapshot.resources}
         # Otherwise the losses are linearised at a dispatch, which any change of input moves.
-        self.losses_stay = self.cleared.loss_points == LossPoints()
+        self.losses_stay = all(each.loss_points == LossPoints() for each in self.solved.horizon)
 
     def why(self, subject, name):
         return explain(self.solved, subject, name)
@@ -74,9 +75,22 @@ class Market:
         relaxed = any(
             row.terms.relaxes and loading.outcome != "non_binding"
             for row, loading in self.solved.loadings.items()
+        ) or any(
+            row.outcome == "relaxed" for step in self.result.look_ahead for row in step.constraints
         )
         lossy = self.snapshot.compute_losses or self.cleared.dispatch.losses.sensitivity.any()
         return not relaxed and not (self.network and (lossy or self.snapshot.loss_offset_mw))
+
+
+def tally(markets, check):
+    tried = Counter()
+    for each in markets:
+        try:
+            tried += check(each)
+        except AssertionError as fault:
+            fault.add_note(each.name)
+            raise
+    return tried
 
 
 def cost_of(run):
@@ -136,15 +150,29 @@ def check_blocks_not_used(market):
                     offered.ramp_up_mw_per_min if block.dfax < 0 else offered.ramp_down_mw_per_min
                 )
                 reach_mw = offered.initial_mw - math.copysign(rate, block.dfax) * minutes
+                if store := offered.storage:  # whose bounds outrank its ramp
+                    reach_mw = np.clip(
+                        reach_mw,
+                        (store.energy_mwh - store.max_energy_mwh)
+                        / store.charge_efficiency
+                        * 60
+                        / minutes,
+                        (store.energy_mwh - store.min_energy_mwh)
+                        * store.discharge_efficiency
+                        * 60
+                        / minutes,
+                    )
                 top_mw = min(offered.max_mw, offered.offer[-1].up_to_mw)
                 beyond_mw = top_mw - reach_mw if block.dfax < 0 else reach_mw - offered.min_mw
-                own = [b.mw for b in found.ladder if (b.resource, b.state) == (offered.id, state)]
+                beyond = [(offered.id, state), (offered.id, "energy_limited")]
+                own = [b.mw for b in found.ladder if (b.resource, b.state) in beyond]
                 assert sum(own) == approx(beyond_mw, abs=1e-4), (row.id, block)
             elif state == "held_back":
                 unit = market.why("resource", block.resource)
                 limits = market.snapshot.stability_limits
                 assert (
                     any(award.mw for award in unit.reserves)
+                    or (unit.storage and unit.storage.held)
                     or any(offered.id in limit.resources for limit in limits)
                     or market.why("node", offered.node).energy_basis in ("shortage", "surplus")
                 ), (row.id, block)
@@ -160,7 +188,9 @@ def check_marginal_resources(market):
         if found.energy_basis != "offers" or not market.only_load_moves(price.node):
             continue
         steps = {sign: market.with_load(price.node, sign * STEP_MW) for sign in (1, -1)}
-        if any("linked island is out of balance" in note for note in found.notes):
+        if any("These moves leave that as it is" in note for note in found.notes):
+            continue
+        if not all(_holds_stay(before, after) for after in steps.values()):
             continue
         at_price = {
             sign: (cost_of(after.pricing) - cost_of(before.pricing)) / (sign * STEP_MW)
@@ -180,6 +210,7 @@ def check_marginal_resources(market):
             offered, index = market.offered[each.resource], market.ids.index(each.resource)
             prices = [p for run in before.solutions for p in offers_at(offered, run.mw[index])]
             assert approx(each.uncapped_offer or each.offer, abs=1e-5) in prices, (price.node, each)
+            tried.update(cost.cause for cost in each.opportunity_costs)
             tried["sloped"] += each.slope is not None
             assert each.offer == min(each.uncapped_offer or each.offer, market.cap), price.node
             tried["capped"] += each.uncapped_offer is not None
@@ -196,13 +227,37 @@ def check_marginal_resources(market):
                 [claimed.get(name, 0) for name in names] == approx(mw, abs=2e-3) for mw in moves
             ), (price.node, claimed, moves)
             tried["same moves"] += 1
+            if not capped:
+                _check_moves_elsewhere(market, found, steps[sign], sign * STEP_MW)
+                tried["moves elsewhere"] += bool(found.moves_elsewhere)
     return tried
+
+
+def _check_moves_elsewhere(market, found, after, step_mw):
+    """In energy, since one offer can be marginal in several intervals, which then tie."""
+    told, moved = np.zeros((2, len(market.ids)))
+    for was, now in zip(market.cleared.later, after.later, strict=True):
+        snapshot = was.interval.snapshot
+        moved += (now.pricing.mw - was.pricing.mw) / step_mw * snapshot.interval_minutes
+        for each in found.moves_elsewhere:
+            if each.interval_start == snapshot.interval_start:
+                told[market.ids.index(each.resource)] += each.moves_mw * snapshot.interval_minutes
+    assert told == approx(moved, abs=0.02, rel=1e-3), found.id
 
 
 def _mw(cleared, run):
     """Of each resource, then each link."""
     solution = getattr(cleared, run)
     return np.append(solution.mw, settings(cleared, solution)[: len(cleared.interval.links)])
+
+
+def _holds_stay(before, after):
+    """Whether storage is held to the same directions."""
+    return all(
+        np.array_equal(one.held.get(THROUGHPUT), other.held.get(THROUGHPUT))
+        for was, now in zip((before, *before.later), (after, *after.later), strict=True)
+        for one, other in zip(was.solutions, now.solutions, strict=False)
+    )
 
 
 def _balanced(cleared, run, node):
@@ -241,12 +296,52 @@ def check_positions(market):
             if not (_offers_tie(market) or any(r.offer_slope for r in market.offered.values())):
                 assert after.dispatch.mw[index] - found.mw == approx(sign * STEP_MW, abs=1e-5), name
             tried["marginal"] += 1
-        elif found.position in ("ramp_up", "ramp_down"):
-            sign = 1 if found.position == "ramp_up" else -1
+        elif found.position in ("ramp_up", "ramp_down", "empty", "full"):
+            sign = 1 if found.position in ("ramp_up", "empty") else -1
             offer = [b.model_copy(update={"price": b.price - sign * 500}) for b in offered.offer]
             keener = market.changed(resources=market.with_resources([name], offer=offer))
             assert sign * (keener.dispatch.mw[index] - found.mw) < 1e-5, name
             tried[found.position] += 1
+    return tried
+
+
+def check_stored_energy(market):
+    """A step more in store saves no more than the value given, and a step less costs no less."""
+    tried, before = Counter(), market.cleared
+    warnings = [
+        w.code for each in (market.result, *market.result.look_ahead) for w in each.warnings
+    ]
+    conceded = {"shortage", "surplus", "final_energy_short", "storage_ramp_exceeded"}
+    if conceded & set(warnings) or any("outside_range" in code for code in warnings):
+        return tried
+    hours = market.snapshot.interval_minutes / 60
+    for name, offered in market.offered.items():
+        if not (offered.storage and market.losses_stay):
+            continue
+        store = market.why("resource", name).storage
+        if trade := store.trade:
+            ratio = (
+                store.discharge_efficiency if trade.way == "sold" else 1 / store.charge_efficiency
+            )
+            net = trade.price - trade.offer - trade.ramp_cost
+            assert net * ratio == approx(store.value, abs=1e-3), name
+            tried[trade.way] += 1
+        # There the energy at the start also sets its range in this interval, or its reserves.
+        if store.backing_price or not store.min_mwh + 1e-5 < store.end_mwh < store.max_mwh - 1e-5:
+            continue
+        for step_mwh in (STEP_MW * hours, -STEP_MW * hours):
+            if not store.min_mwh <= (mwh := store.start_mwh + step_mwh) <= store.max_mwh:
+                continue
+            storage = offered.storage.model_copy(update={"energy_mwh": mwh})
+            after = market.changed(resources=market.with_resources([name], storage=storage))
+            if _holds_stay(before, after) and not any(
+                amounts.max(initial=0) > 1e-6
+                for each in (after, *after.later)
+                for amounts in each.dispatch.concessions.values()
+            ):
+                saved = (cost_of(before.dispatch) - cost_of(after.dispatch)) * hours
+                assert saved / abs(step_mwh) <= np.sign(step_mwh) * store.value + 0.01, name
+                tried["value"] += abs(saved / step_mwh - store.value) < 0.01 < abs(store.value)
     return tried
 
 

@@ -12,10 +12,10 @@ from tests.support.cases import case, inputs
 from tests.support.markets import line, market, override, unit
 
 
-def why(content, **asked):
+def why(content, step=0, **asked):
     snapshot, network, rules = inputs(case(content) if isinstance(content, int) else content)
     [(subject, name)] = asked.items()
-    return explain(SolvedInterval(Engine(network, rules), snapshot), subject, name)
+    return explain(SolvedInterval(Engine(network, rules), snapshot, step), subject, name)
 
 
 def moves(found):
@@ -345,3 +345,20 @@ def test_a_long_table_is_cut_but_still_sums():
 def test_an_unknown_name_gets_the_nearest(asked, message):
     with pytest.raises(InputError, match=message):
         why(35, **asked)
+
+
+def test_a_long_ladder_shows_the_relief_in_use_even_if_all_of_it_is_weak():
+    found = why(8, constraint="LINE")
+    block = found.ladder[0]
+    ladder = [block.model_copy(update={"state": "used", "material": False}) for _ in range(11)]
+    left = block.model_copy(update={"state": "left", "material": True})
+
+    def shown(blocks):
+        [table] = [
+            t for t in tables(found.model_copy(update={"ladder": blocks})) if "effective" in t.title
+        ]
+        return [each.cells[1] for each in table.lines], table.caption
+
+    assert shown([*ladder, left])[0] == ["used, weak"] * 4 + ["left"]
+    weak = [left.model_copy(update={"material": False}) for _ in range(11)]
+    assert shown([*weak, left])[1].endswith("This is the block nearest the margin, of 12.")

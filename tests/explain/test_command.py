@@ -125,3 +125,18 @@ def test_a_published_price_that_cannot_be_repeated_is_not_passed_off(explain, tm
 def test_bad_usage_names_its_cause(explain, data_dir, arguments, message):
     status, text = explain(*(word.replace("DIR", str(data_dir)) for word in arguments.split()))
     assert status == 2 and message in text
+
+
+def test_a_step_of_the_look_ahead_from_a_file_and_from_the_journal(explain, tmp_path):
+    ahead = case(51)["snapshot"] | {"market": MARKET}
+    (tmp_path / "s.json").write_text(json.dumps(ahead))
+    with Journal(tmp_path, MARKET) as journal:
+        enter(journal, {"snapshot": ahead})
+    for source in ([tmp_path / "s.json"], ["--data-dir", tmp_path]):
+        status, text = explain(*source, "--node", "A", "--step", 1)
+        caution, headline, *_ = text.splitlines()
+        assert status == 0 and "advisory" in caution and headline.startswith("A is at 25.00")
+        assert "What that moves in other intervals" in text
+        assert "Through the horizon" in explain(*source, "--resource", "BATTERY")[1]
+        status, text = explain(*source, "--node", "A", "--step", 2)
+        assert status and "no step 2" in text

@@ -1,7 +1,5 @@
 """On seeded random markets, a second solve bears out what the explanations claim."""
 
-from collections import Counter
-
 import pytest
 
 from tests.explain import second_solve
@@ -39,11 +37,5 @@ def markets():
     ],
 )
 def test_the_claims_hold(markets, check, claims):
-    tried = Counter()
-    for each in markets:
-        try:
-            tried += check(each)
-        except AssertionError as fault:
-            fault.add_note(each.name)
-            raise
+    tried = second_solve.tally(markets, check)
     assert tried.keys() >= claims, tried
