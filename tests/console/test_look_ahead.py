@@ -39,3 +39,13 @@ def test_advisory_prices_and_planned_energy_are_drawn_ahead_and_marked(visit, se
         expect(page.locator("#advisory")).to_contain_text("priced alone")
         expect(page.locator("#day .legend")).not_to_contain_text("advisory")
         page.screenshot(path=tmp_path / "dropped.png")
+
+
+def test_a_battery_is_explained_with_its_plan(visit, serve, tmp_path):
+    served = serve()
+    served.write(enter, {"snapshot": evening(0)})
+    with visit(served.url) as page:
+        page.locator("#storage tbody a").click()
+        expect(page.locator("#explanation")).to_contain_text("stored in BATTERY is worth 75.00")
+        expect(page.locator("#explanation")).to_contain_text("Through the horizon")
+        page.screenshot(path=tmp_path / "battery.png")

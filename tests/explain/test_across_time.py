@@ -8,6 +8,7 @@ from random import Random
 import pytest
 from pytest import approx
 
+from rtsced import Engine
 from rtsced.explain.explainer import explain
 from rtsced.explain.solved import SolvedInterval
 from rtsced_schemas import InputError
@@ -263,3 +264,14 @@ def test_every_subject_is_explained_in_the_first_interval_and_the_last(horizons)
                     assert abs(then.mw - now.mw) >= rate * minutes - 1e-4, each.name
                 positions[found.position] += 1
     assert positions.keys() >= {"later_ramp", "stored_energy"}, positions
+
+
+@pytest.mark.parametrize("seed", [2, 8, 40, 52, 74])
+def test_the_offers_that_move_across_the_horizon_sum_to_the_price(seed):
+    snapshot, network, rules = calm_horizon(seed)
+    solved = SolvedInterval(Engine(network, rules), snapshot)
+    for node in "ABC":
+        found = explain(solved, "node", node)
+        now = sum(each.moves_mw * each.offer for each in found.marginal_resources)
+        later = sum(each.cost for each in found.moves_elsewhere)
+        assert now + later == approx(found.lmp, abs=1e-3)

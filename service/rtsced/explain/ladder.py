@@ -19,7 +19,6 @@ from rtsced.model.constraints import Constraint
 from rtsced.model.family import ClearedInterval
 from rtsced.rounding import number
 
-_BELOW_ANY_MW = 1e12
 _Span = tuple[Floats, Floats]
 
 
@@ -145,9 +144,10 @@ def _segments(
     ways = np.zeros((2, len(fleet))) + solved.cleared.family(Ramps).opportunity_costs(run)
     per_mwh = np.array([1 / storage.discharge_efficiency, storage.charge_efficiency])
     ways[:, storage.units] += storage.energy_values(run) * per_mwh
-    turn_mw = np.where(ways[0] != ways[1], 0, -_BELOW_ANY_MW)
-    for added, side in zip(ways, ((turn_mw, np.inf), (-np.inf, turn_mw)), strict=True):
-        for state, (up, down) in _spans(solved, movable, free_mw).items():
+    turn_mw, endless = np.where(ways[0] != ways[1], 0, -np.inf), np.full(len(fleet), np.inf)
+    spans = _spans(solved, movable, free_mw)
+    for added, side in zip(ways, ((turn_mw, endless), (-endless, turn_mw)), strict=True):
+        for state, (up, down) in spans.items():
             start = movable.adder if state == "left" else 0
             rising, falling = (
                 segments_between(
