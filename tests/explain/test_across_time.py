@@ -53,7 +53,7 @@ def test_a_longer_step_scales_the_ramp_price():
     found = why(52, resource="SLOW")  # it could fall to 55 - 10
     assert "held 15 MW above its offer" in found.headline
     assert [cost.amount for cost in found.opportunity_costs] == [-6]
-    assert "2.00, times 15 minutes over 5" in found.notes[0]
+    assert "2.00, times 15/5" in found.notes[0]
 
 
 def test_the_interval_named_is_the_one_that_the_ramp_is_for():
@@ -120,6 +120,7 @@ def test_a_later_step_is_explained_as_advisory():
     ("price", "storage", "position", "words"),
     [
         (20, {"energy_mwh": 10}, "empty", "discharges at 10 MW because that leaves it empty"),
+        (20, {"energy_mwh": 10}, "empty", "One more MWh may be worth more"),
         (-20, {"energy_mwh": 90}, "full", "charges at 10 MW because that fills it"),
         (20, {"energy_mwh": 100}, "maximum", "is worth nothing at the margin"),
         (20, {"final_energy_mwh": 30}, "stored_energy", "20.00, because it aims for 30 MWh"),
@@ -131,6 +132,15 @@ def test_storage_without_a_look_ahead(price, storage, position, words):
     found = why(hourly(100, [unit("G", "A", 500, price), battery(**storage)]), resource="BATTERY")
     assert found.position == position and not found.plan
     assert words in " ".join([found.headline, *found.notes])
+
+
+def test_an_empty_store_outranks_its_ramp_rate():
+    """It could come down only to 20 MW, but has 5 MWh for the hour."""
+    ramp = {"initial_mw": 50, "ramp_down_mw_per_min": 0.5}
+    store = battery(price=30, energy_mwh=5, fields=ramp)
+    found = why(hourly(100, [unit("G", "A", 500, 20), store]), resource="BATTERY")
+    assert found.mw == 5 and found.headline.endswith("and is empty at its end.")
+    assert any("exceeds its ramp rate by 15 MW" in note for note in found.notes)
 
 
 def test_energy_is_kept_to_back_reserves():

@@ -194,6 +194,9 @@ class _Account:
             state = "short" if self.is_short else "in surplus"
             ahead = behind = f"supply is {short(self.node.imbalance_mw)} MW {state}"
         start = f"from {short(self.initial_mw or 0)} MW in this interval"
+        if {"ramp_down": self.is_empty, "ramp_up": self.is_full}.get(position):
+            way, end = ("down", "empty") if position == "ramp_down" else ("up", "full")
+            return f"it is ramping {way} {start}, and is {end} at its end"
         limit = (
             "its maximum" if self.mw >= offered.max_mw - MW_TOLERANCE else "the end of its offer"
         )

@@ -172,10 +172,8 @@ class Timeline:
             first, last, up = self._ramp_ahead[0], self._ramp_ahead[-1], ahead < 0
             worth = f"the price of the ramp into {first.at}"
             if first.minutes != now.minutes:
-                worth += (
-                    f", {figure(abs(first.ramp_price))}, times {first.minutes} minutes over "
-                    f"{now.minutes}"
-                )
+                ratio = f"{first.minutes}/{now.minutes}"
+                worth += f", {figure(abs(first.ramp_price))}, times {ratio} for their lengths"
             notes.append(
                 f"{name} ramps {'up' if up else 'down'} at its full rate from here to "
                 f"{short(last.mw)} MW at {last.at}. At {self.ramps_for.at} "
@@ -208,7 +206,7 @@ class Timeline:
         end = [*same, False].index(False, self.step)
         start = max((at + 1 for at in range(self.step) if not same[at]), default=0)
         others = self.stops[self.step + 1 : end] + self.stops[start : self.step]
-        limit = self._limit(end - 1)
+        limit = self._limit(end - 1) if abs(value) > SAME_PRICE else None
         held = now.run.held[THROUGHPUT][now.store]
         before_mwh = self.stops[self.step - 1].energy_mwh if self.step else given.energy_mwh
         return StoredEnergy(
@@ -260,9 +258,16 @@ class Timeline:
         if not (energy := self.stored_energy):
             return []
         if not (scarcity := self.scarcity()):
+            least_mwh = min(stop.energy_mwh for stop in self.stops[self.step :])
+            spare_mwh = self.stops[-1].energy_mwh - (energy.final_mwh or 0)
+            if min(least_mwh - energy.min_mwh, spare_mwh) <= MW_TOLERANCE:
+                return [
+                    f"The value of a MWh stored in {name} is given as 0.00, the least that "
+                    "supports this dispatch. One more MWh may be worth more."
+                ]
             return [
-                f"A MWh stored in {name} is worth nothing at the margin: one more would be left "
-                "over at the end, where only a final target gives it a worth."
+                f"A MWh stored in {name} is worth nothing at the margin: it has energy to spare, "
+                "and only a final target gives a worth to what is left at the end."
             ]
         text = f"A MWh stored in {name} is worth {figure(energy.value)}, because {scarcity}."
         if trade := energy.trade:
