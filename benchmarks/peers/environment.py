@@ -8,15 +8,15 @@ from pathlib import Path
 REQUIREMENTS = Path(__file__).with_name("requirements.txt")
 
 
-def python_in(folder: Path) -> Path:
+def python_in(folder: Path, requirements: Path = REQUIREMENTS) -> Path:
     """Installs the pinned peers there, unless that has been done."""
-    python, installed = folder.absolute() / "bin" / "python", folder / REQUIREMENTS.name
-    if not (installed.exists() and installed.read_text() == REQUIREMENTS.read_text()):
+    python, installed = folder.absolute() / "bin" / "python", folder / requirements.name
+    if not (installed.exists() and installed.read_text() == requirements.read_text()):
         print(f"Installing the peers into {folder} ...", file=sys.stderr)
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        install = [python, "-m", "pip", "install", "--quiet", "--requirement", REQUIREMENTS]
+        install = [python, "-m", "pip", "install", "--quiet", "--requirement", requirements]
         subprocess.run(install, check=True, stdout=sys.stderr)
-        shutil.copy(REQUIREMENTS, installed)
+        shutil.copy(requirements, installed)
     return python
 
 

@@ -36,6 +36,7 @@ _EXTRAS = {
     "distributed": "studies",
     "iotcore": "sim",
     "jinja2": "studies",
+    "powerio": "psse",
     "pyarrow": "studies",
 }
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rtsced_sim.importers.case import Case, NetworkAlone
-    from rtsced_sim.importers.grids import import_grid
+    from rtsced_sim.importing import import_grid
 
 __all__ = ["Case", "NetworkAlone", "import_grid"]
 
@@ -14,5 +14,5 @@ def __getattr__(name: str) -> Any:
     """Loaded on first use, so that a command that needs none of them starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "grids" if name == "import_grid" else "case"
-    return getattr(import_module(f"{__name__}.importers.{module}"), name)
+    module = "importing" if name == "import_grid" else "importers.case"
+    return getattr(import_module(f"{__name__}.{module}"), name)

@@ -144,7 +144,8 @@ def imported(path, content):
 )
 def test_a_mat_file_gives_the_text_files_case(tmp_path, content):
     case = imported(tmp_path / "two_bus.mat", content)
-    assert case.network == import_matpower(two_bus(tmp_path)).network
+    names = "mpc.bus_name = {'A'; 'B'};" * (b"bus_name" in content)
+    assert case.network == import_matpower(two_bus(tmp_path, then=names)).network
     assert priced(case) == CONGESTED
 
 
@@ -171,7 +172,7 @@ REFUSED = {
     "two.mat": (mat({"peak": MPC, "night": MPC}), "2 cases, in peak, night; save the one"),
     "zero.mat": (mat(MPC | {"gen": MPC["gen"] / 2}), "row 1: mpc.gen: column 1: 0.5 should be"),
     "case.mat.gz": (gzip.compress(mat(MPC)), "a gzipped MAT file; unpack it"),
-    "case.raw": (RAW, "PSS/E RAW .* psse2mpc.* network alone until you add mpc.gencost"),
+    "case.raw": (RAW, "PSS/E RAW .* use `rtsced-sim import psse`"),
     "raw.txt": (RAW, "PSS/E RAW"),
     "case.bin": (b"\xff\xfd\0\x80" * 9, r"neither MATLAB text \(\.m\) nor a MAT file"),
 }

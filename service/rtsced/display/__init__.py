@@ -2,9 +2,10 @@
 
 import sys
 
+from rtsced.display.spreadsheet import escape_formula
 from rtsced.display.tables import figure, new_table
 
-__all__ = ["figure", "new_table", "warn"]
+__all__ = ["escape_formula", "figure", "new_table", "warn"]
 
 
 def warn(message: str) -> None:

@@ -13,6 +13,7 @@ from rtsced_sim.ahead.options import (
     LookAheadOption,
     RenewableErrorOption,
 )
+from rtsced_sim.commands._recording import PriceOption, write_recording
 
 
 def register(app: typer.Typer) -> None:
@@ -45,20 +46,17 @@ def generate(
         typer.Option(min=0, metavar="N", help="For an imported case's loads, and for forecasts."),
     ] = 0,
     rules: RulesOption = None,
+    price: PriceOption = False,
     look_ahead: LookAheadOption = None,
     load_error: LoadErrorOption = 0,
     renewable_error: RenewableErrorOption = 0,
     battery: BatteryOption = None,
 ) -> None:
-    """Write a recording of five-minute snapshots, to replay or back-test.
+    """Write a recording of five-minute snapshots, to replay or back-test, or with their prices.
 
     Example: rtsced-sim generate rts-gmlc --start 2020-07-01 --days 7 --out week.jsonl.gz
     """
-    from rich.console import Console
-    from rich.progress import track
-
-    from rtsced.store import RecordingWriter
-    from rtsced_schemas import Rules, load, topic
+    from rtsced_schemas import Rules, load
     from rtsced_sim.ahead.additions import Additions
     from rtsced_sim.feeds import rts_gmlc, synthetic
     from rtsced_sim.importers import rts_gmlc as data
@@ -68,23 +66,14 @@ def generate(
     carried = load(Rules, rules) if rules else Rules()
     intervals = days * rts_gmlc.PER_DAY
     if source == "rts-gmlc":
-        network = data.network()
+        network, market = data.network(), rts_gmlc.MARKET
         snapshots = rts_gmlc.snapshots(start.date() if start else data.FIRST_DAY, days)
     else:
         case = Case.read(Path(source))
-        network = case.network
+        network, market = case.network, case.snapshot.market
         midnight = datetime.combine(start or case.snapshot.interval_start, time(), UTC)
         snapshots = synthetic.snapshots(case, intervals=intervals, start=midnight, seed=seed)
     snapshots = additions.to_feed(network, snapshots)
-    errors = Console(stderr=True)
-    shown = track(
-        snapshots, "Generating", intervals, console=errors, disable=not errors.is_terminal
-    )
-    with RecordingWriter(out) as recording:
-        for count, snapshot in enumerate(shown):
-            sent_at, market = snapshot.interval_start, snapshot.market
-            if count == 0:
-                recording.write(sent_at, topic(market, "network"), network, carried)
-            recording.write(sent_at, topic(market, "snapshot"), snapshot)
+    write_recording(out, network, carried, snapshots, intervals, price)
     print(f"Wrote {intervals:,} snapshots of the market {market} to {out}")
     additions.advise()

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -17,17 +17,153 @@ from rtsced_sim.ahead.options import (
 _Out = Annotated[
     Path, typer.Option(metavar="DIR", help="Where to write network.json and snapshot.json.")
 ]
+_Offers = Annotated[
+    Path | None,
+    typer.Option(metavar="TABLE", help="Offers, as CSV or .xlsx, in place of the case's costs."),
+]
+_OffersAt = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="Which of the table's times to take, as it is written there."
+    ),
+]
+_WithoutOffer = Annotated[
+    Literal["refuse", "fixed", "offline"],
+    typer.Option(help="For online units that the table lacks; fixed is at their MW in the case."),
+]
+_Coordinates = Annotated[
+    Path | None, typer.Option(metavar="TABLE", help="Each node's latitude and longitude.")
+]
+_Decimal = Annotated[
+    Literal["point", "comma"] | None, typer.Option(help="Where a table's numbers do not show it.")
+]
+_Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A table's legacy code page, such as cp1252.")
+]
+_EmergencyMultiple = Annotated[
+    float | None,
+    typer.Option(
+        min=1,
+        max=100,
+        metavar="X",
+        help="Set emergency ratings to X times normal, where the case has none of their own.",
+    ),
+]
+_Market = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The market; the file's name by default.")
+]
+_SingleOutages = Annotated[
+    Literal["none", "all"], typer.Option(help="No outages, or each closed branch in turn.")
+]
 
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(
         no_args_is_help=True,
-        help="Turn public grid data into a network and a snapshot.\n\n"
-        "Example: rtsced-sim import matpower case30.m --out case30",
+        help="Turn a grid's file into a network and a snapshot.\n\n"
+        "Example: rtsced-sim import psse grid.raw --offers offers.csv --out grid",
     )
+    group.command("psse")(psse)
+    group.command("pandapower")(pandapower)
+    group.command("pypsa")(pypsa)
     group.command("matpower")(matpower)
     group.command("rts-gmlc")(rts_gmlc)
     app.add_typer(group, name="import")
+
+
+def psse(
+    context: typer.Context,
+    case: Annotated[Path, typer.Argument(metavar="FILE", help="A RAW file of revision 32 to 35.")],
+    out: _Out,
+    contingencies: Annotated[
+        str,
+        typer.Option(
+            metavar="none|all|FILE", help="No outages, each closed branch in turn, or a .con file."
+        ),
+    ] = "none",
+    subsystems: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The .sub file, if the .con file names subsystems."),
+    ] = None,
+    normal_rating: Annotated[
+        str, typer.Option(metavar="SET", help="The rating set: A, B, C, or 1 to 12.")
+    ] = "A",
+    emergency_rating: Annotated[
+        str, typer.Option(metavar="SET", help="The rating set after an outage.")
+    ] = "B",
+    zones: Annotated[
+        Literal["area", "zone"] | None,
+        typer.Option(
+            help="What gives a node its zone. By default the areas, if there are several."
+        ),
+    ] = None,
+    free_shifters: Annotated[
+        bool,
+        typer.Option("--free-shifters", help="Let the dispatch move the shifters that control MW."),
+    ] = False,
+    offers: _Offers = None,
+    offers_at: _OffersAt = None,
+    without_offer: _WithoutOffer = "refuse",
+    coordinates: _Coordinates = None,
+    decimal: _Decimal = None,
+    encoding: _Encoding = None,
+    emergency_multiple: _EmergencyMultiple = None,
+    market: _Market = None,
+) -> None:
+    """Import a PSS/E RAW file, and report what was left out.
+
+    Without --offers it gives the network alone, and a table of the units in which to put prices.
+
+    Example: rtsced-sim import psse grid.raw --contingencies grid.con --offers offers.csv --out grid
+    """
+    _import(context, case, out)
+
+
+def pandapower(
+    context: typer.Context,
+    case: Annotated[Path, typer.Argument(metavar="FILE", help="As pandapower.to_json writes it.")],
+    out: _Out,
+    contingencies: _SingleOutages = "none",
+    offers: _Offers = None,
+    offers_at: _OffersAt = None,
+    without_offer: _WithoutOffer = "refuse",
+    coordinates: _Coordinates = None,
+    decimal: _Decimal = None,
+    encoding: _Encoding = None,
+    emergency_multiple: _EmergencyMultiple = None,
+    market: _Market = None,
+) -> None:
+    """Import a pandapower network, and report what was left out.
+
+    Example: rtsced-sim import pandapower net.json --out net
+    """
+    _import(context, case, out)
+
+
+def pypsa(
+    context: typer.Context,
+    case: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="As export_to_csv_folder writes it.")
+    ],
+    out: _Out,
+    snapshot: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Which of PyPSA's snapshots, from 0.")
+    ] = 0,
+    contingencies: _SingleOutages = "none",
+    offers: _Offers = None,
+    offers_at: _OffersAt = None,
+    without_offer: _WithoutOffer = "refuse",
+    coordinates: _Coordinates = None,
+    decimal: _Decimal = None,
+    encoding: _Encoding = None,
+    emergency_multiple: _EmergencyMultiple = None,
+    market: _Market = None,
+) -> None:
+    """Import a PyPSA network at one of its snapshots, and report what was left out.
+
+    Example: rtsced-sim import pypsa network --snapshot 18 --out evening
+    """
+    _import(context, case, out)
 
 
 def matpower(
@@ -51,18 +187,14 @@ def matpower(
         int,
         typer.Option(min=1, max=1000, metavar="N", help="How many blocks. It implies --blocks."),
     ] = 10,
-    emergency_multiple: Annotated[
-        float | None,
-        typer.Option(
-            min=1,
-            max=100,
-            metavar="X",
-            help="Set emergency ratings to X times normal, where the case has none of their own.",
-        ),
-    ] = None,
-    market: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The market; the file's name by default.")
-    ] = None,
+    offers: _Offers = None,
+    offers_at: _OffersAt = None,
+    without_offer: _WithoutOffer = "refuse",
+    coordinates: _Coordinates = None,
+    decimal: _Decimal = None,
+    encoding: _Encoding = None,
+    emergency_multiple: _EmergencyMultiple = None,
+    market: _Market = None,
 ) -> None:
     """Import a MATPOWER case, and report what was left out.
 
@@ -71,18 +203,17 @@ def matpower(
     Example: rtsced-sim import matpower case_ACTIVSg2000.m --out texas
     --contingencies contab_ACTIVSg2000.m --emergency-multiple 1.25
     """
-    from rtsced_sim.importers.matpower import import_matpower
-
-    keywords: dict[str, Literal["none", "all"]] = {"none": "none", "all": "all"}
     source = context.get_parameter_source("segments")
     blocks |= source is not None and source.name != "DEFAULT"
-    imported = import_matpower(
-        case,
-        contingencies=keywords.get(contingencies, Path(contingencies)),
-        segments=segments if blocks else None,
-        emergency_multiple=emergency_multiple,
-        market=market,
-    )
+    _import(context, case, out, segments=segments if blocks else None)
+
+
+def _import(context: typer.Context, path: Path, out: Path, **changed: Any) -> None:
+    """A flag goes to the argument of the same name, and the command's name is the format."""
+    from rtsced_sim.importing import import_grid
+
+    flags = {k: v for k, v in context.params.items() if k not in ("case", "out", "blocks")}
+    imported = import_grid(path, **flags | changed | {"format": context.command.name})
     imported.write(out)
     print(imported.report())
 

@@ -13,6 +13,7 @@ from rtsced_sim.ahead.options import (
     RenewableErrorOption,
     SeedOption,
 )
+from rtsced_sim.commands._recording import PriceOption, write_recording
 
 
 def register(app: typer.Typer) -> None:
@@ -65,6 +66,7 @@ def tables(
         typer.Option("--hour-25", help="Which hour of the long autumn day has that number."),
     ] = None,
     rules: RulesOption = None,
+    price: PriceOption = False,
     look_ahead: LookAheadOption = None,
     load_error: LoadErrorOption = 0,
     renewable_error: RenewableErrorOption = 0,
@@ -77,14 +79,13 @@ def tables(
     """
     from zoneinfo import ZoneInfo
 
-    from rtsced.store import RecordingWriter
-    from rtsced_schemas import InputError, Rules, topic
+    from rtsced_schemas import InputError, Rules
     from rtsced_schemas import load as load_file
     from rtsced_sim.ahead.additions import Additions
     from rtsced_sim.importers.case import Case
     from rtsced_sim.tables.options import ReadOptions, fold
     from rtsced_sim.tables.snapshots import Schedule
-    from rtsced_sim.tables.stamps import as_time, written
+    from rtsced_sim.tables.stamps import written
 
     additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
     try:
@@ -106,12 +107,9 @@ def tables(
     )
     imported, carried = Case.read(case), load_file(Rules, rules) if rules else Rules()
     schedule = Schedule(imported, load or (), availability or (), options, interval_minutes)
-    market, starts = imported.snapshot.market, schedule.starts
+    starts = schedule.starts
     snapshots = additions.to_feed(imported.network, schedule)
-    with RecordingWriter(out) as writer:
-        writer.write(as_time(starts[0]), topic(market, "network"), imported.network, carried)
-        for snapshot in snapshots:
-            writer.write(snapshot.interval_start, topic(market, "snapshot"), snapshot)
+    write_recording(out, imported.network, carried, snapshots, len(starts), price)
     print(
         f"{len(starts):,} intervals of {starts.step} minutes, "
         f"from {written(starts[0])} to {written(starts[-1] + starts.step)}"

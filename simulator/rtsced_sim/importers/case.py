@@ -1,15 +1,27 @@
 """An imported case, and the folder that holds it."""
 
+import csv
+import io
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
-from rtsced_schemas import InputError, Network, Snapshot, load
+from rtsced.display import escape_formula
+from rtsced_schemas import InputError, Network, Snapshot, limits, load
+from rtsced_sim.importers.fleet import Generator
 
 NETWORK_FILE = "network.json"
 SNAPSHOT_FILE = "snapshot.json"
 _EARLIER_SNAPSHOT_FILE = "snapshot.json.old"
-_ADD_COSTS = "add mpc.gencost, with a row for each generator, and import it again"
+_UNITS_FILE = "units.csv"
+_LOADS_FILE = "loads.csv"
+_ADD_COSTS = "import it again with --offers TABLE, or add mpc.gencost to a MATPOWER case"
+
+INTERVAL_START = datetime(2026, 1, 1, tzinfo=UTC)
+"""A case has no date, and importing it twice should give the same files."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +37,7 @@ class Case:
         if not (folder / SNAPSHOT_FILE).exists():
             raise InputError(
                 f"{folder} has a network but no {SNAPSHOT_FILE}, so no loads or offers. If it came "
-                f"from a MATPOWER case without costs, {_ADD_COSTS}"
+                f"from a case without costs, {_ADD_COSTS}"
             )
         snapshot = load(Snapshot, folder / SNAPSHOT_FILE)
         if snapshot.network_id != network.id:
@@ -59,13 +71,33 @@ class NetworkAlone:
     network: Network
     branches_out: list[str]
     notes: list[str]
+    loads: Mapping[str, float] = field(default_factory=dict)
+    units: Mapping[str, Generator] = field(default_factory=dict)
 
     def write(self, folder: Path) -> None:
         _write(self.network, folder / NETWORK_FILE)
+        if self.loads:
+            self._write_table(folder / _LOADS_FILE, [("node", "mw"), *self.loads.items()])
+        if self.units:
+            header = ("unit", "name", "node", "online", "min_mw", "max_mw", "mw", "price")
+            rows = [
+                (name, u.name, u.bus, u.in_service, u.min_mw, u.max_mw, None, None)
+                for name, u in self.units.items()
+            ]
+            self._write_table(folder / _UNITS_FILE, [header, *rows])
         # Left in place, an earlier import's loads and offers would pass for this case's.
         if (earlier := folder / SNAPSHOT_FILE).exists():
             earlier.replace(folder / _EARLIER_SNAPSHOT_FILE)
             self.notes.append(f"the folder's earlier snapshot, renamed {_EARLIER_SNAPSHOT_FILE}")
+
+    def _write_table(self, path: Path, rows: list[tuple[object, ...]]) -> None:
+        text = io.StringIO()
+        csv.writer(text).writerows(map(escape_formula, row) for row in rows)
+        content = text.getvalue().encode("utf-8-sig")
+        if not path.exists():
+            path.write_bytes(content)
+        elif path.read_bytes() != content:  # it may hold prices that were typed in
+            self.notes.append(f"the folder's {path.name}, kept; delete it to have this case's")
 
     def report(self) -> str:
         notes = list(self.notes)
@@ -74,10 +106,17 @@ class NetworkAlone:
                 "open branches, which your snapshot must list in branches_out: "
                 + ", ".join(self.branches_out)
             )
+        known, advice = [], _ADD_COSTS
+        if self.units:
+            known = [
+                f"  units          {len(self.units):,}",
+                f"  load           {sum(self.loads.values()):,.0f} MW",
+            ]
+            advice = f"fill in the prices in {_UNITS_FILE}, and import again with it as --offers"
         return (
-            f"{_report(self.network, self.branches_out, [], notes)}\n"
+            f"{_report(self.network, self.branches_out, known, notes)}\n"
             f"The case has no costs, so it gives its network alone and no {SNAPSHOT_FILE}. "
-            f"To price it, {_ADD_COSTS}."
+            f"To price it, {advice}."
         )
 
 
@@ -99,6 +138,15 @@ def _report(network: Network, branches_out: list[str], market: list[str], notes:
     if notes:
         lines += ["Left out or changed", *(f"  - {note}" for note in notes)]
     return "\n".join(lines)
+
+
+def market_of(path: Path) -> str:
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", path.name.partition(".")[0])[:64] or "case"
+
+
+def as_name(text: object) -> str | None:
+    """Without its padding, or None if that is all there is."""
+    return " ".join(str("" if text is None else text).split())[: limits.ID_CHARACTERS] or None
 
 
 def named_by_content(network: Network) -> Network:

@@ -1,8 +1,6 @@
 """A MATPOWER case as a network and a snapshot, on MATPOWER's own DC conventions."""
 
-import re
 from collections import Counter
-from datetime import UTC, datetime
 from math import inf, isfinite, isnan, radians
 from pathlib import Path
 from typing import Any, Literal
@@ -10,9 +8,16 @@ from typing import Any, Literal
 from rtsced_schemas import Branch, InputError, Network, Snapshot, limits
 from rtsced_schemas.decoding import validate
 from rtsced_schemas.errors import naming
-from rtsced_sim.importers.case import Case, NetworkAlone, named_by_content
+from rtsced_sim.importers.case import (
+    INTERVAL_START,
+    Case,
+    NetworkAlone,
+    as_name,
+    market_of,
+    named_by_content,
+)
+from rtsced_sim.importers.fleet import Fleet, Offers
 from rtsced_sim.importers.matpower_changes import read_outages
-from rtsced_sim.importers.matpower_fleet import Fleet
 from rtsced_sim.importers.matpower_interfaces import interfaces_of
 from rtsced_sim.importers.matpower_links import Links, with_losses_mw
 from rtsced_sim.importers.matpower_tables import (
@@ -23,9 +28,7 @@ from rtsced_sim.importers.matpower_tables import (
     UnusableLine,
     read_tables,
 )
-
-INTERVAL_START = datetime(2026, 1, 1, tzinfo=UTC)
-"""A case has no date, and importing it twice should give the same files."""
+from rtsced_sim.importers.ratings import rating, ratings
 
 _BEARING_ON_PRICES = {
     "A": "user constraints",
@@ -41,14 +44,15 @@ def import_matpower(
     segments: int | None = None,
     emergency_multiple: float | None = None,
     market: str | None = None,
+    offers: Offers | None = None,
 ) -> Case | NetworkAlone:
     """`contingencies` may be a change table. The market is named after the file by default.
 
     Polynomial costs become sloped offers, unless `segments` asks for that many blocks.
     """
-    name = re.sub(r"[^A-Za-z0-9_-]+", "_", path.name.partition(".")[0])[:64] or "case"
+    name = market_of(path)
     with naming(path):
-        importer = _Importer(read_tables(path))
+        importer = _Importer(read_tables(path, with_costs=offers is None))
         branches = importer.branches(emergency_multiple)
     outages = importer.contingencies(contingencies)
     with naming(path):
@@ -70,7 +74,12 @@ def import_matpower(
             return NetworkAlone(network, importer.branches_out(), importer.notes(notes))
         loads = importer.loads()
         most_mw = with_losses_mw(sum(map(abs, loads.values())), importer.tables.dc_lines)
-        fleet = Fleet(importer.tables, most_mw, segments)
+        units = {f"G{row}": unit for row, unit in enumerate(importer.tables.generators, 1)}
+        is_connected = {bus.number: bus.kind != ISOLATED for bus in importer.tables.buses}
+        fleet = Fleet(units, is_connected, most_mw, segments)
+    if offers:
+        fleet.take(offers)
+    with naming(path):
         links = Links(importer.tables.dc_lines, importer.buses.keys(), fleet.ample_mw)
         for node, mw in links.fixed_loss_mw.items():
             loads[node] = round(loads.get(node, 0) + mw, 9)
@@ -124,10 +133,21 @@ class _Importer:
         self.counts["buses with an unusable voltage or zone, given none"] = sum(
             None in (bus.kv, bus.area if by_area else bus.zone) for bus in self.buses.values()
         )
+        names = self._names("bus_name", len(self.tables.buses))
         return [
             {"id": bus.number, "zone": bus.area if by_area else bus.zone, "kv": bus.kv or None}
-            for bus in self.buses.values()
+            | names.get(row, {})
+            for row, bus in enumerate(self.tables.buses)
+            if bus.kind != ISOLATED
         ]
+
+    def _names(self, field: str, rows: int) -> dict[int, dict[str, str]]:
+        """By row."""
+        texts = self.tables.names.get(field, [])
+        if len(texts) != rows:
+            self.counts[f"names in mpc.{field}, left out as they are not one to a row"] = len(texts)
+            return {}
+        return {row: {"name": name} for row, name in enumerate(map(as_name, texts)) if name}
 
     def loads(self) -> dict[str, float]:
         """Shunt conductance draws its MW at 1 pu voltage."""
@@ -136,8 +156,9 @@ class _Importer:
 
     def branches(self, emergency_multiple: float | None) -> list[dict[str, Any]]:
         branches = []
-        for name, line in self.lines.values():
-            branch = _branch(name, line, emergency_multiple)
+        names = self._names("branch_name", len(self.tables.lines))
+        for row, (name, line) in self.lines.items():
+            branch = _branch(name, line, emergency_multiple) | names.get(row, {})
             self._note_changes(line, branch)
             branches.append(branch)
         return branches
@@ -150,8 +171,8 @@ class _Importer:
             )
         if line.rate_a > limits.MW:
             self.counts[f"ratings above {limits.MW:,.0f} MW, read as no limit"] += 1
-        elif not _rating(line.rate_c) and any(
-            mva and not _rating(mva) for mva in (line.rate_b, line.rate_c)
+        elif not rating(line.rate_c) and any(
+            mva and not rating(mva) for mva in (line.rate_b, line.rate_c)
         ):
             self.counts["emergency ratings that are placeholders, read as not given"] += 1
         if not isfinite(line.resistance_pu):
@@ -202,18 +223,14 @@ class _Importer:
 
 
 def _branch(name: str, line: Line, emergency_multiple: float | None) -> dict[str, Any]:
-    normal_mw = _rating(line.rate_a)
-    emergency_mw = _rating(line.rate_c) or _rating(line.rate_b)
-    if normal_mw and emergency_multiple and emergency_mw in (None, normal_mw):
-        emergency_mw = min(round(normal_mw * emergency_multiple, 9), limits.MW)
+    emergency_mva = rating(line.rate_c) or line.rate_b
     branch = {
         "id": name,
         "from_node": line.from_bus,
         "to_node": line.to_bus,
         "reactance_pu": line.reactance_pu * line.tap,
         "resistance_pu": line.resistance_pu if isfinite(line.resistance_pu) else 0.0,
-        "normal_mw": normal_mw,
-        "emergency_mw": emergency_mw,
+        **ratings(line.rate_a, emergency_mva, emergency_multiple),
     }
     if line.shift_degrees:
         branch["shift_degrees"] = line.shift_degrees
@@ -250,15 +267,10 @@ def _check_buses(tables: Tables) -> None:
                 raise InputError(f"mpc.{table} row {row}: bus {unknown[0]} is not in mpc.bus")
 
 
-def _rating(mva: float) -> float | None:
-    """Past the largest MW that a message takes, a rating can only stand for no limit."""
-    return mva if 0 < mva <= limits.MW else None
-
-
 def _angle_limit_could_bind(line: Line, base_mva: float) -> bool:
     if line.min_angle == line.max_angle == 0:
         return False
-    reach = (_rating(line.rate_a) or inf) * abs(line.reactance_pu * line.tap) / base_mva
+    reach = (rating(line.rate_a) or inf) * abs(line.reactance_pu * line.tap) / base_mva
     shift = radians(line.shift_degrees)
     return (line.max_angle < 360 and radians(line.max_angle) < shift + reach) or (
         line.min_angle > -360 and radians(line.min_angle) > shift - reach

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from rtsced_schemas import InputError
 from rtsced_schemas.limits import MW
+from rtsced_sim.importers.fleet import Generator
 from rtsced_sim.importers.matlab.formats import read_matrices
 from rtsced_sim.importers.matlab.matrices import (
     MatrixRow,
@@ -36,15 +37,6 @@ class Bus(NamedTuple):
     kv: float | None
     zone: int | None
     """These three are labels, and None where the case has no usable value."""
-
-
-class Generator(NamedTuple):
-    bus: int
-    in_service: bool
-    max_mw: float
-    min_mw: float
-    has_ramp: bool
-    cost: Cost
 
 
 class Line(NamedTuple):
@@ -101,9 +93,12 @@ class Tables:
     others: dict[str, int]
     """The number of rows in each further matrix."""
     notes: list[str]
+    names: dict[str, list[str]]
+    """Each list of text, such as bus_name."""
 
 
-def read_tables(path: Path) -> Tables:
+def read_tables(path: Path, *, with_costs: bool = True) -> Tables:
+    """Unless `with_costs`, every generator is free, and the case need have no costs."""
     matrices = read_matrices(path, (*_REQUIRED, *_OPTIONAL))
     found = matrices.wanted
     for name in _REQUIRED:
@@ -118,13 +113,14 @@ def read_tables(path: Path) -> Tables:
     isolated = {bus.number for bus in buses if bus.kind == ISOLATED}
     lines = _table("branch", found["branch"], 11, lambda row: _line_if_usable(row, isolated))
     units, costs = found["gen"], found.get("gencost")
+    if not with_costs:
+        costs = [MatrixRow(row.place, ["2", "0", "0", "0"]) for row in units]
     has_no_costs = costs is None or (units and not costs)
     generators = None if has_no_costs else _generators(units, costs or [], isolated)
     dc_lines = _dc_lines(found.get("dcline", []), found.get("dclinecost", []))
     interfaces = _interfaces(found.get("if.lims", []), found.get("if.map", []), len(lines))
-    return Tables(
-        base_mva, buses, lines, generators, dc_lines, interfaces, matrices.others, matrices.notes
-    )
+    rest = matrices.others, matrices.notes, matrices.texts
+    return Tables(base_mva, buses, lines, generators, dc_lines, interfaces, *rest)
 
 
 def _at(name: str, row: MatrixRow, error: InputError) -> InputError:
@@ -215,7 +211,7 @@ def _generator(row: MatrixRow, cost_row: MatrixRow, ragged: bool) -> Generator:
     except InputError as error:
         raise _at("gencost", cost_row, error) from None
     has_ramp = any(abs(number_or_nan(row, column)) > 0 for column in (17, 18, 19))
-    return Generator(bus, in_service, max_mw, min_mw, has_ramp, cost)
+    return Generator(bus, in_service, max_mw, min_mw, number_or_nan(row, 2), cost, has_ramp)
 
 
 def _line_if_usable(row: MatrixRow, isolated: set[int]) -> Line | UnusableLine:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from rtsced_sim.tables.stamps import is_stamp
 from rtsced_sim.tables.units import as_unit
 from rtsced_sim.tables.workbook import NumberedRow, is_workbook, read_workbook
 
-_MOST_TITLE_ROWS = 50
+MOST_TITLE_ROWS = 50
 _NO_ROWS = "is empty, or has no rows below its header"
 _NO_HEADER = (
     "found no header with times below it; put times such as 2025-09-01 04:05 in the first column, "
@@ -38,37 +38,52 @@ class Table(NamedTuple):
     delimiter: str | None
 
 
-def read_table(path: Path, options: ReadOptions) -> Table:
-    """`book.xlsx#Load` is the sheet Load of that workbook."""
+class Layout(NamedTuple):
+    """How to know a kind of table."""
+
+    header: Callable[[Iterator[NumberedRow], ReadOptions], Header | None]
+    no_header: str
+    flag: str
+
+
+def read_table(path: Path, options: ReadOptions, layout: Layout | None = None) -> Table:
+    """`book.xlsx#Load` is the sheet Load of that workbook. By default the table has times."""
+    layout = layout or Layout(_header, _NO_HEADER, "load")
     sheet = None
     if not path.exists() and (named := re.fullmatch(r"(?i)(.+\.xls[xm])#(.+)", path.name)):
         path, sheet = path.with_name(named[1]), named[2]
     raw = read_bytes(path)
     if is_workbook(raw):
-        return _in_workbook(path, read_workbook(raw, sheet), options)
+        return _in_workbook(path, read_workbook(raw, sheet), options, layout)
     if raw.startswith(b"PAR1"):
         raise InputError("is a Parquet file; save it as CSV or .xlsx")
     text = _decode(raw, options.encoding)
-    found = [(head, mark) for mark in ";\t,|" if (head := _header(_rows(text, mark), options))]
+    found = [
+        (head, mark) for mark in ";\t,|" if (head := layout.header(_rows(text, mark), options))
+    ]
     if not found:
-        raise InputError(_NO_HEADER if "\n" in text.replace("\r", "\n").strip() else _NO_ROWS)
+        raise InputError(layout.no_header if "\n" in text.replace("\r", "\n").strip() else _NO_ROWS)
     header, delimiter = max(found, key=lambda item: len(item[0].names))
     return Table(header, _rows(text, delimiter), delimiter)
 
 
-def _in_workbook(path: Path, sheets: dict[str, list[NumberedRow]], options: ReadOptions) -> Table:
+def _in_workbook(
+    path: Path, sheets: dict[str, list[NumberedRow]], options: ReadOptions, layout: Layout
+) -> Table:
     tables = {
         name: Table(header, _trimmed(rows), None)
         for name, rows in sheets.items()
-        if (header := _header(_trimmed(rows), options))
+        if (header := layout.header(_trimmed(rows), options))
     }
     if not tables:
-        raise InputError(_NO_HEADER if any(rows[1:] for rows in sheets.values()) else _NO_ROWS)
+        raise InputError(
+            layout.no_header if any(rows[1:] for rows in sheets.values()) else _NO_ROWS
+        )
     name = next(iter(tables))
     if len(tables) > 1:
         raise InputError(
             f"the sheets {', '.join(map(repr, tables))} each hold a table; name the one that you "
-            f"mean after the file, as in {flag('load', f'{path}#{name}')}"
+            f"mean after the file, as in {flag(layout.flag, f'{path}#{name}')}"
         )
     if others := [other for other in sheets if other != name and sheets[other]]:
         options.note(f"the table is on the sheet {name!r}; {others[0]!r} has none, and is not used")
@@ -107,7 +122,7 @@ def _trimmed(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
 
 def _header(rows: Iterator[NumberedRow], options: ReadOptions) -> Header | None:
     """The first row that names a time column, or else stands over a first column of times."""
-    top = list(islice(rows, _MOST_TITLE_ROWS))
+    top = list(islice(rows, MOST_TITLE_ROWS))
     unnamed = None
     for n, (line, names) in enumerate(top[:-1]):
         if len(names) < 2 or any(map(is_stamp, names)):

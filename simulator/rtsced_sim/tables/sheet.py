@@ -49,7 +49,7 @@ def read_sheet(path: Path, options: ReadOptions, is_id: Callable[[str], bool]) -
     written, width = table.header.names, len(table.header.names)
     if max(map(len, written)) > limits.NAME_CHARACTERS:
         raise InputError(f"a heading is over the limit of {limits.NAME_CHARACTERS:,} characters")
-    titles, rows = _body(table, options)
+    titles, rows = body(table, options)
     names = [options.renamed(name) for name in written]
     used = [c for c in range(width) if not options.ignores(written[c])]
     times = [
@@ -77,7 +77,7 @@ def read_sheet(path: Path, options: ReadOptions, is_id: Callable[[str], bool]) -
     )
 
 
-def _body(table: Table, options: ReadOptions) -> tuple[list[str], list[NumberedRow]]:
+def body(table: Table, options: ReadOptions) -> tuple[list[str], list[NumberedRow]]:
     """The text around the table, and its rows at the header's width."""
     header, width = table.header, len(table.header.names)
     titles, rows = [], []
@@ -105,7 +105,7 @@ def _body(table: Table, options: ReadOptions) -> tuple[list[str], list[NumberedR
 def _is_footnote(cells: list[str]) -> bool:
     counts_rows = re.fullmatch(r"\(?\d+ (?:rows?|records?|lines?)\b.*", cells[0], re.IGNORECASE)
     return bool(counts_rows) or not any(
-        re.match(r"[-+.]?\d", cell) or is_stamp(cell) for cell in cells
+        re.match(r"[-+.$]{0,2}\d", cell) or is_stamp(cell) for cell in cells
     )
 
 

@@ -20,16 +20,14 @@ _BY_CONTENT = {
     ),
     rb"PK\x03\x04": "a zip archive or a workbook, not a MATPOWER case (.m or .mat)",
 }
-_RAW = (
-    "a PSS/E RAW file, which is not read; run psse2mpc('FILE', 'plain.m') in MATPOWER, and import "
-    "plain.m. RAW has no costs, so that gives the network alone until you add mpc.gencost"
-)
+_RAW = "a PSS/E RAW file, not a MATPOWER case; use `rtsced-sim import psse`"
 _EXPORT = "which is not read; save the case from that program in MATPOWER's format (.m)"
 _BY_SUFFIX = {
     ".raw": _RAW,
     ".pwb": f"a PowerWorld file, {_EXPORT}",
     ".aux": f"a PowerWorld file, {_EXPORT}",
-    ".json": "a JSON file, not a MATPOWER case (.m or .mat)",
+    ".json": "a JSON file, not a MATPOWER case (.m or .mat); for pandapower's, "
+    "use `rtsced-sim import pandapower`",
     ".py": "Python code, which is not run; for a PYPOWER case, run "
     "scipy.io.savemat('plain.mat', {'mpc': CASE()}), and import plain.mat",
 }
@@ -72,6 +70,6 @@ def _decoded(raw: bytes) -> str:
             raise
         if b"\0" in raw:
             raise InputError("neither MATLAB text (.m) nor a MAT file (.mat)") from None
-        # Only ASCII is read as data, so the code page of comments and names does not matter.
+        # Only ASCII is read as numbers, so a wrong code page can do no more than garble a name.
         text = raw.removeprefix(b"\xef\xbb\xbf").decode("latin-1")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -21,6 +21,8 @@ def read_matfile(raw: bytes, wanted: Collection[str]) -> Matrices:
         is_numeric = issparse(value) or (_is_array(value) and value.dtype.kind in "biufc")
         if name not in wanted:
             found.others[name] = value.shape[0] if is_numeric and all(value.shape) else 0
+            if _is_array(value) and value.dtype.kind in "OU":
+                found.texts[name] = [_text(cell) for cell in value.flat]
         elif not is_numeric or value.ndim != 2:
             raise InputError(f"{name} should be a matrix of numbers")
         elif value.shape[0] * value.shape[1] > limits.VALUES:
@@ -72,6 +74,12 @@ def _flattened(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[st
         elif not prefix and name not in ("order", "var", "lin", "nle", "nli", "qdc", "raw"):
             # Those are a solved case's workings, and no part of the grid.
             yield from _flattened(_fields(value), f"{name}.")
+
+
+def _text(cell: Any) -> str:
+    if _is_array(cell) and cell.size == 1:
+        cell = cell.item()
+    return cell if isinstance(cell, str) else ""
 
 
 def _is_array(value: Any) -> bool:

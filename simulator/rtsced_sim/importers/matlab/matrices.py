@@ -22,6 +22,8 @@ class Matrices:
     others: dict[str, int] = field(default_factory=dict)
     """The number of rows in each further matrix."""
     notes: list[str] = field(default_factory=list)
+    texts: dict[str, list[str]] = field(default_factory=dict)
+    """Each cell array of text."""
 
 
 def any_number(row: MatrixRow, column: int) -> float:

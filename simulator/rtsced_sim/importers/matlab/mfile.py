@@ -39,7 +39,7 @@ _IF = _statement(
 _FUNCTION_EDGE = re.compile(r"function\b.*|end(?:function)?\b|return\b")
 _HARMLESS = re.compile(r"define_constants\b|[\s;,]+")
 
-_TEXT_OR_COMMENT = re.compile(r"""'[^'\n]*'|"[^"\n]*"|[%#].*|\.\.\..*""")
+_TEXT_OR_COMMENT = re.compile(r"""(?:'[^'\n]*')+|"[^"\n]*"|[%#].*|\.\.\..*""")
 _OPENING = re.compile(rf"(?P<name>{_NAME})[ \t]*=[ \t]*[\[{{][^\]}}=]*(?:=|\Z)")
 _OPERATOR = re.compile(r"[*/^(]|[+-][ \t]")
 # Within brackets, `1 - 2` and `50 / 3` are one cell each, but `1 -2` is two.
@@ -48,12 +48,16 @@ _BLANK_IN_CELL = re.compile(r"(?<=[*/^(+-]) | (?=\.?[*/^]|\)|[+-] )")
 
 def read_mfile(text: str, wanted: Collection[str]) -> Matrices:
     """Text or a cell array is an empty matrix."""
-    return _Reader(wanted).read(_without_comments(text))
+    code, quoted = _without_comments(text)
+    return _Reader(wanted, quoted).read(code)
 
 
 class _Reader:
-    def __init__(self, wanted: Collection[str]) -> None:
+    def __init__(self, wanted: Collection[str], quoted: list[str]) -> None:
         self.wanted = wanted
+        self.quoted = quoted
+        self.quotes_passed = 0
+        self.texts: dict[str, list[str]] = {}
         self.tables: dict[str, list[MatrixRow]] = {}
         self.row_counts: dict[str, int] = {}
         self.numbers = {name: n for columns in COLUMNS.values() for name, n in columns.items()}
@@ -66,6 +70,7 @@ class _Reader:
         while position < len(code):
             end = self._next(code, position)
             self.line += code.count("\n", position, end)
+            self.quotes_passed += code.count("''", position, end)
             position = end
         # Beside a struct, a loose variable is only a step on the way to its fields.
         in_struct = any("." in name for name in self.tables)
@@ -75,7 +80,7 @@ class _Reader:
             if name not in self.tables and ("." in name or not in_struct)
         }
         tables = {_field(name): rows for name, rows in self.tables.items()}
-        return Matrices(tables, others, self.notes)
+        return Matrices(tables, others, self.notes, self.texts)
 
     def _next(self, code: str, position: int) -> int:
         """Take in one statement, and give its end."""
@@ -119,6 +124,9 @@ class _Reader:
                 value = evaluate(rows[0].cells[0], self.numbers)
                 rows[0].cells[0] = repr(value)
         self._assign(match["name"], rows, value)
+        if "{" in match[0]:
+            end = self.quotes_passed + match[0].count("''")
+            self.texts[_field(match["name"])] = self.quoted[self.quotes_passed : end]
 
     def _arithmetic(self, match: re.Match[str]) -> None:
         value = evaluate(match["value"], self.numbers, self._cell)
@@ -187,14 +195,25 @@ def _value(name: str, row: MatrixRow, column: int) -> float:
         raise InputError(f"{row.place}: {name}: {error}") from None
 
 
-def _without_comments(text: str) -> str:
-    """Code alone, each statement still on its own line number. All quoted text becomes ''."""
+def _without_comments(text: str) -> tuple[str, list[str]]:
+    """Code alone, each statement still on its own line number, and the text that was in quotes.
+
+    In the code, each such text becomes ''.
+    """
+
+    def placeholder(match: re.Match[str]) -> str:
+        if match[0][0] in "'\"":
+            quoted.append(match[0][1:-1].replace("''", "'"))
+            return "''"
+        return "..." if match[0][0] == "." else ""
+
     pieces: list[str] = []
+    quoted: list[str] = []
     block_depth, line_ends = 0, 0
     for line in text.split("\n"):
         marker = line.strip()
         block_depth += marker == "%{"
-        code = "" if block_depth else _TEXT_OR_COMMENT.sub(_placeholder, line)
+        code = "" if block_depth else _TEXT_OR_COMMENT.sub(placeholder, line)
         block_depth -= bool(block_depth) and marker == "%}"
         line_ends += 1
         if code.endswith("..."):
@@ -202,11 +221,7 @@ def _without_comments(text: str) -> str:
         else:
             pieces.append(code + "\n" * line_ends)
             line_ends = 0
-    return "".join(pieces)
-
-
-def _placeholder(match: re.Match[str]) -> str:
-    return {"'": "''", '"': "''", ".": "..."}.get(match[0][0], "")
+    return "".join(pieces), quoted
 
 
 def _rows(body: str, first_line: int) -> Iterator[MatrixRow]:

@@ -1,42 +1,65 @@
-"""A MATPOWER case's generators as resources, and what in their offers will move a price."""
+"""A case's generators as resources, and what in their offers will move a price."""
 
 from collections import Counter
+from collections.abc import Callable, Mapping
 from math import ceil, inf, isfinite, isinf
-from typing import Any
+from typing import Any, NamedTuple
 
 from rtsced_schemas import InputError, Resource, Rules, limits
 from rtsced_schemas.decoding import validate
-from rtsced_sim.importers.matpower_tables import ISOLATED, Generator, Tables
-from rtsced_sim.importers.offers import OfferCurve
+from rtsced_sim.importers.offers import Cost, OfferCurve
 
 _UNUSABLE = "unused generators with unusable values, left out"
 
 
-class Fleet:
-    """Ids are G1, G2 and so on, by row."""
+class Generator(NamedTuple):
+    bus: int | str
+    in_service: bool
+    max_mw: float
+    min_mw: float
+    output_mw: float
+    """What it gives in the case."""
+    cost: Cost = Cost(False, [])
+    has_ramp: bool = False
+    name: str | None = None
 
-    def __init__(self, tables: Tables, load_mw: float, segments: int | None) -> None:
+
+Offers = Callable[[Mapping[str, Generator]], tuple[list[dict[str, Any]], list[str]]]
+"""Makes resources of generators, by id, whatever their own costs. It also gives its notes."""
+
+
+class Fleet:
+    def __init__(
+        self,
+        generators: Mapping[str, Generator | None],
+        is_connected: Mapping[Any, bool],
+        load_mw: float,
+        segments: int | None = None,
+    ) -> None:
+        """`is_connected` is by bus."""
         self.resources: list[dict[str, Any]] = []
+        self.kept: dict[str, Generator] = {}
+        """The generators behind the resources, with finite limits."""
         self.fixed_cost = 0.0
         self._segments = segments
+        self._offer_notes: list[str] = []
         self._counts: Counter[str] = Counter()
         self._online: dict[str, OfferCurve] = {}
-        units = [unit and self._unbounded(unit, load_mw) for unit in tables.generators or []]
+        units = [unit and self._unbounded(unit, load_mw) for unit in generators.values()]
         sizes = [abs(mw) for u in units if u for mw in (u.min_mw, u.max_mw) if isfinite(mw)]
         # Rounding must not leave a feeder's only source short of its load.
         ample_mw = max(round(load_mw + sum(sizes), 0), float(ceil(round(load_mw, 6))))
         self.ample_mw = min(ample_mw, limits.MW)
         """What stands for no limit."""
-        kinds = {bus.number: bus.kind for bus in tables.buses}
-        for row, unit in enumerate(units, 1):
-            if unit is None or unit.bus not in kinds:
+        for name, unit in zip(generators, units, strict=True):
+            if unit is None or unit.bus not in is_connected:
                 self._counts[_UNUSABLE] += 1
-            elif kinds[unit.bus] == ISOLATED:
+            elif not is_connected[unit.bus]:
                 self._counts["generators at isolated buses, left out"] += 1
             elif not unit.in_service and unit.min_mw > unit.max_mw:
                 self._counts["generators out of service with PMIN above PMAX, left out"] += 1
             else:
-                self._add(f"G{row}", unit)
+                self._add(name, unit)
 
     def _unbounded(self, unit: Generator, load_mw: float) -> Generator:
         """A limit is a placeholder if no message could hold it, or the offer that reaches it."""
@@ -76,6 +99,7 @@ class Fleet:
                 self._counts[_UNUSABLE] += 1
                 return
         self.resources.append(resource)
+        self.kept[name] = unit._replace(min_mw=min_mw, max_mw=max_mw)
         if unit.in_service:
             self.fixed_cost += curve.fixed_cost
             self._online[name] = curve
@@ -87,8 +111,19 @@ class Fleet:
         counts["costs that are not convex, replaced by their hull"] += curve.convexified
         counts["generators' ramp rates, left out as in a DC OPF"] += unit.has_ramp
 
+    def take(self, offers: Offers) -> None:
+        """Replace every offer."""
+        self.resources, self._offer_notes = offers(self.kept)
+        self.fixed_cost = 0.0
+        self._online = {
+            each["id"]: OfferCurve([(b["up_to_mw"], b["price"]) for b in each["offer"]], 0.0)
+            for each in self.resources
+            if each["online"]
+        }
+
     def notes(self) -> list[str]:
         notes = [f"{what}: {count:,}" for what, count in self._counts.items() if count]
+        notes += self._offer_notes
         errors = {name: c.price_error for name, c in self._online.items() if not c.convexified}
         if (error := max(errors.values(), default=0)) >= 0.005:
             what, remedy = (

@@ -1,0 +1,1 @@
+"""The importers against the programs whose files they read."""

@@ -1,0 +1,1 @@
+"""PSS/E files: the RAW power flow case, and its list of contingencies."""
