@@ -107,6 +107,7 @@ class HorizonRun(Run):
         for part in self.parts:
             part.settle_energy_prices(prices, lambda name, t=part.t: (t, name))
         prices.spread(at(t, value) for t, value in values)
+        prices.spread({row: -1} for row in self.lp.rows if row[1][0] == "stability")
         across = axis.ramp_prices | {("energy", *k): v for k, v in axis.energy_values.items()}
         across |= axis.backing_prices
         prices.spread(times(sign, price) for price in across.values() for sign in (1, -1))

@@ -18,7 +18,7 @@ from rtsced.model.family import ClearedInterval, Family, Report, some_of
 from rtsced.model.interval import Interval
 from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
-from rtsced.rounding import rounded
+from rtsced.rounding import number, rounded
 
 RAMP = "ramp"  # the owners are each resource going up, then each going down
 _EXACT_MW = 1e-9
@@ -134,7 +134,7 @@ class Ramps(Family):
                 "ramp_outside_range",
                 f"{fleet.ids[r]} cannot ramp into its range of {fleet.min_mw[r]:g} to "
                 f"{fleet.top_mw[r]:g} MW; it moves toward it at full rate, to "
-                f"{dispatch.output_range.low_mw[r]:g} MW",
+                f"{number(dispatch.output_range.low_mw[r]):g} MW",
             )
         for solution in cleared.solutions:
             if len(solution.rows(RAMP).numbers):

@@ -124,7 +124,7 @@ class Stability(Family):
                     reduction_mw=number(reductions_mw.sum()),
                 )
             )
-            _warn(group.limit, limit_mw, report)
+            _warn(group.limit, number(limit_mw), report)
         reduction_mw: Floats = held_back_mw + taken_off_mw
         return reduction_mw
 

@@ -23,7 +23,7 @@ from rtsced.model.interval import Interval
 from rtsced.model.interval_model import IntervalModel
 from rtsced.model.solution import Solution
 from rtsced.model.ties import MwTie
-from rtsced.rounding import rounded
+from rtsced.rounding import number, rounded
 
 THROUGHPUT = "throughput"  # all the discharge columns, then all the charge ones
 ENERGY = "stored energy"
@@ -201,7 +201,7 @@ class Storage(Family):
         for r in np.flatnonzero(fleet.out_of_range(dispatch.output_range) & fleet.stores):
             report.warn(
                 "storage_outside_range",
-                f"its energy or its ramp keeps {fleet.ids[r]} at {dispatch.mw[r] + 0:g} MW, "
+                f"its energy or its ramp keeps {fleet.ids[r]} at {number(dispatch.mw[r]):g} MW, "
                 f"outside its range of {fleet.min_mw[r]:g} to {fleet.top_mw[r]:g} MW",
             )
         short_mwh = dispatch.concessions.get(Concession.FINAL_ENERGY, np.zeros(0))
