@@ -6,6 +6,7 @@ what is heavy inside its command, so that every command starts without the other
 
 import logging
 import pkgutil
+import signal
 import sys
 from datetime import UTC, datetime
 from importlib import import_module
@@ -17,7 +18,15 @@ import typer
 if TYPE_CHECKING:
     from rtsced.store import Window
 
-__all__ = ["FromOption", "RulesOption", "UntilOption", "build_app", "parse_window", "run"]
+__all__ = [
+    "FromOption",
+    "RulesOption",
+    "UntilOption",
+    "build_app",
+    "parse_window",
+    "require_worker_support",
+    "run",
+]
 
 RulesOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Market rules: TOML or JSON.")
@@ -34,7 +43,6 @@ _EXTRAS = {
     "dask": "studies",
     "dispatches_data": "sim",
     "distributed": "studies",
-    "iotcore": "sim",
     "jinja2": "studies",
     "powerio": "psse",
     "pyarrow": "studies",
@@ -94,6 +102,17 @@ def _cause(error: Exception) -> str | None:
         if name in _EXTRAS:
             return f"this command needs {name}: install rtsced with the extra '{_EXTRAS[name]}'"
     return None
+
+
+def require_worker_support() -> None:
+    """A worker hands its solver a socket and ends it by a signal, as only POSIX systems can."""
+    from rtsced_schemas import InputError
+
+    if not hasattr(signal, "SIGKILL"):
+        raise InputError(
+            "this command runs a worker, which needs Linux or macOS. On Windows, run it in WSL or "
+            "a container; solving, explaining, importing and back-testing need no worker"
+        )
 
 
 def parse_window(start: str | None, until: str | None) -> "Window":

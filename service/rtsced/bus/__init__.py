@@ -10,5 +10,15 @@ A connection is not re-made: after a BusError, connect again.
 
 from rtsced.bus.client import Bus, BusError, Denied, Message, connect
 from rtsced.bus.credentials import Credentials
+from rtsced.bus.event_loop import cancel_on_signal, run_client
 
-__all__ = ["Bus", "BusError", "Credentials", "Denied", "Message", "connect"]
+__all__ = [
+    "Bus",
+    "BusError",
+    "Credentials",
+    "Denied",
+    "Message",
+    "cancel_on_signal",
+    "connect",
+    "run_client",
+]

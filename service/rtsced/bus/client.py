@@ -5,6 +5,7 @@ import logging
 import math
 import secrets
 import socket
+from asyncio.proactor_events import BaseProactorEventLoop
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
@@ -237,6 +238,8 @@ async def connect(
     MQTT 5 it drops, without a word, any message for us that is over `largest_packet` bytes.
     """
     address = Address.parse(url)
+    if isinstance(asyncio.get_running_loop(), BaseProactorEventLoop):
+        raise RuntimeError("on Windows, use rtsced.bus.run_client in place of asyncio.run")
     options = _options(address, credentials, session)
     options["will"] = will and aiomqtt.Will(will[0], _as_bytes(will[1]), qos=1, retain=True)
     options["largest_packet"] = largest_packet

@@ -211,9 +211,7 @@ def list_(
 def _operate(
     act: Callable[["OperatorSession"], Awaitable[None]], broker: str, market: str, seconds: float
 ) -> None:
-    import asyncio
-
-    from rtsced.bus import connect
+    from rtsced.bus import connect, run_client
     from rtsced.overrides.session import OperatorSession
 
     async def session() -> None:
@@ -222,7 +220,7 @@ def _operate(
             await operator.read_retained()
             await act(operator)
 
-    asyncio.run(session())
+    run_client(session())
 
 
 async def _issue(

@@ -60,8 +60,7 @@ def relay(
 
     Example: rtsced relay --broker mqtt://localhost:1883 --market west --partner east
     """
-    import asyncio
-
+    from rtsced.bus import run_client
     from rtsced.bus.credentials import Address, Credentials
     from rtsced.relay import main
     from rtsced.relay.settings import Partner, Settings
@@ -88,4 +87,4 @@ def relay(
         http_port=http_port,
         retention_days=retention_days,
     )
-    asyncio.run(main.serve(settings))
+    run_client(main.serve(settings))

@@ -24,13 +24,11 @@ def retire(
 
     Example: rtsced retire rtsced-1 --broker mqtt://localhost:1883 --market pjm
     """
-    import asyncio
-
-    from rtsced.bus import Credentials
+    from rtsced.bus import Credentials, run_client
     from rtsced.worker import session
     from rtsced_schemas import InputError
 
-    if not asyncio.run(session.retire(broker, Credentials(), market, worker_id)):
+    if not run_client(session.retire(broker, Credentials(), market, worker_id)):
         raise InputError(
             f"the broker has no session for {worker_id!r} in the market {market!r}; check both "
             "names, and use the password or key that the worker last connected with"

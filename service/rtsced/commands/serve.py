@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from rtsced.cli import require_worker_support
 from rtsced.commands._options import (
     BrokerOption,
     HttpHostOption,
@@ -90,6 +91,7 @@ def serve(
     from rtsced.worker import logs, main
     from rtsced.worker.settings import Settings
 
+    require_worker_support()
     logs.configure(log_level, market)
     settings = Settings(
         broker=broker,

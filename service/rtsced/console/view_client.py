@@ -91,7 +91,7 @@ class ViewClient:
 
 def _give_way(pid: int) -> None:
     """To the solver: for the processor, and on Linux for memory too."""
-    with suppress(OSError):
+    with suppress(OSError, AttributeError):  # Windows has no such call
         os.setpriority(os.PRIO_PROCESS, pid, os.getpriority(os.PRIO_PROCESS, 0) + NICENESS)
     with suppress(OSError):
         Path(f"/proc/{pid}/oom_score_adj").write_text("1000")

@@ -1,12 +1,12 @@
 """Starting a relay with its HTTP routes, and stopping it on a signal."""
 
 import asyncio
-import signal
 from contextlib import closing, suppress
 from datetime import timedelta
 
 from aiohttp import web
 
+from rtsced.bus import cancel_on_signal
 from rtsced.relay.memory import Memory
 from rtsced.relay.service import Relay
 from rtsced.relay.settings import Settings
@@ -40,8 +40,7 @@ async def serve(settings: Settings) -> None:
         app = build_app(relay)
         async with listening(app, settings.http_host, settings.http_port, DEFAULT_PORT):
             running = asyncio.create_task(relay.run())
-            for stop in (signal.SIGTERM, signal.SIGINT):
-                asyncio.get_running_loop().add_signal_handler(stop, running.cancel)
+            cancel_on_signal(running)
             with suppress(asyncio.CancelledError):
                 await running
     log.info("stopped")

@@ -5,6 +5,7 @@ import signal
 import sqlite3
 from contextlib import suppress
 
+from rtsced.bus import cancel_on_signal
 from rtsced.bus.credentials import Address
 from rtsced.store.journal import Journal
 from rtsced.worker.http import listening
@@ -28,8 +29,7 @@ async def serve(settings: Settings) -> None:
         async with listening(app, settings.http_host, settings.http_port, DEFAULT_PORT):
             running, loop = asyncio.create_task(worker.run()), asyncio.get_running_loop()
             loop.add_signal_handler(signal.SIGHUP, worker.reload_rules)
-            for stop in (signal.SIGTERM, signal.SIGINT):
-                loop.add_signal_handler(stop, running.cancel)
+            cancel_on_signal(running)
             with suppress(asyncio.CancelledError):
                 await running
     log.info("stopped")

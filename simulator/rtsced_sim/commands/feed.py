@@ -46,10 +46,9 @@ def feed(
 
     Example: rtsced-sim feed --broker mqtt://127.0.0.1:1883 --start 2020-08-26 --speed 60
     """
-    import asyncio
     from contextlib import AsyncExitStack
 
-    from rtsced.bus import connect
+    from rtsced.bus import connect, run_client
     from rtsced.display import figure
     from rtsced_schemas import InputError
     from rtsced_sim.ahead.additions import Additions, require_market_name
@@ -83,4 +82,4 @@ def feed(
                     flush=True,
                 )
 
-    asyncio.run(play())
+    run_client(play())

@@ -31,8 +31,7 @@ def record(
 
     Example: rtsced-sim record --broker mqtt://localhost:1883 --market pjm --out today.jsonl.gz
     """
-    import asyncio
-
+    from rtsced.bus import run_client
     from rtsced_schemas import InputError
     from rtsced_sim.replay.recorder import Recorder, export_journal
 
@@ -46,7 +45,7 @@ def record(
         if not market.replace("-", "_").replace("_", "a").isalnum():
             raise InputError(f"--market: {market!r} should be letters, digits, _ and -")
         recorder = Recorder(broker, market, out, intervals)
-        asyncio.run(recorder.run(seconds))
+        run_client(recorder.run(seconds))
         written = recorder.written
     else:
         raise InputError("give --broker and --market, or --journal")

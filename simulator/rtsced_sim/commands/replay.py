@@ -54,9 +54,9 @@ def replay(
 
     Example: rtsced-sim replay july.jsonl.gz --broker mqtt://localhost:1883 --speed 60 --drop 0.01
     """
-    import asyncio
     from datetime import UTC, datetime
 
+    from rtsced.bus import run_client
     from rtsced.display import warn
     from rtsced.store import read_recording
     from rtsced_schemas import InputError
@@ -74,7 +74,7 @@ def replay(
     if to_now:
         records = moved_to(datetime.now(UTC), records)
     faults = Faults(drop, delay, duplicate, reorder, corrupt, delay_seconds, seed)
-    sent = asyncio.run(
+    sent = run_client(
         play(broker, faults.applied(records), pace, timeout, watch, start_from == "simulated")
     )
     if not sent and not faults.caused:

@@ -15,6 +15,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from rtsced.bus import connect
+from rtsced.cli import require_worker_support
 from rtsced.display import figure
 from rtsced.store import RecordingWriter
 from rtsced_schemas import InputError, Rules, Snapshot, load
@@ -32,6 +33,7 @@ _WIDEST = 100
 def run_demo(
     *, watch: bool, speed: float, record: Path | None, http_port: int | None, additions: Additions
 ) -> None:
+    require_worker_support()
     snapshots = additions.to_feed(script.network(), script.snapshots())
     isolate()
     if http_port:

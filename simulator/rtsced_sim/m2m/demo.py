@@ -9,6 +9,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
+from rtsced.cli import require_worker_support
 from rtsced_schemas import Snapshot
 from rtsced_sim.demo.day import isolate
 from rtsced_sim.m2m import report
@@ -20,6 +21,7 @@ from rtsced_sim.m2m.markets import METHODS, whole_grid
 
 
 def run_demo(day: date, intervals: int, out: Path) -> None:
+    require_worker_support()
     snapshots = whole_grid(day)[:intervals]
     out.parent.mkdir(parents=True, exist_ok=True)
     isolate()

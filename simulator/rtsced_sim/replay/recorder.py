@@ -1,7 +1,6 @@
 """Capturing every topic of a market."""
 
 import asyncio
-import signal
 import sys
 from collections import Counter
 from contextlib import ExitStack, suppress
@@ -12,7 +11,7 @@ from pathlib import Path
 from pydantic_core import to_json
 
 from rtsced.admission import read_override
-from rtsced.bus import BusError, Denied, Message, connect
+from rtsced.bus import BusError, Denied, Message, cancel_on_signal, connect
 from rtsced.display import warn
 from rtsced.store import Record, RecordingWriter, read_journal
 from rtsced_schemas import InputError, Override, PenaltyFactorPosting, Rules, topic
@@ -41,9 +40,7 @@ class Recorder:
     async def run(self, seconds: float | None) -> None:
         with ExitStack() as files:
             task = asyncio.create_task(self._stay_connected(files))
-            with suppress(NotImplementedError):  # on Windows, Ctrl-C cancels the task by itself
-                for number in (signal.SIGINT, signal.SIGTERM):
-                    asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+            cancel_on_signal(task)
             with suppress(TimeoutError, asyncio.CancelledError):
                 await asyncio.wait_for(task, seconds)
 
