@@ -35,8 +35,14 @@ def solve(program: Program, start: WarmStart | Vertex | None) -> Vertex:
     if is_small(program):
         return glop.minimise(program.whole())
     vertex = start.guess(program) if isinstance(start, WarmStart) else start
-    vertex = vertex or solve_without_soft_rows(program)
-    return _WorkingSet(program, vertex, solved=start is None).solve()
+    if vertex:
+        return _WorkingSet(program, vertex, solved=False).solve()
+    if program.intervals > 1:  # few of its ramps will bind, so the first guess has none
+        guess = _solve_part(
+            program, program.equal, program.lower < program.upper, program.origin(), warm=False
+        )
+        return _WorkingSet(program, guess, solved=False).solve()
+    return _WorkingSet(program, solve_without_soft_rows(program), solved=True).solve()
 
 
 def is_small(program: Program) -> bool:
