@@ -178,7 +178,7 @@ def check_sums(solved, seen):
 def test_seeded_pairs_add_up(gates):
     seen = Counter()
     for seed in range(2):
-        pair = random_pair(seed, gates, size=5, checked=False).step().step()
+        pair = random_pair(seed, gates, size=5).step().step()
         for name in OTHER:
             check_sums(side_of(pair, name), seen)
     assert seen["node with a partner"] and seen["flowgate with a partner"], seen
