@@ -28,7 +28,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.scale $(ARGS)
 
 bench-import: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.importers.compare $(VENV)/import-peers
+	$(BIN)/python -m benchmarks.importers.compare $(VENV)/import-peers .venv-peers
 
 # For another day: make bench-look-ahead ARGS='--day 2020-07-27'
 bench-look-ahead: $(VENV)/.sim

@@ -1,5 +1,5 @@
-"""Each importer's DC flows and prices against another program's. The argument is a folder for
-their environment.
+"""Each importer's DC flows and prices against another program's. The arguments are folders
+for their two environments.
 """
 
 import json
@@ -10,6 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from pypower.api import case30, case118, case300
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
@@ -21,8 +22,8 @@ from rtsced_sim.importers.pandapower import read_pandapower
 from rtsced_sim.importers.psse.grid import PsseGrid, PsseOptions
 from rtsced_sim.importers.pypsa import read_pypsa
 
-MOST_MW, MOST_PRICE = 1e-4, 0.005
-WINDINGS = Path(__file__).parents[2] / "tests/sim/grids/windings.raw"
+MOST_MW = 0.001  # PowSyBl rounds a ratio to its tap step, which moves N44_BC by 0.0002 MW
+MOST_PRICE = 0.005
 
 
 def dc_flows(case, sent_mw, slack=None):
@@ -77,30 +78,35 @@ def differences(folder, found):
     if "prices" not in found:
         return len(errors), max(errors), None
     case = import_grid(path, snapshot=found.get("snapshot"))
-    network = case.network
-    if found["by"] == "PyPSA":  # its power flow applies a phase shift, but its optimiser does not
-        unshifted = [branch.model_copy(update={"shift_degrees": 0}) for branch in network.branches]
-        network = network.model_copy(update={"branches": unshifted})
-    lmps = {row.node: row.lmp for row in Engine(network).solve(case.snapshot).lmps}
+    lmps = {row.node: row.lmp for row in Engine(case.network).solve(case.snapshot).lmps}
     gaps = [abs(lmps[node] - lmp) for node, lmp in found["prices"].items() if node in lmps]
-    return len(errors), max(errors), max(gaps)
+    return len(errors), max(errors, default=0), max(gaps)
 
 
-def main(environment):
+def main(environment, peers_environment):
     here = Path(__file__).parent
+    # pandapower and PyPSA need different versions of pandas.
     python = python_in(Path(environment), here / "requirements.txt")
+    pythons = {"powsybl": python, "pandapower": python, "pypsa": python_in(Path(peers_environment))}
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        subprocess.run(
-            [python, here / "peers.py", folder, WINDINGS], check=True, stdout=subprocess.DEVNULL
-        )
-        return report(folder)
+        return compare(Path(scratch), pythons)
 
 
-def report(folder):
+def compare(folder, pythons):
+    for case in (case30, case118, case300):
+        np.savez(folder / case.__name__, **{t: case()[t] for t in ("bus", "gen", "branch")})
+    found = []
+    for peer, python in pythons.items():
+        script = Path(__file__).with_name(f"by_{peer}.py")
+        subprocess.run([python, script, folder], check=True, stdout=subprocess.DEVNULL)
+        found += json.loads((folder / f"by_{peer}.json").read_text())
+    return report(folder, found)
+
+
+def report(folder, cases):
     failed = 0
     print(f"{'File':32}{'Against':12}{'Flows':>7}{'MW apart':>10}{'$/MWh apart':>13}")
-    for found in json.loads((folder / "found.json").read_text()):
+    for found in cases:
         count, mw, price = differences(folder, found)
         agrees = mw < MOST_MW and (price or 0) < MOST_PRICE
         failed += not agrees
@@ -113,4 +119,4 @@ def report(folder):
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1]))
+    sys.exit(main(*sys.argv[1:]))

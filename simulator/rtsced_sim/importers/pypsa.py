@@ -68,6 +68,11 @@ class _Folder:
         self._loads()
         self._generators()
         self._links()
+        for path in sorted(folder.glob("*.csv")):
+            if path.stem.endswith("-pw"):
+                self.draft.note("piecewise curves, left out", path.name)
+                # Its other costs alone would make these generators look free.
+                self.draft.has_costs &= not path.name.startswith("generators-marginal_cost")
         for table in _LEFT_OUT:
             for row in self._rows(table):
                 self.draft.note(f"{table}, left out, so prices can differ from PyPSA's", row.index)
@@ -142,14 +147,16 @@ class _Folder:
                     self._capacity(row, "s_nom") * row.number("s_max_pu", 1),
                     in_service=row.flag("active", True),
                 )
-                if circuit.shift_degrees:
-                    what = "phase shifts, applied as in PyPSA's power flow; its optimiser may not"
-                    self.draft.note(what, row.index)
                 # A transformer may have a line's name.
                 is_taken = not is_line and row.index in self.draft.circuits
-                self.draft.add_branch(
-                    f"transformer {row.index}" if is_taken else row.index, circuit
-                )
+                name = f"transformer {row.index}" if is_taken else row.index
+                self.draft.add_branch(name, circuit)
+                low, high = (row.number(f"phase_shift_{limit}", 0) for limit in ("min", "max"))
+                if low < high and circuit.in_service:
+                    shifter = {"branch": name, "min_degrees": low, "max_degrees": high}
+                    self.draft.phase_shifters.append(shifter)
+                if row.number("v_ang_max", inf) < 180:
+                    self.draft.note("angle difference limits, left out", name)
 
     def _loads(self) -> None:
         for table in ("loads", "shunt_impedances"):

@@ -104,7 +104,10 @@ def read_listing(path: Path, kind: Kind, options: ReadOptions) -> list[Entry]:
 
 
 def _require_megawatts(heading: str, cells: Iterable[str]) -> None:
-    shown = {unit_in(heading), *(cell.unit for cell in cells if isinstance(cell, Measured))}
+    shown = {
+        unit_in(re.sub(r"(?i)[ _]per[ _]", "/", heading)),
+        *(cell.unit for cell in cells if isinstance(cell, Measured)),
+    }
     names = {unit.name.casefold() for unit in shown if unit}
     if names - {"mw", "a price per mwh", "a price per mw"} or _OWN_UNIT.search(heading):
         raise InputError(f"the column {heading!r} should be in MW, or in $/MWh")

@@ -1,10 +1,27 @@
-"""Two made-up grids with one of everything, in pandapower and in PyPSA."""
+"""Writes grids into a folder, with the DC flows and prices that pandapower finds.
+
+It runs in that program's environment, without rtsced. The argument is the folder.
+"""
+
+import json
+import logging
+import sys
+import warnings
+from pathlib import Path
 
 import pandapower as pp
-import pypsa
+import pandapower.networks
+
+PRICED = ("case9", "case30", "case118")
+PUBLIC = (
+    *(*PRICED, "case300", "case1354pegase", "case2869pegase", "GBnetwork", "mv_oberrhein"),
+    *("create_cigre_network_hv", "create_cigre_network_mv", "example_multivoltage"),
+)
+FROM_END = {"line": "from", "impedance": "from", "trafo": "hv"}
 
 
-def pandapower_yard():
+def yard():
+    """A made-up grid with one of everything."""
     net = pp.create_empty_network(sn_mva=10)
     for index, kv in ((0, 380), (1, 380), (2, 110), (3, 110), (4, 20), (7, 110), (8, 110)):
         place = {"geodata": (9 + index / 10, 51 - index / 20), "zone": "HV" if kv > 110 else "MV"}
@@ -54,21 +71,37 @@ def pandapower_yard():
     return net
 
 
-def pypsa_yard():
-    n = pypsa.Network()
-    n.set_snapshots(["night", "day"])
-    for k, (bus, kv) in enumerate({"Coast": 380, "Hill": 380, "Town": 220, "Port": 220}.items()):
-        n.add("Bus", bus, v_nom=kv, x=9 + k / 2, y=54 - k / 3)
-    n.add("Line", "Ridge", bus0="Coast", bus1="Hill", x=25, r=2, s_nom=900, s_max_pu=0.7)
-    n.add("Line", "Spare", bus0="Coast", bus1="Hill", x=25, s_nom=900, active=False)
-    standard = {"type": "Al/St 240/40 2-bundle 220.0", "length": 40, "num_parallel": 2}
-    n.add("Line", "Cable", bus0="Town", bus1="Port", s_nom=400, **standard)
-    n.add("Transformer", "Bank", bus0="Hill", bus1="Town", x=0.12, s_nom=300, tap_ratio=1.05)
-    n.add("Transformer", "Shifter", bus0="Coast", bus1="Port", x=0.2, s_nom=250, phase_shift=3)
-    n.add("Link", "Sea", bus0="Coast", bus1="Town", p_nom=60, efficiency=0.97, marginal_cost=1)
-    n.add("Load", "Homes", bus="Town", p_set=[200, 520])
-    n.add("Load", "Docks", bus="Port", p_set=180)
-    n.add("Generator", "Wind", bus="Coast", p_nom=800, p_max_pu=[0.9, 0.5])
-    n.add("Generator", "Coal", bus="Hill", p_nom=400, p_min_pu=0.1, marginal_cost=30)
-    n.add("Generator", "Gas", bus="Port", p_nom=400, marginal_cost=[50, 70])
-    return n
+def solved(net, path, with_prices):
+    pp.to_json(net, str(path))
+    pp.rundcpp(net)
+    flows = {
+        f"{table}_{index}": mw
+        for table, end in FROM_END.items()
+        for index, mw in net[f"res_{table}"][f"p_{end}_mw"].dropna().items()
+    }
+    for side, sign in (("hv", 1), ("mv", -1), ("lv", -1)):
+        for index, mw in net.res_trafo3w[f"p_{side}_mw"].dropna().items():
+            flows[f"trafo3w_{index}_{side}"] = sign * mw
+    units = {
+        f"{table}_{index}": mw
+        for table in ("ext_grid", "gen", "sgen")
+        for index, mw in net[f"res_{table}"].p_mw.items()
+    }
+    found = {"file": path.name, "by": "pandapower", "flows": flows, "units": units}
+    if with_prices:
+        pp.rundcopp(net)
+        found["prices"] = {str(bus): lmp for bus, lmp in net.res_bus.lam_p.dropna().items()}
+    return found
+
+
+def cases(folder):
+    yield solved(yard(), folder / "yard.json", True)
+    for name in PUBLIC:
+        yield solved(getattr(pandapower.networks, name)(), folder / f"{name}.json", name in PRICED)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    folder = Path(sys.argv[1])
+    (folder / f"{Path(__file__).stem}.json").write_text(json.dumps(list(cases(folder))))
