@@ -175,3 +175,43 @@ def test_with_a_look_ahead_the_flow_stays_on_its_limit_as_loads_move():
         cost, _ = pair.joint_optimum()
         pair.step()
         assert n == 0 or pair.cost() == approx(cost, abs=0.02)
+
+
+@pytest.mark.parametrize("ends", ["NS", "SN"])
+@pytest.mark.parametrize(
+    ("initial_mw", "reception", "value"), [(105, "usable", 56.25), (None, "refused", 100 - 20)]
+)
+def test_a_supplied_row_is_matched_to_a_network_only_by_a_known_initial_flow(
+    ends, initial_mw, reception, value
+):
+    """110 MW would flow from N to S, whichever way the line is drawn. East's relief costs 56.25."""
+    row = worked_example("relief_curve").step().rows["east", "FG"]
+    case = market(
+        {"S": 110, "N": -5},
+        [unit("N", "N", 400, 20, initial_mw=initial_mw), unit("S", "S", 400, 100)],
+        [line("FG", *ends, normal_mw=100)],
+        rules={"agreements": [{"partner": "east", "coordination": "relief_curve"}]},
+        flowgates=[{"branch": "FG", "m2m": {"partner": "east", "from_partner": row}}],
+        interval_start="2026-07-01T18:05:00Z",
+    )
+    [ours] = verified(case).result.m2m
+    assert (ours.reception, ours.marginal_value) == (reception, approx(value))
+
+
+def test_a_large_markets_own_row_is_not_absurd():
+    """East has 30,000 MW of load and output on each side of the flowgate. Its load-weighted dfax is
+    0.5, so its market flow is 15,000 MW forward and as much in reverse."""
+    pair = worked_example("relief_curve")
+    units = [unit(end, end, 30_000, 40, initial_mw=30_000) for end in "NS"]
+    m2m = {"partner": "west", "role": "non_monitoring"}
+    gate = {"id": "FG", "limit_mw": 100, "initial_flow_mw": 110, "dfax": {"N": 1}, "m2m": m2m}
+    east = market(
+        dict.fromkeys("NS", 30_000),
+        units,
+        rules=pair.rules("east").model_dump(),
+        constraints=[gate],
+    )
+    [row] = verified(east).result.m2m
+    assert (row.forward_mw, row.reverse_mw) == approx((15_000, -15_000))
+    pair.rows["east", "FG"] = row
+    assert pair.solve(pair.snapshot("west")).m2m[0].reception == "usable"

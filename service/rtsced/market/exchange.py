@@ -13,6 +13,8 @@ from rtsced_schemas.m2m import MOST_AGE_INTERVALS, Reception
 Names = tuple[str, ...]  # what a rule may call a constraint, the most specific first
 
 _ABSURD_MULTIPLE, _LEAST_ABSURD_MW = 10, 10_000
+# Nothing is worked out from these. A large market's two halves can each be many times the limit.
+_NEVER_ABSURD = "entitlement_mw", "forward_mw", "reverse_mw"
 _LONGEST_CAUSE = 300
 
 
@@ -95,7 +97,19 @@ def _received(exchange: Exchange, snapshot: Snapshot) -> Exchange:
         return replace(exchange, reception="stale", cause=f"it is {age:,.10g} intervals old")
     if cause := "it is from a later interval" if age < 0 else _fault(exchange, row):
         return exchange.refused(cause)
+    if row.direction is None and _lacks_initial_flow(exchange, snapshot):
+        return exchange.refused(
+            "it has no direction, and to match it by our initial flow, "
+            "each online resource and link needs an initial_mw"
+        )
     return replace(exchange, reception="usable", row=row)
+
+
+def _lacks_initial_flow(exchange: Exchange, snapshot: Snapshot) -> bool:
+    return all(each.id != exchange.id for each in snapshot.constraints) and (
+        any(each.online and each.initial_mw is None for each in snapshot.resources)
+        or any(each.initial_mw is None for each in snapshot.links)
+    )
 
 
 def _fault(exchange: Exchange, row: M2MResult) -> str | None:
@@ -108,7 +122,7 @@ def _fault(exchange: Exchange, row: M2MResult) -> str | None:
     sizes_mw = {
         field: max(map(abs, value if isinstance(value, list) else [value]), default=0)
         for field, value in vars(row).items()
-        if field.endswith("_mw") and field != "entitlement_mw" and value is not None
+        if field.endswith("_mw") and field not in _NEVER_ABSURD and value is not None
     }
     if absurd := [field for field, mw in sizes_mw.items() if mw > exchange.absurd_mw]:
         return f"{absurd[0]} is over {exchange.absurd_mw:,.10g} MW in size, which is absurd"

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 from pydantic_core import to_json
 
-from rtsced.relay.inbox import Inbox, Reached, flowgate_key
+from rtsced.relay.inbox import Inbox, Reached
 from rtsced_schemas import Flowgate, InputError, limits
 from rtsced_schemas.base import Output
 from rtsced_schemas.decoding import parse_json, require_few_values, validate
@@ -103,4 +103,4 @@ class FeedSnapshot:
         sent = [*self.content.get("constraints", ()), *self.content.get("flowgates", ())]
         for (name, m2m), item in zip(listed, sent, strict=True):
             if m2m and item["m2m"].get("from_partner") is None:
-                yield m2m.partner, flowgate_key(name), item["m2m"]
+                yield m2m.partner, name, item["m2m"]

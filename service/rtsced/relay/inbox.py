@@ -9,7 +9,6 @@ from typing import Literal, NamedTuple
 from rtsced.admission import MOST_LEAD
 from rtsced.times import format_time
 from rtsced_schemas import InputError, M2MMessage, M2MResult, decode
-from rtsced_schemas.fields import BASE_CASE
 from rtsced_schemas.m2m import MOST_AGE_INTERVALS
 from rtsced_schemas.text import GZIP_MAGIC
 
@@ -48,12 +47,7 @@ class Received:
 
     @cached_property
     def rows(self) -> dict[str, M2MResult]:
-        return {flowgate_key(row.constraint): row for row in self.message.m2m}
-
-
-def flowgate_key(constraint: str) -> str:
-    """A tag without a contingency stands for the facility's base case."""
-    return constraint.removesuffix(f"|{BASE_CASE}")
+        return {row.constraint: row for row in self.message.m2m}
 
 
 def read_message(payload: bytes, partner: str, market: str) -> M2MMessage:

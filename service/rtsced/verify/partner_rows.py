@@ -46,6 +46,7 @@ def receive(
             continue
         age = snapshot.interval_start - sent.interval_start
         faulty = age < timedelta(0) or not _fits(flowgate, sent) or _is_absurd(flowgate, sent)
+        faulty |= flowgate.on_network and not sent.direction and not _has_initial_state(snapshot)
         if age > oldest:
             receptions[flowgate.id] = ["stale", "refused"] if faulty else ["stale"]
         elif faulty:
@@ -70,10 +71,14 @@ def _fits(flowgate: SharedFlowgate, sent: M2MResult) -> bool:
     return flowgate.monitoring or sent.requested_relief_mw is not None
 
 
+def _has_initial_state(snapshot: Snapshot) -> bool:
+    given_mw = [resource.initial_mw for resource in snapshot.resources if resource.online]
+    return None not in [*given_mw, *(link.initial_mw for link in snapshot.links)]
+
+
 def _is_absurd(flowgate: SharedFlowgate, sent: M2MResult) -> bool:
     figures_mw = [
-        *(sent.flow_mw, sent.flow_change_mw, sent.forward_mw, sent.reverse_mw),
-        *(sent.market_flow_mw, sent.partner_market_flow_mw),
+        *(sent.flow_mw, sent.flow_change_mw, sent.market_flow_mw, sent.partner_market_flow_mw),
         *(sent.requested_relief_mw, sent.partner_relief_mw, *sent.alternative_relief_mw),
     ]
     most_mw = max(_ABSURD_TIMES_LIMIT * flowgate.size_mw, _NEVER_ABSURD_MW)
