@@ -141,7 +141,7 @@ def test_coordinates_from_a_table(tmp_path):
     assert case.snapshot.network_id == case.network.id != plain.network.id
     assert "network lacks, left out: 1" in case.report()
     table.write_text("bus,lat,lon\n2,-97.5,31.25\n")
-    with pytest.raises(InputError, match="places.csv: line 2: latitude"):
+    with pytest.raises(InputError, match=r"places.csv: line 2: latitude"):
         import_grid(two_bus(tmp_path), coordinates=table)
 
 
