@@ -20,6 +20,7 @@ PROGRAMS = {
     "rtsced": get_command(build_app("rtsced.commands", "")),
     "rtsced-sim": get_command(build_app("rtsced_sim.commands", "")),
 }
+NOTEBOOKS = ("tutorial.md", "notebooks.md")  # tests/notebooks runs each in one kernel
 RUNNERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
 
 
@@ -32,7 +33,9 @@ def page_name(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, *RUNNERS)], ids=page_name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, *RUNNERS) and p.name not in NOTEBOOKS], ids=page_name
+)
 def test_commands_and_code_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

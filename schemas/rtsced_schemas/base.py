@@ -1,7 +1,7 @@
 """What all messages share. An input's unknown fields are refused, with the nearest valid name."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from functools import cache
 from typing import Any, Self, get_args
 
@@ -20,9 +20,24 @@ from rtsced_schemas.errors import suggestion
 from rtsced_schemas.fields import SchemaVersion
 
 MOST_ERRORS = 10
+_MOST_ENTRIES_SHOWN = 8
 
 
-class Output(BaseModel):
+class _Count(int):
+    def __repr__(self) -> str:
+        return f"<{self:,} entries>"
+
+
+class _Brief(BaseModel):
+    """Printed with a count in place of each long list, so that a large grid floods no screen."""
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        for name, value in super().__repr_args__():
+            is_long = isinstance(value, list | dict) and len(value) > _MOST_ENTRIES_SHOWN
+            yield name, _Count(len(value)) if is_long else value
+
+
+class Output(_Brief):
     """Unknown fields are passed over, so that a reader outlives the release it was built on."""
 
     model_config = ConfigDict(
@@ -30,7 +45,7 @@ class Output(BaseModel):
     )
 
 
-class Part(BaseModel):
+class Part(_Brief):
     """A piece of an input message."""
 
     model_config = ConfigDict(

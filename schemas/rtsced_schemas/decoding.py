@@ -56,7 +56,7 @@ def validate(model: type[Model], data: Any) -> Model:
         return model.model_validate(data)
     except ValidationError as error:
         found = error.errors(include_url=False)[:MOST_ERRORS]
-        raise InputError("; ".join(_describe(details, data) for details in found)) from None
+        raise InputError("; ".join(describe(details, data) for details in found)) from None
 
 
 def require_few_values(text: str) -> None:
@@ -91,7 +91,7 @@ def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
         raise ValueError(f"the key {key[:80]!r} is given twice in one object")
 
 
-def _describe(error: ErrorDetails, data: Any) -> str:
+def describe(error: ErrorDetails, data: Any) -> str:
     """'resources[G1].max_mw: cause (got value)'. A list's entry goes by its id if it has one."""
     where = ""
     for step in error["loc"]:
@@ -102,8 +102,12 @@ def _describe(error: ErrorDetails, data: Any) -> str:
         else:
             data = data.get(step) if isinstance(data, dict) else None
             where += f".{str(step)[:80]}"
+    return f"{where.removeprefix('.')}: {cause_of(error)}" if where else cause_of(error)
+
+
+def cause_of(error: ErrorDetails) -> str:
     cause = error["msg"].removeprefix("Value error, ")
     cause = cause[:1].lower() + cause[1:]
     if error["type"] != "unknown_field" and isinstance(error["input"], str | int | float | None):
         cause += f" (got {json.dumps(error['input'], ensure_ascii=False)[:80]})"
-    return f"{where.removeprefix('.')}: {cause}" if where else cause
+    return cause

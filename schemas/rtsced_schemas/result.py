@@ -18,6 +18,7 @@ from rtsced_schemas.fields import (
     if_used,
 )
 from rtsced_schemas.m2m import M2MResult
+from rtsced_schemas.showing import result_html
 from rtsced_schemas.snapshot import Snapshot
 
 Outcome = Literal["non_binding", "binding", "violated", "relaxed"]
@@ -373,6 +374,9 @@ class Result(DispatchMessage, MarginalValuesMessage, LmpMessage):
 
     look_ahead: list[LookAheadResult] = if_used([])
     """In time order. It is in none of the parts that carry binding prices."""
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
     def parts(self) -> dict[str, Output]:
         """The messages that carry this result, by the last level of their topic."""

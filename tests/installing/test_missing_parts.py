@@ -119,6 +119,19 @@ def test_a_command_names_the_extra_that_it_lacks(line, extra, tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("import rtsced.frames", "data frames need pandas"),
+        ("from rtsced_sim import price_loads", "price_loads needs pandas"),
+    ],
+)
+def test_a_function_names_the_extra_that_it_lacks(line, message):
+    ran = subprocess.run([sys.executable, "-c", WITHOUT_EXTRAS + line], capture_output=True)
+    last_line = ran.stderr.decode().splitlines()[-1]
+    assert last_line.endswith(f"{message}: install rtsced with the extra 'notebooks'")
+
+
 @pytest.fixture
 def without_iotcore(monkeypatch):
     monkeypatch.setitem(sys.modules, "iotcore", None)

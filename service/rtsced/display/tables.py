@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from rtsced_schemas import AggregatePrice, NodePrice, Result
+from rtsced_schemas.showing import figure as figure
 
 _Item = TypeVar("_Item")
 _MOST_ROWS = 30
@@ -60,11 +61,6 @@ def print_result(result: Result, all_rows: bool = False) -> None:
         console.print(warning, style="yellow", soft_wrap=True)
     if most and len(warnings) > most:
         console.print(f"and {len(warnings) - most:,} more warnings; --all prints them")
-
-
-def figure(value: float | None) -> str:
-    """To the cent, with thousands set apart; a dash for None."""
-    return "-" if value is None else f"{round(value, 2) + 0.0:,.2f}"
 
 
 def new_table(title: str, *columns: str) -> Table:

@@ -62,6 +62,11 @@ class Explanation(Output):
     notes: list[str] = Field(default_factory=list)
     actions: list[Action] = Field(default_factory=list)
 
+    def _repr_html_(self) -> str:
+        from rtsced.explain.notebook import explanation_html  # which imports these models
+
+        return explanation_html(self)
+
 
 class Term(Output):
     """amount = -dfax x marginal_value"""

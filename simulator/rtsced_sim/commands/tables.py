@@ -77,26 +77,21 @@ def tables(
 
     Example: rtsced-sim tables case30 --load load.csv --availability wind.csv --out days.jsonl.gz
     """
-    from zoneinfo import ZoneInfo
 
     from rtsced_schemas import InputError, Rules
     from rtsced_schemas import load as load_file
     from rtsced_sim.ahead.additions import Additions
     from rtsced_sim.importers.case import Case
-    from rtsced_sim.tables.options import ReadOptions, fold
+    from rtsced_sim.tables.options import ReadOptions, fold, time_zone
     from rtsced_sim.tables.snapshots import Schedule
     from rtsced_sim.tables.stamps import written
 
     additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
-    try:
-        zone = ZoneInfo(timezone) if timezone else None
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"--timezone: {timezone!r} is no zone, such as America/New_York") from None
     pairs = [text.rpartition("=") for text in rename or ()]
     if not all(equals and new for _, equals, new in pairs):
         raise InputError("--rename: should be OLD=NEW")
     options = ReadOptions(
-        timezone=zone,
+        timezone=time_zone(timezone),
         date_order=date_order,
         decimal=decimal,
         encoding=encoding,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from rtsced_schemas.decoding import validate
 from rtsced_sim.availability import starting_mw, storing
 from rtsced_sim.feeds import commitment
 from rtsced_sim.importers import rts_gmlc
-from rtsced_sim.importers.rts_gmlc import DAYS, FIRST_DAY, Renewable, Thermal
+from rtsced_sim.importers.case import Case
+from rtsced_sim.importers.rts_gmlc import DAYS, FIRST_DAY, LEFT_OUT, Renewable, Thermal, network
 
 MARKET = "rts-gmlc"
 PER_DAY = 288
@@ -43,6 +45,12 @@ def snapshots(
     empty = {"market": market, "interval_start": _MIDNIGHT, "loads": {}, "resources": []}
     validate(Snapshot, empty)  # refuses a bad name now, and as bad input
     return _snapshots(range(offset * PER_DAY, (offset + days) * PER_DAY), market, imports)
+
+
+def rts_gmlc_case(at: datetime) -> Case:
+    """The RTS-GMLC test system, in the five minutes that hold a time of its own clock in 2020."""
+    snapshot = next(islice(snapshots(at.date()), (60 * at.hour + at.minute) // 5, None))
+    return Case(network(), snapshot, list(LEFT_OUT))
 
 
 def starting_from(

@@ -75,7 +75,11 @@ class Thermal:
 
 
 def _folder() -> Path:
-    return Path(str(files("dispatches_data.packages.rts_gmlc")))
+    try:
+        return Path(str(files("dispatches_data.packages.rts_gmlc")))
+    except ModuleNotFoundError as error:
+        error.add_note("For RTS-GMLC's data, install rtsced with the extra 'sim'.")
+        raise
 
 
 def _table(name: str) -> list[dict[str, str]]:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 from zoneinfo import ZoneInfo
 
+from rtsced_schemas import InputError
+
 DateOrder = Literal["mdy", "dmy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Hour25 = Literal["last", "repeated"]
@@ -34,6 +36,13 @@ class ReadOptions:
 
     def ignores(self, name: str) -> bool:
         return not self.ignored.isdisjoint((fold(name), fold(self.renamed(name))))
+
+
+def time_zone(name: str | None) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(name) if name else None
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"--timezone: {name!r} is no zone, such as America/New_York") from None
 
 
 def fold(name: str) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,7 @@ from rtsced_sim.tables.clock_changes import Clock, Starts
 from rtsced_sim.tables.columns import Cells, arrange
 from rtsced_sim.tables.numbers import decimal_mark, read_number
 from rtsced_sim.tables.options import DecimalMark, ReadOptions
-from rtsced_sim.tables.sheet import read_sheet
+from rtsced_sim.tables.sheet import Source, read_sheet
 from rtsced_sim.tables.stamps import written
 from rtsced_sim.tables.targets import Target, Targets
 from rtsced_sim.tables.times import read_times
@@ -42,17 +41,19 @@ class Series:
 
 
 def read_series(
-    path: Path, targets: Targets, options: ReadOptions, usual_step: int
+    path: Source, targets: Targets, options: ReadOptions, usual_step: int
 ) -> list[Series]:
     """`usual_step` is how many minutes a series of one value lasts."""
     note = options.note
-    with naming(path):
+    with naming(str(path)):
         return list(
             _read(path, targets, replace(options, note=lambda t: note(f"{path}: {t}")), usual_step)
         )
 
 
-def _read(path: Path, targets: Targets, options: ReadOptions, usual_step: int) -> Iterator[Series]:
+def _read(
+    path: Source, targets: Targets, options: ReadOptions, usual_step: int
+) -> Iterator[Series]:
     sheet = read_sheet(path, options, targets.knows)
     times = read_times(sheet, options)
     groups = arrange(sheet, targets, options)

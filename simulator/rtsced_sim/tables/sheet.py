@@ -44,8 +44,22 @@ class Sheet:
     delimiter: str | None
 
 
-def read_sheet(path: Path, options: ReadOptions, is_id: Callable[[str], bool]) -> Sheet:
-    table = read_table(path, options)
+@dataclass(frozen=True)
+class HeldTable:
+    """One that is in memory already, under the name by which errors call it."""
+
+    name: str
+    table: Table
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Source = Path | HeldTable
+
+
+def read_sheet(path: Source, options: ReadOptions, is_id: Callable[[str], bool]) -> Sheet:
+    table = path.table if isinstance(path, HeldTable) else read_table(path, options)
     written, width = table.header.names, len(table.header.names)
     if max(map(len, written)) > limits.NAME_CHARACTERS:
         raise InputError(f"a heading is over the limit of {limits.NAME_CHARACTERS:,} characters")

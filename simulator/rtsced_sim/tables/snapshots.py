@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,11 @@ from rtsced_sim.importers.case import Case
 from rtsced_sim.tables import limits
 from rtsced_sim.tables.options import ReadOptions
 from rtsced_sim.tables.series import Series, read_series
+from rtsced_sim.tables.sheet import Source
 from rtsced_sim.tables.stamps import as_time, written
 from rtsced_sim.tables.targets import LEVELS, Quantity, Target, Targets
 
+RAMP_RATES = ["ramp_up_mw_per_min", "ramp_down_mw_per_min"]
 _ROUNDING_MW = 1e-6
 Values = dict[Target, NDArray[np.float64]]
 
@@ -26,14 +27,14 @@ class Schedule:
     def __init__(
         self,
         case: Case,
-        load: Sequence[Path],
-        availability: Sequence[Path],
+        load: Sequence[Source],
+        availability: Sequence[Source],
         options: ReadOptions,
         interval_minutes: int | None = None,
     ) -> None:
         self._base, self._note = _stateless(case.snapshot), options.note
         usual_step = interval_minutes or self._base.interval_minutes
-        tables: dict[Quantity, Sequence[Path]] = {"load": load, "availability": availability}
+        tables: dict[Quantity, Sequence[Source]] = {"load": load, "availability": availability}
         targets = {quantity: Targets(case, quantity) for quantity in tables}
         series = {
             quantity: _joined(
@@ -203,7 +204,7 @@ def _stateless(snapshot: Snapshot) -> Snapshot:
     if snapshot.constraints:
         # Supplied flows are measured from that state, so it stays and the ramp rates go.
         update["initial_loads"] = snapshot.initial_loads or snapshot.loads
-        dropped = ["ramp_up_mw_per_min", "ramp_down_mw_per_min"]
+        dropped = RAMP_RATES
     else:
         update |= {"initial_loads": None} if snapshot.initial_loads else {}
         update["links"] = [link.model_copy(update={"initial_mw": None}) for link in snapshot.links]
