@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo demo-m2m test lint schemas bench bench-import bench-look-ahead bench-m2m bench-peer-horizon bench-pglib bench-plexos bench-year chaos soak
+.PHONY: demo demo-m2m test lint schemas bench bench-console bench-import bench-look-ahead bench-m2m bench-peer-horizon bench-pglib bench-plexos bench-year chaos soak
 
 demo: $(VENV)/.sim
 	@$(BIN)/rtsced-sim demo
@@ -26,6 +26,10 @@ schemas: $(VENV)/.dev
 # For a part of it: make bench ARGS='--cases ACTIVSg10k-full --skip verify'
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.scale $(ARGS)
+
+# For another grid: make bench-console ARGS='--case ACTIVSg2000'
+bench-console: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.console $(ARGS)
 
 bench-import: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.importers.compare $(VENV)/import-peers .venv-peers

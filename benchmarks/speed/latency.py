@@ -38,7 +38,7 @@ class Served:
     """A worker, and a connection to its broker."""
 
     def __init__(self, market: str, bus: Bus, worker: WorkerProcess) -> None:
-        self._market, self._bus, self._worker = market, bus, worker
+        self._market, self._bus, self.worker = market, bus, worker
         self._totals: Counter[str] = Counter()
 
     async def round_trip(self, payload: bytes) -> tuple[float, dict[str, bytes]]:
@@ -56,7 +56,7 @@ class Served:
 
     def stage_seconds(self) -> Counter[str]:
         """By the worker's own clock, since the last call."""
-        families = text_string_to_metric_families(self._worker.get("/metrics")[1])
+        families = text_string_to_metric_families(self.worker.get("/metrics")[1])
         samples = [s for f in families for s in f.samples if s.name == "rtsced_stage_seconds_sum"]
         before, self._totals = self._totals, Counter({s.labels["stage"]: s.value for s in samples})
         return self._totals - before

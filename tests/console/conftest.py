@@ -87,6 +87,24 @@ def browser():
         launched.close()
 
 
+def point_at(page, subject, name):
+    """The map is a canvas, so its script is asked where a mark is."""
+    where = "async of => (await import('./console/map.js')).pixelOf(...of)"
+    page.locator("#map").hover(position=page.evaluate(where, [subject, name]))
+
+
+def colour_at(page, node):
+    return page.evaluate(
+        """async node => {
+            await new Promise(requestAnimationFrame);
+            const { x, y } = (await import('./console/map.js')).pixelOf('node', node);
+            const pen = document.querySelectorAll('#map canvas')[1].getContext('2d');
+            return [...pen.getImageData(x, y, 1, 1).data];
+        }""",
+        node,
+    )
+
+
 @pytest.fixture
 def visit(browser):
     """A visit must end with no script error, no breach of the policy and no other host asked."""

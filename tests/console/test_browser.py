@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 
 from rtsced_sim.broker import embedded_broker
 from rtsced_sim.worker_process import WorkerProcess
+from tests.console.conftest import colour_at, point_at
 from tests.coordination.sides import history
 from tests.support.coast import coast
 from tests.support.journals import enter, ledger_of
@@ -37,6 +38,13 @@ def click_in_chart(page, mark, label):
     box = mark.bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     expect(page.locator(".hovertext").filter(has_text=label)).to_be_visible()
+    page.mouse.down()
+    page.mouse.up()
+
+
+def click_on_map(page, subject, name, label):
+    point_at(page, subject, name)
+    expect(page.locator("#tip")).to_contain_text(label)
     page.mouse.down()
     page.mouse.up()
 
@@ -68,6 +76,7 @@ def test_from_a_violated_constraint_to_its_explanation_and_back_in_time(visit, t
                 "default",
             ]
         )
+        expect(page.locator("#ranking .xtick")).to_have_text(["POCKET", "HUB"])  # no network
         expect(page.locator("#freshness")).to_contain_text("Old data, not the grid now")
         accept = f"rtsced override accept LINE --market example --broker {url}"
         expect(page.locator("#advice code")).to_have_text(accept)
@@ -102,22 +111,24 @@ def test_markup_in_ids_is_text_and_the_map_opens_explanations(visit, serve):
     served.write(enter, content)
     with visit(served.url) as page:
         expect(page.locator("#extremes a").first).to_have_text(node)
-        expect(page.locator("#map .xtick")).to_have_text([f"{node[:18]}…", "A"])
+        expect(page.locator("#map-note")).to_have_text(
+            "2 nodes, laid out automatically; ◇ constraint"
+        )
 
         for place, longitude in zip(content["network"]["nodes"], (-75, -77), strict=True):
-            place.update(latitude=40, longitude=longitude)
+            place.update(latitude=40, longitude=longitude, name="<b>N</b>", zone="<i>Z</i>")
         content["network"]["id"] = content["snapshot"]["network_id"] = "placed"
         content["snapshot"]["interval_start"] = "2026-07-01T18:05:00Z"
         served.write(enter, content)
-        marks, headline = page.locator("#map .scatterlayer .point"), page.locator(".headline")
-        expect(marks).to_have_count(3)
-        click_in_chart(page, marks.nth(2), branch)
+        headline = page.locator(".headline")
+        expect(page.locator("#map-note")).to_have_text("2 nodes; ◇ constraint")
+        click_on_map(page, "constraint", branch, branch)
         expect(headline).to_contain_text(f"{branch} is 30 MW over its target")
-        click_in_chart(page, marks.nth(1), node)
+        click_on_map(page, "node", node, f"{node}<b>N</b>, zone <i>Z</i>2,020.00 $/MWh")
         expect(headline).to_contain_text(f"{node} is at 2,020.00")
 
         page.keyboard.press("/")
-        page.keyboard.type("<I>")
+        page.keyboard.type("<I>g")
         page.keyboard.press("Enter")
         expect(headline).to_contain_text("<i>G</i> runs at 130 MW")
         assert page.locator("body :is(img, b, i), svg a").count() == 0
@@ -143,16 +154,13 @@ def test_hubs_links_shifters_and_an_interface(visit, serve):
             assert f"subject={subject}&" in row.get_by_role("link").first.get_attribute("href")
         expect(page.locator("#own-prices tbody tr")).to_have_count(1)
 
-        marks, members = page.locator("#map .scatterlayer .point"), page.locator("#members td")
-        expect(marks).to_have_count(7)  # the link, the shifter, four nodes and the interface
+        members = page.locator("#members td")
         expect(page.locator("#members-panel")).to_be_hidden()
-        click_in_chart(page, marks.nth(0), "<b>DC50.00 MW from CITY to ISLE")
+        click_on_map(page, "link", "<b>DC", "<b>DC50.00 MW from CITY to ISLE")
         expect(page.locator(".subject")).to_contain_text("Link <b>DC")
-        expect(page.locator("#map .shapelayer path")).to_have_count(1)
-        click_in_chart(page, marks.nth(6), "EASTWARD|GAS-TRIP")
+        click_on_map(page, "constraint", "EASTWARD|GAS-TRIP", "EASTWARD|GAS-TRIP")
         expect(members).to_have_text(["NORTH", "1", "SOUTH", "1"])
-        expect(page.locator("#map .shapelayer path")).to_have_count(3)  # two members, and the ring
-        click_in_chart(page, marks.nth(1), "SOUTH-5.73 degrees, 100.00 MW")
+        click_on_map(page, "phase_shifter", "SOUTH", "-5.73 degrees, 100.00 MW")
         expect(page.locator("#members-panel")).to_be_hidden()
         page.locator("#search").fill("hub")
         expect(page.locator("#matches a")).to_have_text(["<i>HUBaggregate"])
@@ -228,7 +236,7 @@ def test_freshness_and_a_click_on_the_day(visit, serve):
         expect(banners).to_contain_text("the journal has no result for 2001-01-01T00:00:00Z")
 
 
-def test_a_large_grid_is_thinned_without_losing_its_extremes(visit, serve):
+def test_a_large_grid_hides_none_of_its_extremes(visit, serve):
     """A star of 4,000 nodes, 150 of them beyond an overloaded spur."""
     draw, names = random.Random(0), [f"N{n}" for n in range(4000)]
     spurs = [line(f"L{n}", "HUB", name, normal_mw=10) for n, name in enumerate(names)]
@@ -237,15 +245,72 @@ def test_a_large_grid_is_thinned_without_losing_its_extremes(visit, serve):
     content = market(loads, [unit("G", "HUB", 5000, 20)], spurs, rules=rules)
     for place in content["network"]["nodes"]:
         place.update(latitude=draw.uniform(38, 42), longitude=draw.uniform(-80, -74))
+        if place["id"] in ("N7", "N8", "N9"):
+            place.update(latitude=40 + int(place["id"][1]) / 500, longitude=-77)
     served = serve()
     served.write(enter, content)
     with visit(served.url) as page:
         expect(page.locator("#constraints-note")).to_contain_text("100 of 150")
         expect(page.locator("#constraints a").first).to_have_text("L149")
-        expect(page.locator("#map-note")).to_contain_text("of 4,001")
-        drawn = json.dumps(
-            page.evaluate("document.getElementById('map').data.map(t => t.hovertext)")
-        )
-        assert "N7<br>9,020.00" in drawn and drawn.count("$/MWh") < 2600
+        # N8 and N9 are all but on top of N7. At 9,020 $/MWh it has the scale's last colour.
+        assert colour_at(page, "N7") == [0xFF, 0x3B, 0x4E, 255]
         page.locator("#filter").fill("l7")
         expect(page.locator("#constraints a")).to_have_count(11)
+
+
+def test_names_voltages_and_zones_are_shown_and_found_and_the_map_moves(visit, serve):
+    sites = {"1": ("Odessa", 345, "1"), "2": ("Odessa", 138, "1"), "3": ("El Paso", 138, "12")}
+    branches = [line("T", "1", "2"), line("L", "2", "3", normal_mw=100) | {"name": "Pecos tie"}]
+    content = market({"3": 130}, [unit("G", "1", 500, 20), unit("H", "3", 500, 50)], branches)
+    for node in content["network"]["nodes"]:
+        node.update(zip(("name", "kv", "zone"), sites[node["id"]], strict=True))
+    served = serve()
+    served.write(enter, content)
+    with visit(served.url) as page:
+        first = page.locator("#constraints td").first
+        expect(first).to_have_text("LPecos tie138 kV, zone 1 to 12")
+        expect(page.locator("#figures")).to_contain_text("Highest at El Paso50.00")
+        for text, ids in {
+            "odessa": "12LT",
+            "ODESSA 345kV": "1T",
+            "138 kv zone 12": "3L",
+            "paso el": "3L",
+            "pecos": "L",
+            "500 kV": "",
+            "zone 1": "12LT",
+        }.items():
+            page.locator("#search").fill(text)
+            found = page.locator("#matches a").all_inner_texts()
+            assert "".join(sorted(each[0] for each in found)) == ids, text
+        assert colour_at(page, "1")[3] == 255 and colour_at(page, "3")[3] < 64  # dimmed
+        page.locator("#search").fill("el paso")
+        page.keyboard.press("Enter")
+        expect(page.locator(".subject")).to_contain_text("Node 3 (El Paso, 138 kV, zone 12)")
+
+        for colouring, alike, apart in (
+            ("fixed", "1", "3"),
+            ("voltage", "3", "1"),
+            ("zone", "1", "3"),
+        ):
+            page.locator("#colouring").select_option(colouring)
+            assert colour_at(page, alike) == colour_at(page, "2") != colour_at(page, apart)
+
+        def pixels():
+            where = (
+                "import('./console/map.js').then(m => ['1', '2'].map(n => m.pixelOf('node', n)))"
+            )
+            return [complex(each["x"], each["y"]) for each in page.evaluate(where)]
+
+        one, two = pixels()
+        point_at(page, "node", "2")
+        page.mouse.wheel(0, -300)
+        expect(page.locator("#tip")).to_be_hidden()
+        far, still = pixels()
+        assert abs(still - two) < 3 and abs(far - still) > 2 * abs(one - two)
+        page.mouse.down()
+        box = page.locator("#map").bounding_box()
+        page.mouse.move(box["x"] + two.real + 30, box["y"] + two.imag)
+        page.mouse.up()
+        assert abs(pixels()[1] - still - 30) < 2 and page.url.endswith("id=3")
+        page.locator("#zoom-all").click()
+        assert pixels() == [one, two]

@@ -84,6 +84,7 @@ def test_a_bad_question_gets_its_cause(serve):
         "interval?at=noon": "should be a time",
         "interval?at=9999-12-31T23:59:59.999999Z": "9999-12-31",
         "interval?market_type=weekly": "should be one of real_time, day_ahead",
+        "grid?digest=0": "no network with the digest",
         "explanation?subject=zone": "should be one of node",
     }.items():
         response = get(served, f"/console/api/{query}")
@@ -105,6 +106,18 @@ def test_an_override_is_in_effect_only_if_the_prices_had_it(serve):
     states = [rule["state"] for rule in real_time["departures"]]
     assert states == ["in effect", "not in these prices", "scheduled"]
     assert (day_ahead["departures"], day_ahead["lmps"]) == ([], [25, 225])
+
+
+def test_ids_that_the_page_holds_are_not_sent_again(serve):
+    served = serve()
+    served.write(enter, {"snapshot": snapshot(0)})
+    first = json.loads(get(served, "/console/api/interval").content)
+    path = f"/console/api/interval?roster={first['roster']}"
+    served.write(enter, {"snapshot": snapshot(1)})
+    assert first.keys() - json.loads(get(served, path).content).keys() == {"nodes", "resources"}
+    renamed = json.loads(json.dumps(snapshot(2)).replace("POCKET", "OTHER"))
+    served.write(enter, {"snapshot": renamed})
+    assert "OTHER" in json.loads(get(served, path).content)["nodes"]
 
 
 def test_the_workers_own_process_loads_neither_engine_nor_plotly():

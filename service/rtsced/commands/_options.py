@@ -60,6 +60,18 @@ MarketOption = Annotated[
     ),
 ]
 HttpHostOption = Annotated[str, option("HTTP_HOST", "ADDRESS", "Where HTTP listens.")]
+HttpPortOption = Annotated[
+    int | None,
+    option("HTTP_PORT", "PORT", "By default 8080, or else any free port.", min=0, max=65535),
+]
+ConsoleTokenFileOption = Annotated[
+    Path | None,
+    option(
+        "CONSOLE_TOKEN_FILE",
+        "FILE",
+        "Holds the token that the console needs away from loopback; or RTSCED_CONSOLE_TOKEN.",
+    ),
+]
 LogLevelOption = Annotated[
     LogLevel, option("LOG_LEVEL", None, "The least that is logged.", case_sensitive=False)
 ]

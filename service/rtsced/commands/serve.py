@@ -8,7 +8,9 @@ import typer
 from rtsced.cli import require_worker_support
 from rtsced.commands._options import (
     BrokerOption,
+    ConsoleTokenFileOption,
     HttpHostOption,
+    HttpPortOption,
     LogLevel,
     LogLevelOption,
     MarketOption,
@@ -46,18 +48,8 @@ def serve(
         ),
     ] = None,
     http_host: HttpHostOption = "127.0.0.1",
-    http_port: Annotated[
-        int | None,
-        option("HTTP_PORT", "PORT", "By default 8080, or else any free port.", min=0, max=65535),
-    ] = None,
-    console_token_file: Annotated[
-        Path | None,
-        option(
-            "CONSOLE_TOKEN_FILE",
-            "FILE",
-            "Holds the token that the console needs away from loopback; or RTSCED_CONSOLE_TOKEN.",
-        ),
-    ] = None,
+    http_port: HttpPortOption = None,
+    console_token_file: ConsoleTokenFileOption = None,
     deadline_seconds: Annotated[
         float, duration("DEADLINE_SECONDS", "A longer solve is stopped.", min=0.001, max=86400)
     ] = 60,

@@ -38,6 +38,9 @@ class Access:
     host: str  # where the worker listens
     token: str | None
 
+    def admits_nobody(self) -> bool:
+        return not self.token and not _is_loopback(self.host)
+
     def require(self, request: web.Request) -> None:
         if self.token:
             if not hmac.compare_digest(_offered(request), os.fsencode(self.token)):

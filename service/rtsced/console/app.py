@@ -1,8 +1,10 @@
 """The console's routes. Only `/` is public surface; the rest serves its own page."""
 
+import asyncio
 import gzip
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import timedelta
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,9 +14,9 @@ from aiohttp.typedefs import Handler
 from pydantic_core import to_json
 
 from rtsced.console.access import Access, read_token
-from rtsced.console.freshness import freshness
+from rtsced.console.freshness import Freshness, freshness
 from rtsced.console.view_client import ViewClient
-from rtsced.store.journal import Journal
+from rtsced.store.history import History
 from rtsced.times import now
 
 _STATIC = Path(__file__).with_name("static")
@@ -34,7 +36,17 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cross-Origin-Resource-Policy": "same-origin",
 }
-_QUESTION = ("at", "market_type", "subject", "id")
+_QUESTION = ("at", "market_type", "subject", "id", "digest", "roster")
+
+
+@dataclass
+class Stored:
+    """What the page says of a journal that no worker here is writing. It may change."""
+
+    name: str
+    origin: str = "the prices in a worker's journal"
+    progress: str | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -44,17 +56,18 @@ class ConsoleSettings:
     http_host: str
     grace_seconds: float
     token_file: Path | None
+    stored: Stored | None = None
 
 
 def mount(
     app: web.Application,
     settings: ConsoleSettings,
-    journal: Journal,
+    journal: History,
     conditions: Callable[[], dict[str, bool]],
 ) -> None:
     console = _Console(settings, journal, conditions)
     routes = {
-        "/": console.file,
+        "/": console.page,
         "/console/api/status": console.status,
         "/console/api/{view:interval|grid|explanation}": console.view,
         "/console/{name}": console.file,
@@ -66,9 +79,11 @@ def mount(
 
 class _Console:
     def __init__(
-        self, settings: ConsoleSettings, journal: Journal, conditions: Callable[[], dict[str, bool]]
+        self, settings: ConsoleSettings, journal: History, conditions: Callable[[], dict[str, bool]]
     ) -> None:
         self._journal, self._conditions = journal, conditions
+        self._stored = settings.stored
+        self._preparing: asyncio.Task[None] | None = None
         self._grace = timedelta(seconds=settings.grace_seconds)
         self._access = Access(settings.http_host, read_token(settings.token_file))
         self._files = {file.name: file for file in _STATIC.iterdir() if file.suffix in _TYPES}
@@ -87,6 +102,16 @@ class _Console:
 
         return guard
 
+    async def page(self, request: web.Request) -> web.StreamResponse:
+        """The newest interval and its map are made ready while the browser loads its scripts."""
+        if (self._preparing is None or self._preparing.done()) and self._journal.newest():
+            self._preparing = asyncio.create_task(self._prepare())
+        return await self.file(request)
+
+    async def _prepare(self) -> None:
+        with suppress(web.HTTPException):  # the page's own question will say what is wrong
+            await self._views.ask({"view": "prepare"}, wanted=lambda: True)
+
     async def file(self, request: web.Request) -> web.StreamResponse:
         file = self._files.get(request.match_info.get("name", "index.html"))
         if file is None:
@@ -102,13 +127,16 @@ class _Console:
         newest, day_ahead = journal.newest(), journal.newest("day_ahead")
         status = {
             "market": journal.market,
-            "freshness": freshness(newest, journal.last_solved(), now(), self._grace),
+            "freshness": Freshness("stored")
+            if self._stored
+            else freshness(newest, journal.last_solved(), now(), self._grace),
+            "stored": self._stored,
             "failing": [name for name, holds in self._conditions().items() if not holds],
             "newest": {
                 "real_time": newest and newest.seq,
                 "day_ahead": day_ahead and day_ahead.seq,
             },
-            "rules": journal.rules_version(2**62),
+            "rules": journal.rules_version(),
         }
         return web.Response(body=to_json(status), content_type="application/json")
 
@@ -127,6 +155,8 @@ class _Console:
         return response
 
     async def close(self, _: web.Application) -> None:
+        if self._preparing:
+            self._preparing.cancel()
         await self._views.close()
         await self._explanations.close()
 

@@ -12,7 +12,7 @@ _OLD = timedelta(hours=1)  # a snapshot that arrives this long after its interva
 
 @dataclass(frozen=True)
 class Freshness:
-    state: Literal["waiting", "live", "replay", "carried_forward", "stale"]
+    state: Literal["waiting", "live", "replay", "carried_forward", "stale", "stored"]
     replay: bool = False
     solved_interval: datetime | None = None
     priced_seconds_ago: float | None = None

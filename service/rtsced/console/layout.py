@@ -46,6 +46,10 @@ def automatic(kv: Reals, ends: Ends, reactance_pu: Reals) -> Points:
     return _fanned_out(points, 0.2)
 
 
+def in_unit_square(points: Points) -> Points:
+    return _from_corner(points) / _span(points)
+
+
 def _lengths(kv: Reals, ends: Ends, reactance_pu: Reals) -> Reals:
     """A line's ohms grow with its miles, and a transformer has both ends in one place."""
     from_kv, to_kv = np.nan_to_num(kv)[ends]
@@ -113,7 +117,7 @@ def _relaxed(points: Points, graph: csr_array) -> Points:
             squared = np.abs(offsets * side) ** 2
             kernel = offsets * side / (squared + side**2 / 4) * np.exp(-squared / _REACH**2)
             spectrum = np.fft.fft2(kernel)
-        push = _field((points - points.real.min() - 1j * points.imag.min()) / side, spectrum)
+        push = _field(_from_corner(points) / side, spectrum)
         move = 0.6 * (neighbours @ points - points) + 0.25 * push / stiffness
         furthest = 1.5 * (1 - step / _STEPS)
         points = points + move * (furthest / np.maximum(np.abs(move), furthest))
@@ -139,6 +143,10 @@ def _fanned_out(points: Points, gap: float) -> Points:
     rank = np.empty(len(points))
     rank[order] = np.arange(len(points)) - np.searchsorted(places[order], places[order])
     return points + gap * np.sqrt(rank) * np.exp(1j * _GOLDEN_TURN * rank)
+
+
+def _from_corner(points: Points) -> Points:
+    return points - complex(points.real.min(), points.imag.min())
 
 
 def _span(points: Points) -> float:

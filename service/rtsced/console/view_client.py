@@ -7,7 +7,6 @@ passes a line to a process of low priority, and passes its compressed answer on.
 import asyncio
 import json
 import os
-import struct
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -15,18 +14,21 @@ from pathlib import Path
 
 from aiohttp import web
 
-HEAD = struct.Struct("!HQ")  # an answer's HTTP status and length
+from rtsced.console.wire import HEAD
+
 NICENESS = 10
 IDLE_SECONDS = 600.0
 DEADLINE_SECONDS = 600.0
 MOST_WAITING = 16
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}  # idle ones spin, on cores that the solver needs
 
 
 class ViewClient:
     """It starts on the first question, and stops when none has come for a while."""
 
     def __init__(self, data_dir: Path, broker: str) -> None:
-        self._arguments = str(data_dir), broker
+        """Without a broker there is no worker here, and so nothing to give way to."""
+        self._arguments, self._beside_worker = (str(data_dir), broker), bool(broker)
         self._process: asyncio.subprocess.Process | None = None
         self._turn = asyncio.Lock()
         self._waiting = 0
@@ -76,9 +78,11 @@ class ViewClient:
                 *(sys.executable, "-P", "-m", "rtsced.console.view_process", *self._arguments),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
+                env=os.environ | _ONE_THREAD,
                 process_group=0,  # so that Ctrl-C reaches the worker alone
             )
-            _give_way(self._process.pid)
+            if self._beside_worker:
+                _give_way(self._process.pid)
         return self._process
 
     def _stop(self) -> asyncio.subprocess.Process | None:

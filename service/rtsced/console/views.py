@@ -1,10 +1,11 @@
 """What the page asks of the journal. This runs in a reading process, never on the loop."""
 
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
+from hashlib import sha256
 from typing import TYPE_CHECKING, Any, get_args
 
-from pydantic_core import from_json
+from pydantic_core import from_json, to_json
 
 from rtsced.console.flowgates import SharedFlowgates
 from rtsced.console.storage import Batteries
@@ -34,6 +35,11 @@ if TYPE_CHECKING:
 
 _MOST_WARNINGS = 50
 _HALF_CENT = 0.005
+_GRIDS_KEPT = 4
+_OF_A_CONSTRAINT = {
+    *("id", "monitored_facility", "outcome", "flow_mw", "target_mw", "limit_mw", "violation_mw"),
+    *("marginal_value", "penalty_factor", "penalty_factor_source", "penalty_factor_rule"),
+}
 _OF_THE_DAY = (
     *("interval_start", "interval_minutes", "status", "at_penalty_factor"),
     *("energy_price", "min_lmp", "max_lmp"),
@@ -41,19 +47,31 @@ _OF_THE_DAY = (
 
 
 class Views:
-    def __init__(self, history: History, broker: str) -> None:
+    def __init__(self, history: History, broker: str | None) -> None:
         self._history, self._broker = history, broker
         self._last_prices: tuple[tuple[Entry, bool], dict[str, Any]] | None = None
+        self._snapshot = lru_cache(1)(self._read_snapshot)
+        self._grid = lru_cache(_GRIDS_KEPT)(self._draw_grid)
         self._flowgates = SharedFlowgates(history, self._snapshot)
         self._batteries = Batteries(history, self._snapshot)
 
-    def answer(self, question: dict[str, str]) -> object:
+    def answer(self, question: dict[str, str]) -> bytes:
+        """As JSON. `roster` names the ids of nodes and resources that the page has already."""
+        if question["view"] == "grid":
+            return self._grid(question.get("digest", ""))
         market_type: MarketType = _one_of(MarketType, question.get("market_type", "real_time"))
         entry = entry_at(self._history, question.get("at"), market_type)
         if question["view"] == "explanation":
             subject: Subject = _one_of(Subject, question.get("subject", ""))
-            return self._explanation(entry, subject, question.get("id", ""))
-        return self._grid(entry) if question["view"] == "grid" else self._interval(entry)
+            return to_json(self._explanation(entry, subject, question.get("id", "")))
+        view = self._interval(entry)
+        if question["view"] == "prepare":
+            if digest := view["network_digest"]:
+                self._grid(digest)
+            return b"null"
+        if question.get("roster") == view["roster"]:
+            del view["nodes"], view["resources"]
+        return to_json(view)
 
     def _interval(self, entry: Entry) -> dict[str, Any]:
         newest = self._history.newest(entry.market_type) or entry
@@ -82,7 +100,7 @@ class Views:
             entry.interval_start, self._snapshot(entry).created_at if dated else None
         )
 
-    def _snapshot(self, entry: Entry) -> Snapshot:
+    def _read_snapshot(self, entry: Entry) -> Snapshot:
         return decode(Snapshot, self._history.message(entry.snapshot_seq).payload)
 
     def _prices(self, entry: Entry, newest: bool) -> dict[str, Any]:
@@ -93,18 +111,21 @@ class Views:
         ahead = parts.get("look-ahead")
         later = LookAheadMessage.model_validate_json(ahead).look_ahead if ahead else []
         adviser = Adviser(values, newest, self._broker)
+        nodes = [price["node"] for price in prices["lmps"]]
+        resources = [resource.id for resource in dispatch.resources]
         return {
+            "roster": sha256(to_json([nodes, resources])).hexdigest()[:16],
             "network_digest": values.network_digest,
             "surplus_mw": values.surplus_mw,
             "load_mw": sum(island["load_mw"] for island in prices["islands"]),
-            "nodes": [price["node"] for price in prices["lmps"]],
-            "lmps": [price["lmp"] for price in prices["lmps"]],
+            "nodes": nodes,
+            "lmps": [price["lmp"] and round(price["lmp"], 2) for price in prices["lmps"]],
             "reserves": prices["reserves"],
             "aggregates": prices.get("aggregates", []),
             "phase_shifters": dispatch.phase_shifters,
             **self._placed(entry, dispatch, values, prices["lmps"]),
-            "constraints": values.constraints,
-            "resources": [resource.id for resource in dispatch.resources],
+            "constraints": [row.model_dump(include=_OF_A_CONSTRAINT) for row in values.constraints],
+            "resources": resources,
             "stability_limits": [limit for limit in dispatch.stability_limits if limit.binding],
             "advice": [dict(each) | dict(adviser.action(each)) for each in dispatch.advice],
             "warnings": [warning.message for warning in dispatch.warnings[:_MOST_WARNINGS]],
@@ -145,27 +166,13 @@ class Views:
             end = entry.interval_start + DAY / 2
         return self._history.entries(end - DAY, end, entry.market_type)
 
-    def _grid(self, entry: Entry) -> dict[str, Any]:
-        """Every facility's id, the nodes that have coordinates, and the branches between those."""
-        network_id = self._snapshot(entry).network_id
-        payload = self._history.network(network_id) if network_id else None
+    def _draw_grid(self, digest: str) -> bytes:
+        from rtsced.console.grid import grid_view  # prices need not wait for SciPy to load
+
+        payload = self._history.network_with_digest(digest)
         if payload is None:
-            return {"facilities": [], "interfaces": [], "places": [], "branches": []}
-        network = decode(Network, payload)
-        placed = [n for n in network.nodes if n.latitude is not None and n.longitude is not None]
-        interfaces = [(each.id, sorted(each.branches.items())) for each in network.interfaces]
-        index = {node.id: position for position, node in enumerate(placed)}
-        return {
-            "facilities": [branch.id for branch in network.branches]
-            + [name for name, _ in interfaces],
-            "interfaces": interfaces,
-            "places": [(node.id, node.longitude, node.latitude) for node in placed],
-            "branches": [
-                (branch.id, index[branch.from_node], index[branch.to_node])
-                for branch in network.branches
-                if branch.from_node in index and branch.to_node in index
-            ],
-        }
+            raise InputError(f"the journal has no network with the digest {digest!r}")
+        return to_json(grid_view(decode(Network, payload)))
 
     def _explanation(self, entry: Entry, subject: Subject, name: str) -> dict[str, Any]:
         found = self._explainer.explain(entry, subject, name)

@@ -154,10 +154,20 @@ class History:
         seq = self._value("SELECT seq FROM networks WHERE id = ?", network_id)
         return self.message(seq).payload if seq else None
 
+    def network_with_digest(self, digest: str) -> bytes | None:
+        seq = self._value("SELECT seq FROM networks WHERE digest = ?", digest)
+        return self.message(seq).payload if seq else None
+
     def rules(self, before_seq: int = _LAST) -> Rules:
         """The rules file and the live overrides as they stood when a message arrived, or now."""
         file = decode(Rules, self.rules_file(before_seq) or b"{}")
         return file.with_overrides(self.overrides(before_seq))
+
+    def rules_version(self, before_seq: int = _LAST) -> tuple[int | None, int | None]:
+        """The same for two messages if `rules` is."""
+        file = "SELECT max(seq) FROM messages WHERE name = 'rules' AND seq < ?"
+        live = "SELECT max(seq) FROM overrides WHERE seq < ?"
+        return self._value(file, before_seq), self._value(live, before_seq)
 
     def rules_file(self, before_seq: int) -> bytes | None:
         """As JSON."""

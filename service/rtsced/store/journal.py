@@ -160,12 +160,6 @@ class Journal(History):
         if self._value(query) != payload:
             self.append("rules", payload)
 
-    def rules_version(self, before_seq: int) -> tuple[int | None, int | None]:
-        """The same for two messages if `rules` is."""
-        file = "SELECT max(seq) FROM messages WHERE name = 'rules' AND seq < ?"
-        live = "SELECT max(seq) FROM overrides WHERE seq < ?"
-        return self._value(file, before_seq), self._value(live, before_seq)
-
     def add_names(self, kind: str, names: Iterable[str]) -> None:
         query = "INSERT OR IGNORE INTO names VALUES (?, ?)"
         self._db.executemany(query, ((kind, name) for name in names))

@@ -25,13 +25,14 @@ def metrics_response(registry: CollectorRegistry) -> web.Response:
 @asynccontextmanager
 async def listening(
     app: web.Application, host: str, port: int | None, default_port: int
-) -> AsyncIterator[None]:
+) -> AsyncIterator[int]:
+    """Gives the port."""
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         await _listen(runner, host, port, default_port)
         log.info("http listening", host=host, port=runner.addresses[0][1])
-        yield
+        yield runner.addresses[0][1]
     finally:
         await runner.cleanup()
 

@@ -119,7 +119,7 @@ class SolverSession:
             except (VerificationError, InputError) as error:
                 raise SolveFailed("verify", f"the result failed its check: {error}") from None
         with self._timed("serialise"):
-            summary, parts = _summary(result), _serialise(result)
+            summary, parts = summary_of(result), _serialise(result)
             for_partners = _for_partners(result)
         receptions: list[str] = [row.reception for row in result.m2m if row.reception]
         supplied = [constraint.id for constraint in self._snapshot.constraints]
@@ -165,7 +165,7 @@ def _for_partners(result: Result) -> dict[str, bytes]:
     }
 
 
-def _summary(result: Result) -> Summary:
+def summary_of(result: Result) -> Summary:
     lmps = [price.lmp for price in result.lmps if price.lmp is not None]
     priced = [row for row in result.constraints if row.marginal_value > 0]
     # The rows of one facility share its factor.
@@ -183,7 +183,7 @@ def _summary(result: Result) -> Summary:
         revision=result.revision,
         status=result.status,
         interval_minutes=result.interval_minutes,
-        carried_from=None,
+        carried_from=result.carried_from,
         energy_price=result.energy_price,
         min_lmp=min(lmps, default=None),
         max_lmp=max(lmps, default=None),

@@ -1,7 +1,8 @@
 import { query } from "./selection.js";
 
 /** The worker answered, and would give the same answer again. */
-export class Refusal extends Error {}
+class Refusal extends Error {}
+export class Missing extends Refusal {}
 
 export async function get(view, fields = {}, signal = undefined) {
   // Without any user name and password of the page's own address, which fetch would refuse.
@@ -10,7 +11,7 @@ export async function get(view, fields = {}, signal = undefined) {
   if (response.ok) return response.json();
   const isJson = response.headers.get("Content-Type")?.includes("json");
   const cause = isJson ? (await response.json()).error : await response.text();
-  throw [404, 500].includes(response.status) ? new Refusal(cause) : new Error(cause);
+  throw new ({ 404: Missing, 500: Refusal }[response.status] ?? Error)(cause);
 }
 
 /**

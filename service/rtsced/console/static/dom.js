@@ -1,4 +1,5 @@
 // Building the page. Every string becomes a text node, so an id is never read as markup.
+import { nameOf } from "./grid.js";
 import { address } from "./selection.js";
 
 export const byId = (id) => document.getElementById(id);
@@ -31,6 +32,12 @@ function patchChildren(old, wanted) {
 
 export const link = (subject, id, ...content) =>
   h("a", { href: address({ subject, id }) }, content.length ? content : id);
+
+/** A link, and after it the name of its node or branch. */
+export function named(subject, id) {
+  const name = nameOf(subject, id);
+  return [link(subject, id), name && h("span", { class: "name" }, name)];
+}
 
 export const badge = (tone, text) => h("span", { class: `badge ${tone}` }, text);
 

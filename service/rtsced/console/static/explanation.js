@@ -1,7 +1,8 @@
 // The panel on the right: why, the tables, and what to do.
 import { follower, get } from "./api.js";
-import { action, byId, fill, h, link, quiet, table } from "./dom.js";
+import { action, byId, fill, h, named, quiet, table } from "./dom.js";
 import { clock } from "./format.js";
+import { describe } from "./grid.js";
 import { address, selection } from "./selection.js";
 
 let shown = null; // the subject on display, which stays while a newer interval's is worked out
@@ -38,12 +39,13 @@ const noun = (subject) =>
 
 function heading({ subject, id, interval_start }) {
   const when = interval_start && ` at ${clock(interval_start)} UTC`;
+  const about = describe(subject, id);
   const close =
     selection().subject && h("a", { href: address({ subject: null, id: null }) }, "Close");
   return h(
     "div",
     { class: "subject" },
-    h("span", {}, `${noun(subject)} ${id}`, when),
+    h("span", {}, `${noun(subject)} ${id}`, about && ` (${about})`, when),
     close,
   );
 }
@@ -66,7 +68,7 @@ function show(found) {
 function drawn({ title, columns, lines, caption }) {
   const rows = lines.map(({ cells: [name, ...cells], about, tone }) => ({
     tone,
-    cells: [about ? link(about, name) : name, ...cells],
+    cells: [about ? named(about, name) : name, ...cells],
   }));
   return h(
     "div",

@@ -10,6 +10,7 @@ const LABELS = {
   replay: "Replay",
   carried_forward: "Carried forward",
   stale: "Stale",
+  stored: "Stored",
   lost: "Connection lost",
 };
 const FAILING = {
@@ -26,7 +27,7 @@ export function showHeader({ status, silence, view, trouble, loadingSince }) {
   const state = silence == null ? status.freshness.state : "lost";
   const chosen = selection();
   fill("market", status?.market);
-  fill("freshness", badge(state, LABELS[state]), silence == null && detail(status.freshness));
+  fill("freshness", badge(state, LABELS[state]), silence == null && detail(status));
   fill("markets", status?.newest.day_ahead && marketLinks(chosen));
   document.title = `${LABELS[state]} · ${status?.market ?? ""} · rtsced`;
 
@@ -35,7 +36,7 @@ export function showHeader({ status, silence, view, trouble, loadingSince }) {
   const warnings =
     silence == null
       ? [...aboutFreshness(status), ...(notice ? [[trouble ? "alarm" : "caution", notice]] : [])]
-      : [["lost", `No answer from the worker for ${age(silence)}. Nothing here is up to date.`]];
+      : [["lost", `No answer from the ${status?.stored ? "console" : "worker"} for ${age(silence)}. Nothing here is up to date.`]];
   const banners = [...warnings, ...(view ? aboutView(view.entry, chosen) : [])];
   fill(
     "banners",
@@ -46,13 +47,14 @@ export function showHeader({ status, silence, view, trouble, loadingSince }) {
   byId("follow").disabled = !chosen.at;
 }
 
-function detail({ replay, solved_interval, priced_seconds_ago }) {
+function detail({ stored, freshness: { replay, solved_interval, priced_seconds_ago } }) {
+  if (stored) return [`${stored.name}: ${stored.origin}.`, stored.progress && ` ${stored.progress}.`];
   if (!solved_interval) return "No real-time interval has been priced yet.";
   const priced = `${clock(solved_interval)} UTC was priced ${age(priced_seconds_ago)} ago`;
   return replay ? `Old data, not the grid now. ${priced}` : priced;
 }
 
-function aboutFreshness({ freshness: { state, solved_interval }, failing }) {
+function aboutFreshness({ freshness: { state, solved_interval }, failing, stored }) {
   const last = solved_interval && `${clock(solved_interval)} UTC`;
   const text = {
     carried_forward: `Nothing has been solved since ${last}. Its prices are being carried forward.`,
@@ -61,6 +63,7 @@ function aboutFreshness({ freshness: { state, solved_interval }, failing }) {
   return [
     ...(text ? [[state, text]] : []),
     ...failing.map((name) => ["alarm", FAILING[name] ?? name]),
+    ...(stored?.warnings ?? []).map((text) => ["caution", `Warning: ${text}.`]),
   ];
 }
 

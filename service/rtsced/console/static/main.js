@@ -1,11 +1,12 @@
 // Asks the worker for its status every second, and for the rest when that has changed.
 import { showAhead } from "./ahead.js";
-import { follower, get } from "./api.js";
+import { Missing, follower, get } from "./api.js";
 import { showDay } from "./day.js";
 import { byId } from "./dom.js";
 import { updateExplanation } from "./explanation.js";
 import { showFlowgates } from "./flowgates.js";
 import { clock } from "./format.js";
+import { gridOf, useGrid } from "./grid.js";
 import { showHeader } from "./header.js";
 import { markSelection, showMap } from "./map.js";
 import { showMembers } from "./members.js";
@@ -31,12 +32,11 @@ let lastAnswer = Date.now();
 const followInterval = follower(
   async (asked, signal) => {
     state.loadingSince ??= Date.now();
-    const view = await get("interval", asked, signal);
-    const digest = view.network_digest;
-    if (!state.grid || state.grid.digest !== digest) {
-      const at = view.entry.interval_start;
-      state.grid = gridOf(digest, await get("grid", { ...asked, at }, signal));
-    }
+    const held = state.view;
+    const sent = await get("interval", { ...asked, roster: held?.roster }, signal);
+    const view = { nodes: held?.nodes, resources: held?.resources, ...sent };
+    if (state.grid?.digest !== view.network_digest)
+      state.grid = useGrid(await loadGrid(view.network_digest, signal));
     state.view = { ...view, asked, ranked: ranked(view) };
     state.trouble = state.loadingSince = null;
     showInterval();
@@ -53,17 +53,14 @@ function ranked({ nodes, lmps }) {
   return prices.filter(({ lmp }) => lmp != null).sort((a, b) => b.lmp - a.lmp);
 }
 
-function gridOf(digest, { places: rows, branches, facilities, interfaces }) {
-  const places = rows.map(([id, x, y]) => ({ id, x, y }));
-  const ends = branches.map(([id, from, to]) => [id, [places[from], places[to]]]);
-  return {
-    digest,
-    places,
-    placeOf: new Map(places.map((place) => [place.id, place])),
-    branches: new Map(ends),
-    interfaces: new Map(interfaces),
-    facilities,
-  };
+/** A recording may lack the network, and then its prices are shown without one. */
+async function loadGrid(digest, signal) {
+  try {
+    return gridOf(digest, digest ? await get("grid", { digest }, signal) : undefined);
+  } catch (error) {
+    if (error instanceof Missing) return gridOf(digest);
+    throw error;
+  }
 }
 
 function showInterval() {
@@ -71,14 +68,17 @@ function showInterval() {
   showHeader(state);
   if (document.activeElement !== byId("time"))
     byId("time").value = clock(view.entry.interval_start);
+  byId("map").hidden = !grid.places.length;
+  byId("ranking").hidden = !byId("map").hidden;
+  // First, since a large grid changes the width of the charts.
+  if (grid.places.length) showMap(view, grid);
+  else showRanking(view);
   showPanels(view);
   showMembers(grid);
   explain();
   showDay(view);
   showAhead(view);
   showFlowgates(view);
-  if (grid.places.length) showMap(view, grid);
-  else showRanking(view);
 }
 
 const onDisplay = ({ market_type, at }) =>
@@ -110,8 +110,11 @@ async function poll() {
     state.silence = (Date.now() - lastAnswer) / 1000;
   }
   setTimeout(poll, POLL_MS);
+  const { real_time, day_ahead } = state.status?.newest ?? {};
+  if (state.status?.stored && day_ahead && !real_time) select({ market_type: "day_ahead" });
   showHeader(state);
-  if (state.silence == null) update();
+  // A tab that nobody sees costs the worker nothing but this status.
+  if (state.silence == null && !document.hidden) update();
 }
 
 function step(by) {
@@ -133,7 +136,7 @@ const KEYS = {
 
 document.addEventListener("keydown", (event) => {
   const modified = event.altKey || event.ctrlKey || event.metaKey;
-  if (modified || event.target.matches("input") || !KEYS[event.key]) return;
+  if (modified || event.target.matches("input, select") || !KEYS[event.key]) return;
   event.preventDefault();
   KEYS[event.key]();
 });
@@ -144,7 +147,7 @@ addEventListener("hashchange", () => {
     showMembers(state.grid);
     showAhead(state.view);
     showFlowgates(state.view);
-    markSelection(state.view, state.grid);
+    markSelection();
   }
   update();
 });

@@ -1,6 +1,7 @@
 // The figures and tables of one interval.
-import { action, badge, byId, fill, h, link, quiet, table } from "./dom.js";
+import { action, badge, byId, fill, h, link, named, quiet, table } from "./dom.js";
 import { clock, figure, short, whole, words } from "./format.js";
+import { describe, nameOf, siteOf } from "./grid.js";
 import { selection } from "./selection.js";
 
 const MOST_CONSTRAINTS = 100;
@@ -11,7 +12,8 @@ const EXTREMES = 5;
 
 export function showPanels(view) {
   const filter = byId("filter").value.trim().toLowerCase();
-  const matches = (name) => name.toLowerCase().includes(filter);
+  const matches = (id) =>
+    !filter || `${id}\n${describe("constraint", id)}`.toLowerCase().includes(filter);
   const active = view.constraints
     .filter((row) => row.outcome !== "non_binding" || row.marginal_value)
     .sort((a, b) => b.violation_mw - a.violation_mw || b.marginal_value - a.marginal_value);
@@ -28,11 +30,16 @@ export function showPanels(view) {
 
 const count = (shown, all) => (shown < all ? `${whole(shown)} of ${whole(all)}` : whole(all));
 
+function site(subject, id) {
+  const text = siteOf(subject, id);
+  return text && h("span", { class: "site" }, text);
+}
+
 function showFigures({ entry, ranked, load_mw, surplus_mw, nodes }, active) {
   const over = active.filter((row) => row.violation_mw).length;
   const unpriced = nodes.length - ranked.length;
   const extreme = (label, price) => [
-    price ? [`${label} at `, link("node", price.node)] : label,
+    price ? [`${label} at `, link("node", price.node, nameOf("node", price.node) || price.node)] : label,
     figure(price?.lmp),
   ];
   const figures = [
@@ -77,7 +84,7 @@ function showConstraints(active, matches) {
   const rows = shown.map((row) => ({
     tone: subject === "constraint" && id === row.id && "selected",
     cells: [
-      link("constraint", row.id),
+      [named("constraint", row.id), site("constraint", row.id)],
       badge(row.outcome, words(row.outcome)),
       ...[row.flow_mw, row.target_mw, row.limit_mw].map(figure),
       row.violation_mw && figure(row.violation_mw),
@@ -108,14 +115,14 @@ function showControls({ links, phase_shifters }) {
   const linkRows = links.map((row) => ({
     cells: [
       link("link", row.id),
-      [link("node", row.from_node), " to ", link("node", row.to_node)],
+      [named("node", row.from_node), " to ", named("node", row.to_node)],
       figure(row.mw),
       `${short(row.min_mw)} to ${short(row.max_mw)}`,
       figure(row.loss_mw),
     ],
   }));
   const shifterRows = phase_shifters.map((row) => ({
-    cells: [link("phase_shifter", row.branch), figure(row.degrees), figure(row.flow_mw)],
+    cells: [named("phase_shifter", row.branch), figure(row.degrees), figure(row.flow_mw)],
   }));
   byId("controls-panel").hidden = !(links.length || phase_shifters.length);
   fill(
@@ -152,7 +159,7 @@ function showExtremes(ranked) {
   const list = (heading, prices) =>
     table(
       [heading, ">LMP"],
-      prices.map(({ node, lmp }) => ({ cells: [link("node", node), figure(lmp)] })),
+      prices.map(({ node, lmp }) => ({ cells: [[named("node", node), site("node", node)], figure(lmp)] })),
     );
   fill(
     "extremes",
@@ -164,7 +171,7 @@ function showExtremes(ranked) {
 /** Resources whose loss is a priced contingency, so that their LMP is not their node's. */
 function showOwnPrices(resources) {
   const rows = resources.map(({ id, lmp, node, node_lmp }) => ({
-    cells: [link("resource", id), figure(lmp), link("node", node), figure(node_lmp)],
+    cells: [link("resource", id), figure(lmp), named("node", node), figure(node_lmp)],
   }));
   const columns = ["Priced apart from its node", ">LMP", "Node", ">Node's LMP"];
   fill("own-prices", rows.length && table(columns, rows));

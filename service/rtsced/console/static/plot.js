@@ -3,7 +3,8 @@ import { byId } from "./dom.js";
 import { whole } from "./format.js";
 
 const styles = getComputedStyle(document.documentElement);
-export const colour = (name) => styles.getPropertyValue(`--${name}`).trim();
+const known = {};
+export const colour = (name) => (known[name] ??= styles.getPropertyValue(`--${name}`).trim());
 
 /** plotly reads tags and entities in every label. */
 export const asText = (text) =>
@@ -32,7 +33,7 @@ export function priceAxis(prices) {
 }
 
 // Fixed, so that a colour means the same price all day. Above 0, it warms as the price rises.
-const STOPS = [
+export const STOPS = [
   [-500, "#b07cff"],
   [-25, "#6a6cf0"],
   [0, "#3b82d6"],
@@ -49,13 +50,6 @@ export const colouredBy = (prices) => ({
   colorscale: STOPS.map(([price, hex]) => [(scaled(price) - cmin) / (cmax - cmin), hex]),
   cmin,
   cmax,
-  colorbar: {
-    ...ticksAt([-100, 0, 25, 100, 500, 1500]),
-    thickness: 8,
-    outlinewidth: 0,
-    xpad: 4,
-    ypad: 6,
-  },
 });
 
 /** `events` are attached on the first drawing, so they must not hold on to one interval. */

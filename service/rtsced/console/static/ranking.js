@@ -1,8 +1,8 @@
-// In place of the map, where no node has coordinates: the prices in order.
+// In place of the map, for a market that has no network: the prices in order.
 import { fill } from "./dom.js";
 import { figure, whole } from "./format.js";
-import { mapEvents } from "./map.js";
 import { asText, colouredBy, draw, priceAxis, scaled } from "./plot.js";
+import { select } from "./selection.js";
 
 const MOST_BARS = 120;
 const MOST_LABELS = 16;
@@ -32,7 +32,8 @@ export function showRanking({ ranked }) {
     automargin: true,
     fixedrange: true,
   };
-  draw("map", [bars], { xaxis, yaxis: priceAxis(lmps), hovermode: "x" }, mapEvents);
+  const events = { plotly_click: ({ points }) => select(points[0].customdata) };
+  draw("ranking", [bars], { xaxis, yaxis: priceAxis(lmps), hovermode: "x" }, events);
   const part = count < ranked.length && `; ${count} of ${whole(ranked.length)}, evenly by rank`;
   fill("map-note", "$/MWh, the highest first", part);
 }
