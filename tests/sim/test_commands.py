@@ -9,13 +9,14 @@ import pytest
 from rtsced import Engine
 from rtsced.bus import BusError, connect
 from rtsced.store.recording import read_recording
-from rtsced_schemas import InputError, Network, Snapshot, decode
+from rtsced_schemas import InputError, Network, Snapshot, decode, topic
 from rtsced_sim.broker import embedded_broker
 from rtsced_sim.feeds import loop, rts_gmlc
 from rtsced_sim.importers.case import Case
 from rtsced_sim.importers.rts_gmlc import network
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import broker_url
+from tests.support.markets import market, unit
 from tests.support.matpower import THREE_BUS
 from tests.support.studies import SIM, sim
 
@@ -90,6 +91,27 @@ async def test_the_feed_follows_a_worker_on_mosquitto(tmp_path):
             feed.terminate()
     assert [line[1] for line in lines] == ["00:00", "00:05", "00:10"]
     assert float(lines[1][3]) == pytest.approx(second.result.energy_price, abs=0.006)
+
+
+async def test_the_feed_does_not_mix_a_whole_horizon_with_one_that_a_replica_dropped():
+    """SLOW ramps 10 MW an interval. It must start now, at 10 MW, only if the next load is known."""
+    units = [unit("BASE", "A", 100, 20), unit("SLOW", "A", 100, 50, ramp_up_mw_per_min=2)]
+    snapshot = Snapshot(**market({"A": 90}, units, look_ahead=[{"loads": {"A": 120}}])["snapshot"])
+    alone = Engine().solve(snapshot.first_interval())
+    dropped = alone.model_copy(update={"look_ahead_dropped": True}).parts()
+    whole = Engine().solve(snapshot).parts()
+    arrivals = [
+        *((name, dropped[name]) for name in ("marginal-values", "dispatch")),
+        *((name, whole[name]) for name in ("lmp", "advisory", "look-ahead", "marginal-values")),
+        ("dispatch", whole["dispatch"]),
+    ]
+    with embedded_broker() as url:
+        async with connect(url) as bus:
+            await bus.subscribe(*(topic("test", name) for name in whole))
+            for name, part in arrivals:
+                await bus.publish(topic("test", name), part.model_dump_json().encode())
+            result = await loop.GridLoop(bus, "test")._price(snapshot)
+    assert {r.id: r.mw for r in result.resources} == pytest.approx({"BASE": 80, "SLOW": 10})
 
 
 async def test_a_feed_without_a_worker_says_so(monkeypatch):

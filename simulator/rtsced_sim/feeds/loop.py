@@ -111,23 +111,30 @@ class GridLoop:
     async def _price(self, snapshot: Snapshot) -> Result:
         await self._send("snapshot", snapshot)
         key = (snapshot.market, snapshot.market_type, snapshot.interval_start, snapshot.revision)
-        parts: dict[str, dict[str, Any]] = {}
+        # One replica may drop a look-ahead that another solves, and their parts must not be mixed.
+        whole: dict[str, dict[str, Any]] = {}
+        dropped: dict[str, dict[str, Any]] = {}
+
+        def answer() -> dict[str, dict[str, Any]]:
+            looks_ahead = whole.get("lmp", {}).get("look_ahead_intervals")
+            if whole.keys() >= {*RESULT_PARTS, *(ADVISORY_PARTS if looks_ahead else ())}:
+                return whole
+            return dropped if dropped.keys() >= RESULT_PARTS.keys() else {}
 
         def complete(name: str, payload: bytes) -> bool:
             if name in (*RESULT_PARTS, "look-ahead"):
                 content = from_json(payload)
                 header = Header.model_validate(content)
                 if header.key == key and header.status == "solved":
-                    parts[name] = content
+                    (dropped if header.look_ahead_dropped else whole)[name] = content
             elif name == "advisory":  # it adds nothing to the result, but a recording wants it
                 advisory = AdvisoryMessage.model_validate_json(payload)
                 if advisory.binding_interval_start == snapshot.interval_start:
-                    parts[name] = {}
-            looks_ahead = parts.get("lmp", {}).get("look_ahead_intervals")
-            return parts.keys() >= {*RESULT_PARTS, *(ADVISORY_PARTS if looks_ahead else ())}
+                    whole[name] = {}
+            return bool(answer())
 
         await self._receive_until(complete, "snapshot")
-        return Result.model_validate({k: v for part in parts.values() for k, v in part.items()})
+        return Result.model_validate({k: v for part in answer().values() for k, v in part.items()})
 
     async def _send(self, name: str, message: BaseModel, retain: bool = False) -> None:
         payload = message.model_dump_json(exclude_unset=True).encode()
