@@ -72,8 +72,8 @@ def _written_as_time(value: Any) -> Any:
 
 
 def _in_utc(time: datetime) -> datetime:
-    if not 1900 <= time.year <= 9998:
-        raise ValueError("the year should be between 1900 and 9998")
+    if not 1900 <= time.year <= limits.YEAR:
+        raise ValueError(f"the year should be between 1900 and {limits.YEAR}")
     return time.astimezone(UTC)
 
 

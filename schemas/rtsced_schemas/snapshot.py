@@ -264,6 +264,8 @@ class ResourceChange(Part):
         changes = {name: value for name, value in vars(self).items() if value is not None}
         if not resource.online and resource.initial_mw is None:
             changes["initial_mw"] = 0.0
+        if not resource.online and resource.fast_start:
+            changes["fast_start"] = resource.fast_start.model_copy(update={"minutes_online": 0.0})
         return resource.model_copy(update=changes)
 
 
@@ -373,6 +375,14 @@ class Snapshot(Message):
 
         resources = list(map(eased, self.resources))
         return self.model_copy(update={"resources": resources, "look_ahead": []})
+
+    @model_validator(mode="after")
+    def _steps_fit_calendar(self) -> Self:
+        minutes = [step.interval_minutes or self.interval_minutes for step in self.look_ahead]
+        ahead = timedelta(minutes=self.interval_minutes + sum(minutes[:-1]))
+        if minutes and (self.interval_start + ahead).year > limits.YEAR:
+            raise ValueError(f"look_ahead: a step starts after the year {limits.YEAR}")
+        return self
 
     @model_validator(mode="after")
     def _steps_fit_resources(self) -> Self:

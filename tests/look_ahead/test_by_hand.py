@@ -126,6 +126,55 @@ def test_reserves_are_backed_by_stored_energy(minutes, reserve_mw):
     assert found.reserves[0].cleared_mw == approx(reserve_mw)
 
 
+def reductions(name, loads_mw, resources, changes=(), limit_mw=60, **fields):
+    """Under a stability limit on all the resources but the last."""
+    limit = {"id": "S", "resources": [each["id"] for each in resources[:-1]], "limit_mw": limit_mw}
+    found = horizon(loads_mw, resources, changes, stability_limits=[limit], **fields)
+    return of(name, found, "stability_reduction_mw")
+
+
+@pytest.mark.parametrize(
+    ("loads_mw", "energy_mwh", "storage", "reduction_mw"),
+    [
+        ([100, 250], 10, {"max_energy_mwh": 10}, [0, 0]),  # it would wait for 100 in any case
+        ([100], 30, {"final_energy_mwh": 20, "discharge_efficiency": 0.8}, [8]),
+        ([100], 30, {}, [30]),
+    ],
+)
+def test_energy_kept_for_later_is_no_stability_reduction(
+    loads_mw, energy_mwh, storage, reduction_mw
+):
+    """Wind fills the limit in the first hour, at 30 $/MWh, and is gone in the second, at 100."""
+    gas = unit("G", "A", 300, [(100, 30), (300, 100)])
+    units = [battery(energy_mwh, 1, storage), unit("W", "A", 60, 0), gas]
+    found = reductions("B", loads_mw, units, [{"W": {"max_mw": 0}}], **HOUR)
+    assert found == approx(reduction_mw)
+
+
+def test_a_later_stability_reduction_is_within_the_ramp_and_the_stored_energy():
+    """G could reach 50 + 5 MW and then 52 + 5. The battery has nothing to give."""
+    dear = unit("DEAR", "A", 300, 30)
+    units = [slow("G", 200, 10, 1, 50), battery(0, min_mw=0), dear]
+    assert reductions("G", [100, 100], units, limit_mw=52) == approx([3, 5])
+    units = [unit("W", "A", 100, 0), battery(0, 5, min_mw=0), dear]
+    assert reductions("B", [100, 100], units) == [0, 0]
+
+
+def test_a_unit_that_starts_in_a_step_has_its_start_cost_in_the_price():
+    """Whatever its last run's minutes: 50 + 1,000 $ over an hour and 100 MW."""
+    costs = {"start_cost": 1000, "no_load_cost_per_hour": 0, "min_run_minutes": 60}
+    costs["minutes_online"] = 500
+    fast = unit("F", "A", 100, 50, min_mw=50, online=False, fast_start=costs)
+    found = horizon([80, 120], [unit("G", "A", 100, 20), fast], [{"F": {"online": True}}])
+    assert [each.energy_price for each in found] == approx([20, 60])
+
+
+def test_a_step_past_the_last_year_is_refused_by_name():
+    case = market({}, [], interval_start="9998-12-31T23:55:00Z", look_ahead=[{"loads": {}}])
+    with pytest.raises(InputError, match="look_ahead: a step starts after the year 9998"):
+        validate(Snapshot, case["snapshot"])
+
+
 def test_an_island_that_links_feed_is_capped_while_reserves_are_short():
     case = market(
         {"A": 50, "B": 10},

@@ -48,16 +48,13 @@ class Redispatch:
         # Out of balance, an online resource that moved would only widen the gap.
         out_of_balance = np.abs(cleared.family(Balance).imbalance_mw(dispatch)) > MW_TOLERANCE
         stuck = fleet.online & out_of_balance[interval.resource_island]
-        opportunity_costs = np.zeros((2, len(mw)))
-        for family in cleared.families:
-            opportunity_costs += family.opportunity_costs(dispatch)
         return RedispatchRange(
             fleet,
             mw,
             np.where(stuck, mw, dispatch.output_range.low_mw),
             np.where(stuck, mw, ceiling_mw),
             fast_start.cost_per_hour,
-            opportunity_costs,
+            cleared.opportunity_costs(dispatch),
         )
 
     @cached_property

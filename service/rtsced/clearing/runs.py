@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any, Literal
 
 from rtsced.clearing.losses import LossModel
@@ -56,7 +57,10 @@ def clear(
         pricing = run("pricing", dispatch=dispatch)
     else:
         starts.pop("pricing", None)
-    first, *later = map(_cleared, horizon, dispatch, pricing, loss_models)
+    first, *later = accumulate(
+        map(_cleared, horizon, dispatch, pricing, loss_models),
+        lambda before, each: replace(each, before=before),
+    )
     first = replace(first, later=tuple(later))
     if first.interval.rule_book.exchanges:
         first = replace(first, for_partners=for_partners(first, starts["dispatch"]))

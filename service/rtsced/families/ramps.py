@@ -127,6 +127,13 @@ class Ramps(Family):
     def opportunity_costs(self, solution: Solution) -> Floats:
         return self.prices(solution) - _net(solution.next_duals(RAMP, 2 * len(self.interval.fleet)))
 
+    def most_mw(self, cleared: ClearedInterval) -> Floats | float:
+        if not (before := cleared.before):
+            return np.inf
+        fleet, minutes = self.interval.fleet, self.interval.snapshot.interval_minutes
+        most_mw = before.dispatch.mw + fleet.ramp_mw_per_min[0] * minutes
+        return np.where(before.interval.fleet.online, most_mw, np.inf)
+
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         fleet, dispatch = self.interval.fleet, cleared.dispatch
         for r in np.flatnonzero(fleet.out_of_range(dispatch.output_range) & ~fleet.stores):

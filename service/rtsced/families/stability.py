@@ -10,7 +10,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Floats, Ints, totals
+from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats, Ints, totals
 from rtsced.model.concessions import Concession
 from rtsced.model.family import ClearedInterval, Family, Report
 from rtsced.model.interval import Interval
@@ -22,6 +22,7 @@ from rtsced_schemas import StabilityLimit
 from rtsced_schemas.result import StabilityResult
 
 LIMIT = "stability limit"
+_LMP_ROUNDING = 2e-6  # half a millionth in each of its four parts
 
 
 @dataclass(frozen=True)
@@ -97,14 +98,23 @@ class Stability(Family):
         report.fields["stability_limits"] = []
         reduction_mw = np.zeros(len(self.interval.fleet))
         if self.groups:
-            reduction_mw = rounded(self._report_limits(cleared.dispatch, report))
+            reduction_mw = rounded(self._report_limits(cleared, report))
         report.resources["stability_reduction_mw"] = reduction_mw.tolist()
         report.resources["lost_opportunity_excluded"] = (reduction_mw > 0).tolist()
 
-    def _report_limits(self, dispatch: Solution, report: Report) -> Floats:
+    def _forgone_mw(self, cleared: ClearedInterval, lmp: Floats) -> Floats:
+        """What each resource would add at its LMP, beyond what it keeps for another interval."""
+        costs, dispatch = cleared.opportunity_costs(cleared.pricing)[0], cleared.dispatch
+        price = lmp - np.where(costs > PRICE_TOLERANCE, costs + _LMP_ROUNDING, 0)
+        wanted_mw = self.interval.fleet.economic_mw(price, dispatch.output_range)
+        for family in cleared.families:
+            wanted_mw = np.minimum(wanted_mw, family.most_mw(cleared))
+        return (wanted_mw - dispatch.mw).clip(min=0)
+
+    def _report_limits(self, cleared: ClearedInterval, report: Report) -> Floats:
         """Returns by resource the MW that earn no lost opportunity cost."""
-        fleet, lmp = self.interval.fleet, report.resource_lmp
-        forgone_mw = (fleet.economic_mw(lmp, dispatch.output_range) - dispatch.mw).clip(min=0)
+        fleet, dispatch = self.interval.fleet, cleared.dispatch
+        forgone_mw = self._forgone_mw(cleared, report.resource_lmp)
         held_back_mw, taken_off_mw = np.zeros((2, len(fleet)))
         for group in self.groups:
             members, reductions_mw = group.members, group.reductions_mw(dispatch, forgone_mw)

@@ -172,6 +172,15 @@ class Storage(Family):
         costs[:, self.units] = self.energy_values(solution) * mwh_per_mwh
         return costs
 
+    def most_mw(self, cleared: ClearedInterval) -> Floats:
+        most_mw, before = np.full(len(self.interval.fleet), np.inf), cleared.before
+        least_mwh, aimed = self.min_mwh.copy(), cleared.dispatch.rows(FINAL).owners
+        least_mwh[aimed] = self.final_mwh[aimed]
+        spare_mwh = (self.energy_mwh(before.dispatch) if before else self.initial_mwh) - least_mwh
+        mwh_per_mwh = np.where(spare_mwh > 0, self.discharge_efficiency, 1 / self.charge_efficiency)
+        most_mw[self.units] = spare_mwh * mwh_per_mwh / self.hours
+        return most_mw
+
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         report.resources["energy_mwh"] = by_resource = [None] * len(self.interval.fleet)
         if not (ids := self.ids):

@@ -67,6 +67,10 @@ class Family:
         """What other intervals add to each resource's offer: for its next MW, then for its last."""
         return 0.0
 
+    def most_mw(self, cleared: "ClearedInterval") -> Floats | float:
+        """The most that each resource could give, from where the interval before has left it."""
+        return np.inf
+
     def needs_pricing_run(self, dispatch: Solution) -> bool:
         """Whether this family could make the pricing run differ from the dispatch run."""
         return False
@@ -84,6 +88,13 @@ class FormulatedInterval:
 
     def family(self, kind: type[_Family]) -> _Family:
         return next(family for family in self.families if isinstance(family, kind))
+
+    def opportunity_costs(self, solution: Solution) -> Floats:
+        """Of all the families together."""
+        costs = np.zeros((2, len(self.interval.fleet)))
+        for family in self.families:
+            costs += family.opportunity_costs(solution)
+        return costs
 
 
 @dataclass(frozen=True)
@@ -136,6 +147,7 @@ class ClearedInterval(FormulatedInterval):
     loss_points: LossPoints
     prices: Prices
     for_partners: Mapping[str, ForPartner] = field(default_factory=dict)  # by flowgate
+    before: "ClearedInterval | None" = None  # in a later interval
     later: tuple["ClearedInterval", ...] = ()  # in the first interval: the others
 
     @property

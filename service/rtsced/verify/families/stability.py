@@ -6,7 +6,8 @@ Limits  sum(output + reserves) <= limit, over a real_power group. The limit is n
 Prices  A limit's price is not negative, and is 0 unless the limit is reached. Each member pays it
         on every MW of energy and reserve.
 Totals  A resource's stability_reduction_mw is what station limits took from it, plus what it
-        would add at its LMP but for a limit that is reached.
+        would add at its LMP but for a limit that is reached. What its next MW would cost other
+        intervals is taken off that LMP, and its ramp and its stored energy limit what it adds.
 """
 
 from collections import defaultdict
@@ -17,8 +18,8 @@ from math import inf
 import numpy as np
 
 from rtsced.verify.audit import Audit, ReportedRun
-from rtsced.verify.columns import Indices
-from rtsced.verify.failure import MW, PRICE, expect, listed, mismatch, shown
+from rtsced.verify.columns import Floats, Indices
+from rtsced.verify.failure import MW, PRICE, ROUNDING, expect, listed, mismatch, shown
 from rtsced.verify.family import FamilyCheck
 from rtsced.verify.prices import SupportingPrices
 from rtsced_schemas import OfferBlock
@@ -109,18 +110,20 @@ class StabilityCheck(FamilyCheck):
         excluded = published.values("lost_opportunity_excluded")
         if not (least_room_mw or taken_mw or any(reductions) or any(excluded)):
             return
+        (least_cost, most_cost), (least_mw, most_mw) = self._next_mw_costs(), self._ceilings_mw()
         for at, lmp in enumerate(published.values("lmp")):
             found, room = reductions[at], least_room_mw.get(at, inf)
             if not (found or excluded[at] or room <= MW or at in taken_mw):
                 continue
             least = most = taken_mw.get(at, 0.0)
             if room <= MW and lmp is not None:
-                offer, high, output = system.offers[at], dispatch.high_mw[at], dispatch.mw[at]
+                offer, output = system.offers[at], dispatch.mw[at]
+                highest, lowest = lmp - least_cost[at] + PRICE, lmp - most_cost[at] - PRICE
                 economic_mw = _sloped_economic_mw if system.sloped[at] else _economic_mw
-                most += max(0.0, min(high, economic_mw(offer, lmp + PRICE)) - output)
+                most += max(0.0, min(most_mw[at], economic_mw(offer, highest)) - output)
                 # With more room than this, the engine need not count the limit as reached.
                 if room <= 1e-7:
-                    least += max(0.0, min(high, economic_mw(offer, lmp - PRICE)) - output)
+                    least += max(0.0, min(least_mw[at], economic_mw(offer, lowest)) - output)
             subject = f"resource {system.resource_ids[at]}"
             if not least - MW <= found <= most + MW:
                 nearest = least if found < least else most
@@ -128,6 +131,36 @@ class StabilityCheck(FamilyCheck):
             if not 0 < found <= MW and excluded[at] != (found > 0):
                 field = "lost_opportunity_excluded"
                 raise mismatch("totals", subject, field, excluded[at], found > 0)
+
+    def _next_mw_costs(self) -> Floats:
+        """To other intervals, in the pricing run: the least and the most that rounding allows."""
+        system, stores, run = self.system, self.system.stores, self.audit.pricing
+        costs = np.tile(system.by_resource(run.proof.ramp_prices, np.zeros(len(run.mw))), (2, 1))
+        if after := self.audit.after:
+            following = system.by_resource(after.pricing.proof.ramp_prices, np.zeros(len(run.mw)))
+            longer = after.system.hours / system.hours
+            costs -= longer * (following + [[ROUNDING], [-ROUNDING]] * (following != 0))
+        if stores:
+            value = np.array([run.proof.energy_values[name] for name in stores.ids])
+            discharges = run.mw[stores.at] > [[MW], [-MW]]
+            drawn = np.where(discharges, stores.per_mwh_discharged, stores.per_mwh_charged)
+            rounding = [[-ROUNDING], [ROUNDING]] * stores.per_mwh_discharged
+            costs[:, stores.at] += np.sort(value * drawn, axis=0) + rounding
+        return costs.clip(min=0)
+
+    def _ceilings_mw(self) -> Floats:
+        """The most that each resource could give: the least and the most that rounding allows."""
+        audit, run, stores = self.audit, self.audit.dispatch, self.system.stores
+        ramped_mw = run.mw + run.ramp_room_mw[1] if audit.before else inf
+        ceilings_mw = np.tile(np.minimum(run.high_mw, ramped_mw), (2, 1))
+        if stores:
+            start_mwh = audit.before.dispatch.energy_mwh if audit.before else stores.initial_mwh
+            spare_mwh = start_mwh - (stores.min_mwh if audit.after else stores.final_mwh)
+            spare_mwh = spare_mwh + [[-1], [1]] * audit.drift_mwh
+            drawn = np.where(spare_mwh > 0, stores.per_mwh_discharged, stores.per_mwh_charged)
+            emptying_mw = spare_mwh / drawn / self.system.hours
+            ceilings_mw[:, stores.at] = np.minimum(ceilings_mw[:, stores.at], emptying_mw)
+        return ceilings_mw
 
 
 def _economic_mw(offer: list[OfferBlock], price: float) -> float:
