@@ -12,6 +12,7 @@ from rtsced.grid.grid import Grid
 from rtsced.grid.model import GridModel, positions
 from rtsced.lp.glop import SolverError
 from rtsced.lp.warm_start import WarmStart
+from rtsced.market.fleet import Fleet
 from rtsced.model.family import ClearedInterval
 from rtsced.model.interval import Interval
 from rtsced.report.result import result_of
@@ -32,6 +33,7 @@ class Engine:
         with gc_and_blas_threads_paused():
             self._model = GridModel(network) if network else None
         self._grid: Grid | None = None
+        self._fleet: Fleet | None = None
         self._starts: dict[Purpose, WarmStart] = {}
         self._times: list[datetime] = []
 
@@ -47,7 +49,8 @@ class Engine:
     def clear(self, snapshot: Snapshot) -> ClearedInterval:
         """All that lies behind a result. Unlike `solve`, this may change between releases."""
         grid = self._grid_for(snapshot)
-        horizon = Interval.horizon(snapshot, grid, self.rules)
+        self._fleet = fleet = Fleet(snapshot, self._fleet)
+        horizon = Interval.horizon(snapshot, grid, self.rules, fleet)
         self._retime([each.snapshot.interval_start for each in horizon])
         try:
             cleared = clear(horizon, self._starts)
@@ -55,7 +58,9 @@ class Engine:
             if not any(e.row for each in horizon for e in each.rule_book.exchanges.values()):
                 raise
             cause = "no dispatch could be found with it"
-            cleared = clear(Interval.horizon(snapshot, grid, self.rules, cause), self._starts)
+            cleared = clear(
+                Interval.horizon(snapshot, grid, self.rules, fleet, cause), self._starts
+            )
         if grid:
             near = (
                 each.family(Transmission).rows_near_target() for each in (cleared, *cleared.later)

@@ -12,7 +12,7 @@ from typing import get_args
 
 import numpy as np
 
-from rtsced.arrays import Flags, Floats, totals
+from rtsced.arrays import NO_FLOATS, Flags, Floats, totals
 from rtsced.lp.expression import Expression
 from rtsced.model.family import ClearedInterval, Family, Report
 from rtsced.model.interval import Interval
@@ -130,6 +130,14 @@ class Reserves(Family):
         return np.maximum(solution.duals(REQUIREMENT, len(self.requirements)), 0)
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
+        if not self.requirements:
+            report.fields["reserves"], report.resources["reserves"] = (
+                [],
+                self._by_product(NO_FLOATS),
+            )
+            for proof in report.proofs.values():
+                proof["reserve_prices"] = {}
+            return
         ids, dispatch = [requirement.id for requirement in self.requirements], cleared.dispatch
         figures = (
             self.cleared_mw(dispatch),

@@ -92,7 +92,7 @@ class Stability(Family):
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         ids = [group.limit.id for group in self.enforced]
         for solution in cleared.solutions:
-            prices = rounded(self.prices(solution)).tolist()
+            prices = rounded(self.prices(solution)).tolist() if ids else []
             report.proofs[solution.run]["stability_prices"] = dict(zip(ids, prices, strict=True))
 
         report.fields["stability_limits"] = []

@@ -182,9 +182,9 @@ class Storage(Family):
         return most_mw
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
-        report.resources["energy_mwh"] = by_resource = [None] * len(self.interval.fleet)
         if not (ids := self.ids):
             return
+        report.resources["energy_mwh"] = by_resource = [None] * len(self.interval.fleet)
         # The next snapshot must be able to start from this, so rounding may not pass a bound.
         energy_mwh = rounded(self.energy_mwh(cleared.dispatch)).clip(self.min_mwh, self.max_mwh)
         for resource, mwh in zip(self.units, energy_mwh.tolist(), strict=True):

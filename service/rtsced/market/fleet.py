@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, compress
-from operator import attrgetter
+from operator import attrgetter, is_
 
 import numpy as np
 
@@ -79,7 +79,8 @@ class Blocks:
 
 
 class Fleet:
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Snapshot, earlier: "Fleet | None" = None) -> None:
+        """Offers rarely change, and a decoder then gives the very blocks that `earlier` read."""
         self.resources = resources = sorted(snapshot.resources, key=attrgetter("id"))
         self.ids = [resource.id for resource in resources]
         self.fast_start = np.array([each.fast_start is not None for each in resources], bool)
@@ -87,13 +88,21 @@ class Fleet:
 
         # A sloped offer gets one more block, which is flat from its last point up.
         offers = [[*r.offer, r.offer[-1]] if r.offer_slope else r.offer for r in resources]
-        blocks = list(chain.from_iterable(offers))
+        self._blocks = blocks = list(chain.from_iterable(offers))
         starts = starts_of(list(map(len, offers)))
         self._first, self._last = starts[:-1], starts[1:] - 1
         self._owner = np.repeat(np.arange(len(resources)), np.diff(starts))
         self._number = np.arange(len(blocks)) - starts[self._owner]
-        self._up_to_mw = np.array([block.up_to_mw for block in blocks], float)
-        self._price = np.array([block.price for block in blocks], float)
+        if (
+            earlier
+            and len(blocks) == len(earlier._blocks)
+            and all(map(is_, blocks, earlier._blocks))
+        ):
+            self._up_to_mw: Floats = earlier._up_to_mw
+            self._price: Floats = earlier._price
+        else:
+            self._up_to_mw = np.array([block.up_to_mw for block in blocks], float)
+            self._price = np.array([block.price for block in blocks], float)
         self._slope = self._sloped_mw = np.zeros(len(blocks))
         if any(sloped := [resource.offer_slope for resource in resources]):
             rise = np.diff(self._price, prepend=0)

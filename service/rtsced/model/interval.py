@@ -53,7 +53,7 @@ class Interval:
 
     @classmethod
     def of(
-        cls, snapshot: Snapshot, grid: Grid | None, rules: Rules, distrust: str = ""
+        cls, snapshot: Snapshot, grid: Grid | None, rules: Rules, fleet: Fleet, distrust: str = ""
     ) -> "Interval":
         """With `distrust`, every row from a partner is refused, for that cause."""
         ratings = _NO_RATINGS
@@ -73,7 +73,6 @@ class Interval:
         load_mw = initial_load_mw = by_node(node_index, snapshot.loads, "loads")
         if snapshot.initial_loads is not None:
             initial_load_mw = by_node(node_index, snapshot.initial_loads, "initial_loads")
-        fleet = Fleet(snapshot)
         resource_node = fleet.nodes_in(node_index)
         links = LinkTable(snapshot, node_index)
         place = resource_node.copy()
@@ -115,10 +114,10 @@ class Interval:
 
     @classmethod
     def horizon(
-        cls, snapshot: Snapshot, grid: Grid | None, rules: Rules, distrust: str = ""
+        cls, snapshot: Snapshot, grid: Grid | None, rules: Rules, fleet: Fleet, distrust: str = ""
     ) -> list["Interval"]:
         """The snapshot's own interval, and one for each step of its look-ahead."""
-        horizon = [first := cls.of(snapshot, grid, rules, distrust)]
+        horizon = [first := cls.of(snapshot, grid, rules, fleet, distrust)]
         for number, later in enumerate(snapshot.later_intervals()):
             in_force, book = _rules_at(
                 later.interval_start, rules, snapshot, grid, first.ratings, distrust
@@ -133,7 +132,9 @@ class Interval:
         placed, generating = self, self.resource_node[fleet.online]
         if not self.grid and (new := later.loads.keys() - self.node_index.keys()):
             loads = self.snapshot.loads | dict.fromkeys(new, 0.0)
-            placed = self.of(self.snapshot.model_copy(update={"loads": loads}), None, self.rules)
+            placed = self.of(
+                self.snapshot.model_copy(update={"loads": loads}), None, self.rules, self.fleet
+            )
             generating = placed.resource_node[fleet.online]
         load_mw = by_node(placed.node_index, later.loads, loads_field)
         live = _live(placed.island, len(self.island_ids), generating, self.links)

@@ -12,7 +12,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 def rows_of(model: type[_Model], columns: Mapping[str, list[Any]]) -> list[_Model]:
-    """What `model_construct` gives for each row, in loops that run in C.
+    """What `model_construct` gives for each row, in loops that run in C. The rest are None.
 
     Validating a row for each node would take longer than solving the interval.
     """
@@ -20,8 +20,8 @@ def rows_of(model: type[_Model], columns: Mapping[str, list[Any]]) -> list[_Mode
     count = len(columns[names[0]])
     template = dict.fromkeys(names)
     fields = list(map(dict.copy, repeat(template, count)))
-    for name in names:
-        deque(map(setitem, fields, repeat(name), columns[name]), 0)
+    for name, column in columns.items():
+        deque(map(setitem, fields, repeat(name), column), 0)
     rows = list(map(object.__new__, repeat(model, count)))
     for slot, values in (
         ("__dict__", fields),
