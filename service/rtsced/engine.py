@@ -41,26 +41,27 @@ class Engine:
     def network(self) -> Network | None:
         return self._network
 
-    def solve(self, snapshot: Snapshot) -> Result:
-        """Raises InputError if the snapshot does not fit the network."""
-        with gc_and_blas_threads_paused():
-            return result_of(self.clear(snapshot))
+    def solve(self, snapshot: Snapshot, *, refuse_partners: bool = False) -> Result:
+        """Raises InputError if the snapshot does not fit the network.
 
-    def clear(self, snapshot: Snapshot) -> ClearedInterval:
+        With `refuse_partners`, every row from a partner is refused, with a warning.
+        """
+        with gc_and_blas_threads_paused():
+            return result_of(self.clear(snapshot, refuse_partners))
+
+    def clear(self, snapshot: Snapshot, refuse_partners: bool = False) -> ClearedInterval:
         """All that lies behind a result. Unlike `solve`, this may change between releases."""
         grid = self._grid_for(snapshot)
         self._fleet = fleet = Fleet(snapshot, self._fleet)
-        horizon = Interval.horizon(snapshot, grid, self.rules, fleet)
+        cause = "no dispatch could be found with it" if refuse_partners else ""
+        horizon = Interval.horizon(snapshot, grid, self.rules, fleet, cause)
         self._retime([each.snapshot.interval_start for each in horizon])
         try:
             cleared = clear(horizon, self._starts)
         except SolverError:
             if not any(e.row for each in horizon for e in each.rule_book.exchanges.values()):
                 raise
-            cause = "no dispatch could be found with it"
-            cleared = clear(
-                Interval.horizon(snapshot, grid, self.rules, fleet, cause), self._starts
-            )
+            return self.clear(snapshot, refuse_partners=True)
         if grid:
             near = (
                 each.family(Transmission).rows_near_target() for each in (cleared, *cleared.later)

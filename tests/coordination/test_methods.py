@@ -1,11 +1,14 @@
 """Two markets in a closed loop, against hand arithmetic and an independent joint LP."""
 
+import json
 from itertools import pairwise
 
 import numpy as np
 import pytest
 from pytest import approx
 
+from rtsced.verify import VerificationError, Verifier
+from rtsced.worker.solver_process import SolverSession
 from rtsced_schemas import Snapshot
 from tests.coordination.pairs import FACTOR, OTHER, random_pair, worked_example
 from tests.support.markets import line, market, unit, verified
@@ -215,3 +218,18 @@ def test_a_large_markets_own_row_is_not_absurd():
     assert (row.forward_mw, row.reverse_mw) == approx((15_000, -15_000))
     pair.rows["east", "FG"] = row
     assert pair.solve(pair.snapshot("west")).m2m[0].reception == "usable"
+
+
+def test_a_worker_prices_alone_if_a_result_with_the_partners_row_fails_its_check(monkeypatch):
+    pair, session, check = worked_example("relief_curve").step(), SolverSession(), Verifier.check
+
+    def fussy(self, snapshot, result, *args, **options):
+        if result.m2m[0].reception == "usable":
+            raise VerificationError("rule", "made to fail")
+        return check(self, snapshot, result, *args, **options)
+
+    monkeypatch.setattr(Verifier, "check", fussy)
+    session.use_rules(pair.rules("west"))
+    session.read_snapshot(pair.snapshot("west").model_dump_json().encode(), "west")
+    [row] = json.loads(session.solve().for_partners["east"])["m2m"]
+    assert (row["reception"], row["marginal_value"]) == ("refused", approx(100))

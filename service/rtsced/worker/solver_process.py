@@ -104,6 +104,13 @@ class SolverSession:
     def solve(self) -> SolvedInterval:
         with self._timed("solve"):
             result = self._engine.solve(self._snapshot)
+        try:
+            return self._checked(result)
+        except SolveFailed:
+            if not any(row.reception == "usable" for row in result.m2m):
+                raise
+        with self._timed("solve"):  # a partner's row must never stop a price
+            result = self._engine.solve(self._snapshot, refuse_partners=True)
         return self._checked(result)
 
     def solve_first_interval(self) -> SolvedInterval:
