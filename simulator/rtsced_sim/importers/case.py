@@ -47,7 +47,8 @@ class Case:
             )
         return cls(network, snapshot)
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path | str) -> None:
+        folder = Path(folder)
         _write(self.network, folder / NETWORK_FILE)
         _write(self.snapshot, folder / SNAPSHOT_FILE)
 
@@ -74,7 +75,8 @@ class NetworkAlone:
     loads: Mapping[str, float] = field(default_factory=dict)
     units: Mapping[str, Generator] = field(default_factory=dict)
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path | str) -> None:
+        folder = Path(folder)
         _write(self.network, folder / NETWORK_FILE)
         if self.loads:
             self._write_table(folder / _LOADS_FILE, [("node", "mw"), *self.loads.items()])

@@ -82,7 +82,7 @@ class Draft:
         place = {field: near.get(field) for field in ("zone", "latitude", "longitude")}
         self.add_node(node, bool(near), name=name, **place)
 
-    def as_places(self, points: Mapping[str, Sequence[float]]) -> dict[str, dict[str, float]]:
+    def as_places(self, points: Mapping[str, Sequence[float]]) -> dict[str, dict[str, Any]]:
         """From x and y, if all of them can be degrees."""
         if all(abs(x) <= 180 and abs(y) <= 90 for x, y in points.values()):
             return {node: {"latitude": y, "longitude": x} for node, (x, y) in points.items()}
@@ -155,8 +155,8 @@ class Draft:
         if offers:
             fleet.take(offers)
         elif not self.has_costs:
-            for link in self.links:
-                self.note("DC lines, which your snapshot must list in links", link)
+            for name in self.links:
+                self.note("DC lines, which your snapshot must list in links", name)
             return NetworkAlone(network, out, self._notes(fleet), loads, fleet.kept)
         for link in self.links.values():
             for limit, sign in (("min_mw", -1), ("max_mw", 1)):

@@ -253,7 +253,7 @@ def _check_buses(tables: Tables) -> None:
                 f"mpc.bus: bus {number} is {'given twice' if count > 1 else 'negative'}"
             )
     units = tables.generators or []
-    references: dict[str, list[tuple[int, ...]]] = {
+    references: dict[str, list[tuple[int | str, ...]]] = {
         "gen": [(unit.bus,) if unit and unit.in_service else () for unit in units],
         "branch": [
             (line.from_bus, line.to_bus) if isinstance(line, Line) and line.in_service else ()

@@ -82,7 +82,7 @@ class OfferTable:
             by_time[str(entry.cells.get("time") or entry.cells.get("local_time", ""))].append(entry)
         if "" in by_time and len(by_time) > 1:
             raise InputError(f"line {by_time[''][0].line} has no time, but other rows have")
-        if self.at in by_time:
+        if self.at is not None and self.at in by_time:
             return by_time[self.at]
         if self.at is None and len(by_time) == 1:
             return entries

@@ -248,7 +248,7 @@ class PsseGrid:
 
     def _multi_section_lines(self) -> None:
         """Each section is a branch already. A contingency may name the whole line."""
-        joining = defaultdict(list)
+        joining: dict[frozenset[str], list[str]] = defaultdict(list)
         for (buses, _), branches in self.branches.items():
             joining[buses] += branches
         for line in self._raw.firsts("MULTI-SECTION LINE"):
