@@ -150,6 +150,7 @@ def test_a_file_as_others_save_it_gives_the_same_case(tmp_path, save):
         ("101, 102,", "101, 109,", "line 29: 101-109-1 is at bus 109, which is not among"),
         ("101, 201,   '2'", "201, 101,   '1'", "line 31: circuit 201-101-1 is given twice"),
         ("204,  '2',   0", "204,  '1',   0", "line 26: generator 204_1 is given twice"),
+        ("1.000, 0.0\n0 /", "1e308, 0.0\n0 /", "overflows"),
         ("500, 50", "500, 550", "line 22: generator 101_1 has a minimum of 550"),
         ("1.000, 0.0, 0.0, 100, 110, 120\n", "", "line 41: winding data|lacks one of its lines"),
         ("'DAM',  ", "'DAM,  ", "line 6: a quote is never closed"),
@@ -159,6 +160,12 @@ def test_a_file_as_others_save_it_gives_the_same_case(tmp_path, save):
 def test_what_would_be_misread_is_refused(tmp_path, old, new, cause):
     with pytest.raises(InputError, match=cause):
         import_grid(changed(tmp_path, (old, new)))
+
+
+def test_taps_in_kilovolts_need_the_buses_voltages(tmp_path):
+    windings = Path(__file__).with_name("grids") / "windings.raw"
+    with pytest.raises(InputError, match=r"line 18: .* bus 3, which has no BASKV"):
+        import_grid(changed(tmp_path, ("'THREE',138.0", "'THREE',0"), source=windings))
 
 
 def test_a_file_that_is_cut_short_is_refused(tmp_path):
@@ -221,11 +228,13 @@ def test_contingencies(tmp_path):
     actions = {
         "BACKWARDS": "TRIP LINE FROM BUS 201 TO BUS 101",
         "BANK": "OPEN BRANCH FROM BUS 203 TO BUS 201 TO BUS 202 CKT 1",
+        "TERTIARY": "TRIP THREEWINDING AT BUS 203 TO BUS 201 TO BUS 202 CKT '1 ' / 13.8 kV",
         "UNIT": "REMOVE MACHINE 1 FROM BUS 204\nBLOCK TWOTERMDC 'SEA LINK'",
         "BUS": "DISCONNECT BUS 102",
         "WHOLE LINE": "OPEN BRANCH FROM BUS 101 TO BUS 201 CKT &1",
         "BASE": "OPEN BRANCH FROM BUS 101 TO BUS 102 CKT 1",
         "SPARE": "OPEN BRANCH FROM BUS 101 TO BUS 201 CKT 2",
+        "EMPTY": "",
         "HALF KNOWN": "REMOVE MACHINE 1 FROM BUS 204\nOPEN BRANCH FROM BUS 101 TO BUS 204 CKT 1",
         "SHED": "REMOVE MACHINE 1 FROM BUS 204\nSET BUS 202 LOAD TO 10 MW",
     }
@@ -235,12 +244,17 @@ def test_contingencies(tmp_path):
     assert lost == {
         "BACKWARDS": {"101-201-1"},
         "BANK": {f"{BANK}-W1", f"{BANK}-W2", f"{BANK}-W3"},
+        "TERTIARY": {f"{BANK}-W3"},
         "UNIT": {"204_1", "SEA LINK"},
         "BUS": {"101-102-1", "102-201-1", "102_1"},
         "WHOLE LINE": {"101-102-1", "102-201-1"},
         "BASE-2": {"101-102-1"},
     }
-    for note in ("already, left out: 1 (SPARE)", "lacks, left out: 1 (HALF KNOWN)", "1 (SHED)"):
+    for note in (
+        "service, left out: 2 (SPARE, EMPTY)",
+        "lacks, left out: 1 (HALF KNOWN)",
+        "1 (SHED)",
+    ):
         assert note in report
 
 
@@ -249,7 +263,9 @@ def test_a_subsystem_gives_its_single_outages(tmp_path):
     with pytest.raises(InputError, match=r"subsystem 'UP'; .* --subsystems"):
         outages(tmp_path, rule)
     (groups := tmp_path / "list.sub").write_text("SUBSYSTEM 'UP'\n AREA 1\nEND\nEND\n")
-    lost, _ = outages(tmp_path, rule, subsystems=groups)
+    one = "CONTINGENCY W\nOPEN THREEWINDING AT BUS 202 TO BUS 201 TO BUS 203\nEND\n"
+    lost, _ = outages(tmp_path, one + rule, subsystems=groups)
+    assert lost.pop("W") == {f"{BANK}-W2"}
     assert sorted(map(sorted, lost.values())) == [["101-102-1"], ["101_1"], ["102_1"]]
 
 

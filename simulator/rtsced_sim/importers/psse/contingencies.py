@@ -14,6 +14,11 @@ from rtsced_sim.importers.psse.library import parse, refusing
 from rtsced_sim.importers.psse.records import read_text
 
 _BLOCK = re.compile(r"""(?i)BLOCK\s+(?:TWOTERMDC|VSCDC|DCLINE)\s+['"]?(.*?)['"]?""")
+# This opens the winding at the first bus. powerio would open all three, so it is hidden from it.
+_THREEWINDING = re.compile(r"(?im)^[ \t]*(?:OPEN|TRIP|DISCONNECT)[ \t]+THREEWINDING\b")
+_WINDING = re.compile(
+    r"(?i)WINDING AT BUS (\d+) TO BUS (\d+) TO BUS (\d+)(?: (?:CKT|CIRCUIT) (\S+))?(?: ?/.*)?"
+)
 _UNKNOWN = "contingencies that name equipment which the case lacks, left out"
 _NOT_OUTAGES = "contingencies that do more than take equipment out, left out"
 
@@ -24,7 +29,7 @@ class _LeftOut(Exception):
 
 def add_contingencies(grid: PsseGrid, path: Path, subsystems: Path | None) -> None:
     with naming(path):
-        text = read_text(path)[0]
+        text = _THREEWINDING.sub("WINDING", read_text(path)[0])
     if subsystems:
         with naming(subsystems):
             groups = read_text(subsystems)[0]
@@ -65,7 +70,7 @@ class _Cases:
         for case in cases:
             name = label = (as_name(case["name"]) or "UNNAMED").replace("|", "/")
             try:
-                lost = self._lost(case["actions"])
+                lost = self._lost(case.get("actions", []))
             except _LeftOut as reason:
                 self._draft.note(str(reason), name)
                 continue
@@ -83,7 +88,7 @@ class _Cases:
             if self._is_in_service(field, name):
                 lost[field].append(name)
         if not lost:
-            raise _LeftOut("contingencies of equipment that is out already, left out")
+            raise _LeftOut("contingencies that name nothing in service, left out")
         if max(map(len, lost.values())) > limits.CONTINGENCY_BRANCHES:
             raise _LeftOut(f"contingencies of over {limits.CONTINGENCY_BRANCHES} parts, left out")
         return lost
@@ -95,7 +100,7 @@ class _Cases:
         return field == "links" or bool(circuit and circuit.in_service)
 
     def _parts(self, action: dict[str, Any]) -> list[tuple[str, str]]:
-        kind = action["kind"]
+        kind, text = action["kind"], " ".join(action.get("text", "").split())
         if kind in ("open_branch", "open_three_winding"):
             buses = action.get("buses") or (action["from"], action["to"])
             key = frozenset(map(str, buses)), action["circuit"].strip().upper()
@@ -107,7 +112,13 @@ class _Cases:
         elif kind == "disconnect_bus":
             if (bus := str(action["bus"])) in self._draft.nodes:
                 return self._at_bus[bus]
-        elif blocked := _BLOCK.fullmatch(action.get("text", "").strip()):
+        elif winding := _WINDING.fullmatch(" ".join(text.replace("'", " ").split())):
+            key = frozenset(winding.groups()[:3]), (winding[4] or "1").upper()
+            if key in self._grid.branches:
+                at_bus = self._at_bus[winding[1]]
+                arms = (("branches", name) for name in self._grid.branches[key])
+                return [arm for arm in arms if arm in at_bus]
+        elif blocked := _BLOCK.fullmatch(text):
             if (link := as_name(blocked[1]) or "") in self._draft.links:
                 return [("links", link)]
         else:

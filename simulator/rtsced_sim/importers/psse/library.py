@@ -1,6 +1,7 @@
 """What powerio makes of PSS/E text."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -27,4 +28,8 @@ def parse(text: bytes, kind: Any) -> tuple[Any, dict[str, Any]]:
     """The module, and its value in full, which its attributes do not give."""
     with refusing():
         module = powerio.parse(text, format=kind, name="case")
-        return module, json.loads(powerio.serialize(module).text or "")["value"]["data"]
+        content = powerio.serialize(module).text or ""
+    # The copy of a RAW file has no names, so such a word can only stand for a number.
+    if kind == "psse" and re.search(r'"(?:-?Infinity|NaN)"', content):
+        raise InputError("a transformer or a DC line has a value so far out that it overflows")
+    return module, json.loads(content)["value"]["data"]

@@ -308,6 +308,12 @@ class _Reader:
                 raise InputError(f"line {first.line}: bus {first.bus(end)} is not among the buses")
             if any(value[:1] in ("'", '"') for value in winding.rest):
                 raise InputError(f"line {first.line}: this transformer lacks one of its lines")
+            in_kv = first["CW"] == 2 or (first["CW"] == 3 and winding["NOMV"])
+            if in_kv and float(self._kv[first.bus(end)]) <= 0:
+                raise InputError(
+                    f"line {first.line}: this transformer's taps depend on the voltage of bus "
+                    f"{first.bus(end)}, which has no BASKV"
+                )
             if not winding["WINDV"]:
                 winding.values["WINDV"] = self._kv[first.bus(end)] if first["CW"] == 2 else "1"
         return [first, impedance, *windings]
