@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, get_args, overload
 
 try:
     import pandas as pd
@@ -24,7 +24,7 @@ from rtsced_sim.ahead.additions import Additions
 from rtsced_sim.importers.case import Case
 from rtsced_sim.state import State, continued, remember
 from rtsced_sim.tables.frames import as_table, in_pythons_words
-from rtsced_sim.tables.options import ReadOptions, fold, time_zone
+from rtsced_sim.tables.options import DateOrder, DecimalMark, Hour25, ReadOptions, fold, time_zone
 from rtsced_sim.tables.sheet import HeldTable
 from rtsced_sim.tables.snapshots import RAMP_RATES, Schedule
 
@@ -73,6 +73,10 @@ def price_loads(
     rename: Mapping[Any, Any] | None = None,
     ignore: Iterable[Any] = (),
     fill_gaps: bool = False,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+    hour_25: Hour25 | None = None,
     progress: bool = True,
 ) -> Run:
     """Each interval starts from the output and the stored energy that the one before left.
@@ -83,6 +87,15 @@ def price_loads(
     case = _as_case(case)
     if interval_minutes is not None and interval_minutes not in range(1, 1441):
         raise InputError(f"interval_minutes: should be from 1 to 1440, not {interval_minutes!r}")
+    if not isinstance(rules, Rules | None):
+        raise InputError("rules: should be Rules; rtsced_schemas.load(Rules, path) reads a file")
+    for name, choice, kind in (
+        ("date_order", date_order, DateOrder),
+        ("decimal", decimal, DecimalMark),
+        ("hour_25", hour_25, Hour25),
+    ):
+        if choice not in (None, *get_args(kind)):
+            raise InputError(f"{name}: should be one of {', '.join(get_args(kind))}")
     tables = [_tables("loads", loads), _tables("availability", availability)]
     held = [table for listed in tables for table in listed if isinstance(table, HeldTable)]
     notes: list[str] = []
@@ -92,16 +105,25 @@ def price_loads(
             renames={fold(str(old)): str(new) for old, new in (rename or {}).items()},
             ignored=frozenset(fold(str(n)) for n in ([ignore] if type(ignore) is str else ignore)),
             fill_gaps=fill_gaps,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+            hour_25=hour_25,
             note=lambda text: notes.append(in_pythons_words(text, held)),
         )
-        schedule = Schedule(case, tables[0], tables[1], options, interval_minutes)
+        schedule = Schedule(
+            case, tables[0], tables[1], options, interval_minutes and int(interval_minutes)
+        )
         steps = str(look_ahead) if look_ahead else None
         feed = Additions.from_options(steps, 0, 0, 0, None).to_feed(case.network, schedule)
     except InputError as error:
         raise InputError(in_pythons_words(str(error), held)) from None
     run = Run([], [], Engine(case.network if case.snapshot.network_id else None, rules), notes)
     state: State = {}
-    with tqdm(feed, "Pricing", len(schedule.starts), disable=not progress, unit="interval") as bar:
+    in_jupyter = type(sys.stdout).__module__.startswith("ipykernel")  # which shows errors in red
+    stream = sys.stdout if in_jupyter else sys.stderr
+    count = len(schedule.starts)
+    with tqdm(feed, "Pricing", count, file=stream, disable=not progress, unit=" intervals") as bar:
         for snapshot in bar:
             snapshot = continued(state, _with_ramps(snapshot, case.snapshot) if state else snapshot)
             with naming(format_time(snapshot.interval_start)):

@@ -168,6 +168,8 @@ def test_an_error_names_the_frame_the_row_and_the_column(name, columns, message)
         ({"interval_start": pd.Timestamp("2026-07-01")}, "interval_start: a time needs an offset"),
         ({"branches": frames()["branches"].drop(columns="to_node")}, "needs a column 'to_node'"),
         ({"link": pd.DataFrame()}, "link: unknown; did you mean 'links'?"),
+        ({"loads": pd.Series([1], pd.to_datetime([START]))}, "an id should be an integer or text"),
+        ({"loads": pd.Series({(101, 102): 1})}, "loads: needs a column 'node'"),
         ({"loads": [1, 2]}, "loads: should be a data frame, not a list"),
         ({"loads": pd.Series([5, np.nan], [101, 102])}, "loads, row 102, column 'mw': is empty"),
         (

@@ -32,7 +32,9 @@ def test_the_tutorial(tmp_path):
         np.frombuffer(b64decode(line["y"]["bdata"]))
         for line in plot["application/vnd.plotly.v1+json"]["data"]
     )
-    assert high[0] == low[0] and high[-1] > 2 * low[-1]
+    assert high[0] == low[0]
+    # At its factor the constraint adds 0.7343 times that, to an energy price of under 100.
+    assert 0 < high[-1] - 0.7343 * 2000 < 100 and 0 < low[-1] - 0.7343 * 500 < 100
 
 
 def test_the_how_to_page(tmp_path):

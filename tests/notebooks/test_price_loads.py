@@ -97,6 +97,11 @@ def test_a_table_in_any_usual_form(loads, options):
         assert sum(snapshot.loads.get(node, 0) for node in east) == pytest.approx(east_mw, abs=1e-5)
 
 
+def test_a_series_named_0_is_that_nodes_load():
+    both = market(PEAKER).model_copy(update={"loads": {"0": 1.0, "N": 1.0}})
+    assert price_loads(both, pd.Series(5, TIMES, name=0)).snapshots[0].loads == {"0": 5, "N": 1}
+
+
 def test_a_file_and_its_frame_agree():
     case, file = Case.read(STUDIES / "case"), STUDIES / "load.csv"
     assert price_loads(case, pd.read_csv(file)).results == price_loads(case, file).results
@@ -114,8 +119,9 @@ def test_the_repeated_autumn_hour_is_priced_twice():
         (pd.Series([1, np.nan, 3], TIMES), r"loads: row 1: .* no value for .*fill_gaps=True"),
         (pd.Series([1, 2, np.nan], TIMES), r"loads: row 2: .* no value for"),
         (pd.Series([1, 2, np.inf], TIMES), r"loads: row 2: load: 'inf' is not a number"),
-        (pd.Series(1, TIMES.tz_localize(None)), r"loads: row 0: .*pass timezone=, such as"),
+        (pd.Series(1, TIMES.tz_localize(None)), r"loads: row 0: .*pass timezone, such as"),
         (pd.DataFrame({"M": 1}, TIMES), r"'M' names no zone or node.*rename=\{'M': 'ID'\}"),
+        (pd.Series(["1,234", "2", "3"], TIMES), "pass decimal='point' if it is 1234"),
         (pd.Series([1, 2]), "loads: needs a time column"),
         (pd.Series([1.0, 2.0], [TIMES[0], pd.NaT]), "loads: row 1"),
         (pd.DataFrame(), "loads: has no rows"),

@@ -14,7 +14,7 @@ from rtsced_schemas import InputError, Network, Ratings, Snapshot
 from rtsced_schemas.decoding import cause_of, describe
 from rtsced_schemas.errors import suggestion
 
-Message = TypeVar("Message", Network, Snapshot)
+Message = TypeVar("Message", bound=BaseModel)
 _Location = tuple[str | int, ...]
 
 
@@ -130,7 +130,7 @@ class _Builder(Generic[Message]):
         entries: list[dict[str, Any]] = []
         positions = self._positions[name] = {}
         for row in rows:
-            label = str(row.required(key))
+            label = row.id(key)
             if not members or label not in positions:
                 positions[label] = len(entries)
                 self._rows[name, len(entries)] = row
@@ -143,12 +143,12 @@ class _Builder(Generic[Message]):
     def _add_member(self, at: _Location, entry: dict[str, Any], row: Row, of: _Members) -> None:
         if (of.column,) not in row.cells and (of.value,) not in row.cells:
             return
-        member = str(row.required(of.column))
+        member = row.id(of.column)
         held: Any = entry.setdefault(of.field, {} if of.value else [])
+        if type(entry[of.field]) is not (dict if of.value else list):
+            raise InputError(f"{row.place(of.column)}: cannot go with the column {of.field!r}")
         if member in held:
             raise InputError(f"{row.place(of.column)}: {member!r} is given twice")
-        if not isinstance(held, dict if of.value else list):
-            raise InputError(f"{row.place(of.column)}: cannot go with the column {of.field!r}")
         if of.value:
             held[member] = row.required(of.value)
             self._cells[*at, member] = row.place(of.value)
@@ -162,7 +162,7 @@ class _Builder(Generic[Message]):
         columns, blocks = ("up_to_mw", "price"), dict[str, list[Row]]()
         given = pd.DataFrame() if offers is None else offers
         for row in rows_of("offers", given, "resource", None, columns, columns):
-            if (name := str(row.required("resource"))) not in positions:
+            if (name := row.id("resource")) not in positions:
                 hint = suggestion(name, positions)
                 raise InputError(f"{row.place('resource')}: unknown resource {name!r}{hint}")
             blocks.setdefault(name, []).append(row)
@@ -225,7 +225,7 @@ class _Builder(Generic[Message]):
 def _unique(rows: list[Row]) -> dict[str, Row]:
     by_key: dict[str, Row] = {}
     for row in rows:
-        if (first := by_key.setdefault(name := str(row.required(row.key)), row)) is not row:
+        if (first := by_key.setdefault(name := row.id(row.key), row)) is not row:
             raise InputError(f"{row.place(row.key)}: {name!r} is in row {first.label!r} too")
     return by_key
 

@@ -48,7 +48,7 @@ def _type(annotation: Any) -> str | None:
 
 
 def _columns(model: type[BaseModel], only: Iterable[str] | None = None) -> Columns:
-    columns = {}
+    columns: Columns = {}
     for name in only or model.model_fields:
         if name == "reserves":
             columns |= {f"{product}_mw": "float64" for product in get_args(Product)}
@@ -130,7 +130,8 @@ def _results(source: Source, dataset: str, window: Window | None, revisions: str
     if isinstance(source, str | PathLike):
         found = _stored(Path(source).expanduser(), dataset, window or Window())
     else:
-        found = _given([source] if isinstance(source, BaseModel) else source, window or Window())
+        several = isinstance(source, Iterable) and not isinstance(source, BaseModel)
+        found = _given(source if several else [source], window or Window())
     versions: dict[tuple[Any, ...], list[Fields]] = {}
     for result in found:
         interval = result["interval_start"], result["market"], result["market_type"]
@@ -144,7 +145,7 @@ def _results(source: Source, dataset: str, window: Window | None, revisions: str
     return kept
 
 
-def _given(results: Iterable[Result], window: Window) -> Iterator[Fields]:
+def _given(results: Any, window: Window) -> Iterator[Fields]:
     solved = set()
     for result in results:
         if not isinstance(result, Result):

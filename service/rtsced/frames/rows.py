@@ -36,6 +36,13 @@ class Row:
             raise InputError(f"{self.place(column)}: is empty")
         return self.cells[column,]
 
+    def id(self, column: str) -> str:
+        if type(name := self.required(column)) not in (str, int):
+            raise InputError(
+                f"{self.place(column)}: an id should be an integer or text, not {name}"
+            )
+        return str(name)
+
 
 def rows_of(
     name: str,
@@ -65,7 +72,7 @@ def rows_of(
     for level in levels:
         if level.name is not None and (path := _path(level.name, model, known)):
             columns.setdefault(path, _values(level))
-    if (key,) not in columns and (len(levels) == 1 or levels[0].name not in known):
+    if (key,) not in columns and len(levels) == 1:
         columns[key,] = _values(levels[0])
     if absent := [column for column in (key, *required) if (column,) not in columns]:
         raise InputError(f"{name}: needs a column {absent[0]!r}")

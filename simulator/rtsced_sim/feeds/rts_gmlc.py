@@ -47,8 +47,9 @@ def snapshots(
     return _snapshots(range(offset * PER_DAY, (offset + days) * PER_DAY), market, imports)
 
 
-def rts_gmlc_case(at: datetime) -> Case:
+def rts_gmlc_case(at: datetime | str) -> Case:
     """The RTS-GMLC test system, in the five minutes that hold a time of its own clock in 2020."""
+    at = datetime.fromisoformat(at) if isinstance(at, str) else at
     snapshot = next(islice(snapshots(at.date()), (60 * at.hour + at.minute) // 5, None))
     return Case(network(), snapshot, list(LEFT_OUT))
 

@@ -16,15 +16,18 @@ _FLAGS = [
     (r"--rename '?([^=']*)=([\w ]*\w)'?", r"rename={'\1': '\2'}"),
     (r"--ignore '([^']*)'", r"ignore=['\1']"),
     (r"--fill-gaps", "fill_gaps=True"),
-    (r"--(timezone|rename|ignore)\b", r"\1="),
-    (r"--look-ahead\b", "look_ahead"),
+    (r"--(decimal|date-order|hour-25) (point|comma|mdy|dmy|ymd|last|repeated)\b", r"--\1='\2'"),
+    (r"--(date|hour|look)-(order|25|ahead)\b", r"\1_\2"),
+    (r"--(timezone|rename|ignore|decimal|encoding|availability)\b", r"\1"),
+    (r"--load\b", "loads"),
 ]
 
 
 def as_table(name: str, given: "pd.DataFrame | pd.Series[Any]") -> HeldTable:
     """Its lines count its rows from 0. The index gives columns too, unless it only numbers them."""
     if isinstance(given, pd.Series):
-        given = given.to_frame("value" if given.index.nlevels > 1 else given.name or "load")
+        heading = "load" if given.name is None else given.name
+        given = given.to_frame("value" if given.index.nlevels > 1 else heading)
     if not isinstance(given, pd.DataFrame):
         raise InputError(f"{name}: should be a data frame or a path, not a {type(given).__name__}")
     if given.columns.nlevels > 1:
