@@ -58,7 +58,7 @@ class Message(Part):
 
     schema_version: SchemaVersion = 1
     meta: dict[str, Any] | None = None
-    """Free for the sender's use; it never changes a price."""
+    """Free for the sender's use. It never changes a price."""
 
     @field_validator("meta")
     @classmethod

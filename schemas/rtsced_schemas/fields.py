@@ -95,7 +95,9 @@ Id = Annotated[str, _Text()]
 MarketName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$", max_length=64)]
 Note = Annotated[str, Field(max_length=2000)]
 Time = Annotated[AwareDatetime, BeforeValidator(_written_as_time), AfterValidator(_in_utc)]
-SchemaVersion = Annotated[Literal[1], BeforeValidator(_known_version)]
+SchemaVersion = Annotated[
+    Literal[1], BeforeValidator(_known_version), Field(description="The version of the format.")
+]
 Revision = Annotated[int, Number(ge=0, le=2**31 - 1)]
 
 Mw = Annotated[float, Number(ge=-limits.MW, le=limits.MW)]

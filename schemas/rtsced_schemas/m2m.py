@@ -31,41 +31,53 @@ class M2MResult(Output):
     """One side's view of one flowgate. Flows are in its `direction`, and from the dispatch run."""
 
     constraint: Id
+    """The flowgate's id, which is the same in both markets."""
     partner: Id
+    """The market for which the row is meant."""
     role: Role
+    """The sender's role."""
     market_flow_mw: _Mw
-    """forward_mw + reverse_mw"""
+    """The sender's market flow: `forward_mw + reverse_mw`."""
     forward_mw: _Mw
+    """The part of the market flow that loads the flowgate."""
     reverse_mw: _Mw
-    """Never positive."""
+    """The part of the market flow that unloads it. It is never positive."""
     marginal_value: _Value
-    """Of the pricing run."""
+    """The flowgate's marginal value in the sender's pricing run."""
     dispatch_marginal_value: _Value
+    """Its marginal value in the sender's dispatch run."""
     interval_start: Time
+    """When the row's interval starts."""
     interval_minutes: Annotated[int, Number(ge=1, le=1440)]
+    """The interval's length."""
     direction: Direction | None = if_used(None)
-    """For a flowgate of the network: the way that it flows. A supplied constraint has only one."""
+    """The way that a flowgate of the network flows. It is absent for a supplied constraint."""
     flow_mw: _Mw
-    """With the partner's relief that this side counts on."""
+    """The flowgate's flow, after the relief that the sender counts on from its partner."""
     flow_change_mw: _Mw | None = if_used(None)
-    """Since the initial state, by this side's own doing; absent if that state is not known."""
+    """How much the sender has changed the flow since the initial state, if that state is known."""
     entitlement_mw: _Mw | None = if_used(None)
+    """The market flow to which the non-monitoring side is entitled."""
     coordination: Coordination
+    """The method of coordination in force."""
     reception: Reception | None = if_used(None)
-    """What became of the partner's row. Absent without coordination."""
+    """What became of the partner's row. It is absent without coordination."""
     partner_marginal_value: _Value | None = if_used(None)
-    """From that row, if it was usable, as is the next."""
+    """The marginal value in the partner's row, if that row was usable."""
     partner_market_flow_mw: _Mw | None = if_used(None)
+    """The market flow in the partner's row, if that row was usable."""
     partner_relief_mw: _Mw | None = if_used(None)
-    """relief_curve: by how much the partner should lower the flow, from the initial state."""
+    """Under `relief_curve`, how much the partner should lower the flow from the initial state."""
     requested_relief_mw: _Mw | None = if_used(None)
-    """relief_request, from the monitoring side. It is negative where there is room."""
+    """Under `relief_request`, what the monitoring side asks for. It is negative if there is
+    room."""
     alternative_costs: list[Annotated[float, Number(ge=0, le=1e9)]] = if_used(
         [], max_length=limits.ALTERNATIVES, fail_fast=True
     )
-    """relief_curve: $/h above the cheapest. All rows for one partner have the same list."""
+    """Under `relief_curve`, what each of the sender's alternative dispatches costs above the
+    cheapest, in $/h. All rows for one partner have the same list."""
     alternative_relief_mw: list[_Mw] = if_used([], max_length=limits.ALTERNATIVES, fail_fast=True)
-    """For each of those: by how much it would lower the flow from this dispatch's."""
+    """How much each of those alternatives would lower the flow from this dispatch's."""
 
     @model_validator(mode="after")
     def _a_cost_for_each_alternative(self) -> Self:
@@ -79,6 +91,10 @@ class M2MMessage(Output):
 
     schema_version: SchemaVersion = 1
     market: MarketName
+    """The sender's name."""
     interval_start: Time
+    """When the interval starts."""
     revision: Revision = 0
+    """The revision of the result that the rows come from."""
     m2m: list[M2MResult] = Field(max_length=limits.CONSTRAINTS, fail_fast=True)
+    """One row for each flowgate that is shared with the partner."""

@@ -27,50 +27,69 @@ class Ratings(Part):
     """A facility's limits. No rating means no limit."""
 
     normal_mw: _Rating | None = None
+    """The limit in the base case. Leave it out for no limit: a rating of 0 is refused."""
     emergency_mw: _Rating | None = None
-    """The same as normal_mw, if not given."""
+    """The limit after a contingency. By default it is `normal_mw`."""
     reverse_normal_mw: _Rating | None = if_used(None)
-    """Against the facility's direction. The same as normal_mw, if not given."""
+    """The base-case limit against the facility's direction. By default it is `normal_mw`."""
     reverse_emergency_mw: _Rating | None = if_used(None)
-    """If not given, reverse_normal_mw where that is, and otherwise the emergency rating."""
+    """The limit after a contingency, against the facility's direction. By default it is
+    `reverse_normal_mw` if that is given, and otherwise the emergency rating."""
 
 
 class Node(Part):
+    """A bus."""
+
     id: Id
+    """Unique among the nodes."""
     name: Id | None = if_used(None)
     """For people to read and search by. Unlike an id, it may repeat."""
     zone: Id | None = None
+    """The zone whose price the node is part of."""
     kv: Annotated[float, Number(ge=0, le=10_000)] | None = None
+    """The nominal voltage. It never changes a price."""
     latitude: Annotated[float, Number(ge=-90, le=90)] | None = None
+    """In degrees north, for the console's map."""
     longitude: Annotated[float, Number(ge=-180, le=360)] | None = None
+    """In degrees east, for the console's map."""
 
 
 class _Circuit(Part):
     id: Id
+    """Unique among the branches and interfaces."""
     name: Id | None = if_used(None)
     """For people to read and search by. Unlike an id, it may repeat."""
     from_node: Id
+    """The node that a positive flow leaves."""
     to_node: Id
+    """The node that a positive flow reaches."""
     reactance_pu: _PerUnit
-    """With any tap ratio folded in. It may be zero or negative."""
+    """The series reactance, with any tap ratio folded in. It may be zero or negative."""
     resistance_pu: _PerUnit = 0.0
+    """The series resistance. It is used only with `compute_losses`."""
     shift_degrees: Degrees = 0.0
+    """The phase shift."""
 
 
 class _Members(Part):
     id: Id
+    """Unique among the branches and interfaces."""
     branches: dict[Id, Weight] = Field(
         min_length=1, max_length=limits.INTERFACE_BRANCHES, fail_fast=True
     )
+    """The weight of each member branch."""
 
 
 # The last base's fields come first, so the ratings are written after the id.
 class Branch(Ratings, _Circuit):
-    """flow = base_mva x (angle_from - angle_to - shift) / reactance_pu"""
+    """A line or a transformer.
+
+    Its flow is `base_mva x (angle_from - angle_to - shift) / reactance_pu`.
+    """
 
 
 class Interface(Ratings, _Members):
-    """flow = sum(weight x a member's flow)"""
+    """A group of branches, whose flow is the weighted sum of theirs."""
 
     @model_validator(mode="after")
     def _some_weight(self) -> Self:
@@ -80,25 +99,35 @@ class Interface(Ratings, _Members):
 
 
 class Contingency(Part):
-    """What is lost together. Resources and links are those of each snapshot."""
+    """What is lost together. It needs at least one branch, resource or link."""
 
     id: Id
+    """Unique among the contingencies. `BASE` is kept for the base case."""
     branches: list[Id] = Field(default=[], max_length=limits.CONTINGENCY_BRANCHES)
+    """The ids of the branches that are lost."""
     resources: list[Id] = if_used([], max_length=limits.CONTINGENCY_BRANCHES)
+    """The ids of the snapshot's resources that are lost."""
     links: list[Id] = if_used([], max_length=limits.CONTINGENCY_BRANCHES)
+    """The ids of the snapshot's links that are lost."""
 
 
 class Network(Message):
     """The transmission network. A changed network needs a new id."""
 
     id: Id
+    """What a snapshot gives as its `network_id`."""
     base_mva: Annotated[float, Number(ge=1e-3, le=1e6)] = 100.0
+    """The base of the per-unit reactances and resistances."""
     nodes: list[Node] = Field(min_length=1, max_length=limits.NODES, fail_fast=True)
+    """The buses."""
     branches: list[Branch] = Field(max_length=limits.BRANCHES, fail_fast=True)
+    """The lines and transformers."""
     interfaces: list[Interface] = if_used([], max_length=limits.INTERFACES, fail_fast=True)
+    """Groups of branches that have a rating together."""
     contingencies: list[Contingency] = Field(
         default=[], max_length=limits.CONTINGENCIES, fail_fast=True
     )
+    """The outages that the dispatch must withstand."""
 
     def digest(self) -> str:
         """A fingerprint of the content, whatever the order of its lists."""

@@ -13,17 +13,21 @@ class Rejection(Output):
 
     schema_version: SchemaVersion = 1
     topic: str
+    """The topic on which the input came."""
     reason: str
+    """The field at fault, and the cause."""
     interval_start: Time | None = None
+    """The input's interval, where it could be read."""
 
 
 class WorkerStatus(Output):
-    """On the topic `status/WORKER`."""
+    """Whether a worker is connected, on the topic `status/WORKER`."""
 
     schema_version: SchemaVersion = 1
     state: Literal["online", "offline"]
+    """`online` is stale if the worker ended while the broker was down."""
     relayed: bool = if_used(False)
-    """It takes its snapshots from the topic `relayed-snapshot`."""
+    """True if the worker takes its snapshots from the topic `relayed-snapshot`."""
 
 
 class PenaltyFactorPosting(Output):
@@ -31,10 +35,15 @@ class PenaltyFactorPosting(Output):
 
     schema_version: SchemaVersion = 1
     market: str
+    """The market's name."""
     defaults: PenaltyFactors
+    """The default penalty factors."""
     overrides: list[Override]
+    """The overrides that are current or scheduled."""
     agreements: list[Agreement]
+    """The agreements that are current or scheduled, without their method of coordination."""
     limit_exceptions: list[LimitException]
+    """The limit exceptions that are current or scheduled."""
 
     @classmethod
     def of(cls, market: str, rules: Rules, time: datetime) -> Self:
@@ -54,8 +63,8 @@ class ReplicaState(Output):
 
     schema_version: SchemaVersion = 1
     overrides: list[Override]
-    """Every revision ever, or a retired worker's state could revive one that has ended."""
+    """Every revision ever seen. With fewer, a retired worker could revive an ended override."""
     never_seen: list[str]
     """Constraints that a current or scheduled rule names, but no input ever has."""
     marker: str | None = if_used(None)
-    """On a copy that a worker sends to itself, not retained, to learn if its queue was full."""
+    """Set on a copy that a worker sends to itself, not retained, to learn if its queue was full."""

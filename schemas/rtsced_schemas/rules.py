@@ -32,9 +32,12 @@ _COORDINATION = "coordination", "relief_adder_percent"
 
 
 class PenaltyStep(Part):
+    """One step of a penalty curve. Prices must not fall from step to step."""
+
     up_to_percent: Annotated[float, Number(gt=100, le=10_000)] | None = None
-    """Flow in percent of the target. The last step has none: it is open-ended."""
+    """Where the step ends, in percent of the target. Leave it out of the last step only."""
     price: NonNegativePrice
+    """The penalty for each MW of violation within the step, in $/MWh."""
 
 
 def _rising(steps: list[PenaltyStep]) -> list[PenaltyStep]:
@@ -60,7 +63,9 @@ class Windowed(Part):
     """A rule in effect from its start, up to but not at its end."""
 
     effective_from: Time | None = None
+    """The rule applies to intervals that start at this time or later."""
     effective_until: Time | None = None
+    """The rule does not apply to intervals that start at this time or later."""
 
     def ended_by(self, time: datetime) -> bool:
         return self.effective_until is not None and self.effective_until <= time
@@ -93,7 +98,9 @@ class Valued(Windowed):
     """A rule that may set a penalty factor, flat or stepped."""
 
     penalty_factor: NonNegativePrice | None = None
+    """A flat penalty factor, in $/MWh."""
     penalty_curve: PenaltyCurve | None = None
+    """A stepped penalty factor, in place of `penalty_factor`."""
 
     @property
     def steps(self) -> list[PenaltyStep] | None:
@@ -113,12 +120,15 @@ class Agreement(Valued):
     """What a joint operating agreement says of a partner's M2M constraints."""
 
     partner: Id
+    """The name of the other market."""
     constraints: list[Id] | None = Field(default=None, min_length=1, max_length=limits.RULES)
-    """All of the partner's, if not given."""
+    """The constraints that it covers. By default it covers all that are shared with the partner."""
     when_violated: Literal["penalty_factor", "relax"] = "penalty_factor"
+    """What sets a violated constraint's value: the penalty factor, or with `relax` an offer."""
     coordination: Coordination = if_used("none")
+    """The method by which the two markets share the relief."""
     relief_adder_percent: Annotated[float, Number(ge=0, le=25)] = if_used(4.0)
-    """relief_request: the most, in percent of the limit, that is asked for beyond an overload."""
+    """Under `relief_request`, the most to ask for beyond an overload, in percent of the limit."""
 
     def without_coordination(self) -> "Agreement":
         fields = type(self).model_fields
@@ -136,20 +146,28 @@ class Agreement(Valued):
 
 
 class Override(Valued, Message):
-    """An operator's change to one penalty factor. A higher revision amends or ends it."""
+    """An operator's change to one penalty factor. It needs `penalty_factor` or `penalty_curve`."""
 
     id: Id
+    """Names the override through all of its revisions."""
     revision: Revision = 0
+    """Send a higher revision to amend or end the override."""
     issued_at: Time | None = None
+    """When it was issued. It does not apply to a snapshot that was created earlier."""
     constraint: Id
+    """A supplied constraint, a facility, or one pair written as `FACILITY|CONTINGENCY`."""
     reason: OverrideReason
+    """The ground for the change. It is published, and not checked."""
     note: Note | None = None
+    """Free text for people."""
     coordinated_with: Id | None = None
     """The partner who agreed to it. Without one it does not apply to an M2M constraint."""
     market_type: MarketType = "real_time"
+    """The market to which it applies."""
     run: RunName | None = None
-    """Day-ahead only; both runs, if not given."""
+    """In the day-ahead market, the run to which it applies. By default it applies to both."""
     effective_from: Time
+    """The override applies to intervals that start at this time or later."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -164,27 +182,44 @@ class LimitException(Windowed):
     """While it lasts, offers set the value of a violated constraint."""
 
     constraint: Id
+    """A supplied constraint, a facility, or one pair written as `FACILITY|CONTINGENCY`."""
     reason: Note
+    """Free text that says why."""
 
 
 class PenaltyFactors(Part):
+    """The default penalty factors, in $/MWh."""
+
     real_time: NonNegativePrice = 2000.0
+    """For both real-time runs."""
     real_time_m2m: NonNegativePrice = 1000.0
+    """For real-time M2M constraints that have no agreed value."""
     day_ahead_dispatch: NonNegativePrice = 30000.0
+    """For the day-ahead dispatch run."""
     day_ahead_pricing: NonNegativePrice = 2000.0
+    """For the day-ahead pricing run."""
 
 
 class PricingRules(Part):
+    """Caps and floors on prices, in $/MWh, and the margin of relaxation."""
+
     shortage_cap: NonNegativePrice = 3700.0
     """The energy component in an energy shortage, and its cap in a reserve shortfall."""
     surplus_price: Price = -1000.0
+    """The energy component in a surplus."""
     offer_cap: NonNegativePrice = 2000.0
+    """Dearer offers are dispatched in merit order, but priced at this."""
     relaxation_margin_mw: Annotated[float, Number(ge=1e-4, le=1000)] = 0.01
+    """A relaxed constraint's target is the flow reached plus this."""
 
 
 class ReserveRules(Part):
+    """The reserve demand curve, and what storage needs to give reserves."""
+
     requirement_price: NonNegativePrice = 850.0
+    """What reserves are worth up to `requirement_mw`, in $/MWh."""
     extra_price: NonNegativePrice = 300.0
+    """What a further `extra_mw` are worth. It must not be above `requirement_price`."""
     storage_minutes: Annotated[float, Number(ge=1, le=1440)] = if_used(30.0)
     """For how long stored energy must be able to sustain the reserves that it backs."""
 
@@ -196,25 +231,37 @@ class ReserveRules(Part):
 
 
 class AdviceRules(Part):
+    """The thresholds of advice on changing a penalty factor."""
+
     buffer_percent: Annotated[float, Number(ge=0, le=1000)] = 25.0
+    """The recommended factor is this much above the resource's effective cost."""
     material_dfax: Annotated[float, Number(gt=0, le=1)] = 0.03
+    """A resource with a smaller dfax than this gives no material relief."""
     near_target_percent: Annotated[float, Number(ge=0, le=50)] = 2.0
+    """Raising a factor is considered once the flow is this close to its target."""
 
 
 class Rules(Message):
     """The market's settings. Every part is optional."""
 
     penalty_factors: PenaltyFactors = Field(default_factory=PenaltyFactors)
+    """The default penalty factors."""
     pricing: PricingRules = Field(default_factory=PricingRules)
+    """The shortage, surplus and offer-cap prices."""
     reserves: ReserveRules = Field(default_factory=ReserveRules)
+    """The reserve demand curve."""
     advice: AdviceRules = Field(default_factory=AdviceRules)
+    """The thresholds of advice."""
     control_percent: ControlPercent | None = None
-    """Replaces every control percentage in the snapshots; for studies."""
+    """Replaces every control percent in the snapshots. It is meant for studies."""
     agreements: list[Agreement] = Field(default=[], max_length=limits.RULES, fail_fast=True)
+    """What has been agreed with M2M partners."""
     overrides: list[Override] = Field(default=[], max_length=limits.RULES, fail_fast=True)
+    """Changes to the penalty factors of particular constraints."""
     limit_exceptions: list[LimitException] = Field(
         default=[], max_length=limits.RULES, fail_fast=True
     )
+    """Constraints that are relaxed when they are violated."""
 
     def with_overrides(self, overrides: Iterable[Override]) -> "Rules":
         """These rules and further overrides, or revisions of them."""
