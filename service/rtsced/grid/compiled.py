@@ -1,6 +1,6 @@
 """The compiled loops: triangular solves on LANES right-hand sides at once, and screening.
 
-docs/formulation.md derives the bound that the screening loops keep and apply.
+docs/screening.md derives the bound that the screening loops keep and apply.
 """
 
 from collections.abc import Callable
