@@ -95,7 +95,7 @@ async def until_readers_rest() -> None:
 
 async def shows_newest(page: Page, feed: Feed) -> None:
     await page.wait_for_selector(f"#map[data-interval='{feed.prices['interval_start']}']")
-    await page.wait_for_selector("#day .scatterlayer .trace", state="attached")
+    await page.wait_for_selector("#day .price", state="attached")
 
 
 async def received_bytes(page: Page) -> int:
@@ -123,6 +123,7 @@ class Trial:
             tabs.set_default_timeout(PATIENCE_SECONDS * 1000)
             page, errors = await tabs.new_page(), []
             page.on("pageerror", errors.append)
+            await asyncio.sleep(1)  # for the new window to finish opening
             await self._load(page)
             if state == EXPLAINING:
                 await page.locator("#extremes a").first.click()
@@ -189,7 +190,7 @@ async def measure(options: argparse.Namespace, chromium: str) -> str:
         served = await serve(grid, folder, CURRENT, stack)
         feed = Feed(served, snapshots)
         gc.freeze()  # or this process would pause to walk the network while a message waits
-        await feed.send(feed.payloads())
+        await feed.send(feed.payloads()[:2])
         playwright = await stack.enter_async_context(async_playwright())
         browser = await playwright.chromium.launch(executable_path=chromium)
         trial = Trial(browser, served.worker.http_url, feed, options.screenshot)

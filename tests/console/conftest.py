@@ -111,15 +111,17 @@ def visit(browser):
 
     @contextmanager
     def open_page(url, **options):
-        faults = []
+        faults, breaches = [], []
         with browser.new_context(viewport={"width": 1500, "height": 950}, **options) as context:
             context.set_default_timeout(PATIENCE_SECONDS * 1000)
             page = context.new_page()
             page.on("pageerror", faults.append)
             page.on("request", lambda r: r.url.startswith(f"{url}/") or faults.append(r.url))
-            page.goto(url)  # as it loads, plotly is refused the style sheet of its tile maps
-            page.on("console", lambda m: "Security Policy" in m.text and faults.append(m.text))
+            page.on("console", lambda m: "Security Policy" in m.text and breaches.append(m))
+            page.goto(url)
             yield page
+        # As it loads, plotly is refused the style sheet of its tile maps.
+        assert [each.location["url"] for each in breaches] in ([], [f"{url}/console/plotly.min.js"])
         assert faults == []
 
     return open_page

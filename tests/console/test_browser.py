@@ -33,15 +33,6 @@ def send(url, content, accepted=None):
         thread.submit(asyncio.run, talk()).result()
 
 
-def click_in_chart(page, mark, label):
-    """plotly takes the mouse on a layer above its marks, and a click goes to what it labels."""
-    box = mark.bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    expect(page.locator(".hovertext").filter(has_text=label)).to_be_visible()
-    page.mouse.down()
-    page.mouse.up()
-
-
 def click_on_map(page, subject, name, label):
     point_at(page, subject, name)
     expect(page.locator("#tip")).to_contain_text(label)
@@ -228,7 +219,9 @@ def test_freshness_and_a_click_on_the_day(visit, serve):
         expect(state).to_have_text("Live")
         expect(page.locator("#figures strong").first).to_have_text("33.00")
 
-        click_in_chart(page, page.locator("#day .scatterlayer .js-fill").first, "energy 31.00")
+        box = page.locator("#day polygon").first.bounding_box()
+        page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        expect(page.locator("#day-tip")).to_contain_text("energy 31.00")
         expect(page.locator("#figures strong").first).to_have_text("31.00")
         expect(page.locator(".headline")).to_contain_text("POCKET is at 231.00")
         page.locator("#time").fill("2001-01-01 00:00")

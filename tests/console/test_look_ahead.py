@@ -1,5 +1,6 @@
 """Advisory prices and the state of charge, in Chromium."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.journals import enter
@@ -26,10 +27,12 @@ def test_advisory_prices_and_planned_energy_are_drawn_ahead_and_marked(visit, se
             ["<b>BATTERY</b>", "-20.00", "5.00", "9.00", "0.00", "20.00"]
         )
         expect(page.locator("#advisory td:nth-child(2)")).to_have_text(["60.00", *["120.00"] * 2])
-        expect(page.locator("#day .legend")).to_contain_text("advisory")
+        expect(page.locator("#day-legend")).to_contain_text("advisory")
         expect(page.locator("#storage-chart .legend")).to_have_text("<b>BATTERY</b>")
-        [(_, dash, times, _)] = [t for t in page.evaluate(TRACES, "day") if t[0] == "advisory"]
-        assert (dash, times[0], times[-1]) == ("dash", "2020-07-01T18:30:00", "2020-07-01T19:15:00")
+        points = page.locator("#day [stroke-dasharray]").get_attribute("points").split(",")
+        start, width = (float(page.get_attribute("#ahead", name)) for name in ("x", "width"))
+        assert [float(points[0]), float(points[-2])] == pytest.approx([start, start + width])
+        times = [f"2020-07-01T{time}:00" for time in ("18:30", "18:45", "19:00", "19:15")]
         planned, past = page.evaluate(TRACES, "storage-chart")
         assert planned[1:] == ["dash", times, [45, 50, 25, 0]]
         assert past[3] == [None, 25, 25, 45]
@@ -37,7 +40,7 @@ def test_advisory_prices_and_planned_energy_are_drawn_ahead_and_marked(visit, se
 
         served.write(enter, {"snapshot": evening(2)}, priced_alone(evening(2)))
         expect(page.locator("#advisory")).to_contain_text("priced alone")
-        expect(page.locator("#day .legend")).not_to_contain_text("advisory")
+        expect(page.locator("#day-legend")).not_to_contain_text("advisory")
         page.screenshot(path=tmp_path / "dropped.png")
 
 

@@ -36,7 +36,8 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cross-Origin-Resource-Policy": "same-origin",
 }
-_QUESTION = ("at", "market_type", "subject", "id", "digest", "roster")
+_QUESTION = ("at", "market_type", "subject", "id", "roster")
+_GRIDS_KEPT = 4
 
 
 @dataclass
@@ -84,6 +85,8 @@ class _Console:
         self._journal, self._conditions = journal, conditions
         self._stored = settings.stored
         self._preparing: asyncio.Task[None] | None = None
+        self._grids: dict[str, bytes] = {}
+        self._drawing = asyncio.Lock()
         self._grace = timedelta(seconds=settings.grace_seconds)
         self._access = Access(settings.http_host, read_token(settings.token_file))
         self._files = {file.name: file for file in _STATIC.iterdir() if file.suffix in _TYPES}
@@ -103,14 +106,27 @@ class _Console:
         return guard
 
     async def page(self, request: web.Request) -> web.StreamResponse:
-        """The newest interval and its map are made ready while the browser loads its scripts."""
-        if (self._preparing is None or self._preparing.done()) and self._journal.newest():
+        """The map is made ready while the browser loads its scripts."""
+        if self._preparing is None or self._preparing.done():
             self._preparing = asyncio.create_task(self._prepare())
         return await self.file(request)
 
     async def _prepare(self) -> None:
         with suppress(web.HTTPException):  # the page's own question will say what is wrong
-            await self._views.ask({"view": "prepare"}, wanted=lambda: True)
+            if digest := self._journal.latest_network_digest():
+                await self._grid(digest)
+
+    async def _grid(self, digest: str) -> tuple[int, bytes]:
+        """Kept here, compressed, so that a layout outlives the process that made it."""
+        async with self._drawing:
+            if digest not in self._grids:
+                status, packed = await self._views.ask(
+                    {"view": "grid", "digest": digest}, wanted=lambda: True
+                )
+                if status != 200:
+                    return status, packed
+                self._grids = dict([*self._grids.items(), (digest, packed)][-_GRIDS_KEPT:])
+            return 200, self._grids[digest]
 
     async def file(self, request: web.Request) -> web.StreamResponse:
         file = self._files.get(request.match_info.get("name", "index.html"))
@@ -144,9 +160,12 @@ class _Console:
         view = request.match_info["view"]
         question = {name: request.query[name] for name in _QUESTION if name in request.query}
         client = self._explanations if view == "explanation" else self._views
-        status, packed = await client.ask(
-            {"view": view, **question}, wanted=lambda: request.transport is not None
-        )
+        if view == "grid":
+            status, packed = await self._grid(request.query.get("digest", ""))
+        else:
+            status, packed = await client.ask(
+                {"view": view, **question}, wanted=lambda: request.transport is not None
+            )
         response = web.Response(body=packed, status=status, content_type="application/json")
         if "gzip" in request.headers.get("Accept-Encoding", ""):
             response.headers["Content-Encoding"] = "gzip"

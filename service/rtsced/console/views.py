@@ -27,15 +27,17 @@ from rtsced_schemas import (
     Snapshot,
     decode,
 )
-from rtsced_schemas.fields import BASE_CASE, MarketType
+from rtsced_schemas.base import Output
+from rtsced_schemas.decoding import validate
+from rtsced_schemas.fields import BASE_CASE, Id, MarketType
 from rtsced_schemas.rules import Valued, Windowed
+from rtsced_schemas.text import to_text
 
 if TYPE_CHECKING:
     from rtsced.explain.explainer import JournalExplainer
 
 _MOST_WARNINGS = 50
 _HALF_CENT = 0.005
-_GRIDS_KEPT = 4
 _OF_A_CONSTRAINT = {
     *("id", "monitored_facility", "outcome", "flow_mw", "target_mw", "limit_mw", "violation_mw"),
     *("marginal_value", "penalty_factor", "penalty_factor_source", "penalty_factor_rule"),
@@ -46,12 +48,22 @@ _OF_THE_DAY = (
 )
 
 
+class _Site(Output):
+    id: Id
+    node: Id
+
+
+class _Sites(Output):
+    """Of a snapshot, read without its offers and loads, which are most of it."""
+
+    resources: list[_Site] = []  # noqa: RUF012 (pydantic copies each default)
+
+
 class Views:
     def __init__(self, history: History, broker: str | None) -> None:
         self._history, self._broker = history, broker
         self._last_prices: tuple[tuple[Entry, bool], dict[str, Any]] | None = None
         self._snapshot = lru_cache(1)(self._read_snapshot)
-        self._grid = lru_cache(_GRIDS_KEPT)(self._draw_grid)
         self._flowgates = SharedFlowgates(history, self._snapshot)
         self._batteries = Batteries(history, self._snapshot)
 
@@ -65,10 +77,6 @@ class Views:
             subject: Subject = _one_of(Subject, question.get("subject", ""))
             return to_json(self._explanation(entry, subject, question.get("id", "")))
         view = self._interval(entry)
-        if question["view"] == "prepare":
-            if digest := view["network_digest"]:
-                self._grid(digest)
-            return b"null"
         if question.get("roster") == view["roster"]:
             del view["nodes"], view["resources"]
         return to_json(view)
@@ -146,9 +154,12 @@ class Views:
         priced = {row.contingency_facility for row in values.constraints if row.marginal_value}
         if not (dispatch.links or priced - {BASE_CASE}):
             return {"links": [], "own_prices": []}
-        snapshot, lmp_at = self._snapshot(entry), {price["node"]: price["lmp"] for price in lmps}
-        links = {link.id: link for link in snapshot.links}
-        node_of = {resource.id: resource.node for resource in snapshot.resources}
+        lmp_at = {price["node"]: price["lmp"] for price in lmps}
+        links = {link.id: link for link in self._snapshot(entry).links} if dispatch.links else {}
+        sites = _Sites.model_validate_json(
+            to_text(self._history.message(entry.snapshot_seq).payload)
+        )
+        node_of = {resource.id: resource.node for resource in sites.resources}
         return {
             "links": [dict(links[row.id]) | dict(row) for row in dispatch.links],
             "own_prices": [
@@ -166,13 +177,14 @@ class Views:
             end = entry.interval_start + DAY / 2
         return self._history.entries(end - DAY, end, entry.market_type)
 
-    def _draw_grid(self, digest: str) -> bytes:
+    def _grid(self, digest: str) -> bytes:
         from rtsced.console.grid import grid_view  # prices need not wait for SciPy to load
 
         payload = self._history.network_with_digest(digest)
         if payload is None:
             raise InputError(f"the journal has no network with the digest {digest!r}")
-        return to_json(grid_view(decode(Network, payload)))
+        undrawn = {"contingencies": []}  # there may be one for each branch
+        return to_json(grid_view(validate(Network, from_json(to_text(payload)) | undrawn)))
 
     def _explanation(self, entry: Entry, subject: Subject, name: str) -> dict[str, Any]:
         found = self._explainer.explain(entry, subject, name)

@@ -154,6 +154,10 @@ class History:
         seq = self._value("SELECT seq FROM networks WHERE id = ?", network_id)
         return self.message(seq).payload if seq else None
 
+    def latest_network_digest(self) -> str | None:
+        digest: str | None = self._value("SELECT digest FROM networks ORDER BY seq DESC")
+        return digest
+
     def network_with_digest(self, digest: str) -> bytes | None:
         seq = self._value("SELECT seq FROM networks WHERE digest = ?", digest)
         return self.message(seq).payload if seq else None

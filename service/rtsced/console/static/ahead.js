@@ -1,9 +1,9 @@
 // The later intervals of a look-ahead, and each battery's state of charge.
-import { endOf, goToInterval, startOf, timeLayout, utc } from "./day.js";
 import { badge, byId, fill, link, table } from "./dom.js";
 import { clock, figure, whole } from "./format.js";
 import { asText, colour, draw } from "./plot.js";
 import { selection } from "./selection.js";
+import { endOf, goToInterval, startOf, timeLayout, utc } from "./time.js";
 
 const HUES = ["#56d39b", "#6ccbff", "#d99cf0", "#b5d95a", "#e4eaf2", "#3fb8b0"];
 
@@ -53,7 +53,6 @@ function showStorage(view) {
     ),
   );
   const layout = timeLayout(view);
-  Object.assign(layout.legend, { y: 1, yanchor: "bottom" });
   const yaxis = {
     range: [-4, 104],
     dtick: 25,

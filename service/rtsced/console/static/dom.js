@@ -30,6 +30,17 @@ function patchChildren(old, wanted) {
   });
 }
 
+/** Beside a pixel of the tip's parent. Without lines, it is hidden. */
+export function showTip(id, lines, x, y) {
+  const tip = byId(id);
+  tip.hidden = !lines;
+  if (!lines) return;
+  fill(id, lines.filter(Boolean).map((text) => h("div", {}, text)));
+  const beside = (at, size, room) => (at + size + 14 < room ? at + 12 : Math.max(0, at - size - 12));
+  tip.style.left = `${beside(x, tip.offsetWidth, tip.parentNode.clientWidth)}px`;
+  tip.style.top = `${beside(y, tip.offsetHeight, tip.parentNode.clientHeight)}px`;
+}
+
 export const link = (subject, id, ...content) =>
   h("a", { href: address({ subject, id }) }, content.length ? content : id);
 

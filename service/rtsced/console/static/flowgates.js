@@ -1,9 +1,9 @@
 // The flowgates shared with other markets: a row for each, and the day of one of them.
-import { endOf, goToInterval, startOf, timeLayout, utc } from "./day.js";
 import { badge, byId, fill, link, table } from "./dom.js";
 import { clock, figure, whole, words } from "./format.js";
 import { colour, draw, priceAxis, scaled } from "./plot.js";
 import { selection } from "./selection.js";
+import { endOf, goToInterval, startOf, timeLayout, utc } from "./time.js";
 
 const COLUMNS = [
   ...["Flowgate", "Monitored by", "Method", "Their row", ">Our value", ">Their value"],
@@ -100,7 +100,6 @@ function chart(id, view, scale, { lines: offered, yaxis }) {
     hoverinfo: "skip",
   }));
   const layout = timeLayout(view);
-  Object.assign(layout.legend, { y: 1, yanchor: "bottom" });
   const margin = { l: 44, r: 6, t: 22, b: 20 };
   draw(id, [...traces, hoverTargets], { ...layout, yaxis, margin }, goToInterval);
 }

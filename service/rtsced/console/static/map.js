@@ -1,5 +1,5 @@
 // The grid, with its nodes coloured by LMP, voltage or zone.
-import { byId, fill, h } from "./dom.js";
+import { byId, fill, showTip } from "./dom.js";
 import { figure, whole } from "./format.js";
 import { describe } from "./grid.js";
 import { marksOf, selected } from "./marks.js";
@@ -106,14 +106,8 @@ function pointedAt(x, y) {
 }
 
 function hover(x, y) {
-  const [tip, at] = [byId("tip"), x != null && grid && pointedAt(x, y)];
-  tip.hidden = !at;
-  if (!at) return;
-  const lines = [at.id, describe(at.subject, at.id), at.text].filter(Boolean);
-  fill("tip", lines.map((text) => h("div", {}, text)));
-  const beside = (pixel, size, room) => `${pixel + size + 14 < room ? pixel + 12 : pixel - size - 12}px`;
-  tip.style.left = beside(x, tip.offsetWidth, port.width);
-  tip.style.top = beside(y, tip.offsetHeight, port.height);
+  const at = x != null && grid && pointedAt(x, y);
+  showTip("tip", at && [at.id, describe(at.subject, at.id), at.text], x, y);
 }
 
 /** The pixel of a node or a mark, from the map's top left corner. */

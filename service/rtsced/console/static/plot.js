@@ -52,8 +52,21 @@ export const colouredBy = (prices) => ({
   cmax,
 });
 
+let loading;
+
+/** Only a market that has one of its charts pays for loading plotly. */
+const plotly = () =>
+  (loading ??= new Promise((onload, onerror) => {
+    const script = document.createElement("script");
+    document.head.append(Object.assign(script, { src: "console/plotly.min.js", onload, onerror }));
+  }).catch((error) => {
+    loading = null; // the next interval tries again
+    throw error;
+  }));
+
 /** `events` are attached on the first drawing, so they must not hold on to one interval. */
-export function draw(id, traces, layout, events) {
+export async function draw(id, traces, layout, events) {
+  await plotly();
   const element = byId(id);
   const isNew = !element.data;
   const common = {
