@@ -1,7 +1,7 @@
 """Price the hours of PLEXOS's published solution of RTS-GMLC: python -m benchmarks.plexos CHECKOUT
 
 The data (DOE/NREL/Alliance) is read from a checkout of GridMod/RTS-GMLC at commit 9b28e1e. Each
-hour is solved alone, on PLEXOS's commitment, and verified. docs/outside-results.md has the conventions.
+hour is solved alone, on PLEXOS's commitment, and verified. See docs/outside-results.md.
 """
 
 import csv
