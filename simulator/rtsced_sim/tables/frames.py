@@ -32,7 +32,8 @@ def as_table(name: str, given: "pd.DataFrame | pd.Series[Any]") -> HeldTable:
         raise InputError(f"{name}: should be a data frame or a path, not a {type(given).__name__}")
     if given.columns.nlevels > 1:
         raise InputError(f"{name}: has several rows of headings; give it one")
-    headings, columns = [], []
+    headings: list[str] = []
+    columns = []
     for level in map(given.index.get_level_values, range(given.index.nlevels)):
         if level.name is not None or given.index.nlevels > 1 or level.dtype.kind not in "iu":
             is_time = not headings or isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
