@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo demo-m2m test lint schemas bench bench-console bench-import bench-look-ahead bench-m2m bench-peer-horizon bench-pglib bench-plexos bench-year chaos soak
+.PHONY: demo demo-m2m test lint schemas reference docs bench bench-console bench-import bench-look-ahead bench-m2m bench-peer-horizon bench-pglib bench-plexos bench-year chaos soak
 
 demo: $(VENV)/.sim
 	@$(BIN)/rtsced-sim demo
@@ -22,6 +22,17 @@ lint: $(VENV)/.dev
 
 schemas: $(VENV)/.dev
 	$(BIN)/rtsced schema --out schemas/json
+
+reference: $(VENV)/.docs
+	$(BIN)/python -m manual.reference
+
+# The manual, as a site in build/site. A broken link or anchor, or a page left out, fails it.
+docs: $(VENV)/.docs manual/node_modules
+	$(BIN)/mkdocs build
+
+manual/node_modules: manual/package.json
+	npm install --silent --no-package-lock --prefix manual
+	@touch $@
 
 # For a part of it: make bench ARGS='--cases ACTIVSg10k-full --skip verify'
 bench: $(VENV)/.bench
@@ -67,7 +78,7 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rtsced needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.sim $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.sim $(VENV)/.dev $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing rtsced[$*] into $(VENV) ..."
 	@$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
 	@touch $@

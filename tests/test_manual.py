@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from typer.main import get_command
+from typer.testing import CliRunner
 
 from rtsced.cli import build_app
 
@@ -49,6 +50,14 @@ def test_commands_and_code_run(page, tmp_path):
             check=False,
         )
         assert done.returncode == 0, f"{code}\n{done.stderr}"
+
+
+def test_the_readme_shows_what_its_first_command_prints(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    [(_, commands), (_, shown)] = blocks(PAGES[0], "sh", "text")
+    [_, *arguments] = commands.splitlines()[0].split()
+    printed = CliRunner().invoke(build_app("rtsced.commands", ""), arguments).stdout
+    assert " ".join(shown.split()) in " ".join(printed.split())
 
 
 def assert_exists(line):

@@ -10,10 +10,11 @@ ROOT = Path(__file__).parents[1]
 
 
 def documented():
-    page = (ROOT / "docs/python-api.md").read_text()
+    page = (ROOT / "docs/python-reference.md").read_text()
     names = defaultdict(set)
-    for module, listed in re.findall(r"^\| `([\w.]+)` \|([^|]*)", page, re.MULTILINE):
-        names[module].update(re.findall(r"`(\w+)`", listed))
+    for module, name in re.findall(r"^### ([\w.]+)\.(\w+)$", page, re.MULTILINE):
+        names[module].add(name)
+    names["rtsced_schemas"].update(re.findall(r"\[`(\w+)`\]\(fields.md", page))
     return names
 
 
@@ -21,6 +22,8 @@ def test_the_manual_lists_what_each_public_module_exports():
     names = documented()
     assert "Engine" in names["rtsced"]
     assert names == {module: set(import_module(module).__all__) for module in names}
+    overview = (ROOT / "docs/python-api.md").read_text()
+    assert set(re.findall(r"^\| \[`([\w.]+)`", overview, re.MULTILINE)) == set(names)
 
 
 def test_the_simulator_imports_only_public_names():

@@ -1,0 +1,1 @@
+"""What builds the manual. Its pages are in docs/."""
