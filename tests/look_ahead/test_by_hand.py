@@ -175,6 +175,22 @@ def test_a_step_past_the_last_year_is_refused_by_name():
         validate(Snapshot, case["snapshot"])
 
 
+def test_leeway_against_rounding_is_left_for_the_run_itself():
+    """The least surplus needs all of a link's tiny loss, which GLOP cannot hit exactly.
+
+    G falls by 20 MW an interval, and the battery is full. At last it must give 20 MW.
+    """
+    costs = {"start_cost": 600, "no_load_cost_per_hour": 0, "min_run_minutes": 60}
+    storage = {"max_energy_mwh": 7, "charge_efficiency": 0.5}
+    units = [battery(7, 0, storage, min_mw=-30, fast_start=costs), slow("G", 10, -10, 4, 50)]
+    units += [unit("H", "Z", 30, 50), unit("J", "Z", 20, 40)]
+    link = {"id": "K", "from_node": "Z", "to_node": "A", "min_mw": -70, "max_mw": 70}
+    lines = [line("L0", "A", "Z", 0.2, shift_degrees=2, normal_mw=50), line("L1", "Z", "A")]
+    links, changes = [link | {"loss_percent": 1e-4}], [{}, {"B": {"min_mw": 20}}]
+    found = horizon([0, 0, -5.5], units, changes, branches=lines, outages=["L1"], links=links)
+    assert [each.surplus_mw for each in found] == approx([30, 10, 25.5], abs=1e-3)
+
+
 def test_an_island_that_links_feed_is_capped_while_reserves_are_short():
     case = market(
         {"A": 50, "B": 10},

@@ -16,14 +16,16 @@ from rtsced.lp.glop import Vertex
 from rtsced.lp.matrices import assemble
 from rtsced.lp.optimal_faces import primal_face
 from rtsced.lp.program import Program
-from rtsced.model.concessions import Conceded, Concession
+from rtsced.model.concessions import Concession
 from rtsced.model.interval_model import IntervalModel
 
 _IMBALANCE = Concession.SHORTAGE, Concession.SURPLUS
 _EXACT_MW = 1e-9
 
 
-def least_concessions(models: Sequence[IntervalModel], leeway_mw: float) -> list[Conceded]:
+def least_concessions(
+    models: Sequence[IntervalModel], leeway_mw: float
+) -> list[dict[Concession, Floats]]:
     """Fixes each concession's columns in turn, at the least that leaves the program a solution."""
     lp, stage = models[0].lp, _Stage(models, leeway_mw)
     for model in models:
@@ -31,17 +33,17 @@ def least_concessions(models: Sequence[IntervalModel], leeway_mw: float) -> list
             if kind is Concession.SHORTAGE:
                 stage.fix_imbalance(_columns(model, *_IMBALANCE), model.columns(SENT).numbers)
             elif kind not in _IMBALANCE:
-                stage.fix(_columns(model, kind))
+                stage.fix(columns := _columns(model, kind))
+                if kind is Concession.RANGE:  # a range that is met gets no leeway in the run itself
+                    met = columns[lp.lower[columns] <= _EXACT_MW]
+                    lp.set_bounds(met, lp.lower[met], lp.lower[met])
 
     def amount(model: IntervalModel, kind: Concession) -> Floats:
         known, columns = model.concessions[kind], model.columns(kind.value)
         found = totals(columns.owners, lp.lower[columns.numbers], len(known))
         return found if kind in _IMBALANCE else known + found
 
-    return [
-        Conceded({kind: amount(model, kind) for kind in model.concessions}, leeway_mw)
-        for model in models
-    ]
+    return [{kind: amount(model, kind) for kind in model.concessions} for model in models]
 
 
 def _columns(model: IntervalModel, *kinds: Concession) -> Ints:

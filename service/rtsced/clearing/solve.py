@@ -143,7 +143,9 @@ class Run:
             least_concessions(self.models, leeway_mw)  # only balance can give way, and in place
         else:
             first_stage, _ = self._build([None] * len(self.models))
-            self.models, self.parts = self._build(least_concessions(first_stage, leeway_mw))
+            # Each turn uses up the leeway of those before it, so half is kept back.
+            least = least_concessions(first_stage, leeway_mw / 2)
+            self.models, self.parts = self._build([Conceded(each, leeway_mw) for each in least])
 
     def _program(self, charges: Floats | None) -> Program:
         program = self.lp.build()
