@@ -7,4 +7,5 @@ PAGES = {"commands.md": commands.page, "fields.md": fields.page, "python-referen
 
 
 def text_of(name: str) -> str:
-    return "\n\n".join([_NOTICE, *filter(None, PAGES[name]())]) + "\n"
+    title, text = "\n\n".join(filter(None, PAGES[name]())).split("\n\n", 1)
+    return f"{title}\n\n{_NOTICE}\n\n{text}\n"  # MkDocs takes a title only from the first line

@@ -135,7 +135,7 @@ def _type_and_limits(schema: Schema) -> tuple[str, str]:
         case "string" if schema.get("format") == "date-time":
             return "time", ""
         case kind:
-            return _TYPES.get(kind, kind), _limits(schema)
+            return _TYPES.get(kind) or str(kind), _limits(schema)
 
 
 def _choices(schema: Schema) -> str:
