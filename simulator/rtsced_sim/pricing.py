@@ -149,8 +149,7 @@ def _as_case(given: Case | Snapshot) -> Case:
         named = [*snapshot.loads, *(resource.node for resource in snapshot.resources)]
         nodes = [Node.model_construct(id=node) for node in dict.fromkeys(named)]
         network = Network.model_construct(id="nodes", nodes=nodes, branches=[])
-    # The case's own look-ahead follows its own interval, and no other.
-    return Case(network, snapshot.model_copy(update={"look_ahead": []}))
+    return Case(network, snapshot)
 
 
 def _tables(name: str, given: Any) -> list[Path | HeldTable]:

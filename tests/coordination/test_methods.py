@@ -10,7 +10,7 @@ from pytest import approx
 from rtsced.verify import VerificationError, Verifier
 from rtsced.worker.solver_process import SolverSession
 from rtsced_schemas import Snapshot
-from tests.coordination.pairs import FACTOR, OTHER, random_pair, worked_example
+from tests.coordination.pairs import FACTOR, OTHER, Gate, Pair, random_pair, worked_example
 from tests.support.markets import line, market, unit, verified
 
 
@@ -233,3 +233,15 @@ def test_a_worker_prices_alone_if_a_result_with_the_partners_row_fails_its_check
     session.read_snapshot(pair.snapshot("west").model_dump_json().encode(), "west")
     [row] = json.loads(session.solve().for_partners["east"])["m2m"]
     assert (row["reception"], row["marginal_value"]) == ("refused", approx(100))
+
+
+def test_neither_side_counts_on_free_relief_that_the_other_need_not_give():
+    """All offers are 0 $/MWh. Shared evenly, 200 MW of load would put 100 on a limit of 80."""
+    units = {
+        name: [unit(name + end, name + end, 200, 0, initial_mw=50) for end in "NS"]
+        for name in OTHER
+    }
+    loads_mw = dict.fromkeys(OTHER, 100)
+    gates = {"FG": Gate(80, 0, {"westN": 1, "eastN": 1}, "west")}
+    pair = Pair(units, loads_mw, gates, next_load_mw=loads_mw).step()
+    assert [pair.step().overload_mw() for _ in range(4)] == approx([0] * 4, abs=1e-3)

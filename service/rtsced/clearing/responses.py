@@ -16,7 +16,8 @@ from rtsced.model.family import ClearedInterval, FormulatedInterval
 from rtsced.model.solution import Solution
 
 # Each price is moved a little, by its own amount, off the values at which offers tie. So the flows
-# have one answer, and no tie needs settling.
+# have one answer, and no tie needs settling. Zero is moved down: a partner must not count on relief
+# that is free, but that nothing makes us give.
 _NUDGE, _LEAST_PRICE = 1e-5, 0.01
 
 
@@ -56,7 +57,8 @@ class Responses:
             self._starts, self.present = [(values, start)], self._response(values, dispatch)
 
     def at(self, prices: Floats) -> Response:
-        prices = np.maximum(prices, _LEAST_PRICE * self._nudges) * (1 + _NUDGE * self._nudges)
+        nudged = prices * (1 + _NUDGE * self._nudges)
+        prices = np.where(prices > _LEAST_PRICE, nudged, -_LEAST_PRICE * self._nudges)
         charges = np.zeros(len(self._run.models[0].controls))
         charges[: self._dfax.shape[1]] = prices @ self._dfax
         _, nearest = min(self._starts, key=lambda pair: np.abs(pair[0] - prices).sum())

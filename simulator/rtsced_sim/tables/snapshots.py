@@ -201,6 +201,7 @@ def _joined(series: list[Series]) -> list[Series]:
 def _stateless(snapshot: Snapshot) -> Snapshot:
     """The case's initial state is that of one instant, so no other interval may ramp from it."""
     update: dict[str, Any] = {"created_at": None} if snapshot.created_at else {}
+    update |= {"look_ahead": []} if snapshot.look_ahead else {}  # it follows that instant too
     if snapshot.constraints:
         # Supplied flows are measured from that state, so it stays and the ramp rates go.
         update["initial_loads"] = snapshot.initial_loads or snapshot.loads
