@@ -12,11 +12,12 @@ import gc
 import json
 import os
 import shutil
+import signal
 import sys
 from collections import Counter, defaultdict
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import mean, median
 from tempfile import TemporaryDirectory
@@ -55,9 +56,9 @@ class Feed:
         self._start = snapshots[0].interval_start
         self.prices: dict = {}
 
-    def payloads(self) -> list[bytes]:
+    def payloads(self, count: int | None = None) -> list[bytes]:
         found = []
-        for snapshot in self._snapshots:
+        for snapshot in self._snapshots[:count]:
             self._start += timedelta(minutes=snapshot.interval_minutes)
             found.append(as_json(snapshot.model_copy(update={"interval_start": self._start})))
         return found
@@ -69,6 +70,8 @@ class Feed:
             taken, parts = await self._served.round_trip(payload)
             seconds.append(taken)
         self.prices = json.loads(parts["lmp"])
+        if datetime.fromisoformat(self.prices["interval_start"]) != self._start:
+            raise RuntimeError("the worker's answers are out of step with the snapshots")
         return seconds
 
     def highest(self) -> dict:
@@ -138,6 +141,7 @@ class Trial:
             if errors:
                 raise RuntimeError(f"the page broke: {errors[0]}")
             if self._screenshot:
+                await page.locator("#figures").scroll_into_view_if_needed()
                 await page.screenshot(path=self._screenshot)
         await until_readers_rest()
 
@@ -190,16 +194,16 @@ async def measure(options: argparse.Namespace, chromium: str) -> str:
         served = await serve(grid, folder, CURRENT, stack)
         feed = Feed(served, snapshots)
         gc.freeze()  # or this process would pause to walk the network while a message waits
-        await feed.send(feed.payloads()[:2])
+        await feed.send(feed.payloads(2))
         playwright = await stack.enter_async_context(async_playwright())
         browser = await playwright.chromium.launch(executable_path=chromium)
         trial = Trial(browser, served.worker.http_url, feed, options.screenshot)
-        order, longest = [SHUT, OPEN, EXPLAINING], 0.0
-        while not longest or perf_counter() + longest < deadline:
+        order, last = [SHUT, OPEN] if options.no_explaining else [SHUT, OPEN, EXPLAINING], 0.0
+        while len(trial.loads) < 2 or perf_counter() + last < deadline:
             start = perf_counter()
             for state in order:
                 await trial.turn(state)
-            longest = max(longest, perf_counter() - start)
+            last = perf_counter() - start
             order.reverse()  # so that a drift in the machine's speed favours none
         nodes = len(grid.network.nodes)
         return (
@@ -209,6 +213,7 @@ async def measure(options: argparse.Namespace, chromium: str) -> str:
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # or the worker would stay
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks.console",
         description=__doc__,
@@ -216,7 +221,8 @@ def main() -> None:
     )
     cases = [name for name, case in CASES.items() if case.market == "imported"]
     parser.add_argument("--case", choices=cases, default="ACTIVSg25k")
-    parser.add_argument("--seconds", type=float, default=160, help="to spend, in whole rounds")
+    parser.add_argument("--seconds", type=float, default=150, help="to spend, in whole rounds")
+    parser.add_argument("--no-explaining", action="store_true", help="leave out that turn")
     parser.add_argument("--screenshot", type=Path, help="a PNG file for the page")
     options = parser.parse_args()
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):

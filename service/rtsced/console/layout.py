@@ -100,7 +100,8 @@ def _pivot_mds(graph: csr_array) -> Points:
     x, y = axes * np.where((axes**3).sum(axis=1, keepdims=True) < 0, -1, 1)  # either sign is valid
     points: Points = x + 1j * y
     # About one node to a unit of area.
-    return points * (len(points) ** 0.5 / 2.2 / float(points.std()))
+    points *= len(points) ** 0.5 / 2.2 / points.std()
+    return points
 
 
 def _relaxed(points: Points, graph: csr_array) -> Points:
@@ -142,7 +143,8 @@ def _fanned_out(points: Points, gap: float) -> Points:
     order = np.argsort(places, kind="stable")
     rank = np.empty(len(points))
     rank[order] = np.arange(len(points)) - np.searchsorted(places[order], places[order])
-    return points + gap * np.sqrt(rank) * np.exp(1j * _GOLDEN_TURN * rank)
+    spread: Points = points + gap * np.sqrt(rank) * np.exp(1j * _GOLDEN_TURN * rank)
+    return spread
 
 
 def _from_corner(points: Points) -> Points:

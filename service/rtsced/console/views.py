@@ -183,8 +183,8 @@ class Views:
         payload = self._history.network_with_digest(digest)
         if payload is None:
             raise InputError(f"the journal has no network with the digest {digest!r}")
-        undrawn = {"contingencies": []}  # there may be one for each branch
-        return to_json(grid_view(validate(Network, from_json(to_text(payload)) | undrawn)))
+        drawn = from_json(to_text(payload)) | {"contingencies": []}  # they can be half of it
+        return to_json(grid_view(validate(Network, drawn)))
 
     def _explanation(self, entry: Entry, subject: Subject, name: str) -> dict[str, Any]:
         found = self._explainer.explain(entry, subject, name)
