@@ -62,8 +62,10 @@ nav:
           - operating.md
           - broker.md
           - issuing-overrides.md
+          - running-a-look-ahead.md
           - high-availability.md
           - relay.md
+          - settling.md
           - security.md
           - deploying.md
           - image.md
@@ -88,6 +90,7 @@ nav:
           - ties.md
           - look-ahead.md
           - m2m.md
+          - m2m-exchange.md
           - not-modelled.md
       - The software:
           - architecture.md
