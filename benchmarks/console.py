@@ -42,9 +42,9 @@ The first page is timed from asking for it until the figures, the day's chart an
 with an empty browser cache. A cold start includes starting the reading process and laying out the
 network. Latency runs from publishing a snapshot to receiving its `lmp`, through Mosquitto. Each
 turn prices the same loads, after one interval that is not timed. Snapshots follow each other at
-once, so the console's work on one interval always falls on a later one's solve. The browser runs on
-the worker's machine and draws without a GPU. In the second table, processor time and bytes are for
-each interval.
+once, so the console's work falls on a solve; at that pace a large grid's page skips intervals. The
+browser runs on the worker's machine and draws without a GPU. In the second table, processor time
+and bytes are for each interval priced.
 """
 
 

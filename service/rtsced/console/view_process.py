@@ -40,11 +40,11 @@ def main(data_dir: str, broker: str) -> None:
         gc.disable()
         gc.freeze()
         for line in sys.stdin.buffer:
-            status, content = answer(views, json.loads(line))
+            status, content = answer(views, question := json.loads(line))
             packed = gzip.compress(content, compresslevel=1)
             answers.write(HEAD.pack(status, len(packed)) + packed)
             answers.flush()
-            gc.collect()
+            gc.collect(2 if question["view"] == "explanation" else 0)  # an engine leaves cycles
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import { colour, priceAxis, scaled } from "./plot.js";
 import { select } from "./selection.js";
 import { MINUTE, endOf, startOf, timeSpan, utc } from "./time.js";
 
-const [LEFT, RIGHT, TOP, BOTTOM] = [44, 6, 4, 20];
+const [LEFT, RIGHT, TOP, BOTTOM] = [44, 16, 4, 20];
 const TICK_MINUTES = [15, 30, 60, 120, 180, 360, 720, 1440];
 const SPREAD = "#4f7ba3";
 
@@ -44,7 +44,8 @@ export function showDay(newView) {
   const tick = (d, text, at) => [svg("path", { d, stroke: colour("rule") }), svg("text", at, text)];
   const priceTicks = tickvals.map((level, n) => {
     const at = { x: LEFT - 5, y: y(level) + 4, "text-anchor": "end" };
-    const shown = range[0] <= level && level <= range[1];
+    const crowded = level && Math.abs(y(level) - y(0)) < 12;
+    const shown = range[0] <= level && level <= range[1] && !crowded;
     return shown && tick(`M${LEFT} ${y(level)}H${right}`, ticktext[n], at);
   });
   const timeTicks = roundTimes(first, last, (right - LEFT) / 60).map((time) => {
@@ -63,7 +64,8 @@ export function showDay(newView) {
   const drawing = svg(
     "svg",
     {},
-    advisory.length && band(endOf(entry), endOf(advisory.at(-1)), { fill: `${ahead}1f`, id: "ahead" }),
+    advisory.length &&
+      band(endOf(entry), endOf(advisory.at(-1)), { fill: `${ahead}1f`, id: "ahead" }),
     priceTicks,
     timeTicks,
     runs.map(spread),

@@ -35,8 +35,12 @@ export function showTip(id, lines, x, y) {
   const tip = byId(id);
   tip.hidden = !lines;
   if (!lines) return;
-  fill(id, lines.filter(Boolean).map((text) => h("div", {}, text)));
-  const beside = (at, size, room) => (at + size + 14 < room ? at + 12 : Math.max(0, at - size - 12));
+  fill(
+    id,
+    lines.filter(Boolean).map((text) => h("div", {}, text)),
+  );
+  const beside = (at, size, room) =>
+    at + size + 14 < room ? at + 12 : Math.max(0, at - size - 12);
   tip.style.left = `${beside(x, tip.offsetWidth, tip.parentNode.clientWidth)}px`;
   tip.style.top = `${beside(y, tip.offsetHeight, tip.parentNode.clientHeight)}px`;
 }

@@ -61,7 +61,9 @@ export function nameOf(subject, id) {
 /** Voltage and zone, such as "230/115 kV, zone 3". */
 export function siteOf(subject, id) {
   const branch = branchFor(subject, id);
-  const ends = branch ? [branch.from, branch.to] : [subject === "node" && onDisplay.placeOf.get(id)];
+  const ends = branch
+    ? [branch.from, branch.to]
+    : [subject === "node" && onDisplay.placeOf.get(id)];
   const [kv, zones] = ["kv", "zone"].map((field) => distinct(...ends.map((end) => end?.[field])));
   return listed(
     kv.length && `${kv.map(short).join("/")} kV`,

@@ -36,7 +36,12 @@ export function showHeader({ status, silence, view, trouble, loadingSince }) {
   const warnings =
     silence == null
       ? [...aboutFreshness(status), ...(notice ? [[trouble ? "alarm" : "caution", notice]] : [])]
-      : [["lost", `No answer from the ${status?.stored ? "console" : "worker"} for ${age(silence)}. Nothing here is up to date.`]];
+      : [
+          [
+            "lost",
+            `No answer from the ${status?.stored ? "console" : "worker"} for ${age(silence)}. Nothing here is up to date.`,
+          ],
+        ];
   const banners = [...warnings, ...(view ? aboutView(view.entry, chosen) : [])];
   fill(
     "banners",
@@ -48,7 +53,8 @@ export function showHeader({ status, silence, view, trouble, loadingSince }) {
 }
 
 function detail({ stored, freshness: { replay, solved_interval, priced_seconds_ago } }) {
-  if (stored) return [`${stored.name}: ${stored.origin}.`, stored.progress && ` ${stored.progress}.`];
+  if (stored)
+    return [`${stored.name}: ${stored.origin}.`, stored.progress && ` ${stored.progress}.`];
   if (!solved_interval) return "No real-time interval has been priced yet.";
   const priced = `${clock(solved_interval)} UTC was priced ${age(priced_seconds_ago)} ago`;
   return replay ? `Old data, not the grid now. ${priced}` : priced;

@@ -18,6 +18,8 @@ import { select, selection } from "./selection.js";
 const POLL_MS = 1000;
 const PATIENCE_MS = 5000;
 const REFRESH_MS = 30_000; // for late results and revisions, which leave the newest as it is
+// After each interval, so that a fast replay of a large grid does not slow the worker.
+const REST_MS_PER_NODE = 0.15;
 
 const state = {
   status: null,
@@ -28,6 +30,7 @@ const state = {
   loadingSince: null,
 };
 let lastAnswer = Date.now();
+let restsUntil = 0;
 
 const followInterval = follower(
   async (asked, signal) => {
@@ -39,6 +42,7 @@ const followInterval = follower(
       state.grid = useGrid(await loadGrid(view.network_digest, signal));
     state.view = { ...view, asked, ranked: ranked(view) };
     state.trouble = state.loadingSince = null;
+    restsUntil = Date.now() + REST_MS_PER_NODE * view.nodes.length;
     showInterval();
   },
   (error) => {
@@ -96,7 +100,9 @@ function update() {
     state.status?.rules,
     Math.floor(Date.now() / REFRESH_MS),
   ]);
-  if (newest || (state.status && market_type !== "real_time"))
+  const rests =
+    Date.now() < restsUntil && onDisplay(selection()) && !state.loadingSince && !state.trouble;
+  if (!rests && (newest || (state.status && market_type !== "real_time")))
     followInterval({ market_type, at }, version);
   explain();
 }

@@ -97,7 +97,8 @@ function pointedAt(x, y) {
     return Math.hypot(x0 + along * dx, y0 + along * dy);
   };
   const point =
-    nearest(marks, toPoint, 4) ?? nearest([...dots.map(({ place }) => place), ...marks], toPoint, REACH);
+    nearest(marks, toPoint, 4) ??
+    nearest([...dots.map(({ place }) => place), ...marks], toPoint, REACH);
   if (point?.subject) return point;
   const price = point?.lmp == null ? "no price" : `${figure(point.lmp)} $/MWh`;
   if (point) return { subject: "node", id: point.id, text: price };
@@ -123,7 +124,10 @@ export function markSelection(near = false) {
   if (chosen && near) {
     const readable = (port.zoom * READABLE_GAP) / paint.spacing(port, grid.places.length);
     const ends = chosen.lines.flatMap(({ from, to }) => [from, to]);
-    const reach = ends.reduce((most, { x, y }) => Math.max(most, Math.hypot(x - chosen.x, y - chosen.y)), 1);
+    const reach = ends.reduce(
+      (most, { x, y }) => Math.max(most, Math.hypot(x - chosen.x, y - chosen.y)),
+      1,
+    );
     const inFull = port.height / 2.5 / reach / port.fit;
     if (grid.places.length >= LARGE) port.goTo(chosen, Math.min(readable, inFull));
   }

@@ -28,7 +28,15 @@ export function marksOf({ links, phase_shifters, constraints }, grid) {
     if (!from) return [];
     const text = `${figure(degrees)} degrees, ${figure(flow_mw)} MW`;
     const place = middleOf([from, from, from, to]); // off the middle, where a constraint would be
-    return { subject: "phase_shifter", id, text, ...place, ...control, shape: "triangle", lines: [] };
+    return {
+      subject: "phase_shifter",
+      id,
+      text,
+      ...place,
+      ...control,
+      shape: "triangle",
+      lines: [],
+    };
   });
   const constraintMarks = constraints
     .filter((row) => row.outcome !== "non_binding")

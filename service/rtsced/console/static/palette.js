@@ -10,7 +10,10 @@ const MOST_KEYS = 14;
 function shades(stops) {
   const channel = (hex, n) => parseInt(hex.slice(1 + 2 * n, 3 + 2 * n), 16);
   return Array.from({ length: SHADES + 1 }, (_, step) => {
-    const next = Math.max(1, stops.findIndex(([share]) => share >= step / SHADES));
+    const next = Math.max(
+      1,
+      stops.findIndex(([share]) => share >= step / SHADES),
+    );
     const [[low, from], [high, to]] = [stops[next - 1], stops[next]];
     const along = (step / SHADES - low) / (high - low);
     const mixed = [0, 1, 2].map((n) => channel(from, n) * (1 - along) + channel(to, n) * along);
@@ -49,7 +52,8 @@ function spread({ ranked }) {
 /** The legend lists the values that most nodes have. */
 function byField(places, field, order, tint, label) {
   const counts = new Map();
-  for (const { [field]: value } of places) if (value) counts.set(value, (counts.get(value) ?? 0) + 1);
+  for (const { [field]: value } of places)
+    if (value) counts.set(value, (counts.get(value) ?? 0) + 1);
   const values = [...counts.keys()].sort(order);
   const tints = new Map(values.map((value, n) => [value, tint(value, n)]));
   const commonest = values.toSorted((a, b) => counts.get(b) - counts.get(a)).slice(0, MOST_KEYS);

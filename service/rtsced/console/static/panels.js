@@ -39,7 +39,9 @@ function showFigures({ entry, ranked, load_mw, surplus_mw, nodes }, active) {
   const over = active.filter((row) => row.violation_mw).length;
   const unpriced = nodes.length - ranked.length;
   const extreme = (label, price) => [
-    price ? [`${label} at `, link("node", price.node, nameOf("node", price.node) || price.node)] : label,
+    price
+      ? [`${label} at `, link("node", price.node, nameOf("node", price.node) || price.node)]
+      : label,
     figure(price?.lmp),
   ];
   const figures = [
@@ -159,7 +161,9 @@ function showExtremes(ranked) {
   const list = (heading, prices) =>
     table(
       [heading, ">LMP"],
-      prices.map(({ node, lmp }) => ({ cells: [[named("node", node), site("node", node)], figure(lmp)] })),
+      prices.map(({ node, lmp }) => ({
+        cells: [[named("node", node), site("node", node)], figure(lmp)],
+      })),
     );
   fill(
     "extremes",

@@ -48,7 +48,9 @@ function parsed(text, { places }) {
   // Zone 1 is not zone 12, but "zone nor" finds NORTH.
   const zones = [...new Set(places.map((place) => place.zone))].filter(Boolean);
   const exact = zones.filter((each) => each.toLowerCase() === zone);
-  const wanted = new Set(exact.length ? exact : zones.filter((each) => each.toLowerCase().includes(zone)));
+  const wanted = new Set(
+    exact.length ? exact : zones.filter((each) => each.toLowerCase().includes(zone)),
+  );
   const isAt = (end) => (!kv || end.kv === Number(kv)) && (!zone || wanted.has(end.zone));
   return (id, name, ...ends) => {
     const own = `${id}\n${name ?? ""}`.toLowerCase();

@@ -51,6 +51,13 @@ export function timeLayout({ day, entry, advisory }) {
     hovermode: "x",
     hoverdistance: -1,
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+    legend: {
+      orientation: "h",
+      x: 0,
+      y: 1,
+      yanchor: "bottom",
+      itemclick: false,
+      itemdoubleclick: false,
+    },
   };
 }

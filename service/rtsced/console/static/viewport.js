@@ -55,7 +55,8 @@ export class Viewport {
   /** `hover` and `click` are given a pixel; `hover` is given none when the pointer leaves. */
   listen({ hover, click }) {
     let drag = null;
-    const on = (name, listener) => this.element.addEventListener(name, listener, { passive: false });
+    const on = (name, listener) =>
+      this.element.addEventListener(name, listener, { passive: false });
     on("pointerdown", ({ button, pointerId, offsetX, offsetY }) => {
       if (button) return;
       this.element.setPointerCapture(pointerId);
