@@ -123,5 +123,6 @@ def test_the_console_reads_a_request_on_a_flowgate_of_a_network(tmp_path):
     )
     with Journal(tmp_path, "test") as journal:
         enter(journal, content)
-        [shown] = Views(journal, "").answer({"view": "interval"})["flowgates"]["rows"]
+        answer = json.loads(Views(journal, "").answer({"view": "interval"}))
+        [shown] = answer["flowgates"]["rows"]
     assert (shown["constraint"], shown["asked_of_us_mw"]) == ("AB|OUT-SPARE", 4)

@@ -40,6 +40,7 @@ def snapshots(
             update={
                 "interval_start": (start or base.interval_start) + timedelta(minutes=5 * n),
                 "interval_minutes": 5,
+                "look_ahead": [],  # the case's own follows its own interval
                 "loads": base.loads | dict(zip(moving, mw.round(4).tolist(), strict=True)),
             }
         )
