@@ -12,7 +12,8 @@ from benchmarks.speed.prepare import path_of
 from rtsced import Engine
 from rtsced.verify import VerificationError, Verifier
 
-_SNAPSHOTS = 7
+_SNAPSHOTS = 6
+_MOST_PROVED = 12  # intervals; a longer horizon gets the worker's check, as a proof takes minutes
 
 
 def main(folder: Path, intervals: int) -> None:
@@ -37,7 +38,7 @@ def main(folder: Path, intervals: int) -> None:
                 interval=f"later-{n}" if n else "first", build=build, seconds=perf_counter() - began
             )
     try:
-        Verifier(network).check(whole, result)
+        Verifier(network).check(whole, result, complete=intervals <= _MOST_PROVED)
     except VerificationError as error:
         report(interval="last", fault=str(error))
 

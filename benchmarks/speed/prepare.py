@@ -76,6 +76,10 @@ def main(folder: Path) -> None:
     case = case_in(folder)
     grid, later = imported(case) if case.market == "imported" else built(case)
     grid.write(folder)
+    names = {
+        field: {"__all__": {"name"}} for field in ("nodes", "branches")
+    }  # the release has none
+    (folder / "network.json").write_text(grid.network.model_dump_json(exclude=names), "utf-8")
     (folder / "first.json").write_bytes(as_json(grid.snapshot))
     # Ramps start from a dispatch, so the engine's step completes those snapshots.
     suffix = "unramped.json" if case.market == "ramps" else "json"
