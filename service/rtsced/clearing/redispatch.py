@@ -29,11 +29,18 @@ class Redispatch:
         for loading in self.facilities.get(facility, ()):
             if loading.dispatch_value:
                 without += loading.dispatch_value * loading.constraint.dfax[: len(without)]
-        dfax = net_dfax = constraint.dfax
-        if facility not in self._held_by_offers:
-            net_dfax = self._marginal_response.net_dfax(dfax)
         site = self._cleared.interval.resource_site
-        return Relief(self.range, dfax[site], net_dfax[site], without[site])
+        return Relief(
+            self.range,
+            constraint.dfax[site],
+            lambda: self.net_dfax(constraint)[site],
+            without[site],
+        )
+
+    def net_dfax(self, row: Constraint) -> Floats:
+        """By control, once the marginal resources have made up for the move."""
+        held = row.penalised_as["dispatch"] in self._held_by_offers
+        return row.dfax if held else self._marginal_response.net_dfax(row.dfax)
 
     @cached_property
     def range(self) -> RedispatchRange:

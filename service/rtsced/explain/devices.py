@@ -30,11 +30,6 @@ class Stretch:
 class DeviceRedispatch(Redispatch):
     """For links and phase shifters, what `relief` and `range` give for resources."""
 
-    def net_dfax(self, row: Constraint) -> Floats:
-        """Once the marginal resources have made up for a move."""
-        held = row.penalised_as["dispatch"] in self._held_by_offers
-        return row.dfax if held else self._marginal_response.net_dfax(row.dfax)
-
     def prices_without(self, row: Constraint) -> Floats:
         """What each control earns in the dispatch run, but for this row's facility."""
         sites, facility = len(self._site_lmp), row.penalised_as["dispatch"]

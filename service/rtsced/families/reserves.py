@@ -179,7 +179,7 @@ class Reserves(Family):
         """By resource, the MW of each product that it offers, zero included."""
         held: list[dict[Product, float]] = [
             {product: 0.0 for product in PRODUCTS if product in offers} if offers else {}
-            for offers in map(attrgetter("reserve_offers"), self.interval.fleet.resources)
+            for offers in self.interval.fleet.column("reserve_offers")
         ]
         awards = zip(self.resource.tolist(), self.product.tolist(), awards_mw.tolist(), strict=True)
         for resource, product, mw in awards:

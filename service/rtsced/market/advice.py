@@ -37,7 +37,6 @@ class Recommendation:
 
 def recommend(facility: FacilityState, relief: Relief, rules: AdviceRules) -> Recommendation | None:
     factor, value = facility.penalty_factor, facility.marginal_value
-    material = relief.material(rules.material_dfax)
     next_cost = relief.next_costs()
     left_below_factor = next_cost < factor - relief.cost_noise().clip(min=_SAME_COST)
 
@@ -48,8 +47,10 @@ def recommend(facility: FacilityState, relief: Relief, rules: AdviceRules) -> Re
         raised = _buffered(cost if runs_at < _buffered(cost, rules) else runs_at, rules)
         return Recommendation("relief_above_factor", resource, cost, raised)
 
+    if value <= _SAME_COST:
+        return None  # no relief is in use
     situation: Situation
-    last_cost = relief.last_costs()
+    material, last_cost = relief.material(rules.material_dfax), relief.last_costs()
     sets_price = np.abs(last_cost - value) <= _SAME_COST
     at_factor = value >= factor - _SAME_COST
     if at_factor and facility.kind != "thermal" and not (left_below_factor & material).any():

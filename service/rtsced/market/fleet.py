@@ -5,7 +5,8 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, compress
-from operator import attrgetter, is_
+from operator import attrgetter, is_, itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -81,13 +82,16 @@ class Blocks:
 class Fleet:
     def __init__(self, snapshot: Snapshot, earlier: "Fleet | None" = None) -> None:
         """Offers rarely change, and a decoder then gives the very blocks that `earlier` read."""
-        self.resources = resources = sorted(snapshot.resources, key=attrgetter("id"))
-        self.ids = [resource.id for resource in resources]
-        self.fast_start = np.array([each.fast_start is not None for each in resources], bool)
-        self.stores = np.array([each.storage is not None for each in resources], bool)
+        self._read_resources(snapshot)
+        self.ids: list[str] = self.column("id")
+        self.fast_start, self.stores = (
+            np.array([each is not None for each in self.column(name)], bool)
+            for name in ("fast_start", "storage")
+        )
 
-        # A sloped offer gets one more block, which is flat from its last point up.
-        offers = [[*r.offer, r.offer[-1]] if r.offer_slope else r.offer for r in resources]
+        offers, sloped, resources = self.column("offer"), self.column("offer_slope"), self.resources
+        if any(sloped):  # such an offer gets one more block, which is flat from its last point up
+            offers = [[*r.offer, r.offer[-1]] if r.offer_slope else r.offer for r in resources]
         self._blocks = blocks = list(chain.from_iterable(offers))
         starts = starts_of(list(map(len, offers)))
         self._first, self._last = starts[:-1], starts[1:] - 1
@@ -104,7 +108,7 @@ class Fleet:
             self._up_to_mw = np.array([block.up_to_mw for block in blocks], float)
             self._price = np.array([block.price for block in blocks], float)
         self._slope = self._sloped_mw = np.zeros(len(blocks))
-        if any(sloped := [resource.offer_slope for resource in resources]):
+        if any(sloped):
             rise = np.diff(self._price, prepend=0)
             rises = np.array(sloped)[self._owner] & (self._number > 0) & (rise > PRICE_TOLERANCE)
             self._sloped_mw = np.diff(self._up_to_mw, prepend=0) * rises
@@ -112,18 +116,24 @@ class Fleet:
         self._hashes = np.fromiter(map(hash, self.ids), np.intp, len(resources))
         self._read_limits()
 
+    def _read_resources(self, snapshot: Snapshot) -> None:
+        self.resources = sorted(snapshot.resources, key=attrgetter("id"))
+        self._fields = list(map(vars, self.resources))  # twice as fast to read as attributes
+
+    def column(self, field: str) -> list[Any]:
+        return list(map(itemgetter(field), self._fields))
+
     def _read_limits(self) -> None:
-        resources = self.resources
-        self.online = np.array([resource.online for resource in resources], bool)
-        self.min_mw = np.array([resource.min_mw for resource in resources], float)
-        self.max_mw = np.array([resource.max_mw for resource in resources], float)
+        self.online = np.array(self.column("online"), bool)
+        self.min_mw = np.array(self.column("min_mw"), float)
+        self.max_mw = np.array(self.column("max_mw"), float)
         self.top_mw = np.minimum(self.max_mw, self._up_to_mw[self._last])
         self.initial_mw = self.optional("initial_mw")
 
     def in_step(self, later: Snapshot) -> "Fleet":
         """A later interval has the same resources and offers, but its own limits."""
         fleet = copy(self)
-        fleet.resources = sorted(later.resources, key=attrgetter("id"))
+        fleet._read_resources(later)
         fleet._read_limits()
         return fleet
 
@@ -142,14 +152,14 @@ class Fleet:
 
     def optional(self, name: str) -> Floats:
         """NaN where it is not given."""
-        values, nan = map(attrgetter(name), self.resources), np.nan
+        values, nan = self.column(name), np.nan
         return np.array([nan if value is None else value for value in values], float)
 
     def by_id(self, values: Floats, chosen: Flags) -> dict[str, float]:
         return dict(zip(compress(self.ids, chosen.tolist()), values[chosen].tolist(), strict=True))
 
     def nodes_in(self, node_index: Mapping[str, int]) -> Ints:
-        nodes = [resource.node for resource in self.resources]
+        nodes = self.column("node")
         try:
             return positions(node_index, nodes, "node", "node")
         except InputError as error:

@@ -1,6 +1,8 @@
 """What relief of a constraint costs: the ladder of offer blocks, by effective cost."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -110,8 +112,13 @@ class Relief:
 
     range: RedispatchRange
     dfax: Floats
-    net_dfax: Floats  # once the marginal resources have made up for the move
+    find_net_dfax: Callable[[], Floats]
     price_without: Floats  # energy + loss + congestion from the other constraints
+
+    @cached_property
+    def net_dfax(self) -> Floats:
+        """Once the marginal resources have made up for the move. Few constraints need it."""
+        return self.find_net_dfax()
 
     def effective_cost(self, offer: Floats, resource: Ints | slice = slice(None)) -> Floats:
         """$/MWh of relief. It is negative for a block that would run without the constraint."""
