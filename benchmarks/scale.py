@@ -64,8 +64,12 @@ METHOD = """\
   95%. In `-ramps` each of the five later intervals also starts from the dispatch before it;
   `-energy` has the same offers and outages alone.
 - **Features.** The full market as it is, with every offer sloped, and with 10 links, 20 phase
-  shifters, 30 interfaces and the loss of each of the 200 largest units. The three take each of 16
-  intervals in turn, in one process, and the last result of each is verified in full.
+  shifters, 30 interfaces and the loss of each of the 200 largest units. Then with five congested
+  flowgates, uncoordinated and under `relief_curve`, against a made-up partner's 60 alternatives.
+  All take each of 16 intervals in turn, in one process, and each last result is verified in full.
+- **Look-ahead.** The market with ramps and 50 batteries, as six snapshots that roll forward with
+  new forecasts. One engine solves each whole, and another its first interval alone. The last
+  horizon is verified: in full at twelve intervals, and as a worker does it beyond that.
 - **Engine.** `Engine.solve`, from a parsed snapshot to a full result. A first interval includes
   `Engine(network)`.
 - **The release.** It runs on the same libraries and files as this build. The two take each interval
