@@ -28,7 +28,8 @@ from rtsced.lp.matrices import Triplets, in_row_order
 _UNSCALED = "use_scaling:false primal_feasibility_tolerance:1e-9 dual_feasibility_tolerance:1e-10"
 PRESOLVED = f"solve_dual_problem:NEVER_DO {_UNSCALED}"
 PRIMAL = f"use_preprocessing:false {_UNSCALED}"
-DUAL = f"use_dual_simplex:true dual_price_prioritize_norm:true {PRIMAL}"
+PLAIN_DUAL = f"use_dual_simplex:true {PRIMAL}"  # the faster on a horizon, whose rows are short
+DUAL = f"dual_price_prioritize_norm:true {PLAIN_DUAL}"
 # With no basis to start from, many equal costs, as of reserves, would make DUAL stall.
 PERTURBED = f"perturb_costs_in_dual_simplex:true {DUAL}"
 _FALLBACKS = (

@@ -216,7 +216,8 @@ def _solve_part(
         bound[rows],
         program.equal[rows],
     )
-    start, settings = (vertex.part(rows, columns), glop.DUAL) if warm else (None, glop.PERTURBED)
+    dual = glop.DUAL if program.intervals == 1 else glop.PLAIN_DUAL
+    start, settings = (vertex.part(rows, columns), dual) if warm else (None, glop.PERTURBED)
     found = glop.minimise(problem, start, settings)
     basic_columns, basic_rows = vertex.basic_columns.copy(), vertex.basic_rows | in_rows
     values[columns], basic_columns[columns] = found.values, found.basic_columns
