@@ -258,6 +258,19 @@ def test_contingencies(tmp_path):
         assert note in report
 
 
+def test_a_contingency_loses_the_units_that_the_offers_leave_online(tmp_path):
+    text = (
+        "CONTINGENCY ONE\nREMOVE MACHINE 1 FROM BUS 204\nEND\n"
+        "CONTINGENCY TWO\nREMOVE MACHINE 2 FROM BUS 204\nEND\n"
+        "CONTINGENCY BOTH\nREMOVE MACHINE 1 FROM BUS 204\nREMOVE MACHINE 2 FROM BUS 204\nEND\nEND\n"
+    )
+    assert outages(tmp_path, text)[0] == {"ONE": {"204_1"}, "BOTH": {"204_1"}}
+    (table := tmp_path / "offers.csv").write_text("unit,price,online\n204_1,9,no\n204_2,9,yes\n")
+    lost, report = outages(tmp_path, text, offers=table, without_offer="fixed")
+    assert lost == {"TWO": {"204_2"}, "BOTH": {"204_2"}}
+    assert "nothing in service, left out: 1 (ONE)" in report
+
+
 def test_a_subsystem_gives_its_single_outages(tmp_path):
     rule = "SINGLE BRANCH IN SUBSYSTEM 'UP'\nSINGLE UNIT IN SUBSYSTEM 'UP'\nEND\n"
     with pytest.raises(InputError, match=r"subsystem 'UP'; .* --subsystems"):

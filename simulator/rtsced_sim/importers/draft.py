@@ -19,6 +19,7 @@ from rtsced_sim.importers.case import (
 from rtsced_sim.importers.fleet import Fleet, Generator, Offers
 from rtsced_sim.importers.ratings import ratings
 
+NOTHING_TO_LOSE = "contingencies that name nothing in service, left out"
 _NAMED = 5  # in one note
 
 
@@ -150,11 +151,13 @@ class Draft:
         if offers:
             units = {name: Generator(*u[:5], name=u.name) for name, u in units.items()}
         with naming(path):
-            network = self._network(market_of(path), emergency_multiple)
             fleet = Fleet(units, self._is_connected, self._most_mw(loads))
         if offers:
             fleet.take(offers)
-        elif not self.has_costs:
+        self._lose_only({each["id"] for each in fleet.resources if each["online"]})
+        with naming(path):
+            network = self._network(market_of(path), emergency_multiple)
+        if not (offers or self.has_costs):
             for name in self.links:
                 self.note("DC lines, which your snapshot must list in links", name)
             return NetworkAlone(network, out, self._notes(fleet), loads, fleet.kept)
@@ -176,6 +179,17 @@ class Draft:
         }
         with naming(path):
             return Case(network, validate(Snapshot, content), self._notes(fleet))
+
+    def _lose_only(self, online: set[str]) -> None:
+        """Take the other units out of the contingencies."""
+        given, self.contingencies = self.contingencies, []
+        for each in given:
+            if units := [unit for unit in each.pop("resources", ()) if unit in online]:
+                each["resources"] = units
+            if each.keys() == {"id"}:
+                self.note(NOTHING_TO_LOSE, each["id"])
+            else:
+                self.contingencies.append(each)
 
     def _most_mw(self, loads: dict[str, float]) -> float:
         """The load, and as much again for the losses of any DC lines."""

@@ -9,6 +9,7 @@ from rtsced_schemas import InputError, limits
 from rtsced_schemas.errors import naming
 from rtsced_schemas.fields import BASE_CASE
 from rtsced_sim.importers.case import as_name
+from rtsced_sim.importers.draft import NOTHING_TO_LOSE
 from rtsced_sim.importers.psse.grid import PsseGrid, unit_id
 from rtsced_sim.importers.psse.library import parse, refusing
 from rtsced_sim.importers.psse.records import read_text
@@ -88,16 +89,15 @@ class _Cases:
             if self._is_in_service(field, name):
                 lost[field].append(name)
         if not lost:
-            raise _LeftOut("contingencies that name nothing in service, left out")
+            raise _LeftOut(NOTHING_TO_LOSE)
         if max(map(len, lost.values())) > limits.CONTINGENCY_BRANCHES:
             raise _LeftOut(f"contingencies of over {limits.CONTINGENCY_BRANCHES} parts, left out")
         return lost
 
     def _is_in_service(self, field: str, name: str) -> bool:
-        if field == "resources":
-            return self._draft.units[name].in_service
+        """The draft settles this for units, since a table of offers may start or stop them."""
         circuit = self._draft.circuits.get(name)
-        return field == "links" or bool(circuit and circuit.in_service)
+        return field != "branches" or bool(circuit and circuit.in_service)
 
     def _parts(self, action: dict[str, Any]) -> list[tuple[str, str]]:
         kind, text = action["kind"], " ".join(action.get("text", "").split())
