@@ -29,6 +29,7 @@ def points(unit):
     [
         "unit,mw,price\n101_1,500,18\n101_1,300,12.5\n",
         "Bus,ID,MW,Price ($/MWh)\n101,1,300,$12.50\n101.0,1,500,$18\n",
+        "unit,mw,price ($/MW/h)\n101_1,300,12.5\n101_1,500,18\n",
         "bus;up_to_mw;price_usd_per_mwh\n101;300;12,5\n101;500;18\n",
         "Offers for July\n\nunit,mw,bid\n,MW,$/MWh\n101_1,300,12.5\n101_1,500,18\nTotal,800,\n",
         "unit,MW 1,Price 1,MW 2,Price 2,MW 3,Price 3\n101_1,300,12.5,500,18,0,0\n",
@@ -67,6 +68,22 @@ def test_pjms_shape_with_hours_slopes_and_masked_units(tmp_path):
     assert "not used: no_load_cost" in report
 
 
+def test_zeros_are_a_point_where_a_pump_reaches_0_mw(tmp_path):
+    header = "unit,node,min_mw,mw1,bid1,mw2,bid2,mw3,bid3,mw4,bid4\n"
+    units, _ = offered(tmp_path, header + "PUMP,202,-90,-40,-5,0,0,50,30,0,0\n")
+    assert points(units["PUMP"]) == [(-40, -5), (0, 0), (50, 30)]
+    units, _ = offered(tmp_path, header + "PUMP,202,-90,-40,15,0,0,0,0,0,0\n")
+    assert points(units["PUMP"]) == [(-40, 15)]
+
+
+def test_a_units_own_id_goes_before_one_made_of_its_bus_and_machine(tmp_path):
+    (tmp_path / "buses.csv").write_text("name\nA\n")
+    (tmp_path / "generators.csv").write_text("name,bus,p_nom\ngas,A,10\nA_gas,A,20\n")
+    (table := tmp_path / "offers.csv").write_text("unit,node,price\ngas,A,30\nA_gas,A,50\n")
+    units = import_grid(tmp_path, offers=table).snapshot.resources
+    assert {unit.id: points(unit) for unit in units} == {"gas": [(10, 30)], "A_gas": [(20, 50)]}
+
+
 def test_units_without_an_offer(tmp_path):
     text = "unit,price\n101_1,$20\n"
     with pytest.raises(InputError, match=r"no offer for 3 of .*: 102_1, 203_1, 204_1. .*fixed"):
@@ -102,6 +119,9 @@ def test_the_table_sets_limits_and_commitment(tmp_path):
         ("unit,mw,price\n101_1,200,n/a", "line 2: price: 'n/a' is not a number"),
         ("unit,mw,price,max_mw\n101_1,200,5,400\n101_1,300,6,450", "another max_mw on line 2"),
         ("unit,price ($/kWh)\n101_1,0.02", "should be in MW, or in \\$/MWh"),
+        ("unit,mw,Cost ($/h)\n101_1,300,3750\n101_1,500,7350", "or in \\$/MWh"),
+        ("unit,cost [USD per hour]\n101_1,3750", "or in \\$/MWh"),
+        ("unit,price ($/MMBtu)\n101_1,3.1", "or in \\$/MWh"),
         ("unit,mw (kW),price\n101_1,90000,2", "should be in MW"),
         ("unit,mw,price\n,kW,$\n101_1,90000,2", "should be in MW"),
         ("unit,price,cost\n101_1,5,6", "'price' and 'cost' both give price"),

@@ -22,7 +22,10 @@ _NO = ("false", "f", "no", "n", "0", "off")
 _BRACKETED = re.compile(r"[(\[].*?[)\]]")
 _UNIT = re.compile(r"(?i)|[-\u2013\u2014]+|[(\[].*[)\]]|(\D{1,5}/)?[kmg]wh?|[$%]|utc|deg\w*")
 _TOTAL = re.compile(r"(?i)(grand |sub)?totals?:?|sum")
-_OWN_UNIT = re.compile(r"(?i)\b(?:[kg]w|cents?|ct)\b|\u00a2")
+_OWN_UNIT = re.compile(
+    r"(?i)\b(?:[kg]w|cents?|ct)\b|\u00a2"
+    r"|(?<!mw)(?<!mw )(?:/|\bper\b) ?(?:h|hr|hour|mm?btu|gj)\b"  # a total cost, or a fuel's price
+)
 
 
 @dataclass(frozen=True)

@@ -157,7 +157,9 @@ class _Matching:
                     else f"{where}: names no unit and no bus"
                 )
             return here[0]
-        name = self._ids.find(f"{node}_{given}") or self._ids.find(given)
+        name = self._ids.find(given)
+        if name not in self._at_node.get(node or "", []):
+            name = self._ids.find(f"{node}_{given}") or name
         if name and node and node != (own := str(self._units[name].bus)):
             raise InputError(f"{where}: {name} is at node {own} in the case, not at {node}")
         if not name and not node:
@@ -232,7 +234,9 @@ def _pairs(row: Entry, max_mw: float | None) -> list[tuple[float, float]]:
     pairs: list[tuple[float, float]] = []
     for suffix in map(str, numbers) if numbers else [""]:
         mw, price = row.number(f"mw{suffix}"), row.number(f"price{suffix}")
-        if (pairs and not mw and not price) or (mw is None and price is None):
+        # A unit that draws power may have a true point at 0 MW and 0 $/MWh.
+        is_next = mw == price == 0 and all(m < 0 and p <= 0 for m, p in pairs)
+        if (pairs and not mw and not price and not is_next) or (mw is None and price is None):
             continue  # padding
         mw = max_mw if mw is None and not suffix else mw
         if mw is None or price is None:
