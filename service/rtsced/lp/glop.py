@@ -43,6 +43,7 @@ _FALLBACKS = (
     "primal_feasibility_tolerance:2e-7",
     "use_preprocessing:false use_scaling:false change_status_to_imprecise:false",
 )
+_ANY_PRECISION = "change_status_to_imprecise:false"
 _MOST_WORK = 10  # in GLOP's "deterministic seconds", a count of operations
 _SHORT_ARRAY = 200
 _PART_COLUMNS = 1500
@@ -134,8 +135,11 @@ def minimise_apart(problem: Problem, settings: str) -> Vertex:
 
 
 def attempt(problem: Problem, start: Vertex) -> Vertex | None:
-    """One try with a limit on its work, for a caller that has another way."""
-    ending = _call(problem, start, f"{DUAL} max_deterministic_time:{_MOST_WORK}")
+    """One try with a limit on its work, for a caller that wants only a basis to start from.
+
+    An imprecise answer will do. Whether an answer counts as precise differs between processors.
+    """
+    ending = _call(problem, start, f"{DUAL} max_deterministic_time:{_MOST_WORK} {_ANY_PRECISION}")
     return ending if isinstance(ending, Vertex) else None
 
 
