@@ -71,7 +71,7 @@ class M2MResult(Output):
     requested_relief_mw: _Mw | None = if_used(None)
     """Under `relief_request`, what the monitoring side asks for. It is negative if there is
     room."""
-    alternative_costs: list[Annotated[float, Number(ge=0, le=1e9)]] = if_used(
+    alternative_costs: list[Annotated[float, Number(ge=0, le=limits.ALTERNATIVE_COST)]] = if_used(
         [], max_length=limits.ALTERNATIVES, fail_fast=True
     )
     """Under `relief_curve`, what each of the sender's alternative dispatches costs above the

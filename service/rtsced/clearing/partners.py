@@ -15,7 +15,6 @@ from rtsced_schemas import limits
 
 _NEAR_SHARE = 0.8  # of its limit; with every flowgate below this, few alternatives are needed
 _BLOCK_SOLVES = 40_000  # offer blocks x solves that the search may take, beyond its least
-_MOST_COST = 1e9
 _KEPT_SHARE = 0.01  # of the limit: relief that the monitoring side does not ask to be spared
 
 
@@ -49,7 +48,7 @@ def _curves(
     cost, relief_mw = np.array([a.cost for a in found]), np.array([a.relief_mw for a in found])
     sound = (np.abs(relief_mw) <= [each.absurd_mw for each in exchanges]).all(axis=1)
     cost = rounded(cost - cost[sound].min())
-    sound &= cost <= _MOST_COST
+    sound &= cost <= limits.ALTERNATIVE_COST
     return {
         each.id: ForPartner(cost[sound].tolist(), rounded(mw).tolist())
         for each, mw in zip(exchanges, relief_mw[sound].T, strict=True)

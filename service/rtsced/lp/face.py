@@ -101,18 +101,14 @@ class Face:
         room = self.room - totals(row, best, len(self.room))
         finite, count = np.flatnonzero(room < np.inf), levels.shape[0]
         # The part's values are the levels, and then its own step.
-        unit = assemble(
-            [(np.arange(len(mine)), np.arange(len(mine)), np.ones(len(mine)))], *[len(mine)] * 2
-        )
         part = Face(
             np.append(levels @ self.values, np.zeros(len(mine))),
-            stack(product(levels, self.moves[:, mine]), unit),
+            stack(product(levels, self.moves[:, mine]), _identity(len(mine), len(mine))),
             self.limits[finite][:, mine],
             room[finite],
         )
-        first = np.arange(count)
         try:
-            part._spread(assemble([(first, first, np.ones(count))], count, len(part.values)))
+            part._spread(_identity(count, len(part.values)))
         except glop.SolverError:  # a limit that was left out was needed
             return False
         step, (moved, left, amount) = np.zeros(len(own)), triplets(part.moves[count:])
@@ -208,7 +204,7 @@ class Face:
 
     def _step(self, step: Floats) -> None:
         self.values = self.values + self.moves @ step
-        self.room = np.maximum(self.room - self.limits @ step, 0)
+        self.room = self.room - self.limits @ step
 
     def _move(self, step: Floats, held: Matrix) -> None:
         self._step(step)
@@ -219,6 +215,11 @@ class Face:
     def _drop_idle_limits(self) -> None:
         active = nonzero_rows(self.limits)
         self.limits, self.room = self.limits[active], np.maximum(self.room[active], 0)
+
+
+def _identity(rows: int, columns: int) -> Matrix:
+    diagonal = np.arange(rows)
+    return assemble([(diagonal, diagonal, np.ones(rows))], rows, columns)
 
 
 def _groups(entries: Triplets, rows: int, columns: int) -> Ints:

@@ -32,6 +32,7 @@ PLAIN_DUAL = f"use_dual_simplex:true {PRIMAL}"  # the faster on a horizon, whose
 DUAL = f"dual_price_prioritize_norm:true {PLAIN_DUAL}"
 # With no basis to start from, many equal costs, as of reserves, would make DUAL stall.
 PERTURBED = f"perturb_costs_in_dual_simplex:true {DUAL}"
+_ANY_PRECISION = "change_status_to_imprecise:false"
 _FALLBACKS = (
     PERTURBED,
     "use_preprocessing:false use_scaling:false",
@@ -41,9 +42,8 @@ _FALLBACKS = (
     "use_preprocessing:false use_scaling:false solution_feasibility_tolerance:1e-4",
     "use_preprocessing:false use_scaling:false solution_feasibility_tolerance:1e-3 "
     "primal_feasibility_tolerance:2e-7",
-    "use_preprocessing:false use_scaling:false change_status_to_imprecise:false",
+    f"use_preprocessing:false use_scaling:false {_ANY_PRECISION}",
 )
-_ANY_PRECISION = "change_status_to_imprecise:false"
 _MOST_WORK = 10  # in GLOP's "deterministic seconds", a count of operations
 _SHORT_ARRAY = 200
 _PART_COLUMNS = 1500
