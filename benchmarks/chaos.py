@@ -27,7 +27,7 @@ from rtsced.bus import BusError, connect
 from rtsced_schemas import Override, Snapshot, topic
 from rtsced_schemas.result import RESULT_PARTS, Header
 from rtsced_sim.feeds import rts_gmlc
-from rtsced_sim.importers.rts_gmlc import network
+from rtsced_sim.feeds.rts_gmlc_data import network
 from rtsced_sim.worker_process import WorkerProcess
 
 MARKET = "chaos"

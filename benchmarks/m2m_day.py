@@ -10,9 +10,9 @@ from datetime import date
 
 from rich.console import Console
 
-from rtsced_sim.m2m.comparison import JOINT, TABLE_WIDTH, Comparison, percent
-from rtsced_sim.m2m.loop import joint_optimum, two_markets
-from rtsced_sim.m2m.markets import (
+from rtsced_sim.demos.m2m.comparison import JOINT, TABLE_WIDTH, Comparison, percent
+from rtsced_sim.demos.m2m.loop import joint_optimum, two_markets
+from rtsced_sim.demos.m2m.markets import (
     ALONE,
     DAY,
     LOOKING_AHEAD,

@@ -14,9 +14,9 @@ from time import perf_counter
 
 from benchmarks import dc_opf
 from rtsced import Engine
+from rtsced.inputs.importers.case import Case
+from rtsced.inputs.importers.matpower import import_matpower
 from rtsced.verify import Verifier
-from rtsced_sim.importers.case import Case
-from rtsced_sim.importers.matpower import import_matpower
 
 _PYPOWER_MOST_NODES = 11_000  # its dense matrices take 2.4 GB at 10,000 buses
 _DIFFER = "DIFFER"

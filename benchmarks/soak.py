@@ -20,7 +20,7 @@ from rtsced_schemas import topic
 from rtsced_schemas.result import Header
 from rtsced_sim.broker import embedded_broker
 from rtsced_sim.feeds import rts_gmlc
-from rtsced_sim.importers.rts_gmlc import network
+from rtsced_sim.feeds.rts_gmlc_data import network
 from rtsced_sim.worker_process import WorkerProcess
 
 MARKET = "soak"

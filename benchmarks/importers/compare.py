@@ -17,10 +17,10 @@ from scipy.sparse.linalg import spsolve
 
 from benchmarks.peers.environment import python_in
 from rtsced import Engine
+from rtsced.inputs.importers.pandapower import read_pandapower
+from rtsced.inputs.importers.psse.grid import PsseGrid, PsseOptions
+from rtsced.inputs.importers.pypsa import read_pypsa
 from rtsced_sim import import_grid
-from rtsced_sim.importers.pandapower import read_pandapower
-from rtsced_sim.importers.psse.grid import PsseGrid, PsseOptions
-from rtsced_sim.importers.pypsa import read_pypsa
 
 MOST_MW = 0.001  # PowSyBl rounds a ratio to its tap step, which moves N44_BC by 0.0002 MW
 MOST_PRICE = 0.005

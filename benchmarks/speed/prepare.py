@@ -13,10 +13,10 @@ from scipy.sparse.csgraph import connected_components
 
 from benchmarks import full_market
 from benchmarks.speed.cases import Case, as_json, case_in, intervals, report
+from rtsced.inputs.importers.case import Case as Imported
+from rtsced.inputs.importers.matpower import import_matpower
 from rtsced_schemas import Branch, Snapshot
 from rtsced_sim.feeds.synthetic import snapshots
-from rtsced_sim.importers.case import Case as Imported
-from rtsced_sim.importers.matpower import import_matpower
 
 PEAK = 216  # the interval of the synthetic day at which load is the case's own
 

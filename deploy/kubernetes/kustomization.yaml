@@ -8,7 +8,7 @@ resources:
   - network-policy.yaml
   - rules.yaml
 images:
-  - {name: rtsced, newName: rtsced, newTag: 0.1.0}
+  - {name: rtsced, newName: rtsced, newTag: 0.2.0}
 configMapGenerator:
   - name: rtsced-settings
     literals:

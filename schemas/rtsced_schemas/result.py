@@ -17,8 +17,8 @@ from rtsced_schemas.fields import (
     Time,
     if_used,
 )
+from rtsced_schemas.formatting import result_html
 from rtsced_schemas.m2m import M2MResult
-from rtsced_schemas.showing import result_html
 from rtsced_schemas.snapshot import Snapshot
 
 Outcome = Literal["non_binding", "binding", "violated", "relaxed"]

@@ -17,16 +17,23 @@ except ModuleNotFoundError as error:
     ) from None
 
 from rtsced import Engine
+from rtsced.inputs.importers.case import Case
+from rtsced.inputs.tables.frames import as_table, in_pythons_words
+from rtsced.inputs.tables.options import (
+    DateOrder,
+    DecimalMark,
+    Hour25,
+    ReadOptions,
+    fold,
+    time_zone,
+)
+from rtsced.inputs.tables.sheet import HeldTable
+from rtsced.inputs.tables.snapshots import RAMP_RATES, Schedule
 from rtsced.store import format_time
 from rtsced_schemas import InputError, Network, Node, Result, Rules, Snapshot
 from rtsced_schemas.errors import naming
-from rtsced_sim.ahead.additions import Additions
-from rtsced_sim.importers.case import Case
-from rtsced_sim.state import State, continued, remember
-from rtsced_sim.tables.frames import as_table, in_pythons_words
-from rtsced_sim.tables.options import DateOrder, DecimalMark, Hour25, ReadOptions, fold, time_zone
-from rtsced_sim.tables.sheet import HeldTable
-from rtsced_sim.tables.snapshots import RAMP_RATES, Schedule
+from rtsced_sim.feeds.scenario import Scenario
+from rtsced_sim.loop import State, continued, remember
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,7 +122,7 @@ def price_loads(
             case, tables[0], tables[1], options, interval_minutes and int(interval_minutes)
         )
         steps = str(look_ahead) if look_ahead else None
-        feed = Additions.from_options(steps, 0, 0, 0, None).to_feed(case.network, schedule)
+        feed = Scenario.from_options(steps, 0, 0, 0, None).to_feed(case.network, schedule)
     except InputError as error:
         raise InputError(in_pythons_words(str(error), held)) from None
     run = Run([], [], Engine(case.network if case.snapshot.network_id else None, rules), notes)

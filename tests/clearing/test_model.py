@@ -4,10 +4,11 @@ import pkgutil
 
 import pytest
 
-from rtsced import Engine, families, verify
-from rtsced.families import transmission
-from rtsced.lp import face, glop, null_space, sifting
-from rtsced.model import angle_form
+from rtsced import Engine, verify
+from rtsced.engine import families
+from rtsced.engine.families import transmission
+from rtsced.engine.families.transmission import angle_form
+from rtsced.engine.lp import face, glop, null_space, sifting
 from rtsced_schemas import Network, Result, Snapshot
 from tests.reference import markets
 from tests.reference.test_history import differences

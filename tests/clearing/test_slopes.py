@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 from rtsced import Engine
-from rtsced.lp import quadratic, sifting
+from rtsced.engine.lp import quadratic, sifting
 from rtsced_schemas import Snapshot
 from tests.support.markets import line, market, unit, verified
 

@@ -10,11 +10,11 @@ from urllib.request import urlopen
 import pytest
 from playwright.sync_api import expect
 
+from rtsced.console.viewer.loading import fill
+from rtsced.console.viewer.main import Viewing, view
 from rtsced.store import RecordingWriter, read_journal
 from rtsced.store.history import History
 from rtsced.store.journal import Journal
-from rtsced.viewer.loading import fill
-from rtsced.viewer.main import Viewing, view
 from rtsced_schemas import InputError, Rules, topic
 from tests.support.journals import enter, ledger_of
 from tests.support.market import MARKET, at, evening, override, snapshot

@@ -13,13 +13,13 @@ from numba.core.dispatcher import Dispatcher
 from packaging.requirements import Requirement
 
 from deploy.image.install import unpinned
-from rtsced.grid import compiled
+from rtsced.engine.grid import compiled
 from rtsced_sim.broker import free_port
 from tests.support.deploy import DEPLOY, ROOT, run
 
 # In a new process, where nothing else can have called a kernel.
 _KERNELS_WARMED = """
-from rtsced.grid import compiled
+from rtsced.engine.grid import compiled
 from rtsced.worker.warmup import warm_up
 warm_up()
 print(*(name for name, kernel in vars(compiled).items() if getattr(kernel, "signatures", None)))

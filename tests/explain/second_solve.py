@@ -11,13 +11,13 @@ import numpy as np
 from pytest import approx
 
 from rtsced import Engine
+from rtsced.engine.families.balance import Balance
+from rtsced.engine.families.storage import THROUGHPUT
+from rtsced.engine.model.family import LossPoints
+from rtsced.explain.constraints.outage import outage_of
 from rtsced.explain.devices import settings
 from rtsced.explain.explainer import explain
-from rtsced.explain.outage import outage_of
 from rtsced.explain.solved import SolvedInterval
-from rtsced.families.balance import Balance
-from rtsced.families.storage import THROUGHPUT
-from rtsced.model.family import LossPoints
 from rtsced_schemas import Ratings
 from tests.reference.markets import Draw
 

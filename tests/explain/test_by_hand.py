@@ -5,7 +5,7 @@ from pytest import approx
 
 from rtsced import Engine
 from rtsced.explain.explainer import explain
-from rtsced.explain.layout import tables
+from rtsced.explain.rendering.tables import tables
 from rtsced.explain.solved import SolvedInterval
 from rtsced_schemas import InputError
 from tests.support.cases import case, inputs

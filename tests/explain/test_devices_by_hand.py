@@ -4,7 +4,7 @@ import math
 
 from pytest import approx
 
-from rtsced.explain.layout import tables
+from rtsced.explain.rendering.tables import tables
 from tests.explain.test_by_hand import moves, why
 from tests.support.cases import case
 from tests.support.coast import LOWER_FACTOR, coast

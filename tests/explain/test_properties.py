@@ -6,7 +6,7 @@ import pytest
 
 from rtsced import Engine
 from rtsced.explain.explainer import explain
-from rtsced.explain.layout import tables
+from rtsced.explain.rendering.tables import tables
 from rtsced.explain.solved import SolvedInterval
 from tests.explain.second_solve import offers_at
 from tests.reference.markets import market

@@ -7,8 +7,8 @@ from pytest import approx
 
 from rtsced import Engine
 from rtsced.explain.explainer import explain
+from rtsced.explain.rendering.terminal import print_explanation
 from rtsced.explain.solved import SolvedInterval
-from rtsced.explain.terminal import print_explanation
 from tests.coordination.pairs import OTHER, random_pair, worked_example
 from tests.explain.test_devices_by_hand import cells
 from tests.explain.test_properties import reads_well

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from rtsced.grid.grid import Grid
-from rtsced.grid.losses import linearise
-from rtsced.grid.model import GridModel
-from rtsced.grid.reference import Reference
+from rtsced.engine.grid.grid import Grid
+from rtsced.engine.grid.losses import linearise
+from rtsced.engine.grid.model import GridModel
+from rtsced.engine.grid.reference import Reference
 from rtsced.verify import VerificationError, Verifier
 from tests.support.cases import inputs
 from tests.support.markets import Solved, line, market, unit, verified

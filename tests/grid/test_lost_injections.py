@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from rtsced.grid import injection_screen, topology
-from rtsced.grid.contingencies import Contingencies
-from rtsced.grid.grid import Controls, Grid
-from rtsced.grid.lost_injections import Sites
-from rtsced.grid.model import GridModel
-from rtsced.grid.reference import Reference
-from rtsced.grid.targets import OperatingPoint, Targets
+from rtsced.engine.grid import injection_screen, topology
+from rtsced.engine.grid.contingencies import Contingencies
+from rtsced.engine.grid.grid import Controls, Grid
+from rtsced.engine.grid.lost_injections import Sites
+from rtsced.engine.grid.model import GridModel
+from rtsced.engine.grid.reference import Reference
+from rtsced.engine.grid.targets import OperatingPoint, Targets
 from rtsced_schemas import Network
 from tests.support.markets import line, market, unit, verified
 from tests.support.power_flow import islands, power_flow, random_network

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from rtsced.grid import factors, topology
-from rtsced.grid.grid import Controls, Grid
-from rtsced.grid.model import GridModel
-from rtsced.grid.targets import OperatingPoint, Relaxation, Targets
+from rtsced.engine.grid import factors, topology
+from rtsced.engine.grid.grid import Controls, Grid
+from rtsced.engine.grid.model import GridModel
+from rtsced.engine.grid.targets import OperatingPoint, Relaxation, Targets
 from tests.support.power_flow import islands, power_flow, random_network
 
 

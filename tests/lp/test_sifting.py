@@ -5,12 +5,12 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from rtsced.lp import sifting
-from rtsced.lp.builder import ProgramBuilder
-from rtsced.lp.expression import Expression
-from rtsced.lp.glop import NoOptimum, Vertex
-from rtsced.lp.program import Name, SoftRows
-from rtsced.lp.warm_start import WarmStart
+from rtsced.engine.lp import sifting
+from rtsced.engine.lp.builder import ProgramBuilder
+from rtsced.engine.lp.expression import Expression
+from rtsced.engine.lp.glop import NoOptimum, Vertex
+from rtsced.engine.lp.program import Name, SoftRows
+from rtsced.engine.lp.warm_start import WarmStart
 
 
 def random_program(rng, islands, reserves, load_share=0.5, sites=120, blocks=900, rows=60):

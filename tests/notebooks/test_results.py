@@ -12,7 +12,7 @@ from rtsced.frames.results import ADVISORY_PARTS, PARTS
 from rtsced.store import RecordingWriter, Window
 from rtsced.store.journal import Journal
 from rtsced_schemas import InputError, topic
-from rtsced_sim.backtest.rows import DATASETS
+from rtsced_sim.studies.backtest.rows import DATASETS
 from tests.support.cases import case, inputs, solve
 from tests.support.journals import enter
 from tests.support.studies import sim

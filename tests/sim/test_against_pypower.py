@@ -12,7 +12,7 @@ from pypower.idx_gen import PG
 from benchmarks import dc_opf
 from benchmarks.dc_opf import QUIET, TABLES
 from rtsced import Engine
-from rtsced_sim.importers.matpower import import_matpower
+from rtsced.inputs.importers.matpower import import_matpower
 from tests.support.matpower import PUBLIC, two_bus
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pypower")

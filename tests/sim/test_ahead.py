@@ -6,9 +6,9 @@ import pytest
 
 from rtsced.store import read_recording
 from rtsced_schemas import Network, Snapshot, decode, load
-from rtsced_sim.ahead.additions import Additions
-from rtsced_sim.ahead.study import totals
 from rtsced_sim.feeds import rts_gmlc
+from rtsced_sim.feeds.scenario import Scenario
+from rtsced_sim.studies.look_ahead import totals
 from tests.support.market import at, override
 from tests.support.studies import recorded, sim
 
@@ -26,15 +26,15 @@ def interval(n, load_mw=100, resources=(), **changes):
 
 
 def ahead(feed, steps, load_error=0, renewable_error=0, seed=0):
-    additions = Additions.from_options(steps, load_error, renewable_error, seed, None)
-    made = additions.to_feed(NETWORK, [Snapshot(**content) for content in feed])
+    scenario = Scenario.from_options(steps, load_error, renewable_error, seed, None)
+    made = scenario.to_feed(NETWORK, [Snapshot(**content) for content in feed])
     return [decode(Snapshot, each.model_dump_json(exclude_unset=True).encode()) for each in made]
 
 
 def test_a_perfect_look_ahead_is_the_feeds_own_future():
     day = list(rts_gmlc.snapshots(date(2020, 7, 27)))[100:125]
-    additions = Additions.from_options("24", 0, 0, 0, None)
-    first = next(additions.to_feed(NETWORK, day))
+    scenario = Scenario.from_options("24", 0, 0, 0, None)
+    first = next(scenario.to_feed(NETWORK, day))
 
     def limits(snapshot):
         return {r.id: (r.min_mw, r.max_mw) for r in snapshot.resources if r.online}
@@ -150,7 +150,7 @@ def test_the_study_counts_stored_energy_and_shortage():
     day = [Snapshot(**content) for content in feed]
     battery = ["node=A,mw=50,mwh=100,start_mwh=10,efficiency=0.8,value=21"]
     alone, looking = (
-        totals(NETWORK, day, Additions.from_options(steps, 0, 0, 0, battery))
+        totals(NETWORK, day, Scenario.from_options(steps, 0, 0, 0, battery))
         for steps in (None, "1")
     )
     assert alone.cost == pytest.approx(700 * 20 + 210 + 30 * 10_000)

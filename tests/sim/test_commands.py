@@ -8,12 +8,13 @@ import pytest
 
 from rtsced import Engine
 from rtsced.bus import BusError, connect
+from rtsced.inputs.importers.case import Case
 from rtsced.store.recording import read_recording
 from rtsced_schemas import InputError, Network, Snapshot, decode, topic
 from rtsced_sim.broker import embedded_broker
-from rtsced_sim.feeds import loop, rts_gmlc
-from rtsced_sim.importers.case import Case
-from rtsced_sim.importers.rts_gmlc import network
+from rtsced_sim.feeds import live as loop
+from rtsced_sim.feeds import rts_gmlc
+from rtsced_sim.feeds.rts_gmlc_data import network
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import broker_url
 from tests.support.markets import market, unit

@@ -17,7 +17,7 @@ from rtsced.store.recording import read_recording
 from rtsced.verify import Verifier
 from rtsced_schemas import Network, Override, Result, Rules, Snapshot, decode, load
 from rtsced_schemas.result import RESULT_PARTS
-from rtsced_sim.demo.episodes import changes
+from rtsced_sim.demos.day.episodes import changes
 from tests.support.studies import SIM, sim
 
 TERMINAL = {**os.environ, "COLUMNS": "80", "RTSCED_TLS_CA": "of-a-real-market.pem"}

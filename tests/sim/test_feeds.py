@@ -8,10 +8,10 @@ from itertools import groupby, pairwise
 import pytest
 
 from rtsced import Engine
+from rtsced.inputs.importers.matpower import import_matpower
 from rtsced_schemas import InputError, Link, Snapshot, decode
 from rtsced_sim.feeds import rts_gmlc, synthetic
-from rtsced_sim.importers.matpower import import_matpower
-from rtsced_sim.importers.rts_gmlc import network, thermals
+from rtsced_sim.feeds.rts_gmlc_data import network, thermals
 from tests.support.matpower import PUBLIC, THREE_BUS
 
 DATA = files("dispatches_data.packages.rts_gmlc")

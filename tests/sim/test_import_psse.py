@@ -298,7 +298,7 @@ def test_all_takes_a_transformers_windings_out_together():
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
-    for name in [name for name in sys.modules if name.startswith("rtsced_sim.importers.psse.")]:
+    for name in [name for name in sys.modules if name.startswith("rtsced.inputs.importers.psse.")]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "powerio", None)
     assert "the extra 'psse'" in sim("import", "psse", VALLEY, "--out", tmp_path, status=2).err

@@ -13,12 +13,13 @@ from benchmarks.m2m_day import verdict
 from rtsced import Engine
 from rtsced.bus import BusError, Credentials, connect
 from rtsced_sim.broker import embedded_broker
-from rtsced_sim.m2m import report
-from rtsced_sim.m2m.comparison import JOINT, Comparison
-from rtsced_sim.m2m.figures import FlowgateFigures, Interval, Totals, measure
-from rtsced_sim.m2m.grid import State, joint_snapshot, market_snapshot
-from rtsced_sim.m2m.loop import first_state, joint_optimum, two_markets
-from rtsced_sim.m2m.markets import (
+from rtsced_sim.demos.m2m import report
+from rtsced_sim.demos.m2m.comparison import JOINT, Comparison
+from rtsced_sim.demos.m2m.convergence import Convergence, densest
+from rtsced_sim.demos.m2m.figures import FlowgateFigures, Interval, Totals, measure
+from rtsced_sim.demos.m2m.grid import State, joint_snapshot, market_snapshot
+from rtsced_sim.demos.m2m.loop import first_state, joint_optimum, two_markets
+from rtsced_sim.demos.m2m.markets import (
     ALONE,
     DAY,
     EAST,
@@ -31,8 +32,7 @@ from rtsced_sim.m2m.markets import (
     network,
     whole_grid,
 )
-from rtsced_sim.m2m.power_flow import flows_mw
-from rtsced_sim.m2m.steadiness import Steadiness, densest
+from rtsced_sim.demos.m2m.power_flow import flows_mw
 from tests.support.power_flow import power_flow
 from tests.support.studies import SIM, START, sim
 
@@ -142,7 +142,7 @@ def test_swings_and_shortfalls_are_judged_against_the_joint_optimum():
     run = hours(
         (100, 50, 50), (105, 80, 50), (95, 20, 20), (99, 50, 45), (101, 90, 90), (100, 50, 0)
     )
-    assert Steadiness.of(run, joint, "FG") == Steadiness(
+    assert Convergence.of(run, joint, "FG") == Convergence(
         overloaded=[1], underused=[2], apart=[1, 5], swings=[1, 2]
     )
     assert densest([1, 10, 12, 13, 14], 4) == [10, 12, 13]

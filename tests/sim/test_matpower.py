@@ -3,10 +3,10 @@
 import pytest
 
 from rtsced import Engine
+from rtsced.inputs.importers.case import Case
+from rtsced.inputs.importers.matpower import import_matpower
+from rtsced.inputs.importers.offers import OfferCurve
 from rtsced_schemas import InputError
-from rtsced_sim.importers.case import Case
-from rtsced_sim.importers.matpower import import_matpower
-from rtsced_sim.importers.offers import OfferCurve
 from tests.support.matpower import PUBLIC, THREE_BUS
 
 TEXT = THREE_BUS.read_text(encoding="utf-8")

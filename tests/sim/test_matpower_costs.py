@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from rtsced import Engine
-from rtsced_sim.importers.case import Case
-from rtsced_sim.importers.matpower import import_matpower
-from rtsced_sim.importers.offers import OfferCurve
+from rtsced.inputs.importers.case import Case
+from rtsced.inputs.importers.matpower import import_matpower
+from rtsced.inputs.importers.offers import OfferCurve
 from tests.support.matpower import priced, two_bus
 from tests.support.studies import sim
 

@@ -9,9 +9,9 @@ from pypower.api import case9
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
+from rtsced.inputs.importers.case import NetworkAlone
+from rtsced.inputs.importers.matpower import import_matpower
 from rtsced_schemas import InputError
-from rtsced_sim.importers.case import NetworkAlone
-from rtsced_sim.importers.matpower import import_matpower
 from tests.support.matpower import CONGESTED, PUBLIC, priced, two_bus
 
 CONVERSIONS = """

@@ -5,10 +5,10 @@ from scipy.io import savemat
 
 from benchmarks import dc_opf
 from rtsced import Engine
+from rtsced.inputs.importers.case import Case
+from rtsced.inputs.importers.matpower import import_matpower
 from rtsced_schemas import InputError
 from rtsced_sim.feeds import synthetic
-from rtsced_sim.importers.case import Case
-from rtsced_sim.importers.matpower import import_matpower
 from tests.support.matpower import CONGESTED, PUBLIC, priced, two_bus
 
 MATPOWERS_TESTS = PUBLIC.parent / "lib" / "t"

@@ -2,9 +2,9 @@
 
 import pytest
 
+from rtsced.inputs.importers.case import Case
+from rtsced.inputs.importers.matpower import import_matpower
 from rtsced_schemas import Rules
-from rtsced_sim.importers.case import Case
-from rtsced_sim.importers.matpower import import_matpower
 from tests.support.matpower import CONGESTED, priced, two_bus
 from tests.support.studies import sim
 

@@ -7,9 +7,9 @@ import pytest
 from rtsced import Engine
 from rtsced.store.results import LISTS
 from rtsced_schemas import Snapshot
-from rtsced_sim.backtest.folder import Folder
-from rtsced_sim.backtest.study import Study
-from rtsced_sim.state import continued, remember
+from rtsced_sim.loop import continued, remember
+from rtsced_sim.studies.backtest.folder import Folder
+from rtsced_sim.studies.backtest.study import Study
 from tests.release import reading
 from tests.release.driving import output
 from tests.release.stored import in_a_copy_of_the_files

@@ -6,10 +6,10 @@ import pytest
 
 from rtsced.bus import connect
 from rtsced_schemas import Network, Snapshot
-from rtsced_sim.ahead.additions import Additions
-from rtsced_sim.backtest import folder
 from rtsced_sim.broker import embedded_broker
-from rtsced_sim.feeds.loop import GridLoop
+from rtsced_sim.feeds.live import GridLoop
+from rtsced_sim.feeds.scenario import Scenario
+from rtsced_sim.studies.backtest import folder
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.cases import case
 from tests.support.market import MARKET, at
@@ -118,7 +118,7 @@ def test_a_replay_follows_the_workers_stored_energy(tmp_path):
 async def test_the_grid_follows_the_pricing_market_and_not_its_adviser(tmp_path):
     """At 20 $/MWh the battery sells. Only the adviser sees the peak, at 50, and keeps its 1 MWh."""
     network = Network(id="one", nodes=[{"id": "A"}], branches=[])
-    additions = Additions.from_options("1", 0, 0, 0, ["node=A,mw=12,mwh=1,start_mwh=1,value=5"])
+    scenario = Scenario.from_options("1", 0, 0, 0, ["node=A,mw=12,mwh=1,start_mwh=1,value=5"])
     day = [Snapshot(**content) for _, content in (interval(0), interval(1, 520))]
     with (
         embedded_broker() as url,
@@ -127,7 +127,7 @@ async def test_the_grid_follows_the_pricing_market_and_not_its_adviser(tmp_path)
     ):
         async with connect(url) as bus, connect(url) as other:
             grid, adviser = GridLoop(bus, MARKET), GridLoop(other, "ahead")
-            feed = additions.to_feed(network, day)
+            feed = scenario.to_feed(network, day)
             played = [each async for each in grid.play(network, feed, adviser=adviser)]
     assert [each.result.resources[0].mw for each in played] == [12, 0]
     assert [each.advisory.resources[0].mw for each in played] == [0, 0]

@@ -11,7 +11,7 @@ from rtsced import Engine
 from rtsced.store import RecordingWriter, read_recording
 from rtsced_schemas import Rules, Snapshot, topic
 from rtsced_sim.broker import embedded_broker
-from rtsced_sim.rules.changes import changed
+from rtsced_sim.studies.rules.changes import changed
 from rtsced_sim.worker_process import WorkerProcess
 from tests.release.stored import in_a_copy_of_the_files
 from tests.support.market import MARKET, START, at, market_at, override, snapshot

@@ -75,9 +75,7 @@ def test_inputs_that_do_not_fit_are_refused():
 
 WITHOUT_THE_ENGINE = """
 import sys
-for name in ("ortools", "scipy.optimize", "rtsced.engine", "rtsced.grid", "rtsced.lp",
-             "rtsced.market", "rtsced.model", "rtsced.families", "rtsced.clearing",
-             "rtsced.report"):
+for name in ("ortools", "scipy.optimize", "rtsced.engine"):
     sys.modules[name] = None
 from rtsced.commands import main
 main()

@@ -2,7 +2,7 @@ import subprocess
 import sys
 
 UNCOMPILED = """
-from rtsced.grid import compiled
+from rtsced.engine.grid import compiled
 from rtsced.worker.warmup import warm_up
 warm_up()
 kernels = {n: k for n, k in vars(compiled).items() if hasattr(k, "signatures") and n[0] != "_"}

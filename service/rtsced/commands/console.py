@@ -35,7 +35,7 @@ def console(
     """
     import asyncio
 
-    from rtsced.viewer.main import Viewing, view
+    from rtsced.console.viewer.main import Viewing, view
     from rtsced.worker import logs
 
     logs.configure("warning", market or "")

@@ -93,7 +93,7 @@ def explain(
     if output_format is Format.JSON:
         sys.stdout.buffer.write(found.model_dump_json(indent=2).encode() + b"\n")
     else:
-        from rtsced.explain.terminal import print_explanation
+        from rtsced.explain.rendering.terminal import print_explanation
 
         print_explanation(found, all_rows)
 

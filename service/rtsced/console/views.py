@@ -11,8 +11,8 @@ from rtsced.console.flowgates import SharedFlowgates
 from rtsced.console.storage import Batteries
 from rtsced.explain.actions import Adviser
 from rtsced.explain.intervals import DAY, entry_at
-from rtsced.explain.layout import tables
 from rtsced.explain.models import Subject
+from rtsced.explain.rendering.tables import tables
 from rtsced.store.history import History
 from rtsced.store.records import Entry
 from rtsced_schemas import (

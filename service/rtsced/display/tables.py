@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from rtsced_schemas import AggregatePrice, NodePrice, Result
-from rtsced_schemas.showing import figure as figure
+from rtsced_schemas.formatting import figure as figure
 
 _Item = TypeVar("_Item")
 _MOST_ROWS = 30

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from rtsced.arrays import MW_TOLERANCE
+from rtsced.engine.arrays import MW_TOLERANCE
+from rtsced.engine.model.concessions import Concession
 from rtsced.explain.models import MarginalResource
 from rtsced.explain.solved import SolvedInterval
 from rtsced.explain.words import hour, named
-from rtsced.model.concessions import Concession
 
 _MOST_NAMED = 3
 

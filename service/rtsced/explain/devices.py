@@ -5,14 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats, totals
-from rtsced.clearing.redispatch import Redispatch
+from rtsced.engine.advice.redispatch import Redispatch
+from rtsced.engine.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats, totals
+from rtsced.engine.families.links import SENT, Links
+from rtsced.engine.families.phase_shifters import PhaseShifters
+from rtsced.engine.families.transmission.constraints import Constraint
+from rtsced.engine.model.family import ClearedInterval
+from rtsced.engine.model.solution import Solution
 from rtsced.explain.models import DeviceKind
-from rtsced.families.links import SENT, Links
-from rtsced.families.phase_shifters import PhaseShifters
-from rtsced.model.constraints import Constraint
-from rtsced.model.family import ClearedInterval
-from rtsced.model.solution import Solution
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, PRICE_TOLERANCE, Flags, Floats, totals
-from rtsced.families.balance import BALANCE
-from rtsced.families.coordination import Curve
-from rtsced.families.links import SENT
-from rtsced.families.offers import BLOCK
-from rtsced.families.phase_shifters import TURN
-from rtsced.families.storage import THROUGHPUT
-from rtsced.lp import quadratic
-from rtsced.lp.glop import NoOptimum, Problem, minimise
-from rtsced.lp.matrices import joined, selected
-from rtsced.lp.program import Program
-from rtsced.model.constraints import FLOW
-from rtsced.model.interval import Interval
-from rtsced.model.solution import Solution
+from rtsced.engine.arrays import (
+    FACTOR_TOLERANCE,
+    MW_TOLERANCE,
+    PRICE_TOLERANCE,
+    Flags,
+    Floats,
+    totals,
+)
+from rtsced.engine.families.balance import BALANCE
+from rtsced.engine.families.links import SENT
+from rtsced.engine.families.m2m import Curve
+from rtsced.engine.families.offers import BLOCK
+from rtsced.engine.families.phase_shifters import TURN
+from rtsced.engine.families.storage import THROUGHPUT
+from rtsced.engine.families.transmission.constraints import FLOW
+from rtsced.engine.lp import quadratic
+from rtsced.engine.lp.glop import NoOptimum, Problem, minimise
+from rtsced.engine.lp.matrices import joined, selected
+from rtsced.engine.lp.program import Program
+from rtsced.engine.model.interval import Interval
+from rtsced.engine.model.solution import Solution
 
 SAME_PRICE = 1e-4
 _SIZE_OF_A_DEGREE = 1e-3  # in MW, so that the least move turns a shifter before it moves a resource

@@ -6,15 +6,15 @@ from datetime import datetime
 
 from rtsced.engine import Engine
 from rtsced.explain.actions import Adviser
-from rtsced.explain.aggregate import explain_aggregate
-from rtsced.explain.constraint import explain_constraint
-from rtsced.explain.link import explain_link
 from rtsced.explain.models import Explanation, Subject
-from rtsced.explain.node import explain_node
-from rtsced.explain.phase_shifter import explain_phase_shifter
-from rtsced.explain.reserve import explain_reserve
-from rtsced.explain.resource import explain_resource
 from rtsced.explain.solved import SolvedInterval
+from rtsced.explain.subjects.aggregate import explain_aggregate
+from rtsced.explain.subjects.constraint import explain_constraint
+from rtsced.explain.subjects.link import explain_link
+from rtsced.explain.subjects.node import explain_node
+from rtsced.explain.subjects.phase_shifter import explain_phase_shifter
+from rtsced.explain.subjects.reserve import explain_reserve
+from rtsced.explain.subjects.resource import explain_resource
 from rtsced.explain.words import VISIBLE, clock
 from rtsced.runtime import gc_and_blas_threads_paused
 from rtsced.store.history import History

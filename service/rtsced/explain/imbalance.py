@@ -4,13 +4,13 @@ from itertools import compress
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE
 from rtsced.display.tables import figure
+from rtsced.engine.arrays import MW_TOLERANCE
+from rtsced.engine.families.links import Links
+from rtsced.engine.families.reserves import Reserves
+from rtsced.engine.families.stability import Stability
 from rtsced.explain.solved import SolvedInterval
 from rtsced.explain.words import VISIBLE, across_link, counted, named, short
-from rtsced.families.links import Links
-from rtsced.families.reserves import Reserves
-from rtsced.families.stability import Stability
 
 
 class Imbalance:

@@ -7,23 +7,23 @@ from typing import Literal
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE, Flags, Floats, Ints
-from rtsced.clearing.shared import SharedLoading
+from rtsced.engine.advice.relief import segments_between
+from rtsced.engine.arrays import MW_TOLERANCE, Flags, Floats, Ints
+from rtsced.engine.families.fast_start import FastStart
+from rtsced.engine.families.links import Links
+from rtsced.engine.families.m2m import Coordination
+from rtsced.engine.families.m2m.loadings import SharedLoading
+from rtsced.engine.families.phase_shifters import PhaseShifters
+from rtsced.engine.families.stability import Stability
+from rtsced.engine.families.transmission import Transmission
+from rtsced.engine.families.transmission.constraints import Constraint
+from rtsced.engine.lp.matrices import Matrix
+from rtsced.engine.model.family import ClearedInterval
+from rtsced.engine.model.solution import Solution
+from rtsced.engine.rounding import number
 from rtsced.explain.directions import SAME_PRICE, Change, Directions
 from rtsced.explain.models import MarginalDevice, MarginalPartner, MarginalResource, MoveElsewhere
 from rtsced.explain.timeline import Timeline
-from rtsced.families.coordination import Coordination
-from rtsced.families.fast_start import FastStart
-from rtsced.families.links import Links
-from rtsced.families.phase_shifters import PhaseShifters
-from rtsced.families.stability import Stability
-from rtsced.families.transmission import Transmission
-from rtsced.lp.matrices import Matrix
-from rtsced.market.relief import segments_between
-from rtsced.model.constraints import Constraint
-from rtsced.model.family import ClearedInterval
-from rtsced.model.solution import Solution
-from rtsced.rounding import number
 
 _LEAST_MOVE_MW = 1e-7  # less is the noise of shift factors across branches with no reactance
 

@@ -63,7 +63,7 @@ class Explanation(Output):
     actions: list[Action] = Field(default_factory=list)
 
     def _repr_html_(self) -> str:
-        from rtsced.explain.notebook import explanation_html  # which imports these models
+        from rtsced.explain.rendering.notebook import explanation_html  # which imports these models
 
         return explanation_html(self)
 

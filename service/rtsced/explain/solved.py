@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from rtsced.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, PRICE_TOLERANCE, Floats
-from rtsced.clearing.prices import supporting_prices
-from rtsced.clearing.shared import shared_loadings
 from rtsced.engine import Engine
+from rtsced.engine.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, PRICE_TOLERANCE, Floats
+from rtsced.engine.clearing.prices import supporting_prices
+from rtsced.engine.families.balance import Balance
+from rtsced.engine.families.m2m.loadings import shared_loadings
+from rtsced.engine.families.storage import Storage
+from rtsced.engine.families.transmission import Transmission
+from rtsced.engine.families.transmission.constraints import Constraint
+from rtsced.engine.market.fleet import OutputRange
+from rtsced.engine.model.family import ClearedInterval, Prices
+from rtsced.engine.report.result import result_of
+from rtsced.engine.report.rows import rows_of
+from rtsced.engine.rounding import listed, number, rounded
 from rtsced.explain.actions import Adviser
 from rtsced.explain.devices import DeviceRedispatch
 from rtsced.explain.directions import SAME_PRICE
 from rtsced.explain.margin import Margin
 from rtsced.explain.models import EnergyBasis, Term
-from rtsced.families.balance import Balance
-from rtsced.families.storage import Storage
-from rtsced.families.transmission import Transmission
-from rtsced.market.fleet import OutputRange
-from rtsced.model.constraints import Constraint
-from rtsced.model.family import ClearedInterval, Prices
-from rtsced.report.result import result_of
-from rtsced.report.rows import rows_of
-from rtsced.rounding import listed, number, rounded
 from rtsced.runtime import gc_and_blas_threads_paused
 from rtsced_schemas import Advice, ConstraintResult, InputError, NodePrice, Result, Snapshot
 from rtsced_schemas.errors import suggestion

@@ -7,20 +7,20 @@ from typing import Literal
 
 import numpy as np
 
-from rtsced.arrays import MW_TOLERANCE
-from rtsced.clearing.prices import supporting_prices
 from rtsced.display.tables import figure
+from rtsced.engine.advice.relief import segments_between
+from rtsced.engine.arrays import MW_TOLERANCE
+from rtsced.engine.clearing.prices import supporting_prices
+from rtsced.engine.families.balance import Balance
+from rtsced.engine.families.ramps import Ramps
+from rtsced.engine.families.stability import Stability
+from rtsced.engine.families.storage import BACKING, FINAL, THROUGHPUT, Storage
+from rtsced.engine.model.family import ClearedInterval
+from rtsced.engine.model.solution import Solution
+from rtsced.engine.rounding import number
 from rtsced.explain.directions import SAME_PRICE
 from rtsced.explain.models import EnergyLimit, OpportunityCost, PlannedInterval, StoredEnergy, Trade
 from rtsced.explain.words import hour, plus, short
-from rtsced.families.balance import Balance
-from rtsced.families.ramps import Ramps
-from rtsced.families.stability import Stability
-from rtsced.families.storage import BACKING, FINAL, THROUGHPUT, Storage
-from rtsced.market.relief import segments_between
-from rtsced.model.family import ClearedInterval
-from rtsced.model.solution import Solution
-from rtsced.rounding import number
 from rtsced_schemas.fields import RunName
 
 

@@ -30,7 +30,7 @@ def write_recording(
     from rtsced.display import figure, warn
     from rtsced.store import RecordingWriter
     from rtsced_schemas import topic
-    from rtsced_sim.state import State, continued, remember
+    from rtsced_sim.loop import State, continued, remember
 
     errors = Console(stderr=True)
     doing = "Pricing" if price else "Generating"

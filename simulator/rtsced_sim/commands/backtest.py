@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rtsced.cli import FromOption, UntilOption, parse_window
-from rtsced_sim.study_options import (
+from rtsced_sim.commands._study_options import (
     ChangeOption,
     RecordingArgument,
     SchedulerOption,
@@ -45,10 +45,10 @@ def backtest(
     """
     from rtsced.display import warn
     from rtsced_schemas import Rules, load
-    from rtsced_sim.backtest import run
-    from rtsced_sim.backtest.pool import Pool
-    from rtsced_sim.backtest.study import Study
-    from rtsced_sim.rules.changes import read_changes
+    from rtsced_sim.studies.backtest import run
+    from rtsced_sim.studies.backtest.pool import Pool
+    from rtsced_sim.studies.backtest.study import Study
+    from rtsced_sim.studies.rules.changes import read_changes
 
     given, window = load(Rules, rules) if rules else None, parse_window(start, until)
     changes = read_changes(change or (), settings or ())

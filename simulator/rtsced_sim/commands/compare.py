@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from rtsced.cli import FromOption, UntilOption, parse_window
-from rtsced_sim.study_options import SchedulerOption, WorkersOption
+from rtsced_sim.commands._study_options import SchedulerOption, WorkersOption
 
 if TYPE_CHECKING:
-    from rtsced_sim.comparison import Comparison
+    from rtsced_sim.studies.comparison import Comparison
 
 _MOST_ROWS = 20
 
@@ -59,8 +59,8 @@ def compare(
     from rtsced.display import warn
     from rtsced.store import ResultSet, is_journal
     from rtsced_schemas import InputError, Rules, load
-    from rtsced_sim import comparison
     from rtsced_sim.replay.recorder import export_journal
+    from rtsced_sim.studies import comparison
 
     if b and (rules or workers is not None or scheduler):
         raise InputError("--rules, --workers and --scheduler are for a fresh solve: leave out B")
@@ -78,9 +78,9 @@ def compare(
                 within = " in the window" if start or until else ""
                 raise InputError(f"{source}: has no results{within} to compare")
         if b is None:
-            from rtsced_sim.backtest.pool import Pool
-            from rtsced_sim.backtest.run import backtest
-            from rtsced_sim.backtest.study import Study
+            from rtsced_sim.studies.backtest.pool import Pool
+            from rtsced_sim.studies.backtest.run import backtest
+            from rtsced_sim.studies.backtest.study import Study
 
             fresh = Path(scratch, "fresh solve")
             if is_journal(a):
@@ -126,7 +126,7 @@ def _print_tables(found: "Comparison") -> None:
     from rich.console import Console
 
     from rtsced.display import new_table
-    from rtsced_sim.comparison import MEASURES
+    from rtsced_sim.studies.comparison import MEASURES
 
     console = Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:

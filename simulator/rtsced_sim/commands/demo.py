@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from rtsced_sim.ahead.options import (
+from rtsced_sim.commands._feed_options import (
     BatteryOption,
     LoadErrorOption,
     LookAheadOption,
     RenewableErrorOption,
     SeedOption,
 )
-from rtsced_sim.speed import parse_speed
+from rtsced_sim.commands._speed import parse_speed
 
 _WATCHING_SPEED = 300.0  # an interval a second
 
@@ -55,9 +55,9 @@ def demo(
 
     Example: rtsced-sim demo --watch
     """
-    from rtsced_sim.ahead.additions import Additions
-    from rtsced_sim.demo.day import run_demo
+    from rtsced_sim.demos.day.run import run_demo
+    from rtsced_sim.feeds.scenario import Scenario
 
-    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
+    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     pace = parse_speed(speed) if speed else _WATCHING_SPEED if watch else math.inf
-    run_demo(watch=watch, speed=pace, record=record, http_port=http_port, additions=additions)
+    run_demo(watch=watch, speed=pace, record=record, http_port=http_port, scenario=scenario)

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from rtsced_sim.ahead.options import (
+from rtsced_sim.commands._feed_options import (
     BatteryOption,
     LoadErrorOption,
     LookAheadOption,
     RenewableErrorOption,
     SeedOption,
 )
-from rtsced_sim.speed import parse_speed
+from rtsced_sim.commands._speed import parse_speed
 
 
 def register(app: typer.Typer) -> None:
@@ -51,18 +51,18 @@ def feed(
     from rtsced.bus import connect, run_client
     from rtsced.display import figure
     from rtsced_schemas import InputError
-    from rtsced_sim.ahead.additions import Additions, require_market_name
     from rtsced_sim.feeds import rts_gmlc
-    from rtsced_sim.feeds.loop import GridLoop
-    from rtsced_sim.importers.rts_gmlc import network
+    from rtsced_sim.feeds.live import GridLoop
+    from rtsced_sim.feeds.rts_gmlc_data import network
+    from rtsced_sim.feeds.scenario import Scenario, require_market_name
 
     pace = parse_speed(speed)
-    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
+    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     if advisory_market is not None:
         require_market_name(advisory_market, "--advisory-market")
         if look_ahead is None or advisory_market == market:
             raise InputError("--advisory-market needs --look-ahead, and another name than --market")
-    snapshots = additions.to_feed(network(), rts_gmlc.snapshots(start.date(), days, market))
+    snapshots = scenario.to_feed(network(), rts_gmlc.snapshots(start.date(), days, market))
 
     async def play() -> None:
         async with AsyncExitStack() as stack:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rtsced.cli import RulesOption
-from rtsced_sim.ahead.options import (
+from rtsced_sim.commands._feed_options import (
     BatteryOption,
     LoadErrorOption,
     LookAheadOption,
@@ -56,13 +56,13 @@ def generate(
 
     Example: rtsced-sim generate rts-gmlc --start 2020-07-01 --days 7 --out week.jsonl.gz
     """
+    from rtsced.inputs.importers.case import Case
     from rtsced_schemas import Rules, load
-    from rtsced_sim.ahead.additions import Additions
     from rtsced_sim.feeds import rts_gmlc, synthetic
-    from rtsced_sim.importers import rts_gmlc as data
-    from rtsced_sim.importers.case import Case
+    from rtsced_sim.feeds import rts_gmlc_data as data
+    from rtsced_sim.feeds.scenario import Scenario
 
-    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
+    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     carried = load(Rules, rules) if rules else Rules()
     intervals = days * rts_gmlc.PER_DAY
     if source == "rts-gmlc":
@@ -73,7 +73,7 @@ def generate(
         network, market = case.network, case.snapshot.market
         midnight = datetime.combine(start or case.snapshot.interval_start, time(), UTC)
         snapshots = synthetic.snapshots(case, intervals=intervals, start=midnight, seed=seed)
-    snapshots = additions.to_feed(network, snapshots)
+    snapshots = scenario.to_feed(network, snapshots)
     write_recording(out, network, carried, snapshots, intervals, price)
     print(f"Wrote {intervals:,} snapshots of the market {market} to {out}")
-    additions.advise()
+    scenario.advise()

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from rtsced_sim.ahead.options import (
+from rtsced_sim.commands._feed_options import (
     BatteryOption,
     LoadErrorOption,
     LookAheadOption,
@@ -210,7 +210,7 @@ def matpower(
 
 def _import(context: typer.Context, path: Path, out: Path, **changed: Any) -> None:
     """A flag goes to the argument of the same name, and the command's name is the format."""
-    from rtsced_sim.importing import import_grid
+    from rtsced.inputs.importing import import_grid
 
     flags = {k: v for k, v in context.params.items() if k not in ("case", "out", "blocks")}
     imported = import_grid(path, **flags | changed | {"format": context.command.name})
@@ -241,15 +241,15 @@ def rts_gmlc(
     from datetime import timedelta
     from itertools import islice
 
-    from rtsced_sim.ahead.additions import Additions
+    from rtsced.inputs.importers.case import Case
+    from rtsced_sim.feeds import rts_gmlc_data as data
     from rtsced_sim.feeds.rts_gmlc import snapshots
-    from rtsced_sim.importers import rts_gmlc as data
-    from rtsced_sim.importers.case import Case
+    from rtsced_sim.feeds.scenario import Scenario
 
-    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
+    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     days = 2 if look_ahead and (at + timedelta(days=1)).year == at.year else 1
     feed = islice(snapshots(at.date(), days), (60 * at.hour + at.minute) // 5, None)
-    snapshot = next(additions.to_feed(data.network(), feed))
+    snapshot = next(scenario.to_feed(data.network(), feed))
     imported = Case(data.network(), snapshot, data.LEFT_OUT)
     imported.write(out)
     (out / "NOTICE.md").write_text(data.notice(), encoding="utf-8")

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from rtsced_sim.ahead.options import (
+from rtsced_sim.commands._feed_options import (
     BatteryOption,
     LoadErrorOption,
     LookAheadOption,
     RenewableErrorOption,
     SeedOption,
 )
-from rtsced_sim.study_options import RecordingArgument
+from rtsced_sim.commands._study_options import RecordingArgument
 
 
 def register(app: typer.Typer) -> None:
@@ -41,7 +41,7 @@ def add_look_ahead(
 
     from rtsced.store import RecordingWriter
     from rtsced_schemas import InputError
-    from rtsced_sim.ahead.additions import Additions, require_market_name
+    from rtsced_sim.feeds.scenario import Scenario, require_market_name
 
     if look_ahead is None and not battery:
         raise InputError("give what to add, with --look-ahead or --battery")
@@ -49,16 +49,16 @@ def add_look_ahead(
         raise InputError(f"--out {out}: is the recording itself, whose results would be lost")
     if market is not None:
         require_market_name(market, "--market")
-    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
+    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     count = 0
     out.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=out.parent) as scratch:  # a refusal leaves no half of a recording
         with RecordingWriter(Path(scratch, out.name)) as writer:
-            for record in additions.to_recording(recording, market):
+            for record in scenario.to_recording(recording, market):
                 writer.write(record.time, record.topic, record.payload, record.rules)
                 count += record.kind == "snapshot"
         if not count:
             raise InputError(f"{recording}: has no snapshot")
         Path(scratch, out.name).replace(out)
     print(f"Wrote {count:,} snapshots to {out}")
-    additions.advise()
+    scenario.advise()

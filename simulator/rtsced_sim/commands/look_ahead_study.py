@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rtsced_sim.ahead.options import BatteryOption, LoadErrorOption, RenewableErrorOption
+from rtsced_sim.commands._feed_options import BatteryOption, LoadErrorOption, RenewableErrorOption
 
 
 def register(app: typer.Typer) -> None:
@@ -41,14 +41,14 @@ def look_ahead_study(
     from datetime import timedelta
 
     from rtsced_schemas import InputError
-    from rtsced_sim.ahead.additions import Additions
-    from rtsced_sim.ahead.batteries import RTS_GMLC
-    from rtsced_sim.ahead.study import LOOK_AHEADS, print_study, run_study
     from rtsced_sim.feeds import rts_gmlc
-    from rtsced_sim.importers.rts_gmlc import CREDIT, FIRST_DAY, network
+    from rtsced_sim.feeds.batteries import RTS_GMLC
+    from rtsced_sim.feeds.rts_gmlc_data import CREDIT, FIRST_DAY, network
+    from rtsced_sim.feeds.scenario import Scenario
+    from rtsced_sim.studies.look_ahead import LOOK_AHEADS, print_study, run_study
 
     tried = {
-        steps: Additions.from_options(steps, load_error, renewable_error, 0, battery or [RTS_GMLC])
+        steps: Scenario.from_options(steps, load_error, renewable_error, 0, battery or [RTS_GMLC])
         for steps in look_ahead or LOOK_AHEADS
     }
     if day.date() == FIRST_DAY:

@@ -26,8 +26,8 @@ def m2m_demo(
     Example: rtsced-sim m2m-demo --out m2m.html
     """
     from rtsced_schemas import InputError
-    from rtsced_sim.m2m.demo import run_demo
-    from rtsced_sim.m2m.markets import DAY
+    from rtsced_sim.demos.m2m.markets import DAY
+    from rtsced_sim.demos.m2m.run import run_demo
 
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise InputError(f"--out {out}: the report is one file, whose name should end in .html")

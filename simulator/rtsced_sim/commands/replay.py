@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from rtsced.cli import FromOption, UntilOption, parse_window
-from rtsced_sim.speed import parse_speed
-from rtsced_sim.study_options import RecordingArgument, StartFromOption
+from rtsced_sim.commands._speed import parse_speed
+from rtsced_sim.commands._study_options import RecordingArgument, StartFromOption
 
 
 def register(app: typer.Typer) -> None:

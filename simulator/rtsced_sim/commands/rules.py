@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from rtsced.cli import FromOption, parse_window
-from rtsced_sim.study_options import RecordingArgument
+from rtsced_sim.commands._study_options import RecordingArgument
 
 
 def register(app: typer.Typer) -> None:
@@ -26,7 +26,7 @@ def rules(
     from rtsced.display import warn
     from rtsced.store import Record, format_time, read_recording
     from rtsced_schemas import InputError
-    from rtsced_sim.rules.in_force import carried_by
+    from rtsced_sim.studies.rules.in_force import carried_by
 
     window, printed = parse_window(start, None), None
     carriers: dict[str | None, Record] = {}

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from rtsced.cli import RulesOption
-from rtsced_sim.ahead.options import (
+from rtsced_sim.commands._feed_options import (
     BatteryOption,
     LoadErrorOption,
     LookAheadOption,
@@ -78,15 +78,15 @@ def tables(
     Example: rtsced-sim tables case30 --load load.csv --availability wind.csv --out days.jsonl.gz
     """
 
+    from rtsced.inputs.importers.case import Case
+    from rtsced.inputs.tables.options import ReadOptions, fold, time_zone
+    from rtsced.inputs.tables.snapshots import Schedule
+    from rtsced.inputs.tables.stamps import written
     from rtsced_schemas import InputError, Rules
     from rtsced_schemas import load as load_file
-    from rtsced_sim.ahead.additions import Additions
-    from rtsced_sim.importers.case import Case
-    from rtsced_sim.tables.options import ReadOptions, fold, time_zone
-    from rtsced_sim.tables.snapshots import Schedule
-    from rtsced_sim.tables.stamps import written
+    from rtsced_sim.feeds.scenario import Scenario
 
-    additions = Additions.from_options(look_ahead, load_error, renewable_error, seed, battery)
+    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     pairs = [text.rpartition("=") for text in rename or ()]
     if not all(equals and new for _, equals, new in pairs):
         raise InputError("--rename: should be OLD=NEW")
@@ -103,10 +103,10 @@ def tables(
     imported, carried = Case.read(case), load_file(Rules, rules) if rules else Rules()
     schedule = Schedule(imported, load or (), availability or (), options, interval_minutes)
     starts = schedule.starts
-    snapshots = additions.to_feed(imported.network, schedule)
+    snapshots = scenario.to_feed(imported.network, schedule)
     write_recording(out, imported.network, carried, snapshots, len(starts), price)
     print(
         f"{len(starts):,} intervals of {starts.step} minutes, "
         f"from {written(starts[0])} to {written(starts[-1] + starts.step)}"
     )
-    additions.advise()
+    scenario.advise()

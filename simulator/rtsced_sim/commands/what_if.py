@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from rtsced.cli import FromOption, UntilOption, parse_window
-from rtsced_sim.study_options import (
+from rtsced_sim.commands._study_options import (
     ChangeOption,
     RecordingArgument,
     SchedulerOption,
@@ -60,13 +60,13 @@ def what_if(
 
     from rtsced.display import warn
     from rtsced_schemas import InputError, Rules, load
-    from rtsced_sim.backtest.pool import RESUME, Pool
-    from rtsced_sim.backtest.run import backtest
-    from rtsced_sim.backtest.study import Study
-    from rtsced_sim.rules.changes import read_changes
-    from rtsced_sim.rules.differences import differences, left_out
-    from rtsced_sim.whatif import report, terminal
-    from rtsced_sim.whatif.measures import outcomes
+    from rtsced_sim.studies.backtest.pool import RESUME, Pool
+    from rtsced_sim.studies.backtest.run import backtest
+    from rtsced_sim.studies.backtest.study import Study
+    from rtsced_sim.studies.rules.changes import read_changes
+    from rtsced_sim.studies.rules.differences import differences, left_out
+    from rtsced_sim.studies.whatif import report, terminal
+    from rtsced_sim.studies.whatif.measures import outcomes
 
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out}: the report is one file, whose name should end in .html")

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from rtsced_sim.importers import rts_gmlc
-from rtsced_sim.importers.rts_gmlc import Series, Thermal
+from rtsced_sim.feeds import rts_gmlc_data as rts_gmlc
+from rtsced_sim.feeds.rts_gmlc_data import Series, Thermal
 
 PER_HOUR = 12
 _QUICK_HOURS = 4  # units with a minimum run up to this are committed in real time

@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from rtsced.inputs.importers.case import Case
 from rtsced_schemas import (
     FastStart,
     InputError,
@@ -19,9 +20,8 @@ from rtsced_schemas import (
 from rtsced_schemas.decoding import validate
 from rtsced_sim.availability import starting_mw, storing
 from rtsced_sim.feeds import commitment
-from rtsced_sim.importers import rts_gmlc
-from rtsced_sim.importers.case import Case
-from rtsced_sim.importers.rts_gmlc import DAYS, FIRST_DAY, LEFT_OUT, Renewable, Thermal, network
+from rtsced_sim.feeds import rts_gmlc_data as rts_gmlc
+from rtsced_sim.feeds.rts_gmlc_data import DAYS, FIRST_DAY, LEFT_OUT, Renewable, Thermal, network
 
 MARKET = "rts-gmlc"
 PER_DAY = 288

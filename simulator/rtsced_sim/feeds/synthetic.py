@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from rtsced.inputs.importers.case import Case
 from rtsced_schemas import Snapshot
-from rtsced_sim.importers.case import Case
 
 _VALLEY = 0.7  # the night's load as a share of the peak
 _MARGIN = 1.03  # the valley stays this far above the online resources' minimums

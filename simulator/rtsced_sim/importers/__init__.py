@@ -1,1 +1,1 @@
-"""Public grid data as a network and a snapshot."""
+"""The importers are in `rtsced.inputs`. This package keeps a released import path."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from rtsced.bus import Bus
 from rtsced.store import Record
 from rtsced_schemas import DispatchMessage, InputError, Rejection, Snapshot, decode, topic
-from rtsced_sim.state import State, continued, remember
+from rtsced_sim.loop import State, continued, remember
 
 _ANSWERS = ("dispatch", "day-ahead/dispatch", "rejected")
 

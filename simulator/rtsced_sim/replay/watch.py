@@ -7,8 +7,8 @@ from contextlib import suppress
 from rtsced.display import warn
 from rtsced.store import Record
 from rtsced_schemas import InputError
-from rtsced_sim.rules.check import RulesCheck, is_priced
-from rtsced_sim.rules.in_force import RulesInForce
+from rtsced_sim.studies.rules.check import RulesCheck, is_priced
+from rtsced_sim.studies.rules.in_force import RulesInForce
 
 
 class RulesWatch:

@@ -2,9 +2,9 @@
 
 from rtsced.verify.families.aggregates import AggregatesCheck
 from rtsced.verify.families.balance import BalanceCheck
-from rtsced.verify.families.coordination import CoordinationCheck
 from rtsced.verify.families.fast_start import FastStartCheck
 from rtsced.verify.families.links import LinksCheck
+from rtsced.verify.families.m2m import CoordinationCheck
 from rtsced.verify.families.offers import OffersCheck
 from rtsced.verify.families.phase_shifters import PhaseShiftersCheck
 from rtsced.verify.families.ramps import RampsCheck

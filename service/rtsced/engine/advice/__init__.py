@@ -1,0 +1,1 @@
+"""Advice on penalty factors, from the relief that redispatch could give."""

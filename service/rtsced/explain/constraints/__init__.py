@@ -1,0 +1,1 @@
+"""The parts of a constraint's explanation: its rating, factor, outage and relief."""

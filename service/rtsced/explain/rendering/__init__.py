@@ -1,0 +1,1 @@
+"""An explanation as tables, for the terminal, a notebook and the console."""

@@ -1,0 +1,1 @@
+"""What users bring: grids in other tools' formats, and tables."""

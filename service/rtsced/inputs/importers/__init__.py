@@ -1,0 +1,1 @@
+"""Public grid data as a network and a snapshot."""

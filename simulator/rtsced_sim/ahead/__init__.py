@@ -1,1 +1,0 @@
-"""Look-aheads and batteries, added to any stream of snapshots."""
