@@ -43,6 +43,13 @@ class Number:
 
 
 @dataclass(frozen=True)
+class Unit:
+    """The unit of a result's figure, where its name does not end in one."""
+
+    symbol: str
+
+
+@dataclass(frozen=True)
 class _Text:
     """Text, or an integer read as its digits."""
 
@@ -107,6 +114,9 @@ NonNegativePrice = Annotated[float, Number(ge=0, le=limits.PRICE)]
 Degrees = Annotated[float, Number(ge=-360, le=360)]
 Weight = Annotated[float, Number(ge=-1e6, le=1e6)]
 ControlPercent = Annotated[float, Number(gt=0, le=200)]
+
+UsdPerMwh = Annotated[float, Unit("$/MWh")]
+UsdPerHour = Annotated[float, Unit("$/h")]
 
 MarketType = Literal["real_time", "day_ahead"]
 Direction = Literal["forward", "reverse"]

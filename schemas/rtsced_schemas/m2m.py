@@ -16,6 +16,7 @@ from rtsced_schemas.fields import (
     Role,
     SchemaVersion,
     Time,
+    Unit,
     if_used,
 )
 
@@ -24,7 +25,7 @@ Reception = Literal["usable", "none", "stale", "refused"]
 
 # The bounds are far past any real market's. They are here because a partner's row is input too.
 _Mw = Annotated[float, Number(ge=-1e15, le=1e15)]
-_Value = Annotated[float, Number(ge=0, le=1.001 * limits.PRICE)]
+_Value = Annotated[float, Number(ge=0, le=1.001 * limits.PRICE), Unit("$/MWh")]
 
 
 class M2MResult(Output):
@@ -71,9 +72,9 @@ class M2MResult(Output):
     requested_relief_mw: _Mw | None = if_used(None)
     """Under `relief_request`, what the monitoring side asks for. It is negative if there is
     room."""
-    alternative_costs: list[Annotated[float, Number(ge=0, le=limits.ALTERNATIVE_COST)]] = if_used(
-        [], max_length=limits.ALTERNATIVES, fail_fast=True
-    )
+    alternative_costs: list[
+        Annotated[float, Number(ge=0, le=limits.ALTERNATIVE_COST), Unit("$/h")]
+    ] = if_used([], max_length=limits.ALTERNATIVES, fail_fast=True)
     """Under `relief_curve`, what each of the sender's alternative dispatches costs above the
     cheapest, in $/h. All rows for one partner have the same list."""
     alternative_relief_mw: list[_Mw] = if_used([], max_length=limits.ALTERNATIVES, fail_fast=True)
@@ -98,3 +99,5 @@ class M2MMessage(Output):
     """The revision of the result that the rows come from."""
     m2m: list[M2MResult] = Field(max_length=limits.CONSTRAINTS, fail_fast=True)
     """One row for each flowgate that is shared with the partner."""
+    look_ahead_dropped: bool = if_used(False)
+    """True if that result's first interval was priced alone. A whole horizon outranks it."""

@@ -15,6 +15,8 @@ from rtsced_schemas.fields import (
     SchemaVersion,
     StabilityKind,
     Time,
+    UsdPerHour,
+    UsdPerMwh,
     if_used,
 )
 from rtsced_schemas.formatting import result_html
@@ -30,13 +32,13 @@ class NodePrice(Output):
 
     node: str
     """The node's id."""
-    lmp: float | None
+    lmp: UsdPerMwh | None
     """The price: `energy + congestion + loss`."""
-    energy: float | None
+    energy: UsdPerMwh | None
     """The energy component."""
-    congestion: float | None
+    congestion: UsdPerMwh | None
     """The congestion component."""
-    loss: float | None
+    loss: UsdPerMwh | None
     """The loss component."""
 
 
@@ -45,10 +47,10 @@ class AggregatePrice(Output):
 
     id: str
     """The id of the hub or the zone."""
-    lmp: float | None
-    energy: float | None
-    congestion: float | None
-    loss: float | None
+    lmp: UsdPerMwh | None
+    energy: UsdPerMwh | None
+    congestion: UsdPerMwh | None
+    loss: UsdPerMwh | None
 
 
 class ConstraintResult(Output):
@@ -72,11 +74,11 @@ class ConstraintResult(Output):
     outcome: Outcome
     """Whether the dispatch run's flow is below, at or above the target. Above it, the outcome is
     `relaxed` if relaxation applies, and otherwise `violated`."""
-    marginal_value: float
+    marginal_value: UsdPerMwh
     """What one more MW of room would save. It is never negative."""
-    dispatch_marginal_value: float
+    dispatch_marginal_value: UsdPerMwh
     """The marginal value in the dispatch run."""
-    penalty_factor: float
+    penalty_factor: UsdPerMwh
     """The penalty factor that applied. On a curve, it is the step just above the flow."""
     penalty_factor_source: PenaltySource
     """Which kind of rule gave that factor."""
@@ -86,7 +88,7 @@ class ConstraintResult(Output):
     """The flow in the pricing run."""
     pricing_target_mw: float
     """The target in the pricing run. It is above `target_mw` where the constraint is relaxed."""
-    dispatch_penalty_factor: float
+    dispatch_penalty_factor: UsdPerMwh
     """The penalty factor in the dispatch run."""
     penalty_factor_rule: str | None = None
     """The id of the override that gave the factor, or the partner whose agreement or value did."""
@@ -107,7 +109,7 @@ class ResourceResult(Output):
     """The resource's id."""
     mw: float
     """Its output."""
-    lmp: float | None
+    lmp: UsdPerMwh | None
     """Its price. This is its node's LMP, unless a contingency that loses the resource has a
     price."""
     reserves: dict[Product, float]
@@ -129,9 +131,9 @@ class ReserveResult(Output):
     """The MW awarded that count toward it."""
     shortfall_mw: float
     """How far that is below `requirement_mw`. Missing `extra_mw` are not a shortfall."""
-    price: float
+    price: UsdPerMwh
     """This requirement's own shadow price."""
-    clearing_price: float | None = if_used(None)
+    clearing_price: UsdPerMwh | None = if_used(None)
     """What one MW of its product earns in its zone. This is the sum of the prices of all the
     requirements that the MW counts toward."""
 
@@ -165,9 +167,9 @@ class IslandResult(Output):
     """The island's first node, with ids sorted as text. It is `SYSTEM` without a network."""
     load_mw: float
     """Its total load."""
-    energy_price: float | None
+    energy_price: UsdPerMwh | None
     """The energy component of its LMPs. It is null if the island is dead."""
-    uncapped_energy_price: float | None
+    uncapped_energy_price: UsdPerMwh | None
     """The energy price before the shortage or surplus rule."""
     shortage_mw: float
     """The load that could not be served."""
@@ -203,9 +205,9 @@ class Advice(Output):
     """Which way to change the factor."""
     resource: str
     """The resource on whose cost the advice is based."""
-    effective_cost: float
+    effective_cost: UsdPerMwh
     """What one MW of relief from that resource costs, in $/MWh."""
-    recommended_penalty_factor: float
+    recommended_penalty_factor: UsdPerMwh
     """The factor to set, in $/MWh."""
     needs_coordination: bool
     """True for an M2M constraint, whose override needs the partner's agreement."""
@@ -275,12 +277,12 @@ class LookAheadResult(Output):
 
     interval_start: Time
     interval_minutes: int
-    energy_price: float | None
-    uncapped_energy_price: float | None
+    energy_price: UsdPerMwh | None
+    uncapped_energy_price: UsdPerMwh | None
     shortage_mw: float
     surplus_mw: float
     losses_mw: float
-    production_cost: float
+    production_cost: UsdPerHour
     aggregates: list[AggregatePrice] = []
     constraints: list[ConstraintResult]
     resources: list[ResourceResult]
@@ -316,13 +318,15 @@ class Header(Output):
     """`carried_forward` if these are an earlier interval's figures, published again."""
     carried_from: Time | None = None
     """The start of that earlier interval."""
+    engine_version: str | None = if_used(None)
+    """The version of rtsced that priced it. Results of 0.1.0 have none."""
     rules_digest: str
     """A fingerprint of the rules that were current or scheduled at the interval."""
     network_digest: str | None
     """A fingerprint of the network. It is null without one."""
-    energy_price: float | None
+    energy_price: UsdPerMwh | None
     """The energy component in the live island that has the most load."""
-    uncapped_energy_price: float | None
+    uncapped_energy_price: UsdPerMwh | None
     """That price before the shortage or surplus rule."""
     shortage_mw: float
     """The load that could not be served, over all islands."""
@@ -330,7 +334,7 @@ class Header(Output):
     """The output that could not be backed down, over all islands."""
     losses_mw: float
     """The losses, over all islands."""
-    production_cost: float
+    production_cost: UsdPerHour
     """Each offer's cost from 0 MW to its dispatch, summed, in $/h. Penalties are left out."""
     meta: dict[str, Any] | None = None
     """Free for other programs' use. The engine leaves it null."""
@@ -342,7 +346,7 @@ class Header(Output):
     @property
     def key(self) -> tuple[str, MarketType, datetime, int]:
         """Under one key, solved outranks carried_forward, and a whole horizon one that was
-        dropped. Two solved results differ in no other case.
+        dropped. Two solved results of one engine_version differ in no other case.
         """
         return self.market, self.market_type, self.interval_start, self.revision
 
@@ -420,7 +424,7 @@ class AdvisoryInterval(Output):
 
     interval_start: Time
     interval_minutes: int
-    energy_price: float | None
+    energy_price: UsdPerMwh | None
     shortage_mw: float
     surplus_mw: float
     aggregates: list[AggregatePrice]

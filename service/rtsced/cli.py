@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rtsced.version import VERSION
+
 if TYPE_CHECKING:
     from rtsced.store import Window
 
@@ -67,9 +69,7 @@ def build_app(package: str, summary: str) -> typer.Typer:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(version("rtsced"))
+        print(VERSION)
         raise typer.Exit
 
 

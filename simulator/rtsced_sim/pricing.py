@@ -28,12 +28,12 @@ from rtsced.inputs.tables.options import (
     time_zone,
 )
 from rtsced.inputs.tables.sheet import HeldTable
-from rtsced.inputs.tables.snapshots import RAMP_RATES, Schedule
+from rtsced.inputs.tables.snapshots import Schedule
 from rtsced.store import format_time
 from rtsced_schemas import InputError, Network, Node, Result, Rules, Snapshot
 from rtsced_schemas.errors import naming
 from rtsced_sim.feeds.scenario import Scenario
-from rtsced_sim.loop import State, continued, remember
+from rtsced_sim.loop import closed_loop
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,24 +119,30 @@ def price_loads(
             note=lambda text: notes.append(in_pythons_words(text, held)),
         )
         schedule = Schedule(
-            case, tables[0], tables[1], options, interval_minutes and int(interval_minutes)
+            case,
+            tables[0],
+            tables[1],
+            options,
+            interval_minutes and int(interval_minutes),
+            closed_loop=True,
         )
         steps = str(look_ahead) if look_ahead else None
         feed = Scenario.from_options(steps, 0, 0, 0, None).to_feed(case.network, schedule)
     except InputError as error:
         raise InputError(in_pythons_words(str(error), held)) from None
     run = Run([], [], Engine(case.network if case.snapshot.network_id else None, rules), notes)
-    state: State = {}
     in_jupyter = type(sys.stdout).__module__.startswith("ipykernel")  # which shows errors in red
     stream = sys.stdout if in_jupyter else sys.stderr
     count = len(schedule.starts)
+
+    def solve(snapshot: Snapshot) -> Result:
+        with naming(format_time(snapshot.interval_start)):
+            return run.engine.solve(snapshot)
+
     with tqdm(feed, "Pricing", count, file=stream, disable=not progress, unit=" intervals") as bar:
-        for snapshot in bar:
-            snapshot = continued(state, _with_ramps(snapshot, case.snapshot) if state else snapshot)
-            with naming(format_time(snapshot.interval_start)):
-                run.results.append(run.engine.solve(snapshot))
+        for snapshot, result in closed_loop(bar, solve):
             run.snapshots.append(snapshot)
-            remember(state, snapshot, run[-1])
+            run.results.append(result)
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
     return run
@@ -163,14 +169,3 @@ def _tables(name: str, given: Any) -> list[Path | HeldTable]:
     if given is None:
         return []
     return [Path(given) if isinstance(given, str | PathLike) else as_table(name, given)]
-
-
-def _with_ramps(snapshot: Snapshot, case: Snapshot) -> Snapshot:
-    """A schedule has no ramp rates where there are supplied constraints, but a run can use them."""
-    if not case.constraints:
-        return snapshot
-    resources = [
-        resource.model_copy(update={rate: getattr(original, rate) for rate in RAMP_RATES})
-        for resource, original in zip(snapshot.resources, case.resources, strict=True)
-    ]
-    return snapshot.model_copy(update={"resources": resources})

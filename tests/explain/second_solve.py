@@ -11,7 +11,7 @@ import numpy as np
 from pytest import approx
 
 from rtsced import Engine
-from rtsced.engine.families.balance import Balance
+from rtsced.engine.families.links import Links
 from rtsced.engine.families.storage import THROUGHPUT
 from rtsced.engine.model.family import LossPoints
 from rtsced.explain.constraints.outage import outage_of
@@ -248,7 +248,7 @@ def _check_moves_elsewhere(market, found, after, step_mw):
 def _mw(cleared, run):
     """Of each resource, then each link."""
     solution = getattr(cleared, run)
-    return np.append(solution.mw, settings(cleared, solution)[: len(cleared.interval.links)])
+    return np.append(solution.mw, settings(cleared, solution)[: len(cleared.family(Links).links)])
 
 
 def _holds_stay(before, after):
@@ -262,7 +262,7 @@ def _holds_stay(before, after):
 
 def _balanced(cleared, run, node):
     island = cleared.interval.island[cleared.interval.node_index[node]]
-    return abs(cleared.family(Balance).imbalance_mw(run)[island]) < 1e-6
+    return abs(run.imbalance_mw[island]) < 1e-6
 
 
 def _offers_tie(market):

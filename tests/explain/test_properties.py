@@ -37,7 +37,12 @@ def nodes(markets):
 def reads_well(found):
     cells = [cell for table in tables(found) for line in table.lines for cell in line.cells]
     words = " ".join([found.headline, *found.notes, *cells]).replace(",", " ").split()
-    return found.headline.endswith(".") and not {"nan", "inf", "None", "-0.00"} & set(words)
+    explained = "unexplained" not in found.model_dump_json()
+    return (
+        explained
+        and found.headline.endswith(".")
+        and not {"nan", "inf", "None", "-0.00"} & set(words)
+    )
 
 
 def test_the_parts_sum_to_the_published_price(nodes):

@@ -70,7 +70,7 @@ def test_bad_input_names_its_cause_and_writes_nothing(tmp_path, arguments, cause
 
 async def play(url, snapshots):
     async with connect(url) as bus:
-        grid = loop.GridLoop(bus, rts_gmlc.MARKET)
+        grid = loop.LiveGrid(bus, rts_gmlc.MARKET)
         return [interval async for interval in grid.play(network(), snapshots)]
 
 
@@ -111,7 +111,7 @@ async def test_the_feed_does_not_mix_a_whole_horizon_with_one_that_a_replica_dro
             await bus.subscribe(*(topic("test", name) for name in whole))
             for name, part in arrivals:
                 await bus.publish(topic("test", name), part.model_dump_json().encode())
-            result = await loop.GridLoop(bus, "test")._price(snapshot)
+            result = await loop.LiveGrid(bus, "test")._price(snapshot)
     assert {r.id: r.mw for r in result.resources} == pytest.approx({"BASE": 80, "SLOW": 10})
 
 

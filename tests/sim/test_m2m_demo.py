@@ -16,7 +16,7 @@ from rtsced_sim.broker import embedded_broker
 from rtsced_sim.demos.m2m import report
 from rtsced_sim.demos.m2m.comparison import JOINT, Comparison
 from rtsced_sim.demos.m2m.convergence import Convergence, densest
-from rtsced_sim.demos.m2m.figures import FlowgateFigures, Interval, Totals, measure
+from rtsced_sim.demos.m2m.figures import FlowgateFigures, JudgedInterval, Totals, measure
 from rtsced_sim.demos.m2m.grid import State, joint_snapshot, market_snapshot
 from rtsced_sim.demos.m2m.loop import first_state, joint_optimum, two_markets
 from rtsced_sim.demos.m2m.markets import (
@@ -56,7 +56,7 @@ def hours(*intervals, cost=0):
         return FlowgateFigures(flow_mw, max(flow_mw - 100, 0), *rows, east_pays=0)
 
     return [
-        Interval(START + timedelta(hours=hour), 1, cost, 0, {"FG": figures(*interval)})
+        JudgedInterval(START + timedelta(hours=hour), 1, cost, 0, {"FG": figures(*interval)})
         for hour, interval in enumerate(intervals)
     ]
 

@@ -7,7 +7,7 @@ import pytest
 from rtsced.bus import connect
 from rtsced_schemas import Network, Snapshot
 from rtsced_sim.broker import embedded_broker
-from rtsced_sim.feeds.live import GridLoop
+from rtsced_sim.feeds.live import LiveGrid
 from rtsced_sim.feeds.scenario import Scenario
 from rtsced_sim.studies.backtest import folder
 from rtsced_sim.worker_process import WorkerProcess
@@ -126,7 +126,7 @@ async def test_the_grid_follows_the_pricing_market_and_not_its_adviser(tmp_path)
         WorkerProcess(url, "ahead", tmp_path / "advisory"),
     ):
         async with connect(url) as bus, connect(url) as other:
-            grid, adviser = GridLoop(bus, MARKET), GridLoop(other, "ahead")
+            grid, adviser = LiveGrid(bus, MARKET), LiveGrid(other, "ahead")
             feed = scenario.to_feed(network, day)
             played = [each async for each in grid.play(network, feed, adviser=adviser)]
     assert [each.result.resources[0].mw for each in played] == [12, 0]

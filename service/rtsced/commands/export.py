@@ -7,17 +7,10 @@ from typing import Annotated, Literal
 import typer
 
 from rtsced.cli import FromOption, UntilOption, parse_window
+from rtsced.export import LIST_FEEDS, PJM_FEEDS
 
-FeedName = Literal[
-    "rt_fivemin_hrl_lmps",
-    "rt_marginal_value",
-    "rt_default_mv_override",
-    "rt_reserves",
-    "rt_resources",
-    "rt_links",
-    "rt_phase_shifters",
-    "rt_m2m",
-]
+# Built from the result's schema, which a type checker cannot follow.
+FeedName = Literal[*PJM_FEEDS, *LIST_FEEDS]  # type: ignore[valid-type]
 
 
 def register(app: typer.Typer) -> None:

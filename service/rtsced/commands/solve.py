@@ -2,12 +2,13 @@
 
 import sys
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from rtsced.cli import RulesOption
 from rtsced.commands._options import NetworkOption, SnapshotArgument
+from rtsced_schemas.lists import LISTS
 
 
 class Format(StrEnum):
@@ -16,16 +17,8 @@ class Format(StrEnum):
     CSV = "csv"
 
 
-class ResultList(StrEnum):
-    LMPS = "lmps"
-    CONSTRAINTS = "constraints"
-    RESOURCES = "resources"
-    RESERVES = "reserves"
-    ADVICE = "advice"
-    AGGREGATES = "aggregates"
-    LINKS = "links"
-    PHASE_SHIFTERS = "phase_shifters"
-    M2M = "m2m"
+# Built from the result's schema, which a type checker cannot follow.
+ListName = Literal[*LISTS]  # type: ignore[valid-type]
 
 
 def solve(
@@ -33,7 +26,7 @@ def solve(
     network: NetworkOption = None,
     rules: RulesOption = None,
     output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TABLE,
-    rows: Annotated[ResultList, typer.Option(help="Which list to print as CSV.")] = ResultList.LMPS,
+    rows: Annotated[ListName, typer.Option(help="Which list to print as CSV.")] = "lmps",
     all_rows: Annotated[
         bool, typer.Option("--all", help="Print every row of a long table, not just its extremes.")
     ] = False,
@@ -54,7 +47,7 @@ def solve(
         from rtsced.display import warn
         from rtsced.display.spreadsheet import write_csv
 
-        write_csv(result, rows.value, sys.stdout)
+        write_csv(result, rows, sys.stdout)
         for warning in result.warnings:
             warn(warning.message)
     else:

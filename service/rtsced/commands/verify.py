@@ -28,12 +28,17 @@ def verify(
 
     Example: rtsced verify snapshot.json result.json --network network.json
     """
+    from rtsced.display import warn
+    from rtsced.store.assembly import engine_version
     from rtsced.verify import VerificationError, Verifier
+    from rtsced.version import VERSION
     from rtsced_schemas import Network, Result, Rules, Snapshot, load
     from rtsced_schemas.errors import naming
 
     given, answer = load(Snapshot, snapshot), load(Result, result)
     verifier = Verifier(load(Network, network) if network else None)
+    if (version := engine_version(vars(answer))) != VERSION:
+        warn(f"{result} was priced by rtsced {version}, and is checked by the rules of {VERSION}")
     settings = load(Rules, rules) if rules else None
     try:
         with naming(snapshot):

@@ -9,6 +9,7 @@ from pydantic_core import from_json, to_json
 
 from rtsced.console.flowgates import SharedFlowgates
 from rtsced.console.storage import Batteries
+from rtsced.display.tables import OTHER_LISTS
 from rtsced.explain.actions import Adviser
 from rtsced.explain.intervals import DAY, entry_at
 from rtsced.explain.models import Subject
@@ -30,6 +31,7 @@ from rtsced_schemas import (
 from rtsced_schemas.base import Output
 from rtsced_schemas.decoding import validate
 from rtsced_schemas.fields import BASE_CASE, Id, MarketType
+from rtsced_schemas.lists import Fields
 from rtsced_schemas.rules import Valued, Windowed
 from rtsced_schemas.text import to_text
 
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from rtsced.explain.explainer import JournalExplainer
 
 _MOST_WARNINGS = 50
+_MOST_ROWS = 200
 _HALF_CENT = 0.005
 _OF_A_CONSTRAINT = {
     *("id", "monitored_facility", "outcome", "flow_mw", "target_mw", "limit_mw", "violation_mw"),
@@ -138,6 +141,7 @@ class Views:
             "advice": [dict(each) | dict(adviser.action(each)) for each in dispatch.advice],
             "warnings": [warning.message for warning in dispatch.warnings[:_MOST_WARNINGS]],
             "warning_count": len(dispatch.warnings),
+            "other_lists": _other_lists(prices | vars(values) | vars(dispatch)),
             "advisory": list(map(_advisory, later)),
             "look_ahead_dropped": values.look_ahead_dropped and entry.status == "solved",
             "storage": self._batteries.view(entry, later),
@@ -200,6 +204,19 @@ class Views:
         from rtsced.explain.explainer import JournalExplainer  # only one reader loads the engine
 
         return JournalExplainer(self._history, self._broker)
+
+
+def _other_lists(result: Fields) -> list[dict[str, Any]]:
+    return [
+        {
+            "title": each.title,
+            "columns": each.headings(),
+            "rows": list(map(each.cells, rows[:_MOST_ROWS])),
+            "count": len(rows),
+        }
+        for each in OTHER_LISTS
+        if (rows := result.get(each.name))
+    ]
 
 
 def _advisory(later: LookAheadResult) -> dict[str, Any]:

@@ -1,11 +1,10 @@
 """One of a result's lists as CSV."""
 
 import csv
-import json
-from typing import Any, TextIO, get_args
+from typing import Any, TextIO
 
 from rtsced_schemas import Result
-from rtsced_schemas.fields import Product
+from rtsced_schemas.lists import AWARD_COLUMNS, LISTS, as_text, flat
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -16,16 +15,14 @@ def escape_formula(cell: Any) -> Any:
 
 
 def _cell(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, list) else escape_formula(value)
+    return as_text(value) if isinstance(value, list | dict) else escape_formula(value)
 
 
 def write_csv(result: Result, rows: str, out: TextIO) -> None:
-    [model] = get_args(Result.model_fields[rows].annotation)
-    fields = [field for field in model.model_fields if field not in ("reserves", "interval_start")]
-    products = get_args(Product) if "reserves" in model.model_fields else ()
+    columns = [name for name in LISTS[rows].columns if name != "interval_start"]
+    columns.sort(key=AWARD_COLUMNS.__contains__)
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(["interval_start", *fields, *(f"{product}_mw" for product in products)])
+    writer.writerow(["interval_start", *columns])
     start = f"{result.interval_start:%Y-%m-%dT%H:%M:%SZ}"
-    for row in getattr(result, rows):
-        cells = (_cell(getattr(row, field)) for field in fields)
-        writer.writerow([start, *cells, *(row.reserves.get(product, 0.0) for product in products)])
+    for row in map(flat, getattr(result, rows)):
+        writer.writerow([start, *(_cell(row[name]) for name in columns)])

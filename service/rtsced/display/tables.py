@@ -10,11 +10,18 @@ from rich.text import Text
 
 from rtsced_schemas import AggregatePrice, NodePrice, Result
 from rtsced_schemas.formatting import figure as figure
+from rtsced_schemas.lists import LISTS, ResultList
 
 _Item = TypeVar("_Item")
 _MOST_ROWS = 30
 _MOST_STORES = 3
 _WIDTH_IN_A_PIPE = 160
+_LAID_OUT = {
+    *("lmps", "aggregates", "islands", "constraints", "m2m", "resources", "links"),
+    *("phase_shifters", "reserves", "stability_limits", "advice", "warnings"),
+}
+OTHER_LISTS = [each for name, each in LISTS.items() if name not in _LAID_OUT]
+"""The lists that have no layout of their own, which the terminal and the console show plainly."""
 
 
 def new_console() -> Console:
@@ -44,6 +51,7 @@ def print_result(result: Result, all_rows: bool = False) -> None:
         _links(result, most),
         _phase_shifters(result, most),
         _reserves(result),
+        *(_plain(result, each, most) for each in OTHER_LISTS),
         _advice(result, most),
         _later_intervals(result, most),
     ):
@@ -100,6 +108,13 @@ def _shown(table: Table, items: Sequence[_Item], most: int | None, which: str) -
         return items
     table.caption = f"The {most} {which} of {len(items):,}; --all prints each."
     return items[:most]
+
+
+def _plain(result: Result, listed: ResultList, most: int | None) -> Table:
+    table = new_table(listed.title, *listed.headings())
+    for row in _shown(table, getattr(result, listed.name), most, "first"):
+        table.add_row(*listed.cells(row))
+    return table
 
 
 def _prices(

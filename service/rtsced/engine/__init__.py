@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from rtsced.engine.clearing.runs import Purpose, clear
+from rtsced.engine.families import FAMILIES
 from rtsced.engine.families.transmission import Transmission
 from rtsced.engine.grid.grid import Grid
 from rtsced.engine.grid.model import GridModel, positions
@@ -54,10 +55,11 @@ class Engine:
         grid = self._grid_for(snapshot)
         self._fleet = fleet = Fleet(snapshot, self._fleet)
         cause = "no dispatch could be found with it" if refuse_partners else ""
-        horizon = Interval.horizon(snapshot, grid, self.rules, fleet, cause)
+        devices = [family.devices for family in FAMILIES if family.devices]
+        horizon = Interval.horizon(snapshot, grid, self.rules, fleet, devices, cause)
         self._retime([each.snapshot.interval_start for each in horizon])
         try:
-            cleared = clear(horizon, self._starts)
+            cleared = clear(horizon, self._starts, FAMILIES)
         except SolverError:
             if not any(e.row for each in horizon for e in each.rule_book.exchanges.values()):
                 raise

@@ -34,6 +34,6 @@ def _conceding(solved: SolvedInterval) -> list[str]:
         if any(
             (amounts > MW_TOLERANCE).any()
             for kind, amounts in each.pricing.concessions.items()
-            if each is not solved.cleared or kind is Concession.FINAL_ENERGY
+            if each is not solved.cleared or kind is Concession.TARGET
         )
     ]

@@ -51,11 +51,11 @@ class DeviceRedispatch(Redispatch):
     def _link_range_mw(self) -> Floats:
         """Between islands, a link can go only as far as the others in each can follow."""
         run, interval = self._cleared.dispatch, self._cleared.interval
-        links, islands, movable = interval.links, len(interval.live), self.range
+        links, islands, movable = self._cleared.family(Links).links, len(interval.live), self.range
         held, mw = run.held.get(SENT, np.zeros(0)), self._cleared.family(Links).mw(run)
         ends_mw = np.array([links.min_mw * (held <= 0), links.max_mw * (held >= 0)])
-        ends_mw *= interval.live_links
-        island, now_mw = interval.island[links.nodes], links.injections_mw(mw)
+        ends_mw *= self._cleared.family(Links).live
+        island, now_mw = interval.island[links.end_nodes], links.injections_mw(mw)
         crossing = island[0] != island[1]
         reach_mw = np.sort([links.injections_mw(end) for end in ends_mw], axis=0) - now_mw
         settings_mw = []
@@ -82,12 +82,14 @@ class DeviceRedispatch(Redispatch):
 
 def stretches(cleared: ClearedInterval, start: Floats, end: Floats) -> list[Stretch]:
     """Between two sets of `settings`. A link's losses and price turn round at 0 MW."""
-    interval, links, found = cleared.interval, cleared.interval.links, []
+    interval, links, found = cleared.interval, cleared.family(Links).links, []
     for device in np.flatnonzero(np.abs(end - start) > MW_TOLERANCE).tolist():
         first, last = float(start[device]), float(end[device])
         if (shifter := device - len(links)) >= 0:
             controls = np.zeros_like(cleared.dispatch.controls)
-            controls[len(interval.sites) + shifter] = last - first
+            controls[len(interval.sites) + cleared.family(PhaseShifters).table.shifts[shifter]] = (
+                last - first
+            )
             name = cleared.family(PhaseShifters).shifters[shifter].branch
             found.append(Stretch("phase_shifter", name, first, last, controls, 0.0))
             continue
@@ -95,7 +97,7 @@ def stretches(cleared: ClearedInterval, start: Floats, end: Floats) -> list[Stre
         for one, other in pairwise([first, 0.0, last] if crosses else [first, last]):
             before, after = (links.injections_mw(np.full(len(links), mw)) for mw in (one, other))
             controls = np.zeros_like(cleared.dispatch.controls)
-            controls[interval.link_sites[:, device]] = (after - before)[:, device]
+            controls[links.end_sites[:, device]] = (after - before)[:, device]
             cost = float(links.price[device]) * (abs(other) - abs(one))
             found.append(Stretch("link", links.ids[device], one, other, controls, cost))
     return found

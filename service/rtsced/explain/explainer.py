@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from rtsced.engine import Engine
 from rtsced.explain.actions import Adviser
@@ -20,7 +21,9 @@ from rtsced.runtime import gc_and_blas_threads_paused
 from rtsced.store.history import History
 from rtsced.store.records import Entry
 from rtsced_schemas import Network, Result, Snapshot, decode
+from rtsced_schemas.lists import LISTS, ResultList
 
+_TELLING_FIGURES = {"lmp", "price", "marginal_value", "mw", "degrees"}
 _EXPLAIN: dict[Subject, Callable[[SolvedInterval, str], Explanation]] = {
     "node": explain_node,
     "constraint": explain_constraint,
@@ -102,18 +105,19 @@ def _carried(interval_start: datetime, source: datetime) -> str:
     )
 
 
-def _agree(one: Result, other: Result) -> bool:
-    ours, theirs = _figures(one), _figures(other)
+def _agree(again: Result, published: Result) -> bool:
+    """A list that the published result leaves out is one that its release did not have."""
+    lists = [each for each in LISTS.values() if each.required or getattr(published, each.name)]
+    ours, theirs = _figures(again, lists), _figures(published, lists)
     return all(
         abs(ours.get(key, 0) - theirs.get(key, 0)) < VISIBLE for key in ours.keys() | theirs.keys()
     )
 
 
-def _figures(result: Result) -> dict[tuple[str, str], float]:
+def _figures(result: Result, lists: list[ResultList]) -> dict[tuple[Any, ...], float]:
     return {
-        **{("node", price.node): price.lmp or 0 for price in result.lmps},
-        **{("resource", resource.id): resource.mw for resource in result.resources},
-        **{("link", link.id): link.mw for link in result.links},
-        **{("phase_shifter", each.branch): each.degrees for each in result.phase_shifters},
-        **{(row.direction, row.id): row.marginal_value for row in result.constraints},
+        (each.name, row[each.id_field], row.get("direction"), name): row[name] or 0
+        for each in lists
+        for name in each.columns.keys() & _TELLING_FIGURES
+        for row in map(vars, getattr(result, each.name))
     }

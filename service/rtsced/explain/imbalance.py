@@ -6,9 +6,9 @@ import numpy as np
 
 from rtsced.display.tables import figure
 from rtsced.engine.arrays import MW_TOLERANCE
-from rtsced.engine.families.links import Links
-from rtsced.engine.families.reserves import Reserves
-from rtsced.engine.families.stability import Stability
+from rtsced.engine.families.links import LINKED_ISLAND_SHORT, Links
+from rtsced.engine.families.reserves import RESERVES_SHORT
+from rtsced.explain.attribution import unexplained
 from rtsced.explain.solved import SolvedInterval
 from rtsced.explain.words import VISIBLE, across_link, counted, named, short
 
@@ -28,14 +28,19 @@ class Imbalance:
         spent = stopped & (left_mw <= MW_TOLERANCE)
         self._spent, stopped = list(compress(fleet.ids, spent)), stopped & ~spent
         unused_mw = np.minimum(unused_mw, left_mw)
-        ramping, self._limits = stopped.copy(), []
-        for group in solved.cleared.family(Stability).enforced if self._is_short else ():
-            if group.binds(run) and stopped[group.members].any():
-                self._limits.append(group.limit.id)
-                ramping[group.members] = False
+        ramps, rises = solved.ramp_range, self._is_short
+        at_ramp = stopped & (
+            (ramps.high_mw - run.mw if rises else run.mw - ramps.low_mw) <= MW_TOLERANCE
+        )
+        ramping, self._limits = at_ramp.copy(), dict[str, None]()
+        for r in np.flatnonzero(stopped & (~at_ramp | solved.attribution.stopped(run, rises))):
+            limits = solved.attribution.row_limits(solved.dispatched(int(r)), rises)
+            limits = [limit for limit in limits if limit.outranks_balance]
+            if limits or not at_ramp[r]:
+                self._limits |= dict.fromkeys(limit.name for limit in limits or [unexplained()])
+                ramping[r] = False
         self._output_mw = float(np.sum(run.mw, where=there & (run.mw > 0)))
-        at_ramp = stopped & (run.mw >= solved.reachable.high_mw - MW_TOLERANCE)
-        self._at_ramp = list(compress(fleet.ids, ramping | at_ramp))
+        self._at_ramp = list(compress(fleet.ids, at_ramp))
         self._ramping = list(compress(fleet.ids, ramping))
         delivered = 1 - run.losses.sensitivity[interval.resource_node]
         # One that is beyond its range, and on its way back, takes from what the others bring.
@@ -53,7 +58,9 @@ class Imbalance:
             verb = "run" if len(self._spent) > 1 else "runs"
             causes.append(f"{named(self._spent)} {verb} {'empty' if self._is_short else 'full'}")
         if self._limits:
-            causes.append(f"stability limit {named(self._limits)} holds output back")
+            verb = "hold" if len(self._limits) > 1 else "holds"
+            way = "back" if self._is_short else "up"
+            causes.append(f"{named([*self._limits])} {verb} output {way}")
         causes += self._links
         state = f"output cannot come down to the load, by {short(self._mw)} MW"
         if self._is_short:
@@ -77,12 +84,12 @@ class Imbalance:
 
 
 def _links_at_their_end(solved: SolvedInterval, island: int, is_short: bool) -> list[str]:
-    """Why the links to other islands help no more."""
-    interval, links = solved.interval, solved.interval.links
+    """Say why the links to other islands help no more."""
+    interval, links = solved.interval, solved.links
     mw = solved.cleared.family(Links).mw(solved.cleared.dispatch)
-    at_from, at_to = interval.island[links.nodes] == island
+    at_from, at_to = interval.island[links.end_nodes] == island
     room_mw = np.where(at_to == is_short, links.max_mw - mw, mw - links.min_mw)
-    crossing, full = interval.live_links & (at_from != at_to), room_mw <= MW_TOLERANCE
+    crossing, full = solved.cleared.family(Links).live & (at_from != at_to), room_mw <= MW_TOLERANCE
     causes = []
     if names := list(compress(links.ids, crossing & full)):
         causes.append(f"no more room is left on {counted('link', names)}")
@@ -93,9 +100,9 @@ def _links_at_their_end(solved: SolvedInterval, island: int, is_short: bool) -> 
 
 
 def energy_by_rule(solved: SolvedInterval, island: int) -> tuple[str, str]:
-    """Where offers do not set an island's energy price: why it is what it is, and the remedy."""
+    """Return the reason for an energy price that offers do not set, and the remedy."""
     prices, basis = solved.cleared.prices, solved.energy_basis(island)
-    energy = figure(prices.island_energy[island])
+    energy = figure(prices.by_island.published[island])
     if (link := solved.scarcity_link(island)) is not None:
         return _across_link(solved, island, link)
     if basis != "capped":
@@ -105,23 +112,21 @@ def energy_by_rule(solved: SolvedInterval, island: int) -> tuple[str, str]:
         )
         return f"{imbalance.cause()}, so energy is at the {rule} of {energy}", imbalance.remedy()
     remedy = "Bring the linked island into balance."
-    if prices.island_uncapped[island] < prices.island_energy[island]:
+    if prices.by_island.uncapped[island] < prices.by_island.published[island]:
         return f"a linked island is in surplus, and energy is held up to {energy}", remedy
-    reserves = solved.cleared.family(Reserves)
-    zones = reserves.zones[reserves.shortfall_mw(solved.cleared.dispatch) > MW_TOLERANCE]
-    cause = "a linked island is short"
-    if zones[:, solved.interval.resource_island == island].any():
-        cause, remedy = "reserves are short", "Bring more reserves online."
+    cause = prices.by_island.cap_causes[island]
+    remedies = {RESERVES_SHORT: "Bring more reserves online.", LINKED_ISLAND_SHORT: remedy}
+    remedy = remedies.get(cause, "Make up what is short.")
     return f"{cause}, and energy is held to the cap of {energy}", remedy
 
 
 def _across_link(solved: SolvedInterval, island: int, link: int) -> tuple[str, str]:
     interval, links, energy = (
         solved.interval,
-        solved.interval.links,
-        solved.cleared.prices.island_energy,
+        solved.links,
+        solved.cleared.prices.by_island.published,
     )
-    [far] = [node for node in links.nodes[:, link] if interval.island[node] != island]
+    [far] = [node for node in links.end_nodes[:, link] if interval.island[node] != island]
     other, there = int(interval.island[far]), f"{interval.node_ids[far]}'s island"
     imbalance_mw, is_short = (
         abs(solved.imbalance_mw[other]),
@@ -134,7 +139,7 @@ def _across_link(solved: SolvedInterval, island: int, link: int) -> tuple[str, s
         else f"linked to one that is {state}"
     )
     price, delivered = links.price[link], links.delivered[link]
-    worth = delivered * energy[other] - price if is_short else (energy[other] + price) / delivered
+    worth = solved.cleared.family(Links).worth_across(link, energy[other], sends=is_short)
     sum_up = across_link(f"that island's {figure(energy[other])}", price, delivered, not is_short)
     if abs(worth - energy[island]) >= VISIBLE:
         sum_up += f", held to the {'cap' if is_short else 'surplus price'}"

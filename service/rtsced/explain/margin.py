@@ -3,27 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from rtsced.engine.advice.relief import segments_between
 from rtsced.engine.arrays import MW_TOLERANCE, Flags, Floats, Ints
-from rtsced.engine.families.fast_start import FastStart
-from rtsced.engine.families.links import Links
-from rtsced.engine.families.m2m import Coordination
+from rtsced.engine.families.links import SENT, Links
+from rtsced.engine.families.m2m import M2M
+from rtsced.engine.families.m2m.curves import PERCENT
 from rtsced.engine.families.m2m.loadings import SharedLoading
-from rtsced.engine.families.phase_shifters import PhaseShifters
-from rtsced.engine.families.stability import Stability
+from rtsced.engine.families.phase_shifters import TURN_DOWN, TURN_UP, PhaseShifters
 from rtsced.engine.families.transmission import Transmission
 from rtsced.engine.families.transmission.constraints import Constraint
 from rtsced.engine.lp.matrices import Matrix
 from rtsced.engine.model.family import ClearedInterval
 from rtsced.engine.model.solution import Solution
 from rtsced.engine.rounding import number
-from rtsced.explain.directions import SAME_PRICE, Change, Directions
+from rtsced.explain.attribution import Attribution
+from rtsced.explain.directions import Change, Directions
 from rtsced.explain.models import MarginalDevice, MarginalPartner, MarginalResource, MoveElsewhere
 from rtsced.explain.timeline import Timeline
+from rtsced.explain.words import VISIBLE
 
 _LEAST_MOVE_MW = 1e-7  # less is the noise of shift factors across branches with no reactance
 
@@ -48,19 +48,17 @@ class Margin:
         site_lmp: Floats,
         held: list[Constraint],
         shared: dict[str, SharedLoading],
+        attribution: Attribution,
     ) -> None:
+        self._attribution = attribution
         self._horizon, self._step, cleared = horizon, step, horizon[step]
         self._cleared, self._held, self._shared = cleared, held, shared
         self._interval = interval = cleared.interval
         self._run, self._cap = cleared.pricing, interval.rules.pricing.offer_cap
-        self._fast_start, self._stability = cleared.family(FastStart), cleared.family(Stability)
-        self._committed = self._fast_start.commitments(self._run)
         self._price = site_lmp[interval.resource_site]
         self._transmission = cleared.family(Transmission)
-        self._curves = cleared.family(Coordination).curves
-        self._directions = ways = Directions(
-            interval, [each.pricing for each in horizon], step, self._curves
-        )
+        self._curves = cleared.family(M2M).curves
+        self._directions = ways = Directions([each.pricing for each in horizon], step)
         # Those part-loaded at their LMP, and then those at the end of such a block too.
         self._tiers = [
             np.flatnonzero(tier)
@@ -68,17 +66,17 @@ class Margin:
         ]
 
     def for_load(self, node: int) -> Move | None:
-        """How one more MW is served at a node."""
+        """Return how one more MW is served at a node."""
         return self._move(self._balances(np.array([node]))[:, 0], self._transmission.dfax_at(node))
 
     def for_relief(self, row: Constraint) -> Move | None:
-        """How one MW is taken off this row's facility."""
+        """Return how one MW is taken off this row's facility."""
         name, rows = row.penalised_as["pricing"], self._transmission.constraints
         own = np.array([each.penalised_as["pricing"] == name for each in rows], float)
         return self._move(np.zeros(len(self._interval.live)), -own)
 
     def moving(self, move: Move) -> list[MarginalResource]:
-        """The largest move first."""
+        """Return the resources that move, the largest move first."""
         mw = move.change.mw
         order = np.argsort(-np.abs(mw).round(6), kind="stable")
         moved = order[np.abs(mw[order]) > _LEAST_MOVE_MW]
@@ -87,7 +85,7 @@ class Margin:
         return [self._described(r, offers[:, r], rises[r], round(mw[r], 9)) for r in moved]
 
     def moving_elsewhere(self, move: Move) -> list[MoveElsewhere]:
-        """In time order."""
+        """Return what moves in other intervals, in time order."""
         found, minutes = [], self._interval.snapshot.interval_minutes
         for each, mw in zip(self._horizon, move.change.elsewhere_mw, strict=True):
             if not len(moved := np.flatnonzero(np.abs(mw) > _LEAST_MOVE_MW)):
@@ -107,12 +105,12 @@ class Margin:
         return found
 
     def timeline(self, resource: int) -> Timeline:
-        return Timeline(self._horizon, self._step, "pricing", resource)
+        return Timeline(self._horizon, self._step, "pricing", resource, self._attribution)
 
     def moving_devices(self, move: Move) -> list[MarginalDevice]:
-        """The links and then the phase shifters, each with the largest move first."""
-        links, change = self._interval.links, move.change
-        forward_mw, reverse_mw = change.sent_mw
+        """Return the links and then the phase shifters, each with the largest move first."""
+        links, change = self._cleared.family(Links).links, move.change
+        forward_mw, reverse_mw = (change.of(kind, len(links)) for kind in SENT)
         carries_mw = self._cleared.family(Links).mw(move.run)
         found = [
             MarginalDevice(
@@ -127,16 +125,18 @@ class Margin:
             for at in np.flatnonzero(np.abs(forward_mw - reverse_mw) > _LEAST_MOVE_MW)
         ]
         shifters = self._cleared.family(PhaseShifters).shifters
+        turns = change.of(TURN_UP, len(shifters)) - change.of(TURN_DOWN, len(shifters))
         found += [
             MarginalDevice(kind="phase_shifter", id=shifter.branch, moves=round(degrees, 9), cost=0)
-            for shifter, degrees in zip(shifters, change.degrees.tolist(), strict=True)
+            for shifter, degrees in zip(shifters, turns.tolist(), strict=True)
             if abs(degrees) > _LEAST_MOVE_MW
         ]
         return sorted(found, key=lambda each: (each.kind, -round(abs(each.moves), 6)))
 
     def moving_partners(self, move: Move) -> list[MarginalPartner]:
         found = []
-        for curve, shift in move.change.shifts(self._curves):
+        for curve in self._curves:
+            shift = move.change.of(curve.kind, len(curve.cost)) / PERCENT
             relief_mw = {
                 name: round(self._along(name) * mw, 9)
                 for name, mw in zip(
@@ -149,11 +149,8 @@ class Margin:
                 found.append(MarginalPartner(partner=curve.partner, relief_mw=relief_mw, cost=cost))
         return found
 
-    def controls(self, move: Move) -> Floats:
-        return move.change.controls(self._interval, self._curves)
-
     def _along(self, name: str) -> int:
-        """1 if the partner's row has the direction in which we find the flowgate to flow."""
+        """Return 1 if the partner's row has the direction in which we find the flowgate to flow."""
         return self._shared[name].sign * self._shared[name].flowgate.partner_sign
 
     def in_island(self, island: int) -> list[MarginalResource]:
@@ -164,7 +161,7 @@ class Margin:
         return [self._described(r, offers[:, r], rises[r], None) for r in marginal]
 
     def _move(self, demand_mw: Floats, room_mw: Floats) -> Move | None:
-        """The next MW if it costs the price, or else the last. With tied prices, neither may."""
+        """Trace the next MW if it costs the price, or else the last. In a tie, neither may."""
         ways, asked = self._directions, {1: (demand_mw, room_mw), -1: (-demand_mw, -room_mw)}
         # Offers above the cap tie in the pricing run, but one that is full serves no more load.
         for sign, more in asked.items():
@@ -197,11 +194,10 @@ class Margin:
 
     @cached_property
     def _dispatch_directions(self) -> Directions | None:
-        """Only where the cap hides the order of the offers."""
+        """They are needed only where the cap hides the order of the offers."""
         if not self._interval.fleet.offers_above(self._cap).any():
             return None
-        runs = [each.dispatch for each in self._horizon]
-        return Directions(self._interval, runs, self._step, self._curves)
+        return Directions([each.dispatch for each in self._horizon], self._step)
 
     @cached_property
     def _effects(self) -> Floats:
@@ -222,7 +218,7 @@ class Margin:
         return delivered
 
     def _offers(self, run: Solution, rises: Flags) -> Floats:
-        """By resource, the offer of its next MW or of its last, before the cap; then its slope."""
+        """Return the offer of each resource's next MW or last, before the cap, and its slope."""
         fleet, start_mw = self._interval.fleet, run.mw - ~rises
         near = segments_between(fleet, start_mw, start_mw + 1, np.zeros(len(fleet)))
         up = rises[near.resource]
@@ -241,33 +237,38 @@ class Margin:
         offer, slope = offer_and_slope.tolist()
         fleet, priced_at = self._interval.fleet, min(offer, self._cap)
         adder = self._price[resource] - priced_at
-        costs = self.timeline(resource).costs(rises)
-        has_rest = abs(adder - sum(cost.amount for cost in costs)) > SAME_PRICE
+        timeline = self.timeline(resource)
+        costs = timeline.costs(rises)
+        parts = self._attribution.adder_parts(timeline.now, adder - sum(c.amount for c in costs))
         return MarginalResource(
             resource=fleet.ids[resource],
             node=fleet.resources[resource].node,
             offer=number(priced_at),
             uncapped_offer=number(offer) if offer > self._cap else None,
             slope=round(slope, 9) if slope and offer < self._cap else None,
-            adder=number(adder) if has_rest or costs else 0.0,
+            adder=number(adder) if parts or costs else 0.0,
             opportunity_costs=costs,
-            adder_for=self._cause_of_adder(resource) if has_rest else None,
+            adder_parts=parts,
+            adder_for=parts[0].cause if parts else None,
             moves_mw=moves_mw,
         )
 
-    def _cause_of_adder(
-        self, resource: int
-    ) -> Literal["commitment", "reserves", "stability_limit"]:
-        run = self._run
-        for group, price in zip(self._stability.enforced, self._stability.prices(run), strict=True):
-            if price > SAME_PRICE and resource in group.members:
-                return "stability_limit"
-        holds = run.reserve_mw[resource] > MW_TOLERANCE
-        partly_on = self._committed[resource] < 1 - 1e-7
-        starts = self._fast_start.online[resource] and (partly_on or not holds)
-        return "commitment" if starts else "reserves"
+
+def cost_of(
+    resources: Sequence[MarginalResource],
+    devices: Sequence[MarginalDevice],
+    partners: Sequence[MarginalPartner],
+) -> float:
+    """Return what a move costs, apart from its effect on overloads."""
+    cost = sum((each.moves_mw or 0) * (each.offer + each.adder) for each in resources)
+    return cost + sum(each.cost for each in devices) + sum(each.cost for each in partners)
+
+
+def unexplained_part(price: float, traced: float) -> float | None:
+    """Return what the traced move leaves of a price, if that is more than rounding."""
+    return number(price - traced) if abs(price - traced) >= VISIBLE + 1e-6 * abs(price) else None
 
 
 def _rises(move: Move) -> Flags:
-    """By resource, whether the MW that it moves lie above its output."""
+    """Return whether the MW that each resource moves lie above its output."""
     return (move.change.mw < 0) if move.last else (move.change.mw > 0)

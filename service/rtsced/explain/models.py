@@ -1,6 +1,7 @@
 """Explanations, as `rtsced explain --format json` prints them. Prices are $/MWh."""
 
-from typing import Annotated, Literal, TypeVar
+from collections.abc import Callable
+from typing import Annotated, ClassVar, Final, Literal, TypeVar
 
 from pydantic import Field
 
@@ -12,25 +13,8 @@ DeviceKind = Literal["link", "phase_shifter"]
 Subject = Literal["node", "constraint", "resource", "aggregate", DeviceKind, "reserve"]
 EnergyBasis = Literal["offers", "shortage", "surplus", "capped", "none"]
 ReliefState = Literal["used", "left", "needs_start", "ramp_limited", "held_back", "energy_limited"]
-EnergyLimit = Literal["empty", "full", "final_target", "reserves"]
-Position = Literal[
-    "offline",
-    "outside_range",
-    "fixed",
-    "stability_limit",
-    "reserves",
-    "ramp_up",
-    "ramp_down",
-    "maximum",
-    "minimum",
-    "marginal",
-    "between_blocks",
-    "later_ramp",
-    "stored_energy",
-    "empty",
-    "full",
-    "held",
-]
+EnergyLimit = Literal["empty", "full", "final_target", "reserves", "unexplained"]
+UNEXPLAINED: Final = "unexplained"
 LinkPosition = Literal["dead", "fixed", "maximum", "minimum", "held", "idle", "marginal"]
 ShifterPosition = Literal["inactive", "fixed", "maximum", "minimum", "at_rest", "turned"]
 # The moves are those of the last MW of load or relief, and the next MW would cost more.
@@ -62,10 +46,12 @@ class Explanation(Output):
     notes: list[str] = Field(default_factory=list)
     actions: list[Action] = Field(default_factory=list)
 
-    def _repr_html_(self) -> str:
-        from rtsced.explain.rendering.notebook import explanation_html  # which imports these models
+    html_renderer: ClassVar[Callable[["Explanation"], str] | None] = None
+    """`rtsced.explain` sets this, so that a notebook shows the tables."""
 
-        return explanation_html(self)
+    def _repr_html_(self) -> str | None:
+        render = Explanation.html_renderer
+        return render(self) if render else None
 
 
 class Term(Output):
@@ -93,6 +79,15 @@ class OpportunityCost(Output):
     """Of the interval that a ramp is from, or for."""
 
 
+class AdderPart(Output):
+    """What one family's priced rows add to a marginal resource's offer."""
+
+    cause: str
+    """`commitment`, `reserves`, `stability_limit`, another family's word, or `unexplained`."""
+    pays_for: str
+    amount: float
+
+
 class MarginalResource(Output):
     """A resource that sets prices in the pricing run."""
 
@@ -106,8 +101,10 @@ class MarginalResource(Output):
     """In $/MWh per MW, where its offer is sloped. `offer` is then the price at its MW."""
     adder: float
     opportunity_costs: IfAny[list[OpportunityCost]] = Field(default_factory=list)
-    """They are part of `adder`, and `adder_for` is the cause of the rest."""
-    adder_for: Literal["commitment", "reserves", "stability_limit"] | None
+    """They are part of `adder`, and `adder_parts` are the rest."""
+    adder_parts: IfAny[list[AdderPart]] = Field(default_factory=list)
+    adder_for: str | None
+    """The cause of the first of those parts."""
     moves_mw: float | None
     """For one more MW of load at the node, or of relief; null where no such move exists."""
 
@@ -151,7 +148,7 @@ class NodeExplanation(Explanation):
 
     Where the moves are given, also
     lmp = sum(moves_mw x (offer + adder)) + sum(cost of marginal_devices)
-          + sum(cost of marginal_partners) + penalty_part.
+          + sum(cost of marginal_partners) + penalty_part + unexplained.
     """
 
     subject: Literal["node"] = "node"
@@ -173,6 +170,7 @@ class NodeExplanation(Explanation):
     """Their cost is in the marginal resources' adders already."""
     set_by_last_mw: SetByLastMw = False
     penalty_part: float
+    unexplained: IfAny[float | None] = None
     resources: dict[str, float]
     """The MW of those at this node."""
 
@@ -350,7 +348,7 @@ class ConstraintExplanation(Explanation):
     shared: IfAny[SharedFlowgate | None] = None
 
 
-class Block(Output):
+class LoadedBlock(Output):
     from_mw: float
     to_mw: float
     price: float
@@ -417,7 +415,8 @@ class StoredEnergy(Output):
 class ResourceExplanation(Explanation):
     subject: Literal["resource"] = "resource"
     node: str
-    position: Position
+    position: str
+    """One of the words that docs/explain.md lists, such as `marginal` or `unexplained`."""
     mw: float
     initial_mw: float | None
     min_mw: float
@@ -428,7 +427,7 @@ class ResourceExplanation(Explanation):
     lmp: float | None
     dispatch_lmp: float | None
     """The dispatch run's own price, which decided its MW."""
-    blocks: list[Block]
+    blocks: list[LoadedBlock]
     reserves: list[ReserveAward]
     stability_reduction_mw: float
     constraints: list[CongestionTerm]

@@ -8,11 +8,14 @@ from rtsced.engine import Engine
 from rtsced.explain import explainer
 from rtsced.explain.intervals import entry_at
 from rtsced.explain.models import Explanation, Subject
+from rtsced.explain.rendering.notebook import explanation_html
 from rtsced.explain.solved import SolvedInterval
 from rtsced.store.history import History
 from rtsced_schemas import InputError, Snapshot
 from rtsced_schemas.errors import naming
 from rtsced_schemas.fields import MarketType
+
+Explanation.html_renderer = explanation_html
 
 
 class Question(TypedDict, total=False):
@@ -49,7 +52,7 @@ def explain_journal(
     step: int = 0,
     **question: Unpack[Question],
 ) -> Explanation:
-    """The same, of what a worker published for the interval that holds a time, or of its newest."""
+    """Explain what a worker published for the interval that holds a time, or for its newest."""
     asked = _asked(question, step)
     time = interval.isoformat() if isinstance(interval, datetime) else interval
     with History.open(Path(data_dir)) as history, naming(data_dir):

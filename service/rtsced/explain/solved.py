@@ -11,23 +11,25 @@ import numpy as np
 from rtsced.engine import Engine
 from rtsced.engine.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, PRICE_TOLERANCE, Floats
 from rtsced.engine.clearing.prices import supporting_prices
-from rtsced.engine.families.balance import Balance
+from rtsced.engine.families.links import Links
 from rtsced.engine.families.m2m.loadings import shared_loadings
-from rtsced.engine.families.storage import Storage
 from rtsced.engine.families.transmission import Transmission
 from rtsced.engine.families.transmission.constraints import Constraint
 from rtsced.engine.market.fleet import OutputRange
-from rtsced.engine.model.family import ClearedInterval, Prices
-from rtsced.engine.report.result import result_of
-from rtsced.engine.report.rows import rows_of
-from rtsced.engine.rounding import listed, number, rounded
+from rtsced.engine.model.family import ClearedInterval
+from rtsced.engine.model.prices import Prices
+from rtsced.engine.report.result import node_prices, result_of
+from rtsced.engine.rounding import number
 from rtsced.explain.actions import Adviser
+from rtsced.explain.attribution import Attribution
 from rtsced.explain.devices import DeviceRedispatch
 from rtsced.explain.directions import SAME_PRICE
+from rtsced.explain.families import WORDINGS
 from rtsced.explain.margin import Margin
 from rtsced.explain.models import EnergyBasis, Term
+from rtsced.explain.resource_state import ResourceState, energy_range, ramp_range
 from rtsced.runtime import gc_and_blas_threads_paused
-from rtsced_schemas import Advice, ConstraintResult, InputError, NodePrice, Result, Snapshot
+from rtsced_schemas import Advice, ConstraintResult, InputError, Result, Snapshot
 from rtsced_schemas.errors import suggestion
 
 _ADVISORY = "This is a later interval of the look-ahead. Its figures are advisory: none is settled."
@@ -47,7 +49,10 @@ class SolvedInterval:
             self.result = _advisory(whole, step, cleared) if step else whole
         self.interval = cleared.interval
         self.transmission = cleared.family(Transmission)
-        self.imbalance_mw = cleared.family(Balance).imbalance_mw(cleared.dispatch)
+        self.imbalance_mw = cleared.dispatch.imbalance_mw
+        self.links = cleared.family(Links).links
+        self.attribution = Attribution(WORDINGS)
+        self.ramp_range, self.energy_range = ramp_range(cleared), energy_range(cleared)
         self.shared = {each.flowgate.exchange.id: each for each in shared_loadings(cleared)}
         self.adviser = Adviser(self.result)
         self.redispatch = DeviceRedispatch(cleared)
@@ -68,48 +73,39 @@ class SolvedInterval:
     @cached_property
     def reachable(self) -> OutputRange:
         """Where the dispatch could put each resource, from where the interval before left it."""
-        within, fleet = self.cleared.dispatch.output_range, self.interval.fleet
+        within, ramps, energy = (
+            self.cleared.dispatch.output_range,
+            self.ramp_range,
+            self.energy_range,
+        )
         if not self.step:
             return within
-        before = self.horizon[self.step - 1]
-        rates = np.where(fleet.online & before.interval.fleet.online, fleet.ramp_mw_per_min, np.inf)
-        up_mw, down_mw = rates * self.interval.snapshot.interval_minutes
-        ends_mw = np.array([within.low_mw, within.high_mw])
-        ends_mw = ends_mw.clip(before.dispatch.mw - down_mw, before.dispatch.mw + up_mw)
-        return OutputRange(*ends_mw.clip(self.energy_range.low_mw, self.energy_range.high_mw))
+        ends_mw = np.clip([within.low_mw, within.high_mw], ramps.low_mw, ramps.high_mw)
+        return OutputRange(*ends_mw.clip(energy.low_mw, energy.high_mw))
 
-    @cached_property
-    def energy_range(self) -> OutputRange:
-        """The outputs that would fill each store in this interval, and empty it."""
-        storage = self.cleared.family(Storage)
-        mwh = storage.initial_mwh
-        if self.step:
-            mwh = storage.energy_mwh(self.horizon[self.step - 1].dispatch)
-        low_mw, high_mw = np.outer([-1, 1], np.full(len(self.interval.fleet), np.inf))
-        low_mw[storage.units] = (mwh - storage.max_mwh) / storage.charge_efficiency
-        high_mw[storage.units] = (mwh - storage.min_mwh) * storage.discharge_efficiency
-        return OutputRange(low_mw / storage.hours, high_mw / storage.hours)
+    def dispatched(self, resource: int) -> ResourceState:
+        return ResourceState(self.cleared, self.cleared.dispatch, resource)
 
     def value(self, row: Constraint) -> float:
-        """The marginal value in the pricing run."""
+        """Return its marginal value in the pricing run."""
         return self.loadings[row].pricing_value
 
     def facility_value(self, row: Constraint) -> float:
         return self._facility_values.get(row.penalised_as["pricing"], 0.0)
 
     def at_factor(self, row: Constraint) -> bool:
-        """Whether its facility's value is its penalty factor, or a step of its curve."""
+        """Return whether its facility's value is its penalty factor, or a step of its curve."""
         value, prices = self.facility_value(row), row.terms.penalty["pricing"].prices
         return value > PRICE_TOLERANCE and any(abs(value - p) <= SAME_PRICE for p in prices)
 
     def at_partners_value(self, row: Constraint) -> bool:
-        """Whether that factor is the monitoring partner's marginal value."""
+        """Return whether that factor is the monitoring partner's marginal value."""
         penalty = row.terms.penalty["pricing"]
         at_cap = abs(self.facility_value(row) - penalty.prices[-1]) <= SAME_PRICE
         return penalty.source == "partner" and at_cap and self.at_factor(row)
 
     def reported(self, row: Constraint) -> ConstraintResult:
-        """As the result has it, or would have."""
+        """Return the row as the result has it, or would have it."""
         return self.loadings[row].result(self.interval.rules.pricing.relaxation_margin_mw)
 
     def advice_on(self, row: Constraint) -> Advice | None:
@@ -118,11 +114,11 @@ class SolvedInterval:
         return next((a for a in self.result.advice if a.constraint in sharing), None)
 
     def dfax_at(self, node: int) -> Floats:
-        """Of each priced row."""
+        """Return each priced row's dfax at a node."""
         return self.transmission.dfax_at(node)[self._is_priced]
 
     def terms(self, rows: list[Constraint], dfax: Floats, dispatch: bool = False) -> list[Term]:
-        """Of those rows that have a dfax, at one run's values, the largest first."""
+        """Return a term for each row that has a dfax, at one run's values, the largest first."""
         terms = []
         for row, factor in zip(rows, dfax.tolist(), strict=True):
             if abs(factor) > FACTOR_TOLERANCE:
@@ -140,15 +136,15 @@ class SolvedInterval:
         return sorted(terms, key=lambda term: (-abs(term.amount), term.constraint))
 
     def node_dfax(self, row: Constraint) -> Floats:
-        """By node."""
+        """Return the row's dfax at each node."""
         alone = np.array([each is row for each in self.transmission.constraints], float)
         return -self.transmission.congestion(alone)
 
     def scarcity_link(self, island: int) -> int | None:
-        """The link across which another island's imbalance has moved this one's energy price."""
-        prices, own = self.cleared.prices, self.pricing_prices.island_energy[island]
-        moved = abs(prices.island_uncapped[island] - own) > PRICE_TOLERANCE
-        return int(link) if moved and (link := prices.scarcity_link[island]) >= 0 else None
+        """Return the link across which another island's imbalance has moved this one's price."""
+        own = self.pricing_prices.by_island.published[island]
+        moved = abs(self.cleared.prices.by_island.uncapped[island] - own) > PRICE_TOLERANCE
+        return self.cleared.family(Links).scarcity_link.get(island) if moved else None
 
     def energy_basis(self, island: int) -> EnergyBasis:
         prices, imbalance_mw = self.cleared.prices, self.imbalance_mw[island]
@@ -156,10 +152,18 @@ class SolvedInterval:
             return "none"
         if abs(imbalance_mw) > MW_TOLERANCE:
             return "shortage" if imbalance_mw > 0 else "surplus"
-        uncapped = prices.island_uncapped[island]
+        uncapped = prices.by_island.uncapped[island]
         if self.scarcity_link(island) is not None:
-            return "shortage" if uncapped > self.pricing_prices.island_energy[island] else "surplus"
-        return "capped" if abs(uncapped - prices.island_energy[island]) > SAME_PRICE else "offers"
+            return (
+                "shortage"
+                if uncapped > self.pricing_prices.by_island.published[island]
+                else "surplus"
+            )
+        return (
+            "capped"
+            if abs(uncapped - prices.by_island.published[island]) > SAME_PRICE
+            else "offers"
+        )
 
     @cached_property
     def dispatch_prices(self) -> Prices:
@@ -167,7 +171,7 @@ class SolvedInterval:
 
     @cached_property
     def pricing_prices(self) -> Prices:
-        """Before any shortage or surplus rule."""
+        """The pricing run's prices before any shortage or surplus rule."""
         return supporting_prices(self.cleared, self.cleared.pricing)
 
     def site_lmp(self, prices: Prices) -> Floats:
@@ -177,24 +181,18 @@ class SolvedInterval:
     def margin(self) -> Margin:
         held = [row for row in self.priced if not self.at_factor(row)]
         return Margin(
-            self.horizon, self.step, self.site_lmp(self.pricing_prices), held, self.shared
+            self.horizon,
+            self.step,
+            self.site_lmp(self.pricing_prices),
+            held,
+            self.shared,
+            self.attribution,
         )
 
 
 def _advisory(whole: Result, step: int, cleared: ClearedInterval) -> Result:
-    """A later interval in the form of a result, with its nodes' prices and no advice."""
-    prices = cleared.prices
-    energy, congestion, loss = map(rounded, (prices.energy, prices.congestion, prices.loss))
-    parts = {
-        "lmp": energy + congestion + loss,
-        "energy": energy,
-        "congestion": congestion,
-        "loss": loss,
-    }
-    lmps = rows_of(
-        NodePrice, {"node": cleared.interval.node_ids} | {k: listed(v) for k, v in parts.items()}
-    )
-    own = {"lmps": lmps, "advice": [], "m2m": [], "look_ahead": []}
+    """Return a later interval in the form of a result, with its nodes' prices and no advice."""
+    own = {"lmps": node_prices(cleared), "advice": [], "m2m": [], "look_ahead": []}
     return whole.model_copy(update=vars(whole.look_ahead[step - 1]) | own)
 
 

@@ -1,127 +1,52 @@
 """One resource through the horizon: what its ramps and its stored energy add to its offer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from rtsced.display.tables import figure
-from rtsced.engine.advice.relief import segments_between
 from rtsced.engine.arrays import MW_TOLERANCE
-from rtsced.engine.clearing.prices import supporting_prices
-from rtsced.engine.families.balance import Balance
-from rtsced.engine.families.ramps import Ramps
-from rtsced.engine.families.stability import Stability
-from rtsced.engine.families.storage import BACKING, FINAL, THROUGHPUT, Storage
+from rtsced.engine.families.storage import (
+    BACKING_AT_END,
+    BACKING_AT_START,
+    FINAL,
+    THROUGHPUT,
+)
 from rtsced.engine.model.family import ClearedInterval
-from rtsced.engine.model.solution import Solution
 from rtsced.engine.rounding import number
+from rtsced.explain.attribution import Attribution
 from rtsced.explain.directions import SAME_PRICE
-from rtsced.explain.models import EnergyLimit, OpportunityCost, PlannedInterval, StoredEnergy, Trade
+from rtsced.explain.models import (
+    UNEXPLAINED,
+    EnergyLimit,
+    OpportunityCost,
+    PlannedInterval,
+    StoredEnergy,
+    Trade,
+)
+from rtsced.explain.resource_state import ResourceState
 from rtsced.explain.words import hour, plus, short
 from rtsced_schemas.fields import RunName
 
 
-@dataclass(frozen=True)
-class Stop:
-    """The resource in one interval of one run."""
-
-    cleared: ClearedInterval
-    run: Solution
-    index: int
-
-    @property
-    def at(self) -> str:
-        return hour(self.cleared.interval.snapshot.interval_start)
-
-    @property
-    def minutes(self) -> int:
-        return self.cleared.interval.snapshot.interval_minutes
-
-    @property
-    def mw(self) -> float:
-        return float(self.run.mw[self.index])
-
-    @cached_property
-    def price(self) -> float:
-        """The run's own, at its site."""
-        prices, interval = supporting_prices(self.cleared, self.run), self.cleared.interval
-        site = interval.resource_site[self.index]
-        return float(prices.lmp[interval.sites[site]] + prices.site_adder[site])
-
-    @cached_property
-    def offers(self) -> tuple[float, float]:
-        """Of its next MW and of its last, whatever its ramps; NaN past the range's end."""
-        fleet, mw = self.cleared.interval.fleet, self.run.mw
-        above = segments_between(fleet, mw, fleet.top_mw, 0 * mw).nearest(len(fleet), 1)
-        below = segments_between(fleet, fleet.min_mw, mw, 0 * mw).nearest(len(fleet), -1)
-        return float(above[self.index]), float(below[self.index])
-
-    @cached_property
-    def ramp_price(self) -> float:
-        return float(self.cleared.family(Ramps).prices(self.run)[self.index])
-
-    @property
-    def ramp_cost(self) -> float:
-        """Of the ramps into this interval and out of it, together."""
-        return float(self.cleared.family(Ramps).opportunity_costs(self.run)[self.index])
-
-    def energy_cost(self, rises: bool) -> float:
-        costs = self.cleared.family(Storage).opportunity_costs(self.run)
-        return float(costs[int(not rises), self.index])
-
-    @property
-    def store(self) -> int:
-        """Its position among the storage resources, for what follows."""
-        return int(np.searchsorted(self.cleared.family(Storage).units, self.index))
-
-    @property
-    def energy_mwh(self) -> float:
-        return float(self.cleared.family(Storage).energy_mwh(self.run)[self.store])
-
-    @property
-    def energy_value(self) -> float:
-        return float(self.cleared.family(Storage).energy_values(self.run)[self.store])
-
-    def duals(self, kind: str, rows_each: int = 1) -> list[float]:
-        stores = len(self.cleared.family(Storage).ids)
-        return list(self.run.duals(kind, rows_each * stores)[self.store :: stores])
-
-    def circumstance(self, wants_more: bool) -> str:
-        """Why this interval wants more of it, or less."""
-        interval, index, run = self.cleared.interval, self.index, self.run
-        fleet = interval.fleet
-        short_mw = self.cleared.family(Balance).imbalance_mw(run)[interval.resource_island[index]]
-        if abs(short_mw) > MW_TOLERANCE:
-            return (
-                f"supply is {short(abs(short_mw))} MW {'short' if short_mw > 0 else 'in surplus'}"
-            )
-        offer = self.offers[0 if wants_more else 1]
-        if not (self.price - offer) * (1 if wants_more else -1) > SAME_PRICE:
-            if wants_more and self.mw <= fleet.min_mw[index] + MW_TOLERANCE:
-                return f"its minimum is {short(fleet.min_mw[index])} MW"
-            if not wants_more and self.mw >= fleet.top_mw[index] - MW_TOLERANCE:
-                return f"its maximum is {short(fleet.top_mw[index])} MW"
-            for group in () if wants_more else self.cleared.family(Stability).enforced:
-                if index in group.members and group.binds(run):
-                    return f"stability limit {group.limit.id} binds"
-            if not wants_more and run.reserve_mw[index] > MW_TOLERANCE:
-                return f"it holds {short(run.reserve_mw[index])} MW of reserves"
-        return f"its price is {figure(self.price)}"
-
-
 class Timeline:
     def __init__(
-        self, horizon: Sequence[ClearedInterval], step: int, run: RunName, index: int
+        self,
+        horizon: Sequence[ClearedInterval],
+        step: int,
+        run: RunName,
+        index: int,
+        attribution: Attribution,
     ) -> None:
-        self.stops = [Stop(each, getattr(each, run), index) for each in horizon]
-        self.step, self.now = step, self.stops[step]
+        self._attribution = attribution
+        self.states = [ResourceState(each, getattr(each, run), index) for each in horizon]
+        self.step, self.now = step, self.states[step]
         self._given = horizon[0].interval.fleet.resources[index]
 
     def costs(self, rises: bool) -> list[OpportunityCost]:
-        """What is added to the offer of its next MW, or of its last."""
+        """Return what is added to the offer of its next MW, or of its last."""
         now, found = self.now, []
         ahead = now.ramp_cost - now.ramp_price
         parts: list[tuple[Literal["earlier_ramp", "later_ramp", "stored_energy"], float]] = [
@@ -131,8 +56,8 @@ class Timeline:
         ]
         for cause, amount in parts:
             if abs(amount) > SAME_PRICE:
-                stop = self.ramps_for if cause == "later_ramp" else self.stops[self.step - 1]
-                start = stop.cleared.interval.snapshot.interval_start
+                state = self.ramps_for if cause == "later_ramp" else self.states[self.step - 1]
+                start = state.cleared.interval.snapshot.interval_start
                 found.append(
                     OpportunityCost(
                         cause=cause,
@@ -143,26 +68,45 @@ class Timeline:
         return found
 
     @cached_property
-    def _ramp_ahead(self) -> list[Stop]:
+    def _ramp_ahead(self) -> list[ResourceState]:
         """The coming intervals into which it ramps one way, at a price, without a break."""
-        later, chain = self.stops[self.step + 1 :], []
-        for stop in later:
-            if stop.ramp_price * np.sign(later[0].ramp_price) <= 0:
+        later, chain = self.states[self.step + 1 :], []
+        for state in later:
+            if state.ramp_price * np.sign(later[0].ramp_price) <= 0:
                 break
-            chain.append(stop)
+            chain.append(state)
         return chain
 
     @cached_property
-    def ramps_for(self) -> Stop:
-        """Of those, the one that adds the most to the ramp's price."""
+    def ramps_for(self) -> ResourceState:
+        """The one of those intervals that adds the most to the ramp's price."""
         sign = np.sign(self._ramp_ahead[0].ramp_price)
         return max(self._ramp_ahead, key=lambda s: round(sign * s.ramp_cost * s.minutes, 4))
+
+    def circumstance(self, wants_more: bool) -> str:
+        """Say why the interval that it ramps for wants more of it, or less."""
+        state = self.ramps_for
+        interval, index, fleet = state.cleared.interval, state.index, state.cleared.interval.fleet
+        short_mw = state.run.imbalance_mw[interval.resource_island[index]]
+        if abs(short_mw) > MW_TOLERANCE:
+            return (
+                f"supply is {short(abs(short_mw))} MW {'short' if short_mw > 0 else 'in surplus'}"
+            )
+        offer = state.offers[0 if wants_more else 1]
+        if not (state.price - offer) * (1 if wants_more else -1) > SAME_PRICE:
+            if wants_more and state.mw <= fleet.min_mw[index] + MW_TOLERANCE:
+                return f"its minimum is {short(fleet.min_mw[index])} MW"
+            if not wants_more and state.mw >= fleet.top_mw[index] - MW_TOLERANCE:
+                return f"its maximum is {short(fleet.top_mw[index])} MW"
+            if limits := self._attribution.row_limits(state, rises=not wants_more):
+                return limits[0].clause
+        return f"its price is {figure(state.price)}"
 
     def ramp_notes(self, name: str) -> list[str]:
         """`name` opens each sentence."""
         now, notes = self.now, []
         if abs(now.ramp_price) > SAME_PRICE:
-            before = self.stops[self.step - 1]
+            before = self.states[self.step - 1]
             notes.append(
                 f"{name} ramps {'up' if now.ramp_price > 0 else 'down'} at its full rate from "
                 f"{short(before.mw)} MW at {before.at}, so one more MW that way must start then. "
@@ -177,7 +121,7 @@ class Timeline:
             notes.append(
                 f"{name} ramps {'up' if up else 'down'} at its full rate from here to "
                 f"{short(last.mw)} MW at {last.at}. At {self.ramps_for.at} "
-                f"{self.ramps_for.circumstance(up)}. So each MW {'more' if up else 'less'} now "
+                f"{self.circumstance(up)}. So each MW {'more' if up else 'less'} now "
                 f"saves {figure(abs(ahead))} later: {worth}."
             )
         return notes
@@ -186,14 +130,14 @@ class Timeline:
         stores = self._given.storage is not None
         return [
             PlannedInterval(
-                interval_start=stop.cleared.interval.snapshot.interval_start,
-                mw=number(stop.mw),
-                dispatch_lmp=None if np.isnan(stop.price) else number(stop.price),
-                ramp_price=number(stop.ramp_price),
-                energy_mwh=number(stop.energy_mwh) if stores else None,
-                energy_value=number(stop.energy_value) if stores else None,
+                interval_start=state.cleared.interval.snapshot.interval_start,
+                mw=number(state.mw),
+                dispatch_lmp=None if np.isnan(state.price) else number(state.price),
+                ramp_price=number(state.ramp_price),
+                energy_mwh=number(state.energy_mwh) if stores else None,
+                energy_value=number(state.energy_value) if stores else None,
             )
-            for stop in (self.stops if len(self.stops) > 1 else ())
+            for state in (self.states if len(self.states) > 1 else ())
         ]
 
     @cached_property
@@ -202,13 +146,13 @@ class Timeline:
             return None
         now, value = self.now, self.now.energy_value
         # A MWh has one value for as long as it can be kept for a later interval, or borrowed.
-        same = [abs(stop.energy_value - value) <= SAME_PRICE for stop in self.stops]
+        same = [abs(state.energy_value - value) <= SAME_PRICE for state in self.states]
         end = [*same, False].index(False, self.step)
         start = max((at + 1 for at in range(self.step) if not same[at]), default=0)
-        others = self.stops[self.step + 1 : end] + self.stops[start : self.step]
+        others = self.states[self.step + 1 : end] + self.states[start : self.step]
         limit = self._limit(end - 1) if abs(value) > SAME_PRICE else None
         held = now.run.held[THROUGHPUT][now.store]
-        before_mwh = self.stops[self.step - 1].energy_mwh if self.step else given.energy_mwh
+        before_mwh = self.states[self.step - 1].energy_mwh if self.step else given.energy_mwh
         return StoredEnergy(
             start_mwh=number(before_mwh),
             end_mwh=number(now.energy_mwh),
@@ -220,28 +164,34 @@ class Timeline:
             value=number(value),
             trade=_trade([*others, now]) if abs(value) > SAME_PRICE else None,
             limit=limit,
-            limit_in=self.stops[end - 1].cleared.interval.snapshot.interval_start
+            limit_in=self.states[end - 1].cleared.interval.snapshot.interval_start
             if limit
             else None,
             held="discharge" if held > 0 else "charge" if held else None,
-            backing_price=number(sum(now.duals(BACKING, 2))),
+            backing_price=number(sum(map(now.storage_dual, (BACKING_AT_START, BACKING_AT_END)))),
         )
 
     def _limit(self, last: int) -> EnergyLimit | None:
-        """What makes a MWh worth more, or less, after this interval."""
-        stop, following = self.stops[last], self.stops[last + 1 : last + 2]
-        drop = stop.energy_value - sum(each.energy_value for each in following)
-        backing = stop.duals(BACKING, 2)[1] + sum(each.duals(BACKING, 2)[0] for each in following)
+        """Return what makes a MWh worth more, or less, after this interval."""
+        state, following = self.states[last], self.states[last + 1 : last + 2]
+        drop = state.energy_value - sum(each.energy_value for each in following)
+        backing = state.storage_dual(BACKING_AT_END) + sum(
+            each.storage_dual(BACKING_AT_START) for each in following
+        )
         if abs(drop) <= SAME_PRICE:
             return None
         if drop < 0:
-            return "full"
-        if stop.duals(FINAL)[0] > 0:
+            most_mwh = self._given.storage.max_energy_mwh if self._given.storage else 0
+            return "full" if state.energy_mwh >= most_mwh - MW_TOLERANCE else UNEXPLAINED
+        if state.storage_dual(FINAL) > 0:
             return "final_target"
-        return "reserves" if backing > 0 else "empty"
+        if backing > 0:
+            return "reserves"
+        least_mwh = self._given.storage.min_energy_mwh if self._given.storage else 0
+        return "empty" if state.energy_mwh <= least_mwh + MW_TOLERANCE else UNEXPLAINED
 
     def scarcity(self) -> str | None:
-        """Why its stored energy has a value at all."""
+        """Say why its stored energy has a value at all."""
         if not (energy := self.stored_energy) or not (energy.limit and energy.limit_in):
             return None
         end = "this interval"
@@ -252,14 +202,15 @@ class Timeline:
             "full": f"it is full at the end of {end}",
             "final_target": f"it aims for {short(energy.final_mwh or 0)} MWh at the end of {end}",
             "reserves": f"what it has at the end of {end} must back its reserves",
+            UNEXPLAINED: f"an unexplained limit acts on it at the end of {end}",
         }[energy.limit]
 
     def energy_notes(self, name: str) -> list[str]:
         if not (energy := self.stored_energy):
             return []
         if not (scarcity := self.scarcity()):
-            least_mwh = min(stop.energy_mwh for stop in self.stops[self.step :])
-            spare_mwh = self.stops[-1].energy_mwh - (energy.final_mwh or 0)
+            least_mwh = min(state.energy_mwh for state in self.states[self.step :])
+            spare_mwh = self.states[-1].energy_mwh - (energy.final_mwh or 0)
             if min(least_mwh - energy.min_mwh, spare_mwh) <= MW_TOLERANCE:
                 return [
                     f"The value of a MWh stored in {name} is given as 0.00, the least that "
@@ -285,28 +236,28 @@ class Timeline:
         return [text]
 
 
-def _trade(stops: list[Stop]) -> Trade | None:
-    """The first in which it is part-loaded at its price, or else at the end of such a block."""
+def _trade(states: list[ResourceState]) -> Trade | None:
+    """Find the first interval in which it is part-loaded at its price, or at such a block's end."""
     found: list[tuple[int, Trade]] = []
-    for stop in stops:
-        interval = stop.cleared.interval
-        cap = interval.rules.pricing.offer_cap if stop.run.run == "pricing" else np.inf
+    for state in states:
+        interval = state.cleared.interval
+        cap = interval.rules.pricing.offer_cap if state.run.run == "pricing" else np.inf
         meets = [
             (rises, min(offer, cap))
-            for rises, offer in zip((True, False), stop.offers, strict=True)
-            if interval.fleet.online[stop.index]
-            and abs(min(offer, cap) + stop.ramp_cost + stop.energy_cost(rises) - stop.price)
+            for rises, offer in zip((True, False), state.offers, strict=True)
+            if interval.fleet.online[state.index]
+            and abs(min(offer, cap) + state.ramp_cost + state.energy_cost(rises) - state.price)
             <= SAME_PRICE
         ]
         if meets:
             rises, offer = meets[0]
-            sells = stop.mw > (-MW_TOLERANCE if rises else MW_TOLERANCE)
+            sells = state.mw > (-MW_TOLERANCE if rises else MW_TOLERANCE)
             trade = Trade(
                 way="sold" if sells else "bought",
                 interval_start=interval.snapshot.interval_start,
-                price=number(stop.price),
+                price=number(state.price),
                 offer=number(offer),
-                ramp_cost=number(stop.ramp_cost),
+                ramp_cost=number(state.ramp_cost),
             )
             found.append((len(meets), trade))
     return max(found, key=lambda pair: pair[0])[1] if found else None

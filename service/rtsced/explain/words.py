@@ -16,13 +16,6 @@ from rtsced_schemas import ConstraintResult
 
 VISIBLE = 0.005  # less does not show in two decimals
 
-ADDERS = {
-    "commitment": "start-up and no-load costs",
-    "reserves": "the reserves that it gives up",
-    "stability_limit": "room under its stability limit",
-}
-
-
 DEVICES: dict[DeviceKind, str] = {"link": "link", "phase_shifter": "phase shifter"}
 
 
@@ -109,9 +102,8 @@ def offered_at(marginal: MarginalResource) -> str:
     elif marginal.slope:
         text += " on its slope"
     text += with_costs(marginal.opportunity_costs)
-    if marginal.adder_for:
-        rest = marginal.adder - sum(cost.amount for cost in marginal.opportunity_costs)
-        return f"{text} plus {figure(rest)} for {ADDERS[marginal.adder_for]}"
+    for part in marginal.adder_parts:
+        text += f" {plus(part.amount)} for {part.pays_for}"
     return text
 
 

@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from rtsced.display import warn
-from rtsced.store.backtests import Fields
-from rtsced.store.results import ResultSet, StoredResult
+from rtsced.export import LIST_FEEDS
+from rtsced.store.results import ResultSet, StoredResult, by_interval
 from rtsced_schemas.fields import BASE_CASE
+from rtsced_schemas.lists import AWARD_COLUMNS, LISTS, Fields, as_text
 
 Cells = tuple[Any, ...]
 
@@ -39,14 +39,12 @@ def _day(time: datetime | None) -> datetime | None:
 
 
 def _versions(results: ResultSet) -> Iterator[tuple[StoredResult, bool]]:
-    """Each real-time result, and whether it is its interval's current one."""
+    """Yield each real-time result, and whether it is its interval's current one."""
     carried = day_ahead = 0
-    for (_, _, market_type), group in groupby(results, lambda result: result.key[:3]):
-        versions = list(group)
-        if market_type != "real_time":
+    for versions, current in by_interval(results):
+        if current.key.market_type != "real_time":
             day_ahead += len(versions)
             continue
-        current = max(versions, key=lambda result: (result.solved, result.key.revision))
         carried += not current.solved
         yield from ((r, r is current) for r in versions if r.solved or r is current)
     if carried:
@@ -157,19 +155,63 @@ def _overrides(results: ResultSet) -> Iterator[Cells]:
         )
 
 
-def _list_feed(
-    name: str, id_field: str, heading: str, *numbers: str, words: tuple[str, ...] = ()
-) -> Feed:
-    """One of a result's lists, which has no feed of PJM's to follow."""
+class _Layout(NamedTuple):
+    """How a list's feed departs from the list's own fields. A further field comes last."""
+
+    id_heading: str | None = None
+    first: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+
+
+_LAYOUTS = {
+    "reserves": _Layout("requirement"),
+    "resources": _Layout(
+        "resource",
+        left_out=(
+            *AWARD_COLUMNS,
+            "stability_reduction_mw",
+            "lost_opportunity_excluded",
+            "energy_mwh",
+        ),
+    ),
+    "links": _Layout("link"),
+    "m2m": _Layout(
+        first=(
+            *("partner", "role", "direction", "coordination", "reception", "market_flow_mw"),
+            *("forward_mw", "reverse_mw", "entitlement_mw", "marginal_value"),
+            *("partner_marginal_value", "requested_relief_mw", "partner_relief_mw"),
+        ),
+        left_out=(
+            *("interval_start", "interval_minutes", "dispatch_marginal_value", "flow_mw"),
+            *(
+                "flow_change_mw",
+                "partner_market_flow_mw",
+                "alternative_costs",
+                "alternative_relief_mw",
+            ),
+        ),
+    ),
+}
+
+
+def _list_feed(name: str) -> Feed:
+    """Return the feed of a list that has no feed of PJM's to follow."""
+    listed, layout = LISTS[name], _LAYOUTS.get(name, _Layout())
+    fields = dict.fromkeys((listed.id_field, *layout.first, *listed.columns))
+    kinds = {field: listed.columns[field].kind for field in fields if field not in layout.left_out}
+
+    def cell(row: Fields, field: str) -> Any:
+        return as_text(value) if isinstance(value := row.get(field), list | dict) else value
 
     def rows(results: ResultSet) -> Iterator[Cells]:
         for result, current in _versions(results):
             clocks, version = _clocks(result.key.interval_start), result.key.revision + 1
             # Rows that were carried forward would pass for this interval's in a settlement.
             for row in result.lists[name] if result.solved or name != "m2m" else ():
-                yield (*clocks, row[id_field], *map(row.get, words + numbers), current, version)
+                yield (*clocks, *(cell(row, field) for field in kinds), current, version)
 
-    columns = dict.fromkeys((heading, *words), str) | dict.fromkeys(numbers, float)
+    headings = {listed.id_field: layout.id_heading}
+    columns = {headings.get(f) or f: str if k in (list, dict) else k for f, k in kinds.items()}
     return Feed(name, _BEGINNING | columns | _VERSION, rows)
 
 
@@ -207,18 +249,4 @@ FEEDS = {
         | dict.fromkeys(("effective_day", "terminate_day", "posted_day"), datetime),
         _overrides,
     ),
-    "rt_reserves": _list_feed(
-        "reserves", "id", "requirement", "cleared_mw", "shortfall_mw", "price", "clearing_price"
-    ),
-    "rt_resources": _list_feed("resources", "id", "resource", "mw", "lmp"),
-    "rt_links": _list_feed("links", "id", "link", "mw", "loss_mw"),
-    "rt_phase_shifters": _list_feed("phase_shifters", "branch", "branch", "degrees", "flow_mw"),
-    "rt_m2m": _list_feed(
-        "m2m",
-        "constraint",
-        "constraint",
-        *("market_flow_mw", "forward_mw", "reverse_mw", "entitlement_mw", "marginal_value"),
-        *("partner_marginal_value", "requested_relief_mw", "partner_relief_mw"),
-        words=("partner", "role", "direction", "coordination", "reception"),
-    ),
-}
+} | {feed: _list_feed(name) for feed, name in LIST_FEEDS.items()}

@@ -2,74 +2,44 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import pandas as pd
-from pydantic import AwareDatetime, BaseModel
+from pydantic import BaseModel
 
 from rtsced.store import ResultSet, Window
-from rtsced.store.backtests import Fields, is_backtest
+from rtsced.store.assembly import engine_version
+from rtsced.store.backtests import NOT_IN_BACKTESTS, is_backtest
+from rtsced.store.results import ResultKey, StoredResult, by_interval
 from rtsced.times import format_time
 from rtsced_schemas import InputError, LookAheadResult, Result
 from rtsced_schemas.errors import suggestion
-from rtsced_schemas.fields import Product
+from rtsced_schemas.lists import LISTS, Column, Fields, columns_of, fields_of, flat
 from rtsced_schemas.result import Header
 
 Source = Result | Iterable[Result] | PathLike[str] | str
-Columns = dict[str, str]
-"""Each field, with the type of its column."""
+Columns = dict[str, Column]
 
-_TIME = "datetime64[us, UTC]"
-_TYPES = {float: "float64", int: "Int64", bool: "boolean", AwareDatetime: _TIME, list: "object"}
-_PRICES = (
-    *("lmp", "energy", "congestion", "loss", "price", "clearing_price", "effective_cost"),
-    *("energy_price", "uncapped_energy_price"),
-    *("marginal_value", "dispatch_marginal_value", "partner_marginal_value"),
-    *("penalty_factor", "dispatch_penalty_factor", "recommended_penalty_factor"),
-)
-_HEADINGS = {name: f"{name}_usd_per_mwh" for name in _PRICES} | {
-    name: f"{name}_usd_per_h" for name in ("production_cost", "alternative_costs")
+_TYPES = {
+    float: "float64",
+    int: "Int64",
+    bool: "boolean",
+    datetime: "datetime64[us, UTC]",
+    str: "string",
 }
-_NOT_IN_BACKTESTS = {
-    *("islands", "advice"),
-    *("advisory_islands", "advisory_stability_limits", "advisory_phase_shifters"),
-}
+_UNIT_ENDINGS: dict[str | None, str] = {"$/MWh": "_usd_per_mwh", "$/h": "_usd_per_h"}
 _ONE_LIST_OF_EACH_MESSAGE = ("islands", "constraints", "warnings")
-
-
-def _type(annotation: Any) -> str | None:
-    kinds = getattr(annotation, "__origin__", None), annotation
-    plain = next(
-        (_TYPES[kind] for kind in kinds if isinstance(kind, type) and kind in _TYPES), None
-    )
-    return plain or next(filter(None, map(_type, get_args(annotation))), None)
-
-
-def _columns(model: type[BaseModel], only: Iterable[str] | None = None) -> Columns:
-    columns: Columns = {}
-    for name in only or model.model_fields:
-        if name == "reserves":
-            columns |= {f"{product}_mw": "float64" for product in get_args(Product)}
-        else:
-            columns[name] = _type(model.model_fields[name].annotation) or "string"
-    return columns
-
-
-def _parts(model: type[BaseModel], figures: Iterable[str]) -> dict[str, Columns]:
-    parts = {"intervals": _columns(model, figures)}
-    for name, field in model.model_fields.items():
-        if name not in ("runs", "look_ahead") and _type(field.annotation) == "object":
-            [row] = get_args(field.annotation)
-            parts |= {name: _columns(row)} if issubclass(row, BaseModel) else {}
-    return parts
-
-
-_KEY = _columns(Header, ("interval_start", "market", "market_type", "revision", "status"))
+_KEY = columns_of(Header, ("interval_start", "market", "market_type", "revision", "status"))
 _FIGURES = [name for name in Header.model_fields if name not in {*_KEY, "schema_version", "meta"}]
-PARTS = _parts(Result, _FIGURES)
-ADVISORY_PARTS = _parts(LookAheadResult, [n for n in _FIGURES if n in LookAheadResult.model_fields])
+PARTS = {"intervals": columns_of(Header, _FIGURES)} | {n: each.columns for n, each in LISTS.items()}
+ADVISORY_PARTS = {
+    "intervals": columns_of(Header, [n for n in _FIGURES if n in LookAheadResult.model_fields])
+} | {name: each.columns for name, each in LISTS.items() if each.in_look_ahead}
 
 
 def result_frame(
@@ -108,12 +78,12 @@ def advisory_frame(
     for result in _having(
         [r for r in results if r.get("look_ahead_intervals")], "look_ahead", part
     ):
-        for later in map(_fields, result["look_ahead"]):
+        for later in map(fields_of, result["look_ahead"]):
             times = {"advisory_start": later["interval_start"]}
             groups.append((result | times, [later] if part == "intervals" else later.get(part, [])))
     groups += [(result | row, [row]) for result in results for row in result.get(dataset, ())]
     key = {name: kind for name, kind in _KEY.items() if name != "status"}
-    frame = _frame(key | {"advisory_start": _TIME}, columns, groups)
+    frame = _frame(key | {"advisory_start": Column(datetime, None)}, columns, groups)
     return frame.rename(columns={"interval_start": "binding_interval_start"})
 
 
@@ -128,24 +98,21 @@ def _results(source: Source, dataset: str, window: Window | None, revisions: str
     if revisions not in ("current", "all"):
         raise InputError(f"revisions: should be 'current' or 'all', not {revisions!r}")
     if isinstance(source, str | PathLike):
-        found = _stored(Path(source).expanduser(), dataset, window or Window())
+        found: Iterable[StoredResult] = _stored(
+            Path(source).expanduser(), dataset, window or Window()
+        )
     else:
         several = isinstance(source, Iterable) and not isinstance(source, BaseModel)
-        found = _given(source if several else [source], window or Window())
-    versions: dict[tuple[Any, ...], list[Fields]] = {}
-    for result in found:
-        interval = result["interval_start"], result["market"], result["market_type"]
-        versions.setdefault(interval, []).append(result)
-    kept = []
-    for _, results in sorted(versions.items()):
-        current = max(
-            results, key=lambda result: (result["status"] == "solved", result["revision"])
-        )
-        kept += sorted(results, key=lambda r: r["revision"]) if revisions == "all" else [current]
-    return kept
+        given = _given(source if several else [source], window or Window())
+        found = sorted(given, key=attrgetter("key"))
+    return [
+        each.header | each.lists
+        for versions, current in by_interval(found)
+        for each in (versions if revisions == "all" else [current])
+    ]
 
 
-def _given(results: Any, window: Window) -> Iterator[Fields]:
+def _given(results: Any, window: Window) -> Iterator[StoredResult]:
     solved = set()
     for result in results:
         if not isinstance(result, Result):
@@ -159,11 +126,11 @@ def _given(results: Any, window: Window) -> Iterator[Fields]:
                 )
             solved.add(result.key)
         if result.interval_start in window:
-            yield vars(result)
+            yield StoredResult(ResultKey.of(vars(result)), vars(result), {})
 
 
-def _stored(path: Path, dataset: str, window: Window) -> Iterator[Fields]:
-    if dataset in _NOT_IN_BACKTESTS and is_backtest(path):
+def _stored(path: Path, dataset: str, window: Window) -> Iterator[StoredResult]:
+    if dataset in NOT_IN_BACKTESTS and is_backtest(path):
         raise InputError(f"{path}: a back-test does not keep {dataset}")
     lists = [*_ONE_LIST_OF_EACH_MESSAGE, *[dataset] * (dataset != "intervals")]
     lists += ["look_ahead"] * dataset.startswith("advisory_")
@@ -179,7 +146,8 @@ def _stored(path: Path, dataset: str, window: Window) -> Iterator[Fields]:
             {} if is_backtest(path) else {"look_ahead_intervals": 0, "look_ahead_dropped": False}
         )
         for each in stored:
-            yield {"status": "solved"} | unsaid | each.header | each.lists
+            version = {"engine_version": engine_version(each.header)}
+            yield replace(each, header={"status": "solved"} | unsaid | each.header | version)
 
 
 def _having(results: list[Fields], name: str, part: str) -> list[Fields]:
@@ -192,27 +160,20 @@ def _having(results: list[Fields], name: str, part: str) -> list[Fields]:
     return [result for result in results if name in result]
 
 
-def _fields(row: Any) -> Fields:
-    return row if isinstance(row, dict) else vars(row)
-
-
 def _frame(key: Columns, columns: Columns, groups: list[tuple[Fields, list[Any]]]) -> pd.DataFrame:
     counts = [len(rows) for _, rows in groups]
-    rows = [_fields(row) for _, listed in groups for row in listed]
-    if "synchronized_mw" in columns:
-        rows = [
-            {f"{p}_mw": row.get("reserves", {}).get(p, 0.0) for p in get_args(Product)} | row
-            for row in rows
-        ]
+    rows = [flat(row) for _, listed in groups for row in listed]
     data = {
-        name: pd.Series([owner[name] for owner, _ in groups], dtype=kind).repeat(counts).array
-        for name, kind in key.items()
+        name: pd.Series([owner[name] for owner, _ in groups], dtype=_TYPES[kind])
+        .repeat(counts)
+        .array
+        for name, (kind, _) in key.items()
     }
-    for name, kind in columns.items():
+    for name, (kind, unit) in columns.items():
         if name not in key:
             values = [row.get(name) for row in rows]
-            if kind == "object":  # a message leaves out an empty list
-                values = [list(listed or ()) for listed in values]
-            column = pd.Series(values, dtype=kind)
-            data[_HEADINGS.get(name, name)] = column.array
+            if kind in (list, dict):  # a message leaves out an empty one
+                values = [kind(each or ()) for each in values]
+            column = pd.Series(values, dtype=_TYPES.get(kind, "object"))
+            data[name + _UNIT_ENDINGS.get(unit, "")] = column.array
     return pd.DataFrame(data)

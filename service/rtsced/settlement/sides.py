@@ -12,7 +12,7 @@ _SETTLED_FROM = "role", "market_flow_mw", "marginal_value", "direction", "entitl
 
 
 @dataclass(frozen=True)
-class Interval:
+class SideInterval:
     start: datetime
     end: datetime
     rows: dict[str, M2MResult]
@@ -25,7 +25,7 @@ class Interval:
 @dataclass(frozen=True)
 class Side:
     market: str
-    intervals: list[Interval]
+    intervals: list[SideInterval]
 
 
 def sides(
@@ -72,9 +72,9 @@ def _side(source: Source, market: str, partner: str, aliases: Mapping[str, str])
     return Side(market, [interval for interval in intervals if interval])
 
 
-def _current(versions: list[Version], partner_names: set[str]) -> Interval | None:
-    highest = max((version.solved, version.revision) for version in versions)
-    best = [version for version in versions if (version.solved, version.revision) == highest]
+def _current(versions: list[Version], partner_names: set[str]) -> SideInterval | None:
+    highest = max(version.rank for version in versions)
+    best = [version for version in versions if version.rank == highest]
     minutes = max(version.minutes or 0 for version in best)
     if not minutes:
         return None
@@ -87,4 +87,4 @@ def _current(versions: list[Version], partner_names: set[str]) -> Interval | Non
     differ = len(lengths) > 1 or any(each != figures[0] for each in figures)
     merged = {name: row for each in rows for name, row in each.items()}
     start = best[0].start
-    return Interval(start, start + timedelta(minutes=minutes), merged, highest[0], differ)
+    return SideInterval(start, start + timedelta(minutes=minutes), merged, highest.solved, differ)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from rtsced.display import warn
+from rtsced.store.assembly import Rank
 from rtsced.store.backtests import is_backtest, read_backtest
 from rtsced.store.recording import read_lines
 from rtsced.store.records import Status
@@ -36,6 +37,7 @@ class Message(Output):
     revision: Revision = 0
     market_type: MarketType = "real_time"
     status: Status = "solved"
+    look_ahead_dropped: bool = False
     m2m: list[M2MResult] = []  # noqa: RUF012 (pydantic copies each default)
 
 
@@ -45,8 +47,7 @@ class Version(NamedTuple):
     start: datetime
     minutes: int | None
     """Not known from an `m2m` message without rows."""
-    solved: bool
-    revision: int
+    rank: Rank
     rows: list[M2MResult]
     sent_to: str | None
     """The one partner that it speaks of; None if it has every partner's rows."""
@@ -122,8 +123,8 @@ def _version(message: Message, topic: _Topic | None) -> Version:
     if not (sent_to or message.interval_minutes) and len({row.partner for row in rows}) == 1:
         sent_to = rows[0].partner
     minutes = rows[0].interval_minutes if rows else message.interval_minutes
-    solved = message.status == "solved" and not old
-    return Version(message.interval_start, minutes, solved, message.revision, rows, sent_to)
+    rank = Rank.of(vars(message) | ({"status": "carried_forward"} if old else {}))
+    return Version(message.interval_start, minutes, rank, rows, sent_to)
 
 
 def _contents(path: Path) -> Iterator[tuple[str, Any, _Topic | None]]:

@@ -14,7 +14,7 @@ from typing import Literal
 
 from rtsced.settlement.entitlements import Entitlements
 from rtsced.settlement.payments import Cause, Payment, UnsettledError, payment
-from rtsced.settlement.sides import Interval, Side
+from rtsced.settlement.sides import Side, SideInterval
 from rtsced.store.window import Window
 
 Status = Literal["settled", "no_result", "carried_forward", "no_row", "contradicted"] | Cause
@@ -102,7 +102,7 @@ def settle(one: Side, other: Side, entitlements: Entitlements, window: Window) -
     return Statement(one.market, other.market, lines)
 
 
-def _edges(intervals: Iterable[Interval], window: Window) -> list[datetime]:
+def _edges(intervals: Iterable[SideInterval], window: Window) -> list[datetime]:
     edges = {time for time in (window.start, window.end) if time}
     for interval in intervals:
         edges |= {interval.start, interval.end}
@@ -117,10 +117,10 @@ def _edges(intervals: Iterable[Interval], window: Window) -> list[datetime]:
     return sorted(set(inside))
 
 
-def _covering(side: Side, edges: list[datetime]) -> Iterator[list[Interval]]:
+def _covering(side: Side, edges: list[datetime]) -> Iterator[list[SideInterval]]:
     """For each span, the side's intervals that cover it. Solved ones hide those carried forward."""
     waiting = side.intervals[::-1]
-    covering: list[Interval] = []
+    covering: list[SideInterval] = []
     for start in edges[:-1]:
         while waiting and waiting[-1].start <= start:
             covering.append(waiting.pop())
@@ -132,7 +132,7 @@ def _line(
     start: datetime,
     end: datetime,
     constraint: str,
-    covering: dict[str, list[Interval]],
+    covering: dict[str, list[SideInterval]],
     entitlements: Entitlements,
 ) -> Line:
     lacks = [lack for side in covering.items() if (lack := _lack(*side, constraint))]
@@ -161,7 +161,7 @@ def _line(
     )
 
 
-def _lack(market: str, covering: list[Interval], constraint: str) -> tuple[Status, str] | None:
+def _lack(market: str, covering: list[SideInterval], constraint: str) -> tuple[Status, str] | None:
     if not covering:
         return "no_result", f"{market} has no result"
     if not covering[0].solved:

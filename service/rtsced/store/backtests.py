@@ -4,19 +4,23 @@ import json
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
 
+from rtsced.version import UNSTATED_VERSION
 from rtsced_schemas import InputError
+from rtsced_schemas.lists import LISTS, Fields
 
 BACKTEST_MANIFEST = "backtest.json"
 BACKTEST_FORMAT = 1
 
-Fields = dict[str, Any]
-"""A result, or one entry of its lists, by field name."""
+NOT_IN_BACKTESTS = {
+    *("islands", "advice"),
+    *("advisory_islands", "advisory_stability_limits", "advisory_phase_shifters"),
+}
+"""Every other list of a result, and of its later intervals, has a dataset."""
 
 
 def is_backtest(source: Path) -> bool:
-    """Finished or not."""
+    """It may be finished or not."""
     return (source / BACKTEST_MANIFEST).exists() or (source / "intervals").is_dir()
 
 
@@ -35,16 +39,26 @@ def read_manifest(folder: Path) -> Fields:
 
 def read_backtest(folder: Path, datasets: Collection[str]) -> Iterator[Fields]:
     """Each row of `intervals`, with its rows of the other datasets under their names."""
-    read_manifest(folder)
+    versions = read_manifest(folder).get("versions", ())
     for part in sorted((folder / "intervals").glob("*.parquet")):
         lists: dict[str, dict[int, list[Fields]]] = {name: defaultdict(list) for name in datasets}
         for name, by_line in lists.items():
             if (file := folder / name / part.name).exists():
-                start = ["interval_start"] * (name != "m2m")  # those rows have their own
+                start = ["interval_start"] * (
+                    name not in LISTS or "interval_start" not in LISTS[name].columns
+                )
                 for row in _rows(file, *start, "market", "market_type", "revision"):
                     by_line[row.pop("line")].append(row)
+        # A folder that an earlier release began has no column for the version.
+        batch = int(part.stem.removeprefix("part-")) if versions else 0
+        begun = [each["engine_version"] for each in versions if each["first_batch"] <= batch]
+        version = {"engine_version": begun[-1] if begun else UNSTATED_VERSION}
         for header in _rows(part):
-            yield header | {name: by_line[header["line"]] for name, by_line in lists.items()}
+            yield (
+                version
+                | header
+                | {name: by_line[header["line"]] for name, by_line in lists.items()}
+            )
 
 
 def _rows(file: Path, *left_out: str) -> list[Fields]:

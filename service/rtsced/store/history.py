@@ -9,11 +9,13 @@ import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from pydantic_core import from_json
 
+from rtsced.store.assembly import PARTS, assemble
 from rtsced.store.records import Entry, Key, stamp
 from rtsced_schemas import InputError, Network, Override, Result, Rules, Snapshot, decode, topic
 from rtsced_schemas.fields import MarketType
@@ -24,7 +26,7 @@ FORMAT = 1
 APPLICATION_ID = 0x53434544  # "SCED"
 
 _TIMES = ("interval_start", "carried_from", "received_at", "priced_at")
-_BEST_FIRST = "interval_start DESC, revision DESC, status DESC"
+_RANK = attrgetter("rank")
 _LAST = 2**62
 _PARTS = (*RESULT_PARTS, *ADVISORY_PARTS)
 
@@ -37,7 +39,7 @@ class LoggedMessage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Case:
+class PricedInputs:
     """A result and all that it came from; for one carried forward, all that its source did."""
 
     snapshot: Snapshot
@@ -86,10 +88,10 @@ class History:
         """The current result of each interval from `start` up to, but not at, `end`."""
         rows = self._db.execute(
             "SELECT * FROM results WHERE market_type = ? AND interval_start >= ? "
-            "AND interval_start < ? ORDER BY interval_start, revision, status",
+            "AND interval_start < ?",
             (market_type, stamp(start) if start else "", stamp(end) if end else "~"),
         )
-        return list({row["interval_start"]: _entry(row) for row in rows}.values())
+        return list({e.interval_start: e for e in sorted(map(_entry, rows), key=_RANK)}.values())
 
     def find(
         self,
@@ -110,10 +112,13 @@ class History:
     def last_solved(self, market_type: MarketType = "real_time") -> Entry | None:
         """The newest result, or the latest solved one before it."""
         newest = self.newest(market_type)
-        return newest and self._best(
-            "market_type = ? AND interval_start <= ? AND status = 'solved'",
-            (market_type, stamp(newest.interval_start)),
+        start = newest and self._value(
+            "SELECT interval_start FROM results WHERE market_type = ? AND interval_start <= ? "
+            "AND status = 'solved' ORDER BY interval_start DESC",
+            market_type,
+            stamp(newest.interval_start),
         )
+        return self.find(datetime.fromisoformat(start), market_type) if start else None
 
     def parts(self, entry: Entry) -> dict[str, bytes]:
         """A result's messages as published, by the last level of their topic."""
@@ -135,14 +140,13 @@ class History:
         return Header.model_validate_json(self.part(entry, "marginal-values"))
 
     def result(self, entry: Entry) -> Result:
-        names = [name for name in self.part_names(entry) if name != "advisory"]
-        parts = (from_json(self.part(entry, name)) for name in names)
-        return Result.model_validate({name: part[name] for part in parts for name in part})
+        names = [name for name in self.part_names(entry) if name in PARTS]
+        return assemble((name, from_json(self.part(entry, name))) for name in names)[0].result()
 
-    def case(self, entry: Entry) -> Case:
+    def case(self, entry: Entry) -> PricedInputs:
         snapshot = decode(Snapshot, self.message(entry.snapshot_seq).payload)
         network = self.network(snapshot.network_id) if snapshot.network_id else None
-        return Case(
+        return PricedInputs(
             snapshot,
             decode(Network, network) if network else None,
             self.rules(entry.snapshot_seq),
@@ -213,9 +217,8 @@ class History:
         return LoggedMessage(row["seq"], time, topic(self.market, row["name"]), row["payload"])
 
     def _best(self, condition: str, values: tuple[Any, ...]) -> Entry | None:
-        query = f"SELECT * FROM results WHERE {condition} ORDER BY {_BEST_FIRST} LIMIT 1"
-        row = self._db.execute(query, values).fetchone()
-        return _entry(row) if row else None
+        rows = self._db.execute(f"SELECT * FROM results WHERE {condition}", values)
+        return max(map(_entry, rows), key=_RANK, default=None)
 
     def _value(self, query: str, *values: object) -> Any:
         row = self._db.execute(f"{query} LIMIT 1", values).fetchone()

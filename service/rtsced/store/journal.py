@@ -214,6 +214,10 @@ class Journal(History):
         )
         return Entry(**fields)
 
+    def withdraw(self, entry: Entry) -> None:
+        """Forget a result, so that one that outranks it can take its key."""
+        self._db.execute("DELETE FROM results WHERE seq = ?", (entry.seq,))
+
     def add_partner_messages(self, by_partner: dict[str, bytes]) -> None:
         """Straight after their result, in its transaction."""
         for partner, payload in by_partner.items():

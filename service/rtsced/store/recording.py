@@ -49,7 +49,7 @@ class _Head(BaseModel):
     created_at: Any = None
     status: Any = None
     rules_digest: Any = None
-    look_ahead_intervals: Any = None
+    engine_version: Any = None
 
 
 @dataclass(frozen=True)

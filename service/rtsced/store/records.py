@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
+from rtsced.store.assembly import Rank
 from rtsced_schemas.fields import MarketType
 
 Status = Literal["solved", "carried_forward"]
-Rank = tuple[datetime, int, bool]
+Recency = tuple[datetime, Rank]
+"""Of two results, the higher is the one that the broker should retain."""
 
 
 class Key(NamedTuple):
@@ -49,9 +51,8 @@ class Summary:
         return self.interval_start + self.length
 
     @property
-    def rank(self) -> Rank:
-        """Of two results, the higher is the one to retain."""
-        return self.interval_start, self.revision, self.status == "solved"
+    def rank(self) -> Recency:
+        return self.interval_start, Rank(self.status == "solved", self.revision)
 
 
 @dataclass(frozen=True)

@@ -12,31 +12,24 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from rtsced.admission import read_override
-from rtsced.store.backtests import Fields, is_backtest, read_backtest, read_manifest
+from rtsced.store.assembly import Rank, assemble, contradict, origin
+from rtsced.store.backtests import is_backtest, read_backtest, read_manifest
 from rtsced.store.recording import Record
 from rtsced.store.sources import is_journal, journal_overrides, records_of
 from rtsced.store.window import Window
 from rtsced_schemas import InputError, Network, Override, PenaltyFactorPosting, Snapshot, decode
 from rtsced_schemas.decoding import validate
+from rtsced_schemas.lists import LISTS, Fields
 from rtsced_schemas.result import RESULT_PARTS, LookAheadMessage
 
-LISTS = (
-    "lmps",
-    "reserves",
-    "constraints",
-    "resources",
-    "aggregates",
-    "links",
-    "phase_shifters",
-    "m2m",
-)
-
+_KEPT_ON_REQUEST = "islands", "advice", "warnings", "stability_limits"
+_USUAL_LISTS = tuple(name for name in LISTS if name not in _KEPT_ON_REQUEST)
 _PARTS = RESULT_PARTS | {"look-ahead": LookAheadMessage}
 
 # A nameless database is a temporary file, so a year of results takes little memory.
 _TABLES = """
-CREATE TABLE lists (start, market, type, revision, name, rank, content,
-    UNIQUE (start, market, type, revision, name));
+CREATE TABLE parts (start, market, type, revision, name, content);
+CREATE INDEX by_key ON parts (start, market, type, revision);
 CREATE TABLE sites (start, market, type, revision, content);
 CREATE INDEX by_interval ON sites (start, market, type);
 """
@@ -66,7 +59,16 @@ class StoredResult:
 
     @property
     def solved(self) -> bool:
-        return self.header.get("status") != "carried_forward"
+        return Rank.of(self.header).solved
+
+
+def by_interval(
+    results: Iterable[StoredResult],
+) -> Iterator[tuple[list[StoredResult], StoredResult]]:
+    """Yield each interval's revisions, with the current one. They must be in the order of keys."""
+    for _, group in groupby(results, lambda result: result.key[:3]):
+        revisions = list(group)
+        yield revisions, max(revisions, key=lambda result: Rank.of(result.header))
 
 
 class ResultSet:
@@ -77,7 +79,7 @@ class ResultSet:
     """
 
     def __init__(
-        self, window: Window, lists: Sequence[str] = LISTS, with_sites: bool = False
+        self, window: Window, lists: Sequence[str] = _USUAL_LISTS, with_sites: bool = False
     ) -> None:
         self.window, self._lists, self._with_sites = window, lists, with_sites
         self._networks: dict[str | None, Network] = {}
@@ -88,6 +90,7 @@ class ResultSet:
         self.markets: set[str] = set()
         self.first_sent: dict[tuple[str | None, str], datetime] = {}
         """By market and market type: the earliest interval of any snapshot, refused or not."""
+        self._names: set[str] = set()
         self._db = sqlite3.connect("")
         self._db.executescript(_TABLES)
 
@@ -117,7 +120,7 @@ class ResultSet:
                 for row in result["lmps"]:
                     row["generates"] = row["node"] in generating
             if market in (None, result["market"]):
-                self._add(result)
+                self._add("back-test", result)
 
     def _read_records(self, source: Path, records: Iterable[Record]) -> None:
         for record in records:
@@ -126,7 +129,9 @@ class ResultSet:
                     if names := part.model_fields.keys() & self._lists:
                         # A message leaves out some lists where they are empty.
                         empty: Fields = {name: [] for name in names}
-                        self._add(empty | validate(part, record.data).model_dump())
+                        self._add(
+                            record.kind or "", empty | validate(part, record.data).model_dump()
+                        )
                 elif record.kind == "penalty-factors":
                     for override in validate(PenaltyFactorPosting, record.data).overrides:
                         self.add_override(record.time, override)
@@ -160,41 +165,35 @@ class ResultSet:
         key = ResultKey.of(vars(snapshot)).stored()
         self._db.execute("INSERT INTO sites VALUES (?, ?, ?, ?, ?)", (*key, content))
 
-    def _add(self, result: Fields) -> None:
-        key, solved = ResultKey.of(result), result.get("status") != "carried_forward"
-        if key.interval_start not in self.window:
+    def _add(self, part: str, result: Fields) -> None:
+        if (key := ResultKey.of(result)).interval_start not in self.window:
             return
-        rank = (1 if result.get("look_ahead_dropped") else 2) if solved else 0
         self.markets.add(key.market)
-        header = {name: value for name, value in result.items() if not isinstance(value, list)}
-        header["net_load_mw"] = sum(island["load_mw"] for island in result.get("islands", ()))
-        for name in result.keys() & self._lists:
-            held = self._db.execute(
-                "SELECT rank, content FROM lists WHERE (start, market, type, revision, name) "
-                "= (?, ?, ?, ?, ?)",
-                (*key.stored(), name),
-            ).fetchone()
-            if not held or not held[0] or held[0] < rank:
-                row = (*key.stored(), name, rank, _packed((header, result[name])))
-                self._db.execute("REPLACE INTO lists VALUES (?, ?, ?, ?, ?, ?, ?)", row)
-            elif rank == held[0] and _contradict(name, _unpacked(held[1])[1], result[name]):
-                self.contradicted.add(key)
+        kept = {k: v for k, v in result.items() if k in self._lists or not isinstance(v, list)}
+        if "islands" in result:
+            kept["net_load_mw"] = sum(island["load_mw"] for island in result["islands"])
+        self._names |= kept.keys() & self._lists
+        query = (
+            "SELECT content FROM parts WHERE (start, market, type, revision, name) = (?,?,?,?,?)"
+        )
+        held = [_unpacked(each) for (each,) in self._db.execute(query, (*key.stored(), part))]
+        if any(contradict(each, kept) for each in held):
+            self.contradicted.add(key)
+        if origin(kept) not in map(origin, held):
+            row = (*key.stored(), part, _packed(kept))
+            self._db.execute("INSERT INTO parts VALUES (?, ?, ?, ?, ?, ?)", row)
 
     def names(self) -> set[str]:
         """The lists that any result has."""
-        return {name for (name,) in self._db.execute("SELECT DISTINCT name FROM lists")}
+        return set(self._names)
 
     def __iter__(self) -> Iterator[StoredResult]:
-        rows = self._db.execute("SELECT * FROM lists ORDER BY start, market, type, revision, name")
+        rows = self._db.execute("SELECT * FROM parts ORDER BY start, market, type, revision, rowid")
         for (start, *rest), group in groupby(rows, lambda row: row[:4]):
-            parts = list(group)
-            best = max(part[5] for part in parts)
-            kept = {part[4]: _unpacked(part[6]) for part in parts if part[5] == best}
-            header, _ = kept.get("lmps") or next(iter(kept.values()))
-            for other, _ in kept.values():  # `dispatch` has fields of its own
-                header = other | header
+            best, *_ = assemble((name, _unpacked(content)) for *_, name, content in group)
+            lists = {name: best.fields.pop(name) for name in self._lists if name in best.fields}
             key = ResultKey(datetime.fromtimestamp(start, UTC), *rest)
-            result = StoredResult(key, header, {name: listed for name, (_, listed) in kept.items()})
+            result = StoredResult(key, {"net_load_mw": 0} | best.fields, lists)
             if self._with_sites:
                 self._add_sites(result)
             yield result
@@ -214,25 +213,12 @@ class ResultSet:
             key=lambda site: round(abs(sum(site[0].values()) - result.header["net_load_mw"]), 3),
             default=(None, None),
         )
-        for row in result.lists["lmps"]:
+        for row in result.lists.get("lmps", ()):
             if node := nodes.get(row["node"]):
                 row |= {"zone": node.zone, "kv": node.kv}
             if loads is not None and generating is not None:
                 row["load_mw"] = loads.get(row["node"], 0.0)
                 row["generates"] = row["node"] in generating
-
-
-def _contradict(name: str, first: list[Fields], again: list[Fields]) -> bool:
-    """Not in what only one has: a replica of the first release gives no aggregates, for one."""
-    if first == again or (name in ("aggregates", "m2m") and not (first and again)):
-        return False
-    if len(first) != len(again) or name == "unenforced_contingencies":
-        return True
-    return any(
-        one[field] != other[field]
-        for one, other in zip(first, again, strict=True)
-        for field in one.keys() & other.keys()
-    )
 
 
 def _packed(content: Any) -> bytes:

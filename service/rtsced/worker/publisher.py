@@ -16,8 +16,9 @@ from pydantic_core import to_json
 from rtsced.bus import Bus, Denied, Message
 from rtsced.bus.client import TooLarge, Unauthorized
 from rtsced.store import series
+from rtsced.store.assembly import Rank
 from rtsced.store.journal import Held, Journal
-from rtsced.store.records import Entry, Rank
+from rtsced.store.records import Entry, Recency
 from rtsced.times import now
 from rtsced.worker.courier import Courier
 from rtsced.worker.logs import log
@@ -53,9 +54,9 @@ class Publisher:
         self._courier = courier
         self._online = to_json(WorkerStatus(state="online", relayed=relayed))
         self._posted: dict[str, bytes] = {}
-        self._on_bus: dict[MarketType, Rank] = {}
-        self._horizon_on_bus: dict[MarketType, Rank] = {}
-        self._solved_on_bus: Rank | None = None  # in real time
+        self._on_bus: dict[MarketType, Recency] = {}
+        self._horizon_on_bus: dict[MarketType, Recency] = {}
+        self._solved_on_bus: Recency | None = None  # in real time
         self._unheard: set[str] = set()
         # Results are timed once, and not those of an earlier run.
         self._timed_until = now()
@@ -96,14 +97,14 @@ class Publisher:
             header = Header.model_validate_json(
                 to_text(marginal_values) if gzipped else marginal_values
             )
-            rank = header.interval_start, header.revision, header.status == "solved"
+            rank = header.interval_start, Rank(header.status == "solved", header.revision)
             best = self._on_bus.get(header.market_type)
             if best is None or not _shortly_behind(rank, best):
                 self._on_bus[header.market_type] = rank
                 if header.look_ahead_intervals:
                     self._horizon_on_bus[header.market_type] = rank
             if header.market_type == "real_time":
-                solved = (header.carried_from, 0, True) if header.carried_from else rank
+                solved = (header.carried_from, Rank(True, 0)) if header.carried_from else rank
                 if not (self._solved_on_bus and _shortly_behind(solved, self._solved_on_bus)):
                     self._solved_on_bus = solved
 
@@ -300,6 +301,6 @@ class Publisher:
                 self._refused(where, error)
 
 
-def _shortly_behind(rank: Rank, best: Rank) -> bool:
+def _shortly_behind(rank: Recency, best: Recency) -> bool:
     """What is further behind belongs to another series, such as a replay."""
     return rank < best and best[0] - rank[0] <= series.LONGEST_GAP

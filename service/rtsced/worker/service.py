@@ -7,7 +7,6 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from datetime import timedelta
-from importlib.metadata import version
 from math import nan
 
 from rtsced.bus import Bus, BusError
@@ -15,6 +14,7 @@ from rtsced.store import series
 from rtsced.store.journal import Journal
 from rtsced.store.retention import prune
 from rtsced.times import now
+from rtsced.version import VERSION
 from rtsced.worker.courier import Courier
 from rtsced.worker.intake import Intake
 from rtsced.worker.ledger import Ledger
@@ -42,9 +42,7 @@ class Worker:
         self.settings, self.journal = settings, journal
         self.id = settings.worker_id or journal.setting("worker_id")
         self._retention = timedelta(days=settings.retention_days)
-        self.metrics = metrics = Metrics(
-            market=settings.market, worker_id=self.id, version=version("rtsced")
-        )
+        self.metrics = metrics = Metrics(market=settings.market, worker_id=self.id, version=VERSION)
         self.rulebook = rulebook = Rulebook(journal, settings.rules)
         self.ledger = ledger = Ledger(journal, metrics)
         self._solver = SolverClient(settings.deadline_seconds)

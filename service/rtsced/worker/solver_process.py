@@ -165,7 +165,10 @@ def _for_partners(result: Result) -> dict[str, bytes]:
     for row in result.m2m if result.market_type == "real_time" else ():
         if is_market_name(row.partner):
             rows.setdefault(row.partner, []).append(row)
-    head = {name: vars(result)[name] for name in ("market", "interval_start", "revision")}
+    head = {
+        name: vars(result)[name]
+        for name in ("market", "interval_start", "revision", "look_ahead_dropped")
+    }
     return {
         partner: to_json(M2MMessage.model_construct(**head, m2m=listed))
         for partner, listed in rows.items()

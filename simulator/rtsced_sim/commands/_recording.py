@@ -30,25 +30,25 @@ def write_recording(
     from rtsced.display import figure, warn
     from rtsced.store import RecordingWriter
     from rtsced_schemas import topic
-    from rtsced_sim.loop import State, continued, remember
+    from rtsced_sim.loop import closed_loop
 
     errors = Console(stderr=True)
     doing = "Pricing" if price else "Generating"
     shown = track(snapshots, doing, count, console=errors, disable=not errors.is_terminal)
-    engine = Engine(network, rules) if price else None
-    state: State = {}
+    intervals = (
+        closed_loop(shown, Engine(network, rules).solve)
+        if price
+        else ((each, None) for each in shown)
+    )
     lmps: list[float] = []
     warned: dict[str, list[str]] = {}
     with RecordingWriter(out) as recording:
-        for number, snapshot in enumerate(shown):
+        for number, (snapshot, result) in enumerate(intervals):
             sent_at, market = snapshot.interval_start, snapshot.market
             if number == 0:
                 recording.write(sent_at, topic(market, "network"), network, rules)
-            snapshot = continued(state, snapshot) if engine else snapshot
             recording.write(sent_at, topic(market, "snapshot"), snapshot)
-            if engine:
-                result = engine.solve(snapshot)
-                remember(state, snapshot, result)
+            if result:
                 for name, message in result.parts().items():
                     recording.write(sent_at, topic(market, name), message)
                 lmps += (row.lmp for row in result.lmps if row.lmp is not None)

@@ -108,6 +108,10 @@ def _print_json(found: "Comparison") -> None:
         "compared": found.compared,
         "differing": found.differing,
         "under_other_rules": found.under_other_rules,
+        "by_other_versions": [
+            {"a": in_a, "b": in_b, "intervals": count}
+            for (in_a, in_b), count in found.by_other_versions.items()
+        ],
         "not_compared": found.not_compared,
         "errors": {
             name: {"largest": round(e.largest, 6), "mean": round(e.mean, 6), "at": e.largest_at}
@@ -152,6 +156,8 @@ def _print_tables(found: "Comparison") -> None:
         console.print(f"Not compared: {count:,} {reason}")
     if found.under_other_rules:
         console.print(f"Note: {found.under_other_rules:,} were solved under different rules")
+    for (in_a, in_b), count in found.by_other_versions.items():
+        console.print(f"Note: {count:,} were priced by rtsced {in_a} in A, and by {in_b} in B")
     limits = f"{found.tolerance:g} $/MWh and {found.mw_tolerance:g} MW"
     if found.differing:
         verdict = f"Different: {found.differing:,} intervals past {limits}"

@@ -52,7 +52,7 @@ def feed(
     from rtsced.display import figure
     from rtsced_schemas import InputError
     from rtsced_sim.feeds import rts_gmlc
-    from rtsced_sim.feeds.live import GridLoop
+    from rtsced_sim.feeds.live import LiveGrid
     from rtsced_sim.feeds.rts_gmlc_data import network
     from rtsced_sim.feeds.scenario import Scenario, require_market_name
 
@@ -66,9 +66,9 @@ def feed(
 
     async def play() -> None:
         async with AsyncExitStack() as stack:
-            grid, adviser = GridLoop(await stack.enter_async_context(connect(broker)), market), None
+            grid, adviser = LiveGrid(await stack.enter_async_context(connect(broker)), market), None
             if advisory_market:
-                adviser = GridLoop(
+                adviser = LiveGrid(
                     await stack.enter_async_context(connect(broker)), advisory_market
                 )
             async for interval in grid.play(network(), snapshots, pace, adviser):

@@ -101,7 +101,9 @@ def tables(
         fill_gaps=fill_gaps,
     )
     imported, carried = Case.read(case), load_file(Rules, rules) if rules else Rules()
-    schedule = Schedule(imported, load or (), availability or (), options, interval_minutes)
+    schedule = Schedule(
+        imported, load or (), availability or (), options, interval_minutes, closed_loop=price
+    )
     starts = schedule.starts
     snapshots = scenario.to_feed(imported.network, schedule)
     write_recording(out, imported.network, carried, snapshots, len(starts), price)

@@ -60,9 +60,10 @@ def what_if(
 
     from rtsced.display import warn
     from rtsced_schemas import InputError, Rules, load
-    from rtsced_sim.studies.backtest.pool import RESUME, Pool
+    from rtsced_sim.studies.backtest.pool import Pool
     from rtsced_sim.studies.backtest.run import backtest
     from rtsced_sim.studies.backtest.study import Study
+    from rtsced_sim.studies.cluster import RESUME
     from rtsced_sim.studies.rules.changes import read_changes
     from rtsced_sim.studies.rules.differences import differences, left_out
     from rtsced_sim.studies.whatif import report, terminal

@@ -2,17 +2,17 @@
 
 import asyncio
 import math
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from time import monotonic
-from typing import Any
 
 from pydantic import BaseModel
 from pydantic_core import from_json
 
 from rtsced.bus import Bus, BusError
 from rtsced.store import RecordingWriter
+from rtsced.store.assembly import PARTS, Assembled, assemble
 from rtsced_schemas import (
     AdvisoryMessage,
     InputError,
@@ -25,23 +25,24 @@ from rtsced_schemas import (
     Snapshot,
     topic,
 )
+from rtsced_schemas.lists import Fields
 from rtsced_schemas.result import ADVISORY_PARTS, RESULT_PARTS, Header
-from rtsced_sim.feeds.rts_gmlc import starting_from
+from rtsced_sim.loop import GridState
 
 ANSWER_SECONDS = 120.0
 
 
 @dataclass(frozen=True)
-class Interval:
+class PricedInterval:
     snapshot: Snapshot
     result: Result
     seconds: float
-    """From sending the snapshot to holding all of its result."""
+    """The time from sending the snapshot to holding all of its result."""
     advisory: Result | None = None
     """A second market's answer to the same state, with the look-ahead."""
 
 
-class GridLoop:
+class LiveGrid:
     """One market on the bus. A recording gets its messages, at the simulated times, and `rules`."""
 
     def __init__(
@@ -60,34 +61,30 @@ class GridLoop:
         network: Network,
         snapshots: Iterable[Snapshot],
         speed: float = math.inf,
-        adviser: "GridLoop | None" = None,
-    ) -> AsyncIterator[Interval]:
+        adviser: "LiveGrid | None" = None,
+    ) -> AsyncIterator[PricedInterval]:
         """Each snapshot starts from the last dispatch. `speed` is a multiple of real time.
 
         With an `adviser`, each look-ahead goes to that market alone, once this one has answered.
         """
-        last: Result | None = None
-        due = monotonic()
-        for snapshot in snapshots:
-            self._now = snapshot.interval_start
-            if last is None:
-                for grid in filter(None, (self, adviser)):
-                    await grid._join(network)
-            else:
-                snapshot = starting_from(snapshot, last.resources, last.links)
+        state, due = GridState(plays_the_grid=True), monotonic()
+        for snapshot in map(state.continued, snapshots):
+            for grid in () if state.ends else filter(None, (self, adviser)):
+                await grid.join(network, snapshot.interval_start)
             await asyncio.sleep(max(0.0, due - monotonic()))
             sent = monotonic()
             due = sent + 60 * snapshot.interval_minutes / speed
             priced = snapshot.model_copy(update={"look_ahead": []}) if adviser else snapshot
-            last = await self._price(priced)
+            last = await self.price(priced)
+            state.remember(priced, last)
             seconds, advisory = monotonic() - sent, None
             if adviser:
-                adviser._now = self._now
                 renamed = snapshot.model_copy(update={"market": adviser._market})
-                advisory = await adviser._price(renamed)
-            yield Interval(priced, last, seconds, advisory)
+                advisory = await adviser.price(renamed)
+            yield PricedInterval(priced, last, seconds, advisory)
 
-    async def _join(self, network: Network) -> None:
+    async def join(self, network: Network, now: datetime) -> None:
+        self._now = now
         names = [*RESULT_PARTS, *ADVISORY_PARTS, "penalty-factors", "rejected"]
         await self._bus.subscribe(*(topic(self._market, name) for name in names))
         await self._send("network", network, retain=True)
@@ -108,33 +105,32 @@ class GridLoop:
 
         await self._receive_until(posted, "override")
 
-    async def _price(self, snapshot: Snapshot) -> Result:
+    async def price(self, snapshot: Snapshot) -> Result:
+        """Send a snapshot, and return the first solved result whose parts have all come."""
+        self._now = snapshot.interval_start
         await self._send("snapshot", snapshot)
         key = (snapshot.market, snapshot.market_type, snapshot.interval_start, snapshot.revision)
-        # One replica may drop a look-ahead that another solves, and their parts must not be mixed.
-        whole: dict[str, dict[str, Any]] = {}
-        dropped: dict[str, dict[str, Any]] = {}
-
-        def answer() -> dict[str, dict[str, Any]]:
-            looks_ahead = whole.get("lmp", {}).get("look_ahead_intervals")
-            if whole.keys() >= {*RESULT_PARTS, *(ADVISORY_PARTS if looks_ahead else ())}:
-                return whole
-            return dropped if dropped.keys() >= RESULT_PARTS.keys() else {}
+        parts: list[tuple[str, Fields]] = []
+        advised = False
 
         def complete(name: str, payload: bytes) -> bool:
-            if name in (*RESULT_PARTS, "look-ahead"):
-                content = from_json(payload)
-                header = Header.model_validate(content)
+            nonlocal advised
+            if name in PARTS:
+                header = Header.model_validate(content := from_json(payload))
                 if header.key == key and header.status == "solved":
-                    (dropped if header.look_ahead_dropped else whole)[name] = content
+                    parts.append((name, content))
             elif name == "advisory":  # it adds nothing to the result, but a recording wants it
                 advisory = AdvisoryMessage.model_validate_json(payload)
-                if advisory.binding_interval_start == snapshot.interval_start:
-                    whole[name] = {}
-            return bool(answer())
+                advised |= advisory.binding_interval_start == snapshot.interval_start
+            return any(answers())
+
+        def answers() -> Iterator[Assembled]:
+            for each in assemble(parts):
+                if each.complete and (advised or not each.fields.get("look_ahead_intervals")):
+                    yield each
 
         await self._receive_until(complete, "snapshot")
-        return Result.model_validate({k: v for part in answer().values() for k, v in part.items()})
+        return next(answers()).result()
 
     async def _send(self, name: str, message: BaseModel, retain: bool = False) -> None:
         payload = message.model_dump_json(exclude_unset=True).encode()

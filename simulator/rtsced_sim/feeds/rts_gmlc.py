@@ -1,6 +1,6 @@
 """The RTS-GMLC system's five-minute snapshots, for any days of 2020."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import islice
@@ -11,14 +11,11 @@ from rtsced.inputs.importers.case import Case
 from rtsced_schemas import (
     FastStart,
     InputError,
-    LinkResult,
     OfferBlock,
     Resource,
-    ResourceResult,
     Snapshot,
 )
 from rtsced_schemas.decoding import validate
-from rtsced_sim.availability import starting_mw, storing
 from rtsced_sim.feeds import commitment
 from rtsced_sim.feeds import rts_gmlc_data as rts_gmlc
 from rtsced_sim.feeds.rts_gmlc_data import DAYS, FIRST_DAY, LEFT_OUT, Renewable, Thermal, network
@@ -34,7 +31,7 @@ def snapshots(
     market: str = MARKET,
     imports: commitment.Imports = commitment.ONE_MARKET,
 ) -> Iterator[Snapshot]:
-    """Snapshots without initial_mw, and so without ramp limits: see `starting_from`.
+    """The snapshots have no initial_mw, and so no ramp limits, until a closed loop gives it.
 
     The data's local times are stamped as UTC.
     """
@@ -52,24 +49,6 @@ def rts_gmlc_case(at: datetime | str) -> Case:
     at = datetime.fromisoformat(at) if isinstance(at, str) else at
     snapshot = next(islice(snapshots(at.date()), (60 * at.hour + at.minute) // 5, None))
     return Case(network(), snapshot, list(LEFT_OUT))
-
-
-def starting_from(
-    snapshot: Snapshot, dispatch: Iterable[ResourceResult], links: Iterable[LinkResult] = ()
-) -> Snapshot:
-    """The snapshot of a grid whose resources and links have followed this dispatch."""
-    last, minutes = {row.id: row for row in dispatch}, snapshot.interval_minutes
-    resources = [
-        storing(r, last[r.id].energy_mwh).model_copy(
-            update={"initial_mw": starting_mw(r, last[r.id].mw, minutes)}
-        )
-        for r in snapshot.resources
-    ]
-    sent_mw = {link.id: link.mw for link in links}
-    followed = [
-        link.model_copy(update={"initial_mw": sent_mw.get(link.id)}) for link in snapshot.links
-    ]
-    return snapshot.model_copy(update={"resources": resources, "links": followed})
 
 
 def _snapshots(intervals: range, market: str, imports: commitment.Imports) -> Iterator[Snapshot]:

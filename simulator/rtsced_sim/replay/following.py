@@ -6,7 +6,7 @@ from dataclasses import replace
 from rtsced.bus import Bus
 from rtsced.store import Record
 from rtsced_schemas import DispatchMessage, InputError, Rejection, Snapshot, decode, topic
-from rtsced_sim.loop import State, continued, remember
+from rtsced_sim.loop import GridState
 
 _ANSWERS = ("dispatch", "day-ahead/dispatch", "rejected")
 
@@ -16,7 +16,7 @@ class Follower:
 
     def __init__(self, bus: Bus, timeout: float) -> None:
         self._bus, self._timeout = bus, timeout
-        self._state = State()
+        self._state = GridState()
         self._markets: set[str] = set()
         self._unanswered: tuple[Record, Snapshot | None] | None = None
 
@@ -29,7 +29,7 @@ class Follower:
             await self._bus.subscribe(*(topic(market, name) for name in _ANSWERS))
         await self.finish()
         try:
-            snapshot = continued(self._state, decode(Snapshot, record.payload))
+            snapshot = self._state.continued(decode(Snapshot, record.payload))
         except InputError:
             self._unanswered = record, None  # or its refusal could pass for the next one's
             return record
@@ -62,5 +62,5 @@ class Follower:
         dispatch = DispatchMessage.model_validate_json(payload)
         key = snapshot.market, snapshot.market_type, snapshot.interval_start, snapshot.revision
         if answers := dispatch.key == key and dispatch.status == "solved":
-            remember(self._state, snapshot, dispatch)
+            self._state.remember(snapshot, dispatch)
         return answers

@@ -2,12 +2,14 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
 from rtsced.store import ResultKey, ResultSet, StoredResult, format_time
+from rtsced.store.assembly import engine_version
+from rtsced_schemas import lists
 
 _ROUNDING = 1e-9
 _MOST_LISTED = 1000
@@ -20,12 +22,12 @@ class Measure(NamedTuple):
     value_field: str
     unit: str
     later: bool = False
-    """The first release did not publish it, so a result that has none of it is not wrong."""
+    """An earlier release did not publish it, so a result that has none of it is not wrong."""
     follows: str | None = None
     """A measure that, if it differs too, is the only one of the two to be listed."""
 
 
-MEASURES = (
+_NAMED = (
     Measure("LMP", "lmps", "node", "lmp", "$/MWh"),
     Measure("marginal value", "constraints", "id", "marginal_value", "$/MWh"),
     Measure("reserve price", "reserves", "id", "price", "$/MWh"),
@@ -65,6 +67,39 @@ MEASURES = (
         )
     ),
 )
+# What only restates those, or may differ between two runs that settle alike. None is a whole list.
+_NOT_COMPARED: dict[str, Collection[str] | None] = {
+    **dict.fromkeys(("lmps", "aggregates"), ("energy", "congestion", "loss")),
+    **dict.fromkeys(("constraints", "islands", "stability_limits", "advice")),
+    "resources": (*lists.AWARD_COLUMNS, "stability_reduction_mw"),
+    "reserves": ("cleared_mw", "shortfall_mw"),
+    "links": ("loss_mw",),
+    "m2m": (
+        "reverse_mw",
+        "dispatch_marginal_value",
+        "flow_mw",
+        "flow_change_mw",
+        "partner_market_flow_mw",
+    ),
+}
+
+
+def _other_measures() -> Iterator[Measure]:
+    """Every other figure that has a unit is compared too, under the schema's own name for it."""
+    named = {(measure.rows, measure.value_field) for measure in _NAMED}
+    for rows, listed in lists.LISTS.items():
+        left_out = _NOT_COMPARED.get(rows, ())
+        for name, (_, unit) in listed.columns.items():
+            if unit and left_out is not None and name not in left_out and (rows, name) not in named:
+                yield Measure(f"{rows}.{name}", rows, listed.id_field, name, unit, later=True)
+                if listed.in_look_ahead:
+                    dataset = f"advisory_{rows}"
+                    yield Measure(
+                        f"{dataset}.{name}", dataset, listed.id_field, name, unit, later=True
+                    )
+
+
+MEASURES = (*_NAMED, *_other_measures())
 LISTS = {"look_ahead", *(measure.rows for measure in MEASURES)}
 """A back-test has the look-ahead in datasets, where a worker's messages have one list."""
 _M2M_WORDS = ("partner", "role", "coordination", "reception")
@@ -98,6 +133,8 @@ class Comparison:
     compared: int = 0
     differing: int = 0
     under_other_rules: int = 0
+    by_other_versions: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """Counts of intervals, by the versions that priced them in A and in B, where those differ."""
     errors: dict[str, Errors] = field(default_factory=lambda: defaultdict(Errors))
     """By measure."""
     intervals: list[tuple[str, str]] = field(default_factory=list)
@@ -180,6 +217,9 @@ def _compare_results(
 ) -> None:
     found.compared += 1
     found.under_other_rules += one.header["rules_digest"] != other.header["rules_digest"]
+    in_a, in_b = engine_version(one.header), engine_version(other.header)
+    if in_a != in_b:
+        found.by_other_versions[in_a, in_b] += 1
     how: dict[str, str] = {}
     m2m = one.lists.get("m2m", []), other.lists.get("m2m", [])
     if any(m2m) and not all(m2m):  # the first release gave none

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
-from multiprocessing import get_context
+from itertools import chain, islice
+from operator import attrgetter
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -17,40 +17,44 @@ from rtsced.display import new_table
 from rtsced_schemas import InputError, Network, Result, Snapshot
 from rtsced_sim.feeds.forecast import Forecast
 from rtsced_sim.feeds.scenario import Scenario
-from rtsced_sim.loop import State, continued, remember
+from rtsced_sim.loop import closed_loop
+from rtsced_sim.studies.cluster import Cluster
+from rtsced_sim.studies.totals import Totals
 
 LOOK_AHEADS = ("3x5", "3x5,3x15", "3x5,3x15,3x60")
+_COSTS = "generation_cost", "energy_used_cost"
+_MWH = "totals.overload_mwh", "totals.imbalance_mwh", "discharge_mwh"
 IMBALANCE_PRICE = 10_000.0
 """$/MWh, above any penalty factor, since the engine keeps the balance first."""
 
 
-@dataclass
-class Totals:
-    """Dollars and MWh of the binding intervals alone."""
+@dataclass(frozen=True)
+class VariantRun:
+    """What one run's binding intervals come to."""
 
-    generation_cost: float = 0.0
-    energy_used_cost: float = 0.0
+    totals: Totals
+    energy_used_cost: float
     """The batteries' offers, which come to the value of what they lack at the end."""
-    violation_cost: float = 0.0
-    violation_mwh: float = 0.0
-    imbalance_mwh: float = 0.0
-    discharge_mwh: float = 0.0
+    discharge_mwh: float
+
+    @property
+    def generation_cost(self) -> float:
+        return self.totals.production_cost - self.energy_used_cost
 
     @property
     def cost(self) -> float:
-        imbalance_cost = IMBALANCE_PRICE * self.imbalance_mwh
-        return self.generation_cost + self.energy_used_cost + self.violation_cost + imbalance_cost
+        return self.totals.cost_with_overload + IMBALANCE_PRICE * self.totals.imbalance_mwh
 
 
-class Case(NamedTuple):
+class Variant(NamedTuple):
     storage: bool
     steps: str | None = None
     noisy: bool = False
 
 
-class Study(NamedTuple):
-    runs: dict[Case, list[Totals]]
-    """A noisy case has one for each seed."""
+class LookAheadStudy(NamedTuple):
+    runs: dict[Variant, list[VariantRun]]
+    """A noisy variant has one for each seed."""
     notes: list[str]
 
 
@@ -60,7 +64,7 @@ def run_study(
     tried: Mapping[str, Scenario],
     seeds: int,
     workers: int | None,
-) -> Study:
+) -> LookAheadStudy:
     """`tried` has each look-ahead by its steps, with the noisy errors and the same batteries."""
     first = next(iter(tried.values()))
     first.to_feed(network, day)  # refuses what does not fit, before the long part
@@ -71,7 +75,7 @@ def run_study(
         battery.model_copy(update={"value": price}) if battery.value is None else battery
         for battery in first.batteries
     ]
-    plan = [(Case(False), Scenario()), (Case(True), Scenario(None, batteries))]
+    plan = [(Variant(False), Scenario()), (Variant(True), Scenario(None, batteries))]
     notes = [
         f"{b.resource().id} has {b.mw:g} MW and {b.mwh:g} MWh, and values a MWh at {b.value:.2f} $."
         for b in batteries
@@ -79,23 +83,25 @@ def run_study(
     for steps, scenario in tried.items():
         noisy = scenario.forecast or Forecast()
         perfect = replace(noisy, load_error_percent=0, renewable_error_percent=0)
-        plan.append((Case(False, steps), Scenario(perfect)))
-        plan.append((Case(True, steps), Scenario(perfect, batteries)))
+        plan.append((Variant(False, steps), Scenario(perfect)))
+        plan.append((Variant(True, steps), Scenario(perfect, batteries)))
         for seed in range(seeds):
-            plan.append((Case(True, steps, True), Scenario(replace(noisy, seed=seed), batteries)))
+            plan.append(
+                (Variant(True, steps, True), Scenario(replace(noisy, seed=seed), batteries))
+            )
     if seeds:
         notes.append(f"Noisy: the mean of {seeds} seeds. {noisy.errors()}")
-    runs: dict[Case, list[Totals]] = defaultdict(list)
+    runs: dict[Variant, list[VariantRun]] = defaultdict(list)
     errors = Console(stderr=True)
-    with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
-        found = pool.map(partial(totals, network, day), [scenario for _, scenario in plan])
+    with Cluster(workers, advice="run the command again") as cluster:
+        found = cluster.map(partial(run_variant, network, day), [scenario for _, scenario in plan])
         shown = track(found, "Solving", len(plan), console=errors, disable=not errors.is_terminal)
-        for run, (case, _) in zip(shown, plan, strict=True):
-            runs[case].append(run)
-    return Study(runs, notes)
+        for run, (variant, _) in zip(shown, plan, strict=True):
+            runs[variant].append(run)
+    return LookAheadStudy(runs, notes)
 
 
-def print_study(title: str, study: Study) -> None:
+def print_study(title: str, study: LookAheadStudy) -> None:
     table = new_table(
         title,
         *("Storage", "Look-ahead", "Forecast", ">Generation $", ">Energy used $"),
@@ -108,20 +114,17 @@ def print_study(title: str, study: Study) -> None:
             ">Range $",
         ),
     )
-    for case, runs in sorted(study.runs.items(), key=lambda item: item[0].storage):
-        savings = [study.runs[Case(case.storage)][0].cost - run.cost for run in runs]
-        mean = Totals(*map(fmean, zip(*map(astuple, runs), strict=True)))
+    for variant, runs in sorted(study.runs.items(), key=lambda item: item[0].storage):
+        savings = [study.runs[Variant(variant.storage)][0].cost - run.cost for run in runs]
+        mean = {name: fmean(map(attrgetter(name), runs)) for name in (*_COSTS, *_MWH, "cost")}
         table.add_row(
-            "yes" if case.storage else "no",
-            case.steps or "none",
-            "" if not case.steps else "noisy" if case.noisy else "perfect",
-            *(f"{round(cost):,}" for cost in (mean.generation_cost, mean.energy_used_cost)),
-            *(
-                f"{mwh:,.1f}"
-                for mwh in (mean.violation_mwh, mean.imbalance_mwh, mean.discharge_mwh)
-            ),
-            f"{round(mean.cost):,}",
-            f"{round(fmean(savings)):,}" if case.steps else "",
+            "yes" if variant.storage else "no",
+            variant.steps or "none",
+            "" if not variant.steps else "noisy" if variant.noisy else "perfect",
+            *(f"{round(mean[name]):,}" for name in _COSTS),
+            *(f"{mean[name]:,.1f}" for name in _MWH),
+            f"{round(mean['cost']):,}",
+            f"{round(fmean(savings)):,}" if variant.steps else "",
             f"{round(min(savings)):,} to {round(max(savings)):,}" if len(runs) > 1 else "",
         )
     out = Console(highlight=False, markup=False, width=150)
@@ -133,39 +136,26 @@ def print_study(title: str, study: Study) -> None:
     )
 
 
-def closed_loop(network: Network, day: Sequence[Snapshot], scenario: Scenario) -> Iterator[Result]:
+def results_of(network: Network, day: Sequence[Snapshot], scenario: Scenario) -> Iterator[Result]:
     """The first snapshot only sets the state, and does so alike for every run."""
-    engine, state = Engine(network), State()
-    remember(state, day[0], engine.solve(day[0]))
-    for snapshot in scenario.to_feed(network, day[1:]):
-        snapshot = continued(state, snapshot)
-        result = engine.solve(snapshot)
-        remember(state, snapshot, result)
-        yield result
+    snapshots = chain(day[:1], scenario.to_feed(network, day[1:]))
+    return (result for _, result in islice(closed_loop(snapshots, Engine(network).solve), 1, None))
 
 
 def usual_price(network: Network, day: Sequence[Snapshot]) -> float:
-    """The median energy price without storage, of those above 0: the usual cost of fuel."""
-    prices = [result.energy_price or 0.0 for result in closed_loop(network, day, Scenario())]
+    """Return the usual cost of fuel: the median of the energy prices above 0, without storage."""
+    prices = [result.energy_price or 0.0 for result in results_of(network, day, Scenario())]
     return round(median([price for price in prices if price > 0] or [0.0]), 2)
 
 
-def totals(network: Network, day: Sequence[Snapshot], scenario: Scenario) -> Totals:
-    found = Totals()
-    stores = [battery.resource() for battery in scenario.batteries]
-    offers = {resource.id: resource.offer for resource in stores}
-    for result in closed_loop(network, day, scenario):
-        hours = result.interval_minutes / 60
-        rows = [row for row in result.resources if row.id in offers]
-        offered = sum(row.mw * offers[row.id][row.mw > 0].price for row in rows)
-        found.generation_cost += hours * (result.production_cost - offered)
-        found.energy_used_cost += hours * offered
-        found.imbalance_mwh += hours * (result.shortage_mw + result.surplus_mw)
-        found.discharge_mwh += hours * sum(max(row.mw, 0.0) for row in rows)
-        worst: dict[str, tuple[float, float]] = defaultdict(lambda: (0.0, 0.0))
-        for row in result.constraints:
-            violation = row.violation_mw, row.penalty_factor
-            worst[row.penalised_as] = max(worst[row.penalised_as], violation)
-        found.violation_mwh += hours * sum(mw for mw, _ in worst.values())
-        found.violation_cost += hours * sum(mw * factor for mw, factor in worst.values())
-    return found
+def run_variant(network: Network, day: Sequence[Snapshot], scenario: Scenario) -> VariantRun:
+    totals, energy_used_cost, discharge_mwh = Totals(), 0.0, 0.0
+    offers = {
+        each.id: each.offer for each in (battery.resource() for battery in scenario.batteries)
+    }
+    for result in results_of(network, day, scenario):
+        totals, hours = totals + Totals.of(result), result.interval_minutes / 60
+        for row in (row for row in result.resources if row.id in offers):
+            energy_used_cost += hours * row.mw * offers[row.id][row.mw > 0].price
+            discharge_mwh += hours * max(row.mw, 0.0)
+    return VariantRun(totals, energy_used_cost, discharge_mwh)

@@ -26,6 +26,7 @@ export function showPanels(view) {
   showExtremes(view.ranked);
   showOwnPrices(view.own_prices);
   showOthers(view);
+  showOtherLists(view.other_lists);
 }
 
 const count = (shown, all) => (shown < all ? `${whole(shown)} of ${whole(all)}` : whole(all));
@@ -202,4 +203,21 @@ function showOthers({ reserves, stability_limits, warnings, warning_count }) {
     warning_count > warnings.length && quiet(`${count(warnings.length, warning_count)} warnings`),
   ];
   fill("others", parts.some(Boolean) ? parts : quiet("None."));
+}
+
+/** The result's lists that have no panel of their own. */
+function showOtherLists(lists) {
+  const shown = ({ title, columns, rows, count: all }) => [
+    h("h2", {}, title, " ", h("span", { class: "quiet" }, count(rows.length, all))),
+    h(
+      "div",
+      { class: "scrolls" },
+      table(
+        columns,
+        rows.map((cells) => ({ cells })),
+      ),
+    ),
+  ];
+  byId("other-lists").hidden = !lists.length;
+  fill("other-lists", lists.map(shown));
 }

@@ -17,6 +17,7 @@ from pydantic_core import to_json
 
 from rtsced import admission
 from rtsced.store import Record, format_time, read_recording
+from rtsced.store.assembly import PARTS, Rank, assemble
 from rtsced.store.journal import Journal
 from rtsced.store.records import Key
 from rtsced.worker import logs
@@ -25,9 +26,7 @@ from rtsced.worker.metrics import Metrics
 from rtsced.worker.solver_client import SolvedInterval, SolveFailed
 from rtsced.worker.solver_process import SolverSession, summary_of
 from rtsced_schemas import InputError, Network, Result, Rules, decode, load
-from rtsced_schemas.decoding import validate
 from rtsced_schemas.fields import MarketType, Revision, Time
-from rtsced_schemas.result import RESULT_PARTS
 
 Tell = Callable[[Literal["origin", "progress", "warning", "error"], str], None]
 
@@ -45,8 +44,8 @@ class Loader:
         self._ledger = Ledger(journal, Metrics(market=journal.market, worker_id="", version=""))
         self._session, self._network_id = SolverSession(), ""
         self._snapshots: dict[Key, list[int]] = defaultdict(list)
-        self._parts: dict[tuple[Key, bool], dict[str, Record]] = defaultdict(dict)
-        self._answered: set[Key] = set()
+        self._waiting: dict[Key, list[Record]] = defaultdict(list)  # parts not yet entered
+        self._shown: dict[Key, Rank] = {}
         self.entered = 0
         self.left_out: Counter[str] = Counter()
         self.first_cause: dict[str, str] = {}
@@ -69,18 +68,21 @@ class Loader:
         try:
             if record.is_input:
                 self._take_input(record)
-            elif record.kind in (*RESULT_PARTS, "look-ahead"):
-                self._take_part(record.kind, record)
+            elif record.kind in PARTS:
+                self._take_part(record)
         except InputError as error:
             self.leave_out("messages that cannot be used", f"line {record.line}: {error}")
 
     def finish(self) -> None:
-        for parts in self._parts.values():
-            if parts.keys() != {"look-ahead"}:  # an empty one, which replaced a retained message
-                where = min(part.line for part in parts.values())
-                self.leave_out("results that lack one of their messages", f"line {where}")
+        for key, records in self._waiting.items():
+            # An empty `look-ahead` only replaced a retained message.
+            if lines := [record.line for record in records if record.kind != "look-ahead"]:
+                instead = ", where a result that it outranks is shown" * (key in self._shown)
+                self.leave_out(
+                    "results that lack one of their messages", f"line {lines[0]}{instead}"
+                )
         if self.entered:
-            for key in sorted(self._snapshots.keys() - self._answered):
+            for key in sorted(self._snapshots.keys() - self._shown.keys()):
                 self.leave_out("snapshots with no recorded result", format_time(key.interval_start))
             return
         known = self._journal.rules_version()[0] is not None
@@ -111,19 +113,18 @@ class Loader:
                 )
                 journal.add_network(network.id, digest, journal.append("network", payload))
 
-    def _take_part(self, name: str, record: Record) -> None:
-        key, solved = _key(record), record.field("status") != "carried_forward"
-        held = self._journal.find(key.interval_start, key.market_type, key.revision)
-        if held and (held.status == "solved" or not solved):
+    def _take_part(self, record: Record) -> None:
+        """A result is shown as soon as it is complete, until one that outranks it is."""
+        key = _key(record)
+        if key in self._shown and Rank.of(record.data) <= self._shown[key]:
             return  # a replica's, or the answer to a repeated snapshot
-        parts = self._parts[key, solved]
-        parts[name] = record
-        looks_ahead = any(part.field("look_ahead_intervals") for part in parts.values())
-        wanted = [*RESULT_PARTS, *["look-ahead"] * looks_ahead]
-        if parts.keys() >= set(wanted):
-            del self._parts[key, solved]
-            fields = {field: value for each in wanted for field, value in parts[each].data.items()}
-            self._take_result(key, validate(Result, fields), record.line)
+        records = [*self._waiting.pop(key, ()), record]
+        results = assemble((each.kind or "", each.data) for each in records)
+        complete = next((each for each in results if each.complete), None)
+        if outranking := [r for r in records if not complete or Rank.of(r.data) > complete.rank]:
+            self._waiting[key] = outranking
+        if complete:
+            self._take_result(key, complete.result(), record.line)
 
     def _take_result(self, key: Key, result: Result, line: int) -> None:
         if result.carried_from:
@@ -140,12 +141,16 @@ class Loader:
         parts = {name: to_json(part) for name, part in result.parts().items()}
         if not self.entered:
             self._tell("origin", "the prices that were published")
+        held = self._journal.find(key.interval_start, key.market_type, key.revision)
+        if held and held.status == result.status:  # a replica's that dropped its look-ahead
+            with self._journal.transaction(flush=False):
+                self._journal.withdraw(held)
         self._enter(SolvedInterval(summary_of(result), parts, [], [], {}), seq)
-        self._answered.add(key)
+        self._shown[key] = Rank.of(vars(result))
         self._tell("progress", f"Reading the recording: {self.entered:,} results so far")
 
     def _first_priced(self, candidates: list[int]) -> tuple[SolvedInterval, int]:
-        """Of the snapshots under one key."""
+        """Return the first that can be priced, of the snapshots under one key."""
         causes = []
         for seq in candidates:
             try:

@@ -7,13 +7,12 @@ import numpy as np
 from rtsced.engine.advice.relief import MarginalResponse, RedispatchRange, Relief
 from rtsced.engine.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats
 from rtsced.engine.clearing.prices import supporting_prices
-from rtsced.engine.families.balance import Balance
 from rtsced.engine.families.fast_start import FastStart
-from rtsced.engine.families.stability import Stability
 from rtsced.engine.families.transmission import Transmission
 from rtsced.engine.families.transmission.constraints import Constraint
 from rtsced.engine.families.transmission.loading import by_facility
 from rtsced.engine.lp.expression import Expression
+from rtsced.engine.market.fleet import OutputRange
 from rtsced.engine.model.family import ClearedInterval
 
 
@@ -24,7 +23,7 @@ class Redispatch:
         self.facilities = by_facility(self.loadings)
 
     def relief(self, constraint: Constraint) -> Relief:
-        """At the dispatch run's prices without its facility's congestion."""
+        """Price the relief at the dispatch run's prices, less its own facility's congestion."""
         facility, without = constraint.penalised_as["dispatch"], self._site_lmp.copy()
         for loading in self.facilities.get(facility, ()):
             if loading.dispatch_value:
@@ -38,7 +37,7 @@ class Redispatch:
         )
 
     def net_dfax(self, row: Constraint) -> Floats:
-        """By control, once the marginal resources have made up for the move."""
+        """Return the dfax of each control, once the marginal resources make up for its move."""
         held = row.penalised_as["dispatch"] in self._held_by_offers
         return row.dfax if held else self._marginal_response.net_dfax(row.dfax)
 
@@ -49,17 +48,17 @@ class Redispatch:
         can_start = fast_start.capable & ~fleet.online
         ceiling_mw = np.where(can_start, fleet.top_mw, dispatch.output_range.high_mw)
         ceiling_mw = np.minimum(ceiling_mw, fleet.max_mw - dispatch.reserve_mw)
-        for group in cleared.family(Stability).enforced:
-            if group.binds(dispatch):
-                ceiling_mw[group.members] = mw[group.members]
+        within = OutputRange(dispatch.output_range.low_mw, ceiling_mw)
+        for family in cleared.families:
+            within = family.limit_redispatch(dispatch, within)
         # Out of balance, an online resource that moved would only widen the gap.
-        out_of_balance = np.abs(cleared.family(Balance).imbalance_mw(dispatch)) > MW_TOLERANCE
+        out_of_balance = np.abs(dispatch.imbalance_mw) > MW_TOLERANCE
         stuck = fleet.online & out_of_balance[interval.resource_island]
         return RedispatchRange(
             fleet,
             mw,
-            np.where(stuck, mw, dispatch.output_range.low_mw),
-            np.where(stuck, mw, ceiling_mw),
+            np.where(stuck, mw, within.low_mw),
+            np.where(stuck, mw, within.high_mw),
             fast_start.cost_per_hour,
             cleared.opportunity_costs(dispatch),
         )

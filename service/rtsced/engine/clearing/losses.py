@@ -26,7 +26,9 @@ class LossModel:
         self._corrections = 0
         self.points = LossPoints()
         self.losses: Losses = interval.supplied_losses()
-        initial_mw = np.append(first.fleet.initial_mw[first.fleet.online], first.links.initial_mw)
+        initial_mw = np.append(
+            first.fleet.initial_mw[first.fleet.online], first.initial_terminal_mw
+        )
         self.needs_lossless_run = bool(self._reference and np.isnan(initial_mw).any())
         if self._reference and not self.needs_lossless_run:
             self.losses = self._linearised(self._reference, interval.initial_injection_mw())
@@ -37,7 +39,7 @@ class LossModel:
             self.losses = self._linearised(*self._state(self._reference, lossless))
 
     def _state(self, reference: Reference, solution: Solution) -> tuple[Reference, Floats]:
-        turned = reference.turned(self._interval.shifters, solution.turn_degrees)
+        turned = reference.turned(self._interval.shifted, solution.shift_degrees)
         return turned, self._interval.net_injection_mw(solution.site_mw)
 
     def correct(self, dispatch: Solution) -> bool:

@@ -8,8 +8,6 @@ from typing import Any, Literal
 from rtsced.engine.clearing.losses import LossModel
 from rtsced.engine.clearing.prices import published_prices
 from rtsced.engine.clearing.solve import solve_run
-from rtsced.engine.families import FAMILIES
-from rtsced.engine.families.m2m.outgoing import for_partners
 from rtsced.engine.lp.warm_start import WarmStart
 from rtsced.engine.model.family import ClearedInterval, Family, FormulatedInterval
 from rtsced.engine.model.interval import Interval
@@ -21,7 +19,7 @@ Purpose = Literal["lossless", "dispatch", "pricing"]
 def clear(
     intervals: Sequence[Interval],
     starts: dict[Purpose, WarmStart],
-    families: Sequence[type[Family]] = FAMILIES,
+    families: Sequence[type[Family]],
 ) -> ClearedInterval:
     """`starts` has the bases of earlier runs, and gets the new ones. It changes only the speed."""
     horizon = [
@@ -62,8 +60,8 @@ def clear(
         lambda before, each: replace(each, before=before),
     )
     first = replace(first, later=tuple(later))
-    if first.interval.rule_book.exchanges:
-        first = replace(first, for_partners=for_partners(first, starts["dispatch"]))
+    for family in first.families:
+        family.conclude(first, starts["dispatch"])
     return first
 
 

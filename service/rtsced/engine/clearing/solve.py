@@ -18,7 +18,7 @@ from rtsced.engine.lp.warm_start import WarmStart
 from rtsced.engine.model.concessions import Conceded
 from rtsced.engine.model.family import Family, FormulatedInterval
 from rtsced.engine.model.interval_model import IntervalModel
-from rtsced.engine.model.solution import Solution
+from rtsced.engine.model.solution import Solution, Ways
 
 _FEASIBLE_MW = 1e-8
 _LEEWAYS_MW = 0.0, 1e-9, 1e-8, 1e-7, 5e-7
@@ -31,17 +31,15 @@ def solve_run(
     dispatch: Sequence[Solution] | None = None,
     injections_only: bool = False,
 ) -> tuple[list[Solution], WarmStart]:
-    """The dispatch run or, given that, the pricing run; and where a like run should start.
+    """Solve the dispatch run or, given that, the pricing run. Return its basis too.
 
     With `injections_only`, ties in reserves and prices are left as they fall.
     """
-    held: list[dict[str, Ints]] = [{} for _ in horizon]
+    held: list[dict[Ways, Ints]] = [{} for _ in horizon]
     while True:
         run = Run(horizon, losses, dispatch, held)
         start = run.solve(start)
-        if True not in [
-            family.hold(model, run.solutions[model.position]) for family, model in run.parts
-        ]:
+        if True not in list(map(IntervalModel.hold, run.models, run.solutions)):
             return run.solutions if injections_only else run.settled(), start
 
 
@@ -51,7 +49,7 @@ class Run:
         horizon: Sequence[FormulatedInterval],
         losses: Sequence[Losses],
         dispatch: Sequence[Solution] | None,
-        held: list[dict[str, Ints]],
+        held: list[dict[Ways, Ints]],
         priced_out: Collection[str] = (),
     ) -> None:
         """`priced_out` holds in the first interval."""
@@ -95,7 +93,7 @@ class Run:
     def solve(
         self, start: WarmStart | None, with_ties: bool = True, charges: Floats | None = None
     ) -> WarmStart:
-        """As far as the injections, with every row that they need.
+        """Solve as far as the injections, with every row that they need.
 
         `charges` are further costs, on each control of the first interval.
         """
@@ -121,7 +119,7 @@ class Run:
                 return start
 
     def settled(self) -> list[Solution]:
-        """With the remaining ties in MW settled, and those in prices."""
+        """Return the answer with the remaining ties settled, in MW and in prices."""
         program = self.lp.build()
         optimum = _extended(replace(self._vertex, values=self._ties.settle_all()), program)
         program = program.tangent_at(optimum.values)
@@ -139,7 +137,7 @@ class Run:
         return (program := self._program(charges)), deferring.solve(program, start)
 
     def _concede(self, leeway_mw: float) -> None:
-        if len(self.models) == 1 and not self.models[0].interval.fleet.stores.any():
+        if len(self.models) == 1 and not any(each.needs_first_stage for each, _ in self.parts):
             least_concessions(self.models, leeway_mw)  # only balance can give way, and in place
         else:
             first_stage, _ = self._build([None] * len(self.models))
@@ -157,7 +155,7 @@ class Run:
 
 
 def _violates(program: Program, answer: Vertex) -> bool:
-    """Whether the answer violates a row that has been added since."""
+    """Return whether the answer violates a row that has been added since."""
     if (solved_rows := len(answer.duals)) == len(program.bound):
         return False
     slack_mw = program.slack(_extended(answer, program).values)
@@ -165,7 +163,7 @@ def _violates(program: Program, answer: Vertex) -> bool:
 
 
 def _extended(answer: Vertex, program: Program) -> Vertex:
-    """With the columns that have been added since at zero, and the rows slack."""
+    """Return the answer with the columns added since at zero, and the rows added since slack."""
     if (rows := len(program.bound) - len(answer.duals)) == 0:
         return answer
     columns = len(program.cost) - len(answer.values)

@@ -1,6 +1,6 @@
 """The one published answer, where the LP has many: the families' preferences, rank by rank."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,23 +11,27 @@ from rtsced.engine.lp.matrices import assemble
 from rtsced.engine.lp.optimal_faces import dual_face, primal_face
 from rtsced.engine.lp.program import Program
 from rtsced.engine.model.interval_model import IntervalModel
-from rtsced.engine.model.ties import Even, Least, Lowest, MwTie, Preference, PriceTie
+from rtsced.engine.model.ties import Even, Least, Lowest, MwRank, Preference, PriceRank
 
 
 class MwTies:
-    """Settled in two goes, since screening needs only the controls, and may start it all over."""
+    """The controls are settled first, since screening needs only them and may start all over."""
 
     def __init__(self, models: Sequence[IntervalModel], program: Program, optimum: Vertex) -> None:
         self._values = optimum.values
         self._controls = np.concatenate(
-            [part for model in models for part in (model.controls.entries[1], model.decisive)]
+            [
+                part
+                for model in models
+                for part in (model.controls.entries[1], model.opposed_columns())
+            ]
         )
         self._ties: list[tuple[_Tie, list[list[Preference]]]] = []
         if found := primal_face(program, optimum):
             # Reserves often tie by the thousand, with no bearing on the few controls that do.
             members, face = found
             self._ties = [
-                (_Tie(members[chosen], part, len(optimum.values)), _by_rank(models, MwTie))
+                (_Tie(members[chosen], part, len(optimum.values)), _by_rank(models, MwRank))
                 for chosen, part in face.apart(np.isin(members, self._controls))
             ]
 
@@ -47,7 +51,7 @@ class MwTies:
 
 
 def settle_prices(models: Sequence[IntervalModel], program: Program, optimum: Vertex) -> Floats:
-    ranks = _by_rank(models, PriceTie)
+    ranks = _by_rank(models, PriceRank)
     published = np.concatenate([NO_INTS, *(each.members for rank in ranks for each in rank)])
     if (found := dual_face(program, optimum, published)) is None:
         return optimum.duals
@@ -58,11 +62,14 @@ def settle_prices(models: Sequence[IntervalModel], program: Program, optimum: Ve
 
 
 def _by_rank(
-    models: Sequence[IntervalModel], ranks: Iterable[MwTie | PriceTie]
+    models: Sequence[IntervalModel], kind: type[MwRank | PriceRank]
 ) -> list[list[Preference]]:
-    stated = [pair for model in models for pair in model.preferences]
-    by_rank = ([preference for own, preference in stated if own is rank] for rank in ranks)
-    return list(filter(None, by_rank))
+    by_rank: dict[int, list[Preference]] = {}
+    for model in models:
+        for rank, preference in model.preferences:
+            if isinstance(rank, kind):
+                by_rank.setdefault(rank, []).append(preference)
+    return [by_rank[rank] for rank in sorted(by_rank)]
 
 
 class _Tie:
@@ -95,7 +102,7 @@ class _Tie:
         return position[position >= 0]
 
     def _minimise(self, terms: list[Least], floor: float | None = None) -> bool:
-        """False if their sum falls without end."""
+        """Return False if their sum falls without end."""
         objective = np.zeros(len(self._members))
         for each in terms:
             objective[self._among(each.members)] = each.weight

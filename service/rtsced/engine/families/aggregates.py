@@ -5,8 +5,8 @@ price = sum(weight x the node's price) / sum(weight),        over the nodes that
 
 import numpy as np
 
-from rtsced.engine.arrays import NO_FLOATS, NO_INTS, totals
-from rtsced.engine.grid.model import positions
+from rtsced.engine.arrays import NO_FLOATS, NO_INTS, Floats, Ints, totals
+from rtsced.engine.grid.model import index_of, positions
 from rtsced.engine.model.family import ClearedInterval, Family, Report
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.rounding import listed, rounded
@@ -43,6 +43,11 @@ class Aggregates(Family):
             self._node.append(nodes)
             self._weight.append(np.array([hub.weights[name] for name in names]) * priced[nodes])
             self.ids.append(hub.id)
+
+    def members(self, name: str) -> tuple[Ints, Floats]:
+        """Return the nodes of a hub or a zone, and their weights."""
+        own = np.hstack(self._owner) == index_of(self.ids)[name]
+        return np.hstack(self._node)[own], np.hstack(self._weight)[own]
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         if not (count := len(self.ids)):

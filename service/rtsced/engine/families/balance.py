@@ -14,16 +14,15 @@ import numpy as np
 
 from rtsced.engine.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats
 from rtsced.engine.families.offers import offer_cap
+from rtsced.engine.families.ranks import PriceTie
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.model.concessions import Concession
-from rtsced.engine.model.family import ClearedInterval, Family, LossPoints, Prices, Report, some_of
+from rtsced.engine.model.family import ClearedInterval, Family, LossPoints, Report, some_of
 from rtsced.engine.model.interval_model import IntervalModel
-from rtsced.engine.model.solution import Solution
-from rtsced.engine.model.ties import Lowest, PriceTie
+from rtsced.engine.model.prices import EnergyPrices
+from rtsced.engine.model.solution import BALANCE
+from rtsced.engine.model.ties import Lowest
 from rtsced.engine.rounding import listed, number, rounded
-
-BALANCE = "balance"
-SHORTAGE, SURPLUS = Concession.SHORTAGE.value, Concession.SURPLUS.value
 
 
 class Balance(Family):
@@ -57,7 +56,7 @@ class Balance(Family):
             model.prefer(PriceTie.LOWEST_ENERGY_PRICE, Lowest(row, last_resort))
 
     def _dearest_running(self, model: IntervalModel, island: int, values: Floats) -> float:
-        """The energy price of an island in which nothing can move."""
+        """Return the energy price of an island in which nothing can move."""
         fleet, mw = self.interval.fleet, model.output_mw.at(values)
         online = fleet.online & (self.interval.resource_island == island)
         online = online if online.any() else fleet.online  # where only links feed it
@@ -65,24 +64,14 @@ class Balance(Family):
         dearest = fleet.offer_at(mw)[running if running.any() else online].max()
         return float(min(dearest, offer_cap(self.interval, model.run))) * model.weight
 
-    def imbalance_mw(self, solution: Solution) -> Floats:
-        """By island; positive in a shortage."""
-        islands = len(self.interval.island_ids)
-        return solution.values(SHORTAGE, islands) - solution.values(SURPLUS, islands)
-
-    def energy_prices(self, solution: Solution) -> Floats:
-        """By island, before any shortage or surplus rule; NaN in a dead one."""
-        live = self.interval.live
-        return np.where(live, solution.duals(BALANCE, len(live)), np.nan)
-
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         interval, dispatch = self.interval, cleared.dispatch
-        imbalance_mw, losses = self.imbalance_mw(dispatch), dispatch.losses
+        imbalance_mw, losses = dispatch.imbalance_mw, dispatch.losses
         variable_losses_mw = losses.sensitivity * interval.net_injection_mw(dispatch.site_mw)
         columns = {
             "load_mw": interval.by_island(interval.load_mw),
-            "energy_price": cleared.prices.island_energy,
-            "uncapped_energy_price": cleared.prices.island_uncapped,
+            "energy_price": cleared.prices.by_island.published,
+            "uncapped_energy_price": cleared.prices.by_island.uncapped,
             "shortage_mw": np.where(imbalance_mw > MW_TOLERANCE, imbalance_mw, 0),
             "surplus_mw": np.where(imbalance_mw < -MW_TOLERANCE, -imbalance_mw, 0),
             "losses_mw": losses.offset_mw + interval.by_island(variable_losses_mw),
@@ -96,13 +85,13 @@ class Balance(Family):
         for field in ("shortage_mw", "surplus_mw", "losses_mw"):
             report.fields[field] = number(sum(island[field] for island in islands))
         for solution in cleared.solutions:
-            prices = rounded(self.energy_prices(solution)).tolist()
+            prices = rounded(solution.energy_prices()).tolist()
             report.proofs[solution.run]["energy_prices"] = {
                 interval.island_ids[island]: prices[island]
                 for island in np.flatnonzero(interval.live)
             }
         self._report_loss_points(cleared.loss_points, report)
-        self._warn(imbalance_mw, cleared.prices, report)
+        self._warn(imbalance_mw, cleared.prices.by_island, report)
 
     def _report_loss_points(self, points: LossPoints, report: Report) -> None:
         for field, solution in (
@@ -128,15 +117,14 @@ class Balance(Family):
                 "part of each price are unreliable. Check the network's resistances",
             )
 
-    def _warn(self, imbalance_mw: Floats, prices: Prices, report: Report) -> None:
+    def _warn(self, imbalance_mw: Floats, prices: EnergyPrices, report: Report) -> None:
         ids = self.interval.island_ids
-        capped = prices.island_uncapped > prices.island_energy + PRICE_TOLERANCE
-        for island in np.flatnonzero(capped & (imbalance_mw <= MW_TOLERANCE)):
-            cause = "a linked island is" if prices.scarcity_link[island] >= 0 else "reserves are"
+        capped = prices.uncapped > prices.published + PRICE_TOLERANCE
+        for island in np.flatnonzero(capped & (imbalance_mw <= MW_TOLERANCE)).tolist():
             report.warn(
                 "energy_price_capped",
-                f"{cause} short, so the energy price of island {ids[island]} is capped at "
-                f"{prices.island_energy[island]:,.2f} $/MWh",
+                f"{prices.cap_causes[island]}, so the energy price of island {ids[island]} is "
+                f"capped at {prices.published[island]:,.2f} $/MWh",
             )
         if dead := [ids[island] for island in np.flatnonzero(~self.interval.live)]:
             message = f"islands with no online resource have no prices: {some_of(dead)}"

@@ -9,13 +9,14 @@ Commitment has a cost, which so reaches the price. Output may fall to zero whate
 import numpy as np
 
 from rtsced.engine.arrays import Floats
+from rtsced.engine.families.ranks import MwTie
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.market.fleet import OutputRange
 from rtsced.engine.model.family import ClearedInterval, Family, Report
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.model.interval_model import IntervalModel
 from rtsced.engine.model.solution import Solution
-from rtsced.engine.model.ties import Least, MwTie
+from rtsced.engine.model.ties import Least
 from rtsced_schemas import FastStart as Costs
 from rtsced_schemas import InputError
 

@@ -10,12 +10,12 @@ In the pricing run no price is above the offer cap.
 import numpy as np
 
 from rtsced.engine.arrays import MW_TOLERANCE, PRICE_TOLERANCE, totals
+from rtsced.engine.families.ranks import MwTie
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.model.family import ClearedInterval, Family, Report, some_of
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.model.interval_model import IntervalModel
 from rtsced.engine.model.solution import Solution
-from rtsced.engine.model.ties import MwTie
 from rtsced.engine.rounding import cents, listed, rounded
 from rtsced_schemas.fields import RunName
 

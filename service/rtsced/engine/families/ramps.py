@@ -5,22 +5,23 @@
 They outrank the economic range: a resource that cannot reach it moves toward it at full rate.
 """
 
+from collections.abc import Callable
 from copy import copy
 from typing import Self
 
 import numpy as np
 
 from rtsced.engine.arrays import MW_TOLERANCE, Flags, Floats
-from rtsced.engine.lp.expression import Expression
+from rtsced.engine.families.ranks import PriceTie
 from rtsced.engine.market.fleet import OutputRange
-from rtsced.engine.model.concessions import Concession
+from rtsced.engine.model.concessions import RAMPS, RANGES, Concession
 from rtsced.engine.model.family import ClearedInterval, Family, Report, some_of
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.model.interval_model import IntervalModel
 from rtsced.engine.model.solution import Solution
 from rtsced.engine.rounding import number, rounded
 
-RAMP = "ramp"  # the owners are each resource going up, then each going down
+RAMP_UP, RAMP_DOWN = "ramp up", "ramp down"
 _EXACT_MW = 1e-9
 
 
@@ -53,15 +54,13 @@ class Ramps(Family):
         return OutputRange(wanted.low_mw.clip(*ends), wanted.high_mw.clip(*ends))
 
     def _later_range(self, model: IntervalModel, previous: IntervalModel) -> OutputRange:
-        """The economic range, or the one point at which a resource that misses it must be."""
+        """Return the economic range, or the one output of a resource that misses it."""
         wanted, before = model.output_range, previous.reach or previous.output_range
         up_mw, down_mw = np.where(
             self.interval.fleet.stores, np.inf, self._moves_mw(model, previous)
         )
         model.reach = OutputRange(before.low_mw - down_mw, before.high_mw + up_mw)
-        over_mw, under_mw = model.known_concession(
-            Concession.RANGE, self._missed_mw(model)
-        ).reshape(2, -1)
+        over_mw, under_mw = map(model.known_concession, RANGES, self._missed_mw(model))
         if not model.conceded:
             return wanted
         low_mw, high_mw = wanted.low_mw - under_mw, wanted.high_mw + over_mw
@@ -73,7 +72,7 @@ class Ramps(Family):
         )
 
     def _moves_mw(self, model: IntervalModel, previous: IntervalModel) -> Floats:
-        """The most that each resource may move up, and down."""
+        """Return the most that each resource may move up, and the most that it may move down."""
         fleet, minutes = self.interval.fleet, self.interval.snapshot.interval_minutes
         throughout = fleet.online & previous.interval.fleet.online
         limited = np.array([throughout, throughout & ~self._may_stop(model)])
@@ -82,50 +81,58 @@ class Ramps(Family):
     def _may_stop(self, model: IntervalModel) -> Flags:
         return self.interval.fleet.fast_start & (model.run == "pricing")
 
-    def _missed_mw(self, model: IntervalModel) -> Floats:
-        """By how much each resource must be over its economic range, and then under it."""
+    def _missed_mw(self, model: IntervalModel) -> tuple[Floats, Floats]:
+        """Return how far each resource must be above its economic range, and how far below it."""
         wanted, reach = self.interval.fleet.economic_range(), model.reach or model.output_range
         under_mw = np.where(self._may_stop(model), 0, wanted.low_mw - reach.high_mw)
-        return np.append(reach.low_mw - wanted.high_mw, under_mw)
+        return reach.low_mw - wanted.high_mw, under_mw
 
     def add_columns(self, model: IntervalModel) -> None:
-        """Only a first stage has any: the MW by which resources miss their range."""
+        """Only a first stage has columns, for the MW by which resources miss their range."""
         if model.conceded or not (previous := model.previous):
             return
         interval, fleet = self.interval, self.interval.fleet
         now, before = model.output_range, previous.output_range
         may_miss = (now.low_mw > before.low_mw) | (now.high_mw < before.high_mw)
-        may_miss[previous.columns(Concession.RANGE.value).owners % len(fleet)] = True
+        may_miss[previous.columns(Concession.ABOVE_RANGE.value).owners] = True
         may_miss &= (self._moves_mw(model, previous) < np.inf).any(axis=0)
-        open_to = np.flatnonzero(np.tile(may_miss | (fleet.stores & fleet.online), 2))
-        missed_mw = model.concession(Concession.RANGE, self._missed_mw(model), open_to)
-        outside_mw = missed_mw * np.repeat([1.0, -1.0], len(fleet))
-        outside_mw = outside_mw.total_by(np.tile(np.arange(len(fleet)), 2), len(fleet))
+        open_to = np.flatnonzero(may_miss | (fleet.stores & fleet.online))
+        above_mw, below_mw = (
+            model.concession(kind, mw, open_to)
+            for kind, mw in zip(RANGES, self._missed_mw(model), strict=True)
+        )
+        outside_mw = above_mw - below_mw
         model.output_mw += outside_mw
         model.injection_mw += outside_mw.total_by(interval.resource_site, len(interval.sites))
 
     def add_rows(self, model: IntervalModel) -> None:
         if not (previous := model.previous):
             return
-        fleet, moves_mw = self.interval.fleet, self._moves_mw(model, previous).ravel()
+        fleet, (up_mw, down_mw) = self.interval.fleet, self._moves_mw(model, previous)
         rise_mw = model.output_mw - previous.output_mw
-        stores = np.flatnonzero(np.tile(fleet.stores, 2) & (moves_mw < np.inf))
-        excess_mw = model.concession(Concession.STORAGE_RAMP, np.zeros(len(moves_mw)), stores)
-        over_mw: Expression = rise_mw.followed_by(-rise_mw) - excess_mw
-        _, most_mw = over_mw.extremes(model.lp.lower, model.lp.upper)
-        limited = np.flatnonzero(most_mw > moves_mw + _EXACT_MW)
-        way, resource = np.divmod(limited, len(fleet))
-        rows = model.add_rows(
-            RAMP, limited, over_mw[limited] - moves_mw[limited], keys=fleet.keys(resource, way)
-        )
-        model.prefer_small_duals(rows)
+        for kind, concession, move_mw, allowed_mw in (
+            (RAMP_UP, Concession.RAMP_UP, rise_mw, up_mw),
+            (RAMP_DOWN, Concession.RAMP_DOWN, -rise_mw, down_mw),
+        ):
+            stores = np.flatnonzero(fleet.stores & (allowed_mw < np.inf))
+            net_mw = move_mw - model.concession(concession, np.zeros(len(fleet)), stores)
+            _, most_mw = net_mw.extremes(model.lp.lower, model.lp.upper)
+            limited = np.flatnonzero(most_mw > allowed_mw + _EXACT_MW)
+            over_mw = net_mw[limited] - allowed_mw[limited]
+            rows = model.add_rows(kind, limited, over_mw, keys=fleet.keys(limited))
+            model.prefer_small_duals(PriceTie.SMALL_PRICES_ACROSS_TIME, rows)
 
     def prices(self, solution: Solution) -> Floats:
-        """By resource, of the ramp into this interval; negative for a ramp down."""
-        return _net(solution.duals(RAMP, 2 * len(self.interval.fleet)))
+        """Return the price of each resource's ramp into this interval, negative for a ramp down."""
+        return self._net(solution.duals)
 
     def opportunity_costs(self, solution: Solution) -> Floats:
-        return self.prices(solution) - _net(solution.next_duals(RAMP, 2 * len(self.interval.fleet)))
+        return self._net(solution.duals) - self._net(solution.next_duals)
+
+    def _net(self, duals: Callable[[str, int], Floats]) -> Floats:
+        up, down = (duals(kind, len(self.interval.fleet)) for kind in (RAMP_UP, RAMP_DOWN))
+        net: Floats = np.maximum(up, 0) - np.maximum(down, 0)
+        return net
 
     def most_mw(self, cleared: ClearedInterval) -> Floats | float:
         if not (before := cleared.before):
@@ -144,7 +151,7 @@ class Ramps(Family):
                 f"{number(dispatch.output_range.low_mw[r]):g} MW",
             )
         for solution in cleared.solutions:
-            if len(solution.rows(RAMP).numbers):
+            if cleared.before:
                 prices = rounded(self.prices(solution))
                 report.proofs[solution.run]["ramp_prices"] = fleet.by_id(prices, prices != 0)
         if fleet.stores.any() and (names := self._too_fast(dispatch)):
@@ -155,14 +162,10 @@ class Ramps(Family):
 
     def _too_fast(self, dispatch: Solution) -> list[str]:
         fleet, minutes = self.interval.fleet, self.interval.snapshot.interval_minutes
-        if (excess_mw := dispatch.concessions.get(Concession.STORAGE_RAMP)) is None:
+        if Concession.RAMP_UP in dispatch.concessions:
+            excess_mw = np.array([dispatch.concessions[kind] for kind in RAMPS])
+        else:
             rise_mw = dispatch.mw - self._initial_mw
             excess_mw = np.array([rise_mw, -rise_mw]) - fleet.ramp_mw_per_min * minutes
-        too_fast = (excess_mw.reshape(2, -1) > MW_TOLERANCE).any(axis=0) & fleet.stores
+        too_fast = (excess_mw > MW_TOLERANCE).any(axis=0) & fleet.stores
         return [fleet.ids[r] for r in np.flatnonzero(too_fast)]
-
-
-def _net(up_then_down: Floats) -> Floats:
-    up, down = np.maximum(up_then_down, 0).reshape(2, -1)
-    net: Floats = up - down
-    return net

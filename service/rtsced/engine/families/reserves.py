@@ -12,13 +12,15 @@ from typing import get_args
 
 import numpy as np
 
-from rtsced.engine.arrays import NO_FLOATS, Flags, Floats, totals
+from rtsced.engine.arrays import MW_TOLERANCE, NO_FLOATS, Flags, Floats, totals
+from rtsced.engine.families.ranks import MwTie, PriceTie
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.model.family import ClearedInterval, Family, Report
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.model.interval_model import IntervalModel
+from rtsced.engine.model.prices import EnergyPrices
 from rtsced.engine.model.solution import Solution
-from rtsced.engine.model.ties import Even, Least, MwTie, PriceTie
+from rtsced.engine.model.ties import Even, Least
 from rtsced.engine.rounding import number, rounded
 from rtsced_schemas.fields import Product
 from rtsced_schemas.result import ReserveResult
@@ -27,9 +29,10 @@ PRODUCTS: tuple[Product, ...] = get_args(Product)  # each counts toward those af
 _RANK = {product: rank for rank, product in enumerate(PRODUCTS)}
 
 AWARD = "reserve award"
-SHORTFALL = "reserve shortfall"
+SHORTFALL, EXTRA_SHORTFALL = "reserve shortfall", "shortfall of extra reserve"
 HEADROOM = "headroom"
 REQUIREMENT = "reserve requirement"
+RESERVES_SHORT = "reserves are short"
 
 
 class Reserves(Family):
@@ -85,7 +88,7 @@ class Reserves(Family):
             self._add_requirements(model)
 
     def _add_headroom(self, model: IntervalModel) -> None:
-        """Only for the resources whose offers could pass max_mw."""
+        """Only a resource whose offers could pass its max_mw needs a row."""
         fleet, high_mw = self.interval.fleet, model.output_range.high_mw
         offered_mw = totals(self.resource, self.max_mw, len(fleet))
         could_pass = (offered_mw > 0) & (high_mw + offered_mw > fleet.max_mw)
@@ -96,30 +99,28 @@ class Reserves(Family):
     def _add_requirements(self, model: IntervalModel) -> None:
         count, prices = len(self.requirements), self.interval.rules.reserves
         requirements = np.arange(count)
-        of_step = np.tile(requirements, 2)
-        shortfalls = model.add_columns(
-            SHORTFALL,
-            of_step,
-            cost=np.repeat([prices.requirement_price, prices.extra_price], count),
-            upper=np.concatenate([self.requirement_mw, self.extra_mw]),
-            keys=np.arange(2 * count),
+        short = model.add_columns(
+            SHORTFALL, requirements, cost=prices.requirement_price, upper=self.requirement_mw
+        )
+        extra_short = model.add_columns(
+            EXTRA_SHORTFALL, requirements, cost=prices.extra_price, upper=self.extra_mw
         )
         requirement, offer = np.nonzero(self.counts)
         cleared_mw = Expression.of(model.columns(AWARD).numbers[offer]).total_by(requirement, count)
-        met_mw = cleared_mw + Expression.of(shortfalls).total_by(of_step, count)
+        met_mw = cleared_mw + Expression.of(short) + Expression.of(extra_short)
         wanted_mw = self.requirement_mw + self.extra_mw
         rows = model.add_rows(REQUIREMENT, requirements, -met_mw + wanted_mw)
         model.lp.deferrable = np.append(model.lp.deferrable, rows)
-        model.prefer(MwTie.LEAST_RESERVE_SHORTFALL, Least(shortfalls))
+        model.prefer(MwTie.LEAST_RESERVE_SHORTFALL, Least(np.append(short, extra_short)))
         model.prefer(PriceTie.LEAST_VALUES, Least(rows))
         model.prefer(PriceTie.EVEN_VALUES, Even(rows, np.ones(count), requirements))
 
     def awards_mw(self, solution: Solution) -> Floats:
-        """By offer."""
+        """Return the MW awarded to each offer."""
         return solution.values(AWARD, len(self.resource))
 
     def cleared_mw(self, solution: Solution) -> Floats:
-        """By requirement, as are the next two."""
+        """Return the MW that count toward each requirement."""
         cleared_mw: Floats = self.counts @ self.awards_mw(solution)
         return cleared_mw
 
@@ -128,6 +129,17 @@ class Reserves(Family):
 
     def prices(self, solution: Solution) -> Floats:
         return np.maximum(solution.duals(REQUIREMENT, len(self.requirements)), 0)
+
+    def bound_energy_prices(self, dispatch: Solution, energy: EnergyPrices) -> None:
+        """A shortfall caps the energy price wherever its requirement's zone reaches."""
+        if not self.requirements:
+            return
+        interval = self.interval
+        for at in np.flatnonzero(self.shortfall_mw(dispatch) > MW_TOLERANCE):
+            islands = np.full(len(interval.live), self.requirements[at].resources is None)
+            islands[interval.resource_island[self.zones[at]]] = True
+            islands &= dispatch.imbalance_mw >= -MW_TOLERANCE
+            energy.cap(islands, interval.rules.pricing.shortage_cap, RESERVES_SHORT)
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         if not self.requirements:
@@ -143,7 +155,7 @@ class Reserves(Family):
             self.cleared_mw(dispatch),
             self.shortfall_mw(dispatch),
             prices := rounded(self.prices(cleared.pricing)),
-            self._counts_toward() @ prices,
+            self.counts_toward() @ prices,
         )
         report.fields["reserves"] = [
             ReserveResult(
@@ -165,8 +177,8 @@ class Reserves(Family):
                 held = self._by_product(awards_mw)
                 proof["reserves"] = {self.interval.fleet.ids[r]: held[r] for r in differing}
 
-    def _counts_toward(self) -> Flags:
-        """For each requirement's product in its zone, the requirements that it counts toward."""
+    def counts_toward(self) -> Flags:
+        """Return the requirements that each one's product, in its zone, counts toward."""
         rank = np.array([_RANK[r.product] for r in self.requirements])
         whole = np.array([r.resources is None for r in self.requirements], bool)
         zones = self.zones.astype(np.float32)
@@ -176,7 +188,7 @@ class Reserves(Family):
         return counts
 
     def _by_product(self, awards_mw: Floats) -> list[dict[Product, float]]:
-        """By resource, the MW of each product that it offers, zero included."""
+        """Return, by resource, the MW of each product that it offers, zero included."""
         held: list[dict[Product, float]] = [
             {product: 0.0 for product in PRODUCTS if product in offers} if offers else {}
             for offers in self.interval.fleet.column("reserve_offers")

@@ -11,12 +11,14 @@ from operator import attrgetter
 import numpy as np
 
 from rtsced.engine.arrays import MW_TOLERANCE, PRICE_TOLERANCE, Floats, Ints, totals
+from rtsced.engine.families.ranks import PriceTie
+from rtsced.engine.market.fleet import OutputRange
 from rtsced.engine.model.concessions import Concession
 from rtsced.engine.model.family import ClearedInterval, Family, Report
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.model.interval_model import IntervalModel
 from rtsced.engine.model.solution import Solution
-from rtsced.engine.model.ties import Even, PriceTie
+from rtsced.engine.model.ties import Even
 from rtsced.engine.rounding import number, rounded
 from rtsced_schemas import StabilityLimit
 from rtsced_schemas.result import StabilityResult
@@ -36,7 +38,7 @@ class Group:
         return self.limit.kind == "real_power"
 
     def limit_mw(self, solution: Solution) -> float:
-        """As enforced."""
+        """Return the limit as it is enforced."""
         excess_mw = solution.concessions[Concession.STABILITY][self.number] if self.enforced else 0
         return float(self.limit.limit_mw + excess_mw)
 
@@ -46,7 +48,7 @@ class Group:
         return self.enforced and bool(full)
 
     def reductions_mw(self, dispatch: Solution, forgone_mw: Floats) -> Floats:
-        """By member, the MW that earn no lost opportunity cost."""
+        """Return, by member, the MW that earn no lost opportunity cost."""
         if self.binds(dispatch):
             return forgone_mw[self.members]
         taken_off = self.limit.reductions_mw if self.limit.kind == "station" else None
@@ -86,8 +88,15 @@ class Stability(Family):
         model.prefer(PriceTie.EVEN_STABILITY_PRICES, Even(rows, np.ones(count), limits))
 
     def prices(self, solution: Solution) -> Floats:
-        """By enforced limit."""
+        """Return the dual of each enforced limit."""
         return np.maximum(solution.duals(LIMIT, len(self.enforced)), 0)
+
+    def limit_redispatch(self, dispatch: Solution, within: OutputRange) -> OutputRange:
+        high_mw = within.high_mw.copy()
+        for group in self.enforced:
+            if group.binds(dispatch):
+                high_mw[group.members] = dispatch.mw[group.members]
+        return OutputRange(within.low_mw, high_mw)
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         ids = [group.limit.id for group in self.enforced]
@@ -103,7 +112,7 @@ class Stability(Family):
         report.resources["lost_opportunity_excluded"] = (reduction_mw > 0).tolist()
 
     def _forgone_mw(self, cleared: ClearedInterval, lmp: Floats) -> Floats:
-        """What each resource would add at its LMP, beyond what it keeps for another interval."""
+        """Return what each resource would add at its LMP, beyond what it keeps for later."""
         costs, dispatch = cleared.opportunity_costs(cleared.pricing)[0], cleared.dispatch
         price = lmp - np.where(costs > PRICE_TOLERANCE, costs + _LMP_ROUNDING, 0)
         wanted_mw = self.interval.fleet.economic_mw(price, dispatch.output_range)

@@ -15,21 +15,21 @@ from typing import Self
 import numpy as np
 
 from rtsced.engine.arrays import MW_TOLERANCE, Floats
+from rtsced.engine.families.ranks import MwTie, PriceTie
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.market.fleet import OutputRange
 from rtsced.engine.model.concessions import Concession
 from rtsced.engine.model.family import ClearedInterval, Family, Report, some_of
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.model.interval_model import IntervalModel
-from rtsced.engine.model.solution import Solution
-from rtsced.engine.model.ties import MwTie
+from rtsced.engine.model.solution import Solution, Ways
 from rtsced.engine.rounding import number, rounded
 
-THROUGHPUT = "throughput"  # all the discharge columns, then all the charge ones
+THROUGHPUT = Ways("discharge", "charge")
 ENERGY = "stored energy"
 NET = "net output"
 STORED = "energy balance"
-BACKING = "reserve backing"  # all at the interval's start, then all at its end
+BACKING_AT_START, BACKING_AT_END = "reserve backing at the start", "reserve backing at the end"
 FINAL = "final energy"
 
 
@@ -43,6 +43,7 @@ class Storage(Family):
         fleet = interval.fleet
         self.units = np.flatnonzero(fleet.stores)
         self.ids = [fleet.ids[r] for r in self.units]
+        self.needs_first_stage = bool(self.ids)
         self.hours = interval.snapshot.interval_minutes / 60
         given = [
             (
@@ -76,26 +77,21 @@ class Storage(Family):
     def add_columns(self, model: IntervalModel) -> None:
         if not (count := len(self.ids)):
             return
-        fleet, held = (
-            self.interval.fleet,
-            model.held.setdefault(THROUGHPUT, np.zeros(count, np.intp)),
-        )
-        allowed = fleet.online[self.units] & np.array([held >= 0, held <= 0])
-        model.decisive = model.add_columns(
-            THROUGHPUT,
-            np.arange(2 * count),
-            cost=0.0,
-            upper=(self._rates_mw(model) * allowed).ravel(),
-            keys=np.append(fleet.keys(self.units), fleet.keys(self.units, 1)),
-        )
-        model.prefer_least_then_even(MwTie.LEAST_THROUGHPUT, MwTie.EVEN_THROUGHPUT, model.decisive)
+        fleet, none = self.interval.fleet, np.zeros(count)
         stores, keys = np.arange(count), fleet.keys(self.units)
+        discharge_mw, charge_mw = self._rates_mw(model) * fleet.online[self.units]
+        columns = model.add_opposed_columns(
+            THROUGHPUT, OutputRange(none, discharge_mw), OutputRange(none, charge_mw), keys=keys
+        )
+        model.prefer_least_then_even(
+            MwTie.LEAST_THROUGHPUT, MwTie.EVEN_THROUGHPUT, np.hstack(columns)
+        )
         model.add_columns(
             ENERGY, stores, cost=0.0, lower=self.min_mwh, upper=self.max_mwh, keys=keys
         )
 
     def _rates_mw(self, model: IntervalModel) -> Floats:
-        """The most discharge and charge. A ramp can carry an earlier interval's into this one."""
+        """Return the most discharge and charge. A ramp can carry on an earlier rate."""
         fleet = model.interval.fleet
         rates_mw: Floats = np.array([fleet.top_mw, -fleet.min_mw])[:, self.units].clip(min=0)
         ends_mw = np.array([model.output_range.high_mw, -model.output_range.low_mw])
@@ -106,7 +102,7 @@ class Storage(Family):
         if not (count := len(self.ids)):
             return
         stores, keys = np.arange(count), self.interval.fleet.keys(self.units)
-        discharge, charge = map(Expression.of, model.columns(THROUGHPUT).numbers.reshape(2, -1))
+        discharge, charge = (Expression.of(model.columns(kind).numbers) for kind in THROUGHPUT)
         unmet_mw = model.output_mw[self.units] - discharge + charge
         model.add_rows(NET, stores, unmet_mw, equal=True, keys=keys)
 
@@ -114,11 +110,12 @@ class Storage(Family):
         stored_mw = charge * self.charge_efficiency - discharge * (1 / self.discharge_efficiency)
         gained_mw = (end_mwh - start_mwh) * np.full(count, 1 / self.hours)
         rows = model.add_rows(STORED, stores, gained_mw - stored_mw, equal=True, keys=keys)
-        model.prefer_small_duals(rows, either_sign=True)
-        self._add_backing(model, start_mwh.followed_by(end_mwh))
+        model.prefer_small_duals(PriceTie.SMALL_PRICES_ACROSS_TIME, rows, either_sign=True)
+        self._add_backing(model, BACKING_AT_START, start_mwh)
+        self._add_backing(model, BACKING_AT_END, end_mwh)
         if model.is_last and len(aimed := np.flatnonzero(self.final_mwh > self.min_mwh)):
             least_mwh = self.final_mwh - self._fullest_mwh(model)
-            short_mwh = model.concession(Concession.FINAL_ENERGY, least_mwh, aimed)
+            short_mwh = model.concession(Concession.TARGET, least_mwh, aimed)
             unmet_mwh = -end_mwh - short_mwh + self.final_mwh
             model.add_rows(FINAL, aimed, unmet_mwh[aimed], keys=keys[aimed])
 
@@ -128,38 +125,29 @@ class Storage(Family):
         )
 
     def _fullest_mwh(self, model: IntervalModel | None) -> Floats:
-        """The energy that charging at full rate since the start would give."""
+        """Return the energy that charging at full rate since the start would give."""
         if not model:
             return self.initial_mwh
-        charge_mw = model.lp.upper[model.columns(THROUGHPUT).numbers[len(self.ids) :]]
+        charge_mw = model.lp.upper[model.columns(THROUGHPUT.backward).numbers]
         if not model.previous:
             charge_mw = np.minimum(charge_mw, -model.output_range.low_mw[self.units]).clip(min=0)
         hours = model.interval.snapshot.interval_minutes / 60
         stored_mwh: Floats = charge_mw * hours * self.charge_efficiency
         return self._fullest_mwh(model.previous) + stored_mwh
 
-    def _add_backing(self, model: IntervalModel, ends_mwh: Expression) -> None:
-        fleet, units = self.interval.fleet, np.tile(self.units, 2)
-        reserve_mw = model.reserve_mw[units]
+    def _add_backing(self, model: IntervalModel, kind: str, energy_mwh: Expression) -> None:
+        reserve_mw, minutes = (
+            model.reserve_mw[self.units],
+            self.interval.rules.reserves.storage_minutes,
+        )
         if len(backed := np.unique(reserve_mw.entries[0])):
-            mw_per_mwh = (
-                self.discharge_efficiency * 60 / self.interval.rules.reserves.storage_minutes
-            )
-            backed_mw = (ends_mwh - np.tile(self.min_mwh, 2)) * np.tile(mw_per_mwh, 2)
-            keys = fleet.keys(units[backed], backed // len(self.units))
-            rows = model.add_rows(BACKING, backed, (reserve_mw - backed_mw)[backed], keys=keys)
-            model.prefer_small_duals(rows)
-
-    def hold(self, model: IntervalModel, solution: Solution) -> bool:
-        if not (count := len(self.ids)):
-            return False
-        both = solution.values(THROUGHPUT, 2 * count).reshape(2, -1).min(axis=0) > MW_TOLERANCE
-        charges = solution.mw[self.units] < -MW_TOLERANCE
-        model.held[THROUGHPUT][both] = np.where(charges, -1, 1)[both]
-        return bool(both.any())
+            backed_mw = (energy_mwh - self.min_mwh) * (self.discharge_efficiency * 60 / minutes)
+            keys = self.interval.fleet.keys(self.units[backed])
+            rows = model.add_rows(kind, backed, (reserve_mw - backed_mw)[backed], keys=keys)
+            model.prefer_small_duals(PriceTie.SMALL_PRICES_ACROSS_TIME, rows)
 
     def energy_mwh(self, solution: Solution) -> Floats:
-        """At the interval's end."""
+        """Return the energy in each store at the interval's end."""
         return solution.values(ENERGY, len(self.ids))
 
     def energy_values(self, solution: Solution) -> Floats:
@@ -191,7 +179,14 @@ class Storage(Family):
             by_resource[resource] = mwh
         for solution in cleared.solutions:
             proof, values = report.proofs[solution.run], rounded(self.energy_values(solution))
-            backing = rounded(solution.duals(BACKING, 2 * len(ids)).clip(min=0)).reshape(2, -1).T
+            backing = rounded(
+                np.column_stack(
+                    [
+                        solution.duals(kind, len(ids)).clip(min=0)
+                        for kind in (BACKING_AT_START, BACKING_AT_END)
+                    ]
+                )
+            )
             proof["energy_values"] = dict(zip(ids, values.tolist(), strict=True))
             proof["backing_prices"] = {
                 name: prices
@@ -213,7 +208,7 @@ class Storage(Family):
                 f"its energy or its ramp keeps {fleet.ids[r]} at {number(dispatch.mw[r]):g} MW, "
                 f"outside its range of {fleet.min_mw[r]:g} to {fleet.top_mw[r]:g} MW",
             )
-        short_mwh = dispatch.concessions.get(Concession.FINAL_ENERGY, np.zeros(0))
+        short_mwh = dispatch.concessions.get(Concession.TARGET, np.zeros(0))
         if short := [
             f"{self.ids[at]} by {short_mwh[at]:,.3f} MWh"
             for at in np.flatnonzero(short_mwh > MW_TOLERANCE)

@@ -1,13 +1,15 @@
 """Which penalty factor applies to a constraint, and whether it is relaxed when violated."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
+from typing import Self
 
 from rtsced.engine.arrays import MW_TOLERANCE
-from rtsced.engine.market.m2m import Exchange, Names
-from rtsced_schemas import M2M, Agreement, Override, PenaltyStep, Rules
+from rtsced.engine.market.m2m import Exchange, Names, exchanges_of
+from rtsced_schemas import M2M, Agreement, Override, PenaltyStep, Rules, Snapshot
 from rtsced_schemas.fields import MarketType, RunName
 from rtsced_schemas.result import PenaltySource
 from rtsced_schemas.rules import Windowed
@@ -66,7 +68,8 @@ class RuleBook:
     def __init__(self, rules: Rules, interval_start: datetime, market_type: MarketType) -> None:
         self.rules = rules
         self.day_ahead = market_type == "day_ahead"
-        self.exchanges: dict[str, Exchange] = {}  # by flowgate; the interval fills these in
+        self.exchanges: dict[str, Exchange] = {}  # by flowgate
+        self.relieved: list[str] = []  # the flowgates on which a partner's relief is counted
         self.passed_over: set[str] = set()  # why overrides did not apply
         self._overrides: dict[str, list[Override]] = defaultdict(list)
         for override in rules.overrides:
@@ -80,6 +83,15 @@ class RuleBook:
         self._excepted = {
             rule.constraint for rule in rules.limit_exceptions if rule.in_effect(interval_start)
         }
+
+    def with_exchanges(
+        self, snapshot: Snapshot, limit_mw_of: Callable[[str, bool], float], distrust: str
+    ) -> Self:
+        """Take in the M2M flowgates. With `distrust`, each row is refused for that cause."""
+        for each in exchanges_of(snapshot, self.agreement_on, limit_mw_of):
+            self.exchanges[each.id] = each.refused(distrust) if distrust and each.row else each
+        self.relieved = [each.id for each in self.exchanges.values() if each.curve]
+        return self
 
     @cached_property
     def named(self) -> list[tuple[str, str]]:

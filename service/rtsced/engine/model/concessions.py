@@ -8,14 +8,23 @@ from rtsced.engine.arrays import Floats
 
 
 class Concession(Enum):
-    """In each interval, each is made as small as it goes before the next is looked at."""
+    """Each value names the columns that hold the amounts."""
 
-    STORAGE_RAMP = "excess ramp"
-    RANGE = "excess output"
+    RAMP_UP = "excess ramp up"
+    RAMP_DOWN = "excess ramp down"
+    ABOVE_RANGE = "output above the range"
+    BELOW_RANGE = "output below the range"
     STABILITY = "excess over a stability limit"
-    SHORTAGE = "shortage"  # this and the next are minimised together
+    SHORTAGE = "shortage"
     SURPLUS = "surplus"
-    FINAL_ENERGY = "final energy shortfall"
+    TARGET = "shortfall from a final target"
+
+
+RAMPS = Concession.RAMP_UP, Concession.RAMP_DOWN
+RANGES = Concession.ABOVE_RANGE, Concession.BELOW_RANGE
+IMBALANCE = Concession.SHORTAGE, Concession.SURPLUS
+# In each interval, the sum of each group is made as small as it goes before the next is looked at.
+TURNS = RAMPS, RANGES, (Concession.STABILITY,), IMBALANCE, (Concession.TARGET,)
 
 
 @dataclass(frozen=True)

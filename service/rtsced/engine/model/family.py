@@ -1,17 +1,19 @@
 """What a family of variables and constraints can do, and what it has to work with."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from rtsced.engine.arrays import Floats, Ints
+from rtsced.engine.arrays import Floats
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.lp.warm_start import WarmStart
 from rtsced.engine.market.fleet import OutputRange
+from rtsced.engine.model.devices import Devices
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.model.interval_model import IntervalModel
+from rtsced.engine.model.prices import Congestion, EnergyPrices, Prices
 from rtsced.engine.model.solution import Solution
 from rtsced_schemas.fields import RunName
 
@@ -27,16 +29,20 @@ class Family:
 
     # Whether its columns or rows can decide if there is a dispatch at all. See `Concession`.
     hard: ClassVar[bool] = False
+    # How its equipment connects to the grid, if it has any other than resources.
+    devices: ClassVar[type[Devices] | None] = None
+    # Whether a limit of its own may have to give way further than the bounds of one interval show.
+    needs_first_stage = False
 
     def __init__(self, interval: Interval) -> None:
         self.interval = interval
 
     def after(self, cleared: "ClearedInterval") -> Self:
-        """This family, with the end of that interval as its initial state."""
+        """Return this family with the end of that interval as its initial state."""
         return self
 
     def limit_output(self, model: IntervalModel) -> OutputRange:
-        """Where each resource may run, given `model.output_range` from the families before it."""
+        """Return where each resource may run, given `model.output_range` so far."""
         return model.output_range
 
     def add_columns(self, model: IntervalModel) -> None:
@@ -52,28 +58,35 @@ class Family:
         """
         return None
 
-    def hold(self, model: IntervalModel, solution: Solution) -> bool:
-        """Put into `model.held` each device that this answer runs both ways at once.
-
-        If there is any, the run starts again.
-        """
+    def needs_pricing_run(self, dispatch: Solution) -> bool:
+        """Return whether this family could make the pricing run differ from the dispatch run."""
         return False
 
+    def congestion_prices(self, solution: Solution) -> Congestion | None:
+        """Return what its rows add to the LMPs, if they limit flows."""
+        return None
+
+    def bound_energy_prices(self, dispatch: Solution, energy: EnergyPrices) -> None:
+        """Apply its own scarcity rule to the energy components that will be published."""
+
+    def conclude(self, cleared: "ClearedInterval", start: WarmStart) -> None:
+        """Make any further solves for the binding interval, from the dispatch run's basis."""
+
     def moves(self, solution: Solution) -> Expression:
-        """The ways in which its devices are free to move at this answer, each a sum of controls."""
+        """Return the ways in which its devices are free to move, each as a sum of controls."""
         return Expression(np.zeros(0))
 
+    def limit_redispatch(self, dispatch: Solution, within: OutputRange) -> OutputRange:
+        """Return where its rows would let each resource go, if advice were to move it."""
+        return within
+
     def opportunity_costs(self, solution: Solution) -> Floats | float:
-        """What other intervals add to each resource's offer: for its next MW, then for its last."""
+        """Return what other intervals add to each offer: for the next MW, and for the last."""
         return 0.0
 
     def most_mw(self, cleared: "ClearedInterval") -> Floats | float:
-        """The most that each resource could give, from where the interval before has left it."""
+        """Return the most that each resource could give, from where the last interval left it."""
         return np.inf
-
-    def needs_pricing_run(self, dispatch: Solution) -> bool:
-        """Whether this family could make the pricing run differ from the dispatch run."""
-        return False
 
     def report(self, cleared: "ClearedInterval", report: "Report") -> None:
         """Add its part of the result."""
@@ -90,29 +103,11 @@ class FormulatedInterval:
         return next(family for family in self.families if isinstance(family, kind))
 
     def opportunity_costs(self, solution: Solution) -> Floats:
-        """Of all the families together."""
+        """Return the sum over the families."""
         costs = np.zeros((2, len(self.interval.fleet)))
         for family in self.families:
             costs += family.opportunity_costs(solution)
         return costs
-
-
-@dataclass(frozen=True)
-class Prices:
-    """NaN in a dead island."""
-
-    island_energy: Floats
-    island_uncapped: Floats
-    # By island: the link across which a shortage or surplus elsewhere has set its price, or -1.
-    scarcity_link: Ints
-    site_adder: Floats  # what a site earns above its node's LMP, where a contingency loses it
-    energy: Floats  # by node, as are the rest
-    congestion: Floats
-    loss: Floats
-
-    @property
-    def lmp(self) -> Floats:
-        return self.energy + self.congestion + self.loss
 
 
 @dataclass(frozen=True)
@@ -122,20 +117,11 @@ class LossPoints:
     lossless: Solution | None = None  # in place of an initial state
     tangent: Solution | None = None  # where the first tangent was far off
     level: Solution | None = None  # where only the level was moved after that
-    far_off: bool = False  # even so
+    far_off: bool = False  # whether they were still far off after all of those
 
     def solutions(self) -> dict[str, Solution]:
         named = {"lossless": self.lossless, "tangent": self.tangent, "level": self.level}
         return {name: solution for name, solution in named.items() if solution}
-
-
-@dataclass(frozen=True)
-class ForPartner:
-    """What further solves have found out about one flowgate, in the direction of its flow."""
-
-    costs: list[float] = field(default_factory=list)  # of each alternative
-    relief_mw: list[float] = field(default_factory=list)
-    requested_relief_mw: float | None = None
 
 
 @dataclass(frozen=True)
@@ -146,7 +132,6 @@ class ClearedInterval(FormulatedInterval):
     pricing: Solution  # the dispatch run itself, where a pricing run could not differ
     loss_points: LossPoints
     prices: Prices
-    for_partners: Mapping[str, ForPartner] = field(default_factory=dict)  # by flowgate
     before: "ClearedInterval | None" = None  # in a later interval
     later: tuple["ClearedInterval", ...] = ()  # in the first interval: the others
 
@@ -169,7 +154,7 @@ class Report:
     def add_setpoints(
         self, cleared: "ClearedInterval", name: str, of: Callable[[Solution], dict[str, float]]
     ) -> None:
-        """For a checker: where some devices stood in each run but the dispatch run."""
+        """Tell the verifier where some devices stood in each run but the dispatch run."""
         if cleared.pricing is not cleared.dispatch:
             self.proofs["pricing"].setdefault("setpoints", {})[name] = of(cleared.pricing)
         for point, solution in cleared.loss_points.solutions().items():
@@ -180,6 +165,6 @@ class Report:
 
 
 def some_of(names: list[str]) -> str:
-    """The first few, for a warning."""
+    """Name the first few, for a warning."""
     more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more

@@ -1,38 +1,18 @@
-"""What the families prefer where the LP has many answers, and in which order."""
+"""What the families prefer where the LP has many answers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum
 
 from rtsced.engine.arrays import Floats, Ints
 
 
-class MwTie(Enum):
-    """Of all the cheapest dispatches, the one that is best by each of these in turn."""
-
-    LEAST_VIOLATION = auto()
-    LEAST_RESERVE_SHORTFALL = auto()
-    LEAST_RESERVE = auto()
-    EVEN_ALTERNATIVES = auto()
-    LEAST_LINK_MW = auto()
-    EVEN_LINK_MW = auto()
-    LEAST_TURN = auto()
-    EVEN_TURNS = auto()
-    LEAST_THROUGHPUT = auto()
-    EVEN_OFFERS = auto()
-    EVEN_THROUGHPUT = auto()  # only waste is left to tie, and it decides what is held
-    EVEN_RESERVES = auto()
-    LEAST_COMMITMENT = auto()
+class MwRank(IntEnum):
+    """Of all the cheapest dispatches, the best by each rank in turn is chosen, the lowest first."""
 
 
-class PriceTie(Enum):
-    """Of all the prices that support the dispatch, likewise."""
-
-    LEAST_VALUES = auto()
-    LOWEST_ENERGY_PRICE = auto()
-    EVEN_VALUES = auto()
-    EVEN_STABILITY_PRICES = auto()
-    SMALL_PRICES_ACROSS_TIME = auto()
+class PriceRank(IntEnum):
+    """Of all the prices that support the dispatch, the best by each rank in turn is chosen."""
 
 
 @dataclass(frozen=True)

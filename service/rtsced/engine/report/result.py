@@ -5,39 +5,50 @@ from typing import Any
 import numpy as np
 
 from rtsced.engine.advice.facilities import advice
-from rtsced.engine.families.m2m.rows import m2m_rows
+from rtsced.engine.arrays import Floats
 from rtsced.engine.model.family import ClearedInterval, Report, some_of
 from rtsced.engine.report.rows import rows_of
 from rtsced.engine.rounding import listed, rounded
+from rtsced.version import VERSION
 from rtsced_schemas import LookAheadResult, NodePrice, ResourceResult, Result, Snapshot
 
 
 def result_of(cleared: ClearedInterval) -> Result:
     interval, snapshot, report = cleared.interval, cleared.interval.snapshot, _report(cleared)
     _warn_of_initial_loads(snapshot, report)
-    energy, congestion, loss = report.components
-    lmps = {
-        "lmp": energy + congestion + loss,
-        "energy": energy,
-        "congestion": congestion,
-        "loss": loss,
-    }
     return Result(
         market=snapshot.market,
         interval_start=snapshot.interval_start,
         interval_minutes=snapshot.interval_minutes,
         revision=snapshot.revision,
         market_type=snapshot.market_type,
+        engine_version=VERSION,
         rules_digest=interval.rules.digest(),
         network_digest=interval.grid.model.digest if interval.grid else None,
-        lmps=rows_of(
-            NodePrice, {"node": interval.node_ids} | {k: listed(v) for k, v in lmps.items()}
-        ),
+        lmps=node_prices(cleared),
         advice=advice(cleared),
-        m2m=m2m_rows(cleared),
         look_ahead_intervals=len(cleared.later),
         look_ahead=[_advisory(each, report) for each in cleared.later],
         **_fields(report),
+    )
+
+
+def node_prices(cleared: ClearedInterval) -> list[NodePrice]:
+    energy, congestion, loss = _components(cleared)
+    prices = {
+        "lmp": energy + congestion + loss,
+        "energy": energy,
+        "congestion": congestion,
+        "loss": loss,
+    }
+    columns = {name: listed(column) for name, column in prices.items()}
+    return rows_of(NodePrice, {"node": cleared.interval.node_ids} | columns)
+
+
+def _components(cleared: ClearedInterval) -> Floats:
+    """The parts are rounded first, so that they add up to the published price."""
+    return rounded(
+        np.array([cleared.prices.energy, cleared.prices.congestion, cleared.prices.loss])
     )
 
 
@@ -53,11 +64,10 @@ def _advisory(cleared: ClearedInterval, first: Report) -> LookAheadResult:
 
 def _report(cleared: ClearedInterval) -> Report:
     interval, prices = cleared.interval, cleared.prices
-    # The parts are rounded first, so that they add up to the published price.
-    energy, congestion, loss = map(rounded, (prices.energy, prices.congestion, prices.loss))
+    energy, congestion, loss = components = _components(cleared)
     lmp = energy + congestion + loss
     report = Report(
-        np.array([energy, congestion, loss]),
+        components,
         lmp[interval.resource_node] + rounded(prices.site_adder)[interval.resource_site],
         {each.run: {"run": each.run} for each in cleared.solutions},
     )

@@ -25,13 +25,13 @@ _Span = tuple[Floats, Floats]
 def ladders_of(
     solved: SolvedInterval, row: Constraint
 ) -> tuple[list[ReliefBlock], list[DeviceRelief], list[PartnerRelief]]:
-    """That of the resources, that of the links and phase shifters, and that of a partner."""
+    """Return the ladders of the resources, of the links and phase shifters, and of a partner."""
     cleared, run = solved.cleared, solved.cleared.dispatch
     free = dispatch_without(solved.horizon, row)[solved.step] if reached_in(solved, row) else run
     used = stretches(cleared, settings(cleared, free), settings(cleared, run))
     by_resource = -row.dfax[solved.interval.resource_site] * (run.mw - free.mw)
     relief_mw = np.append(by_resource, [-row.dfax @ each.controls for each in used])
-    shift_mw = run.partner_relief_mw - free.partner_relief_mw
+    shift_mw = run.relief_mw - free.relief_mw
     partner_mw = float(-row.dfax[solved.interval.own_controls :] @ shift_mw)
     # Those that help share what the rest undo, in each market first.
     total_mw = relief_mw.sum() + min(partner_mw, 0)
@@ -168,18 +168,21 @@ def _spans(
     full_mw, empty_mw = solved.energy_range.low_mw, solved.energy_range.high_mw
     held = np.zeros(len(fleet))
     held[fleet.stores] = run.held.get(THROUGHPUT, 0)
-    ceiling_mw = np.minimum(movable.ceiling_mw, np.where(held < 0, 0, np.inf))
-    floor_mw = np.maximum(movable.floor_mw, np.where(held > 0, 0, -np.inf)).clip(max=mw)
+    cannot_rise, cannot_fall = (solved.attribution.stopped(run, rises) for rises in (True, False))
+    ceiling_mw = np.minimum(movable.ceiling_mw, np.select([cannot_rise, held < 0], [mw, 0], np.inf))
+    floor_mw = np.maximum(movable.floor_mw, np.select([cannot_fall, held > 0], [mw, 0], -np.inf))
+    floor_mw = floor_mw.clip(max=mw)
+    # Whatever narrows the range further than ramps and stored energy do holds relief back.
+    most_mw, least_mw = np.minimum(top_mw, empty_mw), np.maximum(min_mw, full_mw)
+    high_mw = np.maximum(high_mw, np.minimum(most_mw, solved.ramp_range.high_mw))
+    low_mw = np.minimum(low_mw, np.maximum(least_mw, solved.ramp_range.low_mw))
     return {
         "used": ((free_mw, mw), (mw, free_mw)),
         "left": ((mw, ceiling_mw), (floor_mw, mw)),
         "held_back": ((np.maximum(ceiling_mw, mw), high_mw), (low_mw, floor_mw)),
-        "ramp_limited": (
-            (high_mw, np.minimum(top_mw, empty_mw)),
-            (np.maximum(min_mw, full_mw), low_mw),
-        ),
+        "ramp_limited": ((high_mw, most_mw), (least_mw, low_mw)),
         "energy_limited": (
-            (np.maximum(high_mw, np.minimum(top_mw, empty_mw)), top_mw),
-            (min_mw, np.minimum(low_mw, np.maximum(min_mw, full_mw))),
+            (np.maximum(high_mw, most_mw), top_mw),
+            (min_mw, np.minimum(low_mw, least_mw)),
         ),
     }

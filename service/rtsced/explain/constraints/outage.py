@@ -33,7 +33,7 @@ def outage_of(solved: SolvedInterval, row: Constraint) -> Outage | None:
     if not (network and row.key) or (contingency := row.key.contingency) == BASE:
         return None
     interval, run, model = solved.interval, solved.cleared.dispatch, network.grid.model
-    fleet, links, cut_off = interval.fleet, interval.links, cut_off_by(solved, row)
+    fleet, links, cut_off = interval.fleet, solved.links, cut_off_by(solved, row)
     listed, lost_links = (
         np.array([contingency in losing.get(name, ()) for name in ids], bool)
         for losing, ids in ((model.lost_resources, fleet.ids), (model.lost_links, links.ids))
@@ -42,7 +42,7 @@ def outage_of(solved: SolvedInterval, row: Constraint) -> Outage | None:
     branches = model.lost_by(contingency)
     branches = branches[network.grid.topology.closed[branches]]
 
-    sites = np.append(interval.resource_site[listed], interval.link_sites[:, lost_links])
+    sites = np.append(interval.resource_site[listed], solved.links.end_sites[:, lost_links])
     lost_mw = totals(interval.sites[sites], run.site_mw[sites], len(cut_off)) * ~cut_off
     if cut_off.any():  # the net flow that left those nodes
         ends, flows_mw = (model.from_node[branches], model.to_node[branches]), network.flows(run)
@@ -55,7 +55,9 @@ def outage_of(solved: SolvedInterval, row: Constraint) -> Outage | None:
         branches=[model.branch_ids[branch] for branch in branches],
         resources=fleet.by_id(rounded(run.mw), lost),
         links=dict(
-            compress(zip(links.ids, link_mw, strict=True), lost_links & interval.live_links)
+            compress(
+                zip(links.ids, link_mw, strict=True), lost_links & solved.cleared.family(Links).live
+            )
         ),
         cut_off_nodes=list(compress(interval.node_ids, cut_off)),
         lost=[

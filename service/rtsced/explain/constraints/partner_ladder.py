@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from rtsced.engine.arrays import MW_TOLERANCE, Floats
-from rtsced.engine.families.m2m import Coordination
+from rtsced.engine.families.m2m import M2M
 from rtsced.engine.families.transmission.constraints import Constraint
 from rtsced.engine.rounding import number
 from rtsced.explain.models import PartnerRelief, ReliefState
@@ -17,11 +17,11 @@ def partner_ladder(
 ) -> list[PartnerRelief]:
     """`used_mw` is the relief that this row draws from the partner; of that, we undo some."""
     own, cleared = solved.interval.own_controls, solved.cleared
-    curves = cleared.family(Coordination).curves
+    curves = cleared.family(M2M).curves
     if not (curve := next((each for each in curves if row.id in each.flowgates), None)):
         return []
     controls = own + curve.controls
-    now_mw = float(-row.dfax[own:] @ cleared.dispatch.partner_relief_mw)
+    now_mw = float(-row.dfax[own:] @ cleared.dispatch.relief_mw)
     relief_mw = -row.dfax[controls] @ curve.relief_mw
     cost = curve.cost - solved.redispatch.prices_without(row)[controls] @ curve.relief_mw
     spans: list[tuple[ReliefState, float, float, float]] = [("left", now_mw, np.inf, 1)]

@@ -5,7 +5,6 @@ from typing import Literal
 import numpy as np
 
 from rtsced.display.tables import figure
-from rtsced.engine.arrays import Floats, Ints
 from rtsced.engine.families.aggregates import Aggregates
 from rtsced.engine.grid.model import index_of
 from rtsced.explain.imbalance import energy_by_rule
@@ -15,19 +14,12 @@ from rtsced.explain.words import VISIBLE, adds, counted, set_by_factor
 from rtsced_schemas.result import AggregatePrice
 
 
-class _Members(Aggregates):
-    def of(self, name: str) -> tuple[Ints, Floats]:
-        """Its nodes and their weights. A hub comes after the zone that it replaces."""
-        own = np.hstack(self._owner) == index_of(self.ids)[name]
-        return np.hstack(self._node)[own], np.hstack(self._weight)[own]
-
-
 def explain_aggregate(solved: SolvedInterval, name: str) -> AggregateExplanation:
     interval, published = solved.interval, solved.result.aggregates
     price = published[locate(index_of([each.id for each in published]), name, "hub or zone")]
     is_hub = any(hub.id == name for hub in interval.snapshot.aggregates)
     kind: Literal["hub", "zone"] = "hub" if is_hub else "zone"
-    nodes, weights = _Members(interval).of(name)
+    nodes, weights = solved.cleared.family(Aggregates).members(name)
     priced = interval.live[interval.island[nodes]]
     unpriced = [interval.node_ids[node] for node in nodes[~priced]]
     counts = (weights != 0) & (price.lmp is not None)

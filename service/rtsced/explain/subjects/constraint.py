@@ -6,16 +6,19 @@ from typing import Literal, get_args
 import numpy as np
 
 from rtsced.display.tables import figure
+from rtsced.engine.arrays import MW_TOLERANCE
 from rtsced.engine.families.transmission.constraints import Constraint
 from rtsced.engine.grid.model import BASE
 from rtsced.engine.rounding import number
 from rtsced.explain.across_time import notes_on_move
+from rtsced.explain.attribution import unexplained
 from rtsced.explain.constraints.facility import members_of, rating_note, rating_of
 from rtsced.explain.constraints.factor import factor_of, overrides_not_applied, why_relaxed
 from rtsced.explain.constraints.ladder import ladders_of, reached_in
 from rtsced.explain.constraints.lookup import NotEnforced, find_row
 from rtsced.explain.constraints.m2m import SharedAccount, shared_account
 from rtsced.explain.constraints.outage import outage_notes, outage_of
+from rtsced.explain.margin import cost_of, unexplained_part
 from rtsced.explain.models import (
     Action,
     ConstraintExplanation,
@@ -88,7 +91,8 @@ class _Account:
         self.devices: list[MarginalDevice] = []
         self.partners: list[MarginalPartner] = []
         self.elsewhere: list[MoveElsewhere] = []
-        self.set_by_last_mw = False
+        self.set_by_last_mw, self.on_overloads = False, 0.0
+        self.unexplained: float | None = None
         if solved.at_factor(row):
             self.set_by = "penalty_factor"
         elif self.value:
@@ -98,6 +102,15 @@ class _Account:
                 self.devices = solved.margin.moving_devices(move)
                 self.partners = solved.margin.moving_partners(move)
                 self.elsewhere = solved.margin.moving_elsewhere(move)
+                controls, overloaded = (
+                    move.change.controls(),
+                    filter(solved.at_factor, solved.priced),
+                )
+                self.on_overloads = sum(
+                    solved.value(r) * float(r.dfax @ controls) for r in overloaded
+                )
+                traced = cost_of(self.marginal, self.devices, self.partners) + self.on_overloads
+                self.unexplained = unexplained_part(self.value, traced)
 
     def explanation(self, name: str) -> ConstraintExplanation:
         solved, reported, key = self.solved, self.reported, self.row.key
@@ -179,7 +192,7 @@ class _Account:
 
     @cached_property
     def _other_times(self) -> list[str]:
-        """Those of the horizon at which it is at its target or over."""
+        """The other times in the horizon at which it is at its target or over."""
         others = [e for e in reached_in(self.solved, self.row) if e is not self.solved.cleared]
         return [hour(each.interval.snapshot.interval_start) for each in others]
 
@@ -195,13 +208,12 @@ class _Account:
                 parts.append(f"{verb} {names}")
         if self.partners:
             parts.append(partners_relief(self.partners))
+        if self.unexplained:
+            parts.append(f"a move that is unexplained, at {figure(self.unexplained)}")
         if not parts:
             return "which the tie rules choose from a range of values that support this dispatch"
-        cost = sum((each.moves_mw or 0) * (each.offer + each.adder) for each in self.marginal)
-        cost += sum(each.cost for each in self.partners)
-        penalties = self.value - cost - sum(each.cost for each in self.devices)
-        if abs(penalties) >= VISIBLE and any(map(self.solved.at_factor, self.solved.priced)):
-            parts[-1] += f", with {figure(penalties)} for what that does to other overloads"
+        if abs(self.on_overloads) >= VISIBLE:
+            parts[-1] += f", with {figure(self.on_overloads)} for what that does to other overloads"
         if timed := [each.resource for each in self.marginal if each.opportunity_costs]:
             parts[-1] += f", with the opportunity cost of {named(timed)}"
         return f"the cost of {', and of '.join(parts)}{held_to_the_cap(self.marginal)}"
@@ -215,13 +227,31 @@ class _Account:
             "needs_start": "the relief that remains is offline",
             "ramp_limited": "the relief that remains cannot ramp in time",
             "energy_limited": "the relief that remains is from storage that is empty or full",
-            "held_back": "the relief that remains is held for reserves, stability or balance",
+            "held_back": f"the relief that remains is held back by {named(self._holders())}",
             "used": "all material relief is in use" if left else "all relief is in use",
         }
         none = (
             "no resource has a material effect on it" if self.relief else "nothing can relieve it"
         )
         return next((cause for state, cause in causes.items() if state in states), none)
+
+    def _holders(self) -> list[str]:
+        """Name what holds back the material relief that is in that state."""
+        solved, names = self.solved, dict[str, None]()
+        for block in self.relief:
+            if block.material and block.state == "held_back":
+                name = "the balance"  # which alone holds back a device
+                if isinstance(block, ReliefBlock):
+                    r = solved.interval.fleet.index[block.resource]
+                    if abs(solved.imbalance_mw[solved.interval.resource_island[r]]) <= MW_TOLERANCE:
+                        name = self._holder(r, rises=block.dfax < 0)
+                names[name] = None
+        return [*names]
+
+    def _holder(self, resource: int, rises: bool) -> str:
+        attribution, state = self.solved.attribution, self.solved.dispatched(resource)
+        limit = next(iter(attribution.row_limits(state, rises)), attribution.limit(state, rises))
+        return (limit or unexplained()).name
 
     def _notes(self, name: str) -> list[str]:
         row, notes = self.reported, []

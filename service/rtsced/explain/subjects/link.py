@@ -6,7 +6,7 @@ from rtsced.display.tables import figure
 from rtsced.engine.arrays import MW_TOLERANCE, PRICE_TOLERANCE
 from rtsced.engine.families.links import SENT, Links
 from rtsced.engine.grid.model import index_of
-from rtsced.engine.model.family import Prices
+from rtsced.engine.model.prices import Prices
 from rtsced.engine.rounding import listed, number
 from rtsced.explain.directions import SAME_PRICE
 from rtsced.explain.models import LinkEnd, LinkExplanation, LinkPosition, MarginalDevice
@@ -15,20 +15,20 @@ from rtsced.explain.words import VISIBLE, across_link, adds, named, short
 
 
 def explain_link(solved: SolvedInterval, name: str) -> LinkExplanation:
-    return _Account(solved, locate(index_of(solved.interval.links.ids), name, "link")).explanation()
+    return _Account(solved, locate(index_of(solved.links.ids), name, "link")).explanation()
 
 
 def price_across(solved: SolvedInterval, move: MarginalDevice) -> str:
     """The price at the end where a marginal link's move adds power, from that at its other end."""
-    link, end = solved.interval.links.ids.index(move.id), int(move.moves > 0)
+    link, end = solved.links.ids.index(move.id), int(move.moves > 0)
     receives = end == int(move.direction == "forward")
     return _relation(solved, solved.pricing_prices, link, end, receives)
 
 
 def _relation(solved: SolvedInterval, prices: Prices, link: int, end: int, receives: bool) -> str:
-    interval, links = solved.interval, solved.interval.links
-    here, there = (interval.node_ids[links.nodes[each, link]] for each in (end, 1 - end))
-    sites = interval.link_sites[:, link]
+    interval, links = solved.interval, solved.links
+    here, there = (interval.node_ids[links.end_nodes[each, link]] for each in (end, 1 - end))
+    sites = solved.links.end_sites[:, link]
     other = f"{there}'s {figure(solved.site_lmp(prices)[sites[1 - end]])}"
     sum_up = across_link(other, links.price[link], links.delivered[link], receives)
     text = f"{here}'s price is {sum_up}"
@@ -41,10 +41,10 @@ class _Account:
     def __init__(self, solved: SolvedInterval, link: int) -> None:
         self.solved, self.link = solved, link
         interval, run = solved.interval, solved.cleared.dispatch
-        self.links = links = interval.links
+        self.links = links = solved.links
         self.mw = float(solved.cleared.family(Links).mw(run)[link])
         self.held = int(run.held[SENT][link])
-        self.nodes, self.sites = links.nodes[:, link], interval.link_sites[:, link]
+        self.nodes, self.sites = links.end_nodes[:, link], solved.links.end_sites[:, link]
         self.names = [interval.node_ids[node] for node in self.nodes]
         self.prices = solved.site_lmp(solved.dispatch_prices)[self.sites]
         # By the end that sends: what a MW earns at the other, less what it costs.
@@ -91,7 +91,7 @@ class _Account:
 
     def _position(self) -> LinkPosition:
         low_mw, high_mw = self.links.min_mw[self.link], self.links.max_mw[self.link]
-        if not self.solved.interval.live_links[self.link]:
+        if not self.solved.cleared.family(Links).live[self.link]:
             return "dead"
         if high_mw - low_mw <= MW_TOLERANCE:
             return "fixed"

@@ -10,6 +10,7 @@ from rtsced.engine.rounding import listed, number
 from rtsced.explain.across_time import notes_on_move
 from rtsced.explain.constraints.outage import cut_off_by
 from rtsced.explain.imbalance import energy_by_rule
+from rtsced.explain.margin import cost_of, unexplained_part
 from rtsced.explain.models import (
     Action,
     CongestionTerm,
@@ -57,6 +58,10 @@ class NodeAccount:
         if self.basis != "none":
             self._break_down()
         self.penalty_part = number(sum(term.penalty_amount for _, term in self.terms))
+        self.unexplained = None
+        if self.is_traced:
+            traced = cost_of(self.marginal, self.devices, self.partners) + self.penalty_part
+            self.unexplained = unexplained_part(self.price.lmp or 0, traced)
 
     def explanation(self) -> NodeExplanation:
         solved, interval, price = self.solved, self.solved.interval, self.price
@@ -71,8 +76,8 @@ class NodeAccount:
             lmp=price.lmp,
             energy=price.energy,
             energy_basis=self.basis,
-            scarcity_link=None if link is None else interval.links.ids[link],
-            uncapped_energy=listed(solved.cleared.prices.island_uncapped)[self.island],
+            scarcity_link=None if link is None else solved.links.ids[link],
+            uncapped_energy=listed(solved.cleared.prices.by_island.uncapped)[self.island],
             loss=price.loss,
             loss_sensitivity=round(solved.cleared.pricing.losses.sensitivity[self.node], 9),
             congestion=price.congestion,
@@ -83,6 +88,7 @@ class NodeAccount:
             moves_elsewhere=self.elsewhere,
             set_by_last_mw=self.set_by_last_mw,
             penalty_part=self.penalty_part,
+            unexplained=self.unexplained,
             resources={interval.fleet.ids[r]: solved.result.resources[r].mw for r in here},
         )
 
@@ -99,7 +105,7 @@ class NodeAccount:
         self.is_traced = move is not None
         if move is not None:
             self.marginal, self.set_by_last_mw = margin.moving(move), move.last
-            self.devices, controls = margin.moving_devices(move), margin.controls(move)
+            self.devices, controls = margin.moving_devices(move), move.change.controls()
             self.partners, self.elsewhere = (
                 margin.moving_partners(move),
                 margin.moving_elsewhere(move),
@@ -123,7 +129,7 @@ class NodeAccount:
 
     def _headline(self) -> str:
         if self.price.lmp is None:
-            unfed = ", and no link can feed it" if len(self.solved.interval.links) else ""
+            unfed = ", and no link can feed it" if len(self.solved.links) else ""
             return (
                 f"{self.price.node} has no price because its island has no online resource{unfed}."
             )
@@ -134,6 +140,8 @@ class NodeAccount:
         if self.basis != "offers":
             by_rule, _ = energy_by_rule(self.solved, self.island)
             return "; ".join(filter(None, [by_rule, self._penalty_cause()]))
+        if self.unexplained:
+            return f"of a move that is unexplained, which {adds(self.unexplained)}"
         if cause := self._penalty_cause() or self._link_cause():
             return cause
         held = [pair for pair in self.terms if pair[1].set_by == "offers"]
@@ -147,7 +155,7 @@ class NodeAccount:
         return f"{stands}, which {adds(term.amount)}, against an energy price of {energy}{capped}"
 
     def _penalty_cause(self) -> str | None:
-        """If penalty factors are a tenth of the price or more."""
+        """Penalty factors are the cause if they are a tenth of the price or more."""
         if abs(self.penalty_part) < max(VISIBLE, 0.1 * abs(self.price.lmp or 0)):
             return None
         row, _ = max(self.terms, key=lambda pair: pair[1].penalty_amount * self.penalty_part)
@@ -163,14 +171,14 @@ class NodeAccount:
         return f"{text}; other factors {'add' if others > 0 else 'take off'} {figure(abs(others))}"
 
     def _link_cause(self) -> str | None:
-        """If a link that ends here brings most of the marginal MW."""
-        interval, links = self.solved.interval, self.solved.interval.links
+        """A link that ends here is the cause if it brings most of the marginal MW."""
+        links = self.solved.links
         for each in self.devices:
             if each.kind == "link" and abs(each.moves) > _TELLING_MW:
                 link = links.ids.index(each.id)
                 end = int(each.moves > 0)  # at which its move adds power
-                own = self.solved.pricing_prices.site_adder[interval.link_sites[:, link]]
-                if links.nodes[end, link] == self.node and not own.any():
+                own = self.solved.pricing_prices.site_adder[links.end_sites[:, link]]
+                if links.end_nodes[end, link] == self.node and not own.any():
                     return f"link {each.id} has room, so {price_across(self.solved, each)}"
         return None
 
@@ -214,8 +222,8 @@ class NodeAccount:
             for each in links[:_MOST_NAMED]
             if (relation := price_across(self.solved, each)) not in self._headline()
         ]
-        interval = self.solved.interval
-        ends = interval.links.nodes[:, [interval.links.ids.index(each.id) for each in links]]
+        solved, interval = self.solved, self.solved.interval
+        ends = solved.links.end_nodes[:, [solved.links.ids.index(each.id) for each in links]]
         if (np.abs(self.solved.imbalance_mw[interval.island[ends]]) > MW_TOLERANCE).any():
             notes.append(
                 "A linked island is out of balance. These moves leave that as it is, but more or "
@@ -284,9 +292,9 @@ class NodeAccount:
                 "and the tie rules choose this one."
             )
         notes += notes_on_move(solved, self.marginal) + self._notes_on_moves()
-        uncapped = solved.cleared.prices.island_uncapped[self.island]
+        uncapped = solved.cleared.prices.by_island.uncapped[self.island]
         if solved.scarcity_link(self.island) is not None:
-            uncapped = solved.pricing_prices.island_energy[self.island]
+            uncapped = solved.pricing_prices.by_island.published[self.island]
         if abs(uncapped - (self.price.energy or 0)) >= VISIBLE:
             notes.append(f"Without that rule the energy component would be {figure(uncapped)}.")
         own = solved.dispatch_prices.lmp[self.node]
@@ -331,7 +339,7 @@ def _effect(term: CongestionTerm) -> float:
 
 
 def pricing_run_changes(solved: SolvedInterval) -> list[str]:
-    """How this interval's pricing run differs from its dispatch run."""
+    """Say how this interval's pricing run differs from its dispatch run."""
     interval, rows = solved.interval, solved.result.constraints
     fleet, cap = interval.fleet, interval.rules.pricing.offer_cap
     relaxed = [row.id for row in rows if row.outcome == "relaxed"]
@@ -343,7 +351,11 @@ def pricing_run_changes(solved: SolvedInterval) -> list[str]:
         "lets fast-start resources set prices": solved.cleared.family(FastStart).online.any(),
         f"holds offers to {short(cap)}": fleet.offers_above(cap).any(),
     }
-    other = "favours neither market's relief in a tie" if interval.relieved else "has other targets"
+    other = (
+        "favours neither market's relief in a tie"
+        if interval.relieved
+        else "differs in a way that is unexplained"
+    )
     if len(solved.horizon) > 1:
         other = "differs from it somewhere in the horizon"
     return [change for change, applies in changes.items() if applies] or [other]

@@ -14,12 +14,16 @@ from rtsced_schemas import PhaseShifter
 
 
 def explain_phase_shifter(solved: SolvedInterval, name: str) -> PhaseShifterExplanation:
-    interval, shifters = solved.interval, solved.cleared.family(PhaseShifters).shifters
+    interval, family = solved.interval, solved.cleared.family(PhaseShifters)
+    shifters = family.shifters
     at = locate(index_of([each.branch for each in shifters]), name, "phase shifter")
     assert interval.grid
-    model, branch = interval.grid.model, interval.shifters[at]
+    model, branch = interval.grid.model, family.table.branches[at]
     given, published = shifters[at], solved.result.phase_shifters[at]
-    control, network_degrees = len(interval.sites) + at, float(model.shift_degrees[branch])
+    control, network_degrees = (
+        len(interval.sites) + family.table.shifts[at],
+        float(model.shift_degrees[branch]),
+    )
     rows = [
         each.constraint
         for each in solved.redispatch.loadings

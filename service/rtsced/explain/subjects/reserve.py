@@ -13,14 +13,8 @@ from rtsced.explain.solved import SolvedInterval, locate
 from rtsced.explain.words import VISIBLE, named, short
 
 
-class _Nesting(Reserves):
-    def counted_toward(self, requirement: int) -> Flags:
-        counts: Flags = self._counts_toward()[requirement]
-        return counts
-
-
 def prices_earned(solved: SolvedInterval, counts: Flags) -> dict[str, float]:
-    """The own prices of these requirements."""
+    """Return the own prices of these requirements."""
     return {
         row.id: row.price for row, own in zip(solved.result.reserves, counts, strict=True) if own
     }
@@ -30,7 +24,7 @@ def explain_reserve(solved: SolvedInterval, name: str) -> ReserveExplanation:
     reserves = solved.cleared.family(Reserves)
     at = locate(index_of([each.id for each in reserves.requirements]), name, "reserve requirement")
     given, published = reserves.requirements[at], solved.result.reserves[at]
-    earned = prices_earned(solved, _Nesting(solved.interval).counted_toward(at))
+    earned = prices_earned(solved, reserves.counts_toward()[at])
     providers = _providers(solved, at)
     clears = f"{name} clears at {figure(published.clearing_price)} $/MWh"
     cause = _cause(solved, at, providers)

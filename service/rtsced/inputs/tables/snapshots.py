@@ -16,7 +16,7 @@ from rtsced.inputs.tables.stamps import as_time, written
 from rtsced.inputs.tables.targets import LEVELS, Quantity, Target, Targets
 from rtsced_schemas import InputError, Resource, Snapshot
 
-RAMP_RATES = ["ramp_up_mw_per_min", "ramp_down_mw_per_min"]
+_RAMP_RATES = ["ramp_up_mw_per_min", "ramp_down_mw_per_min"]
 _ROUNDING_MW = 1e-6
 Values = dict[Target, NDArray[np.float64]]
 
@@ -31,8 +31,19 @@ class Schedule:
         availability: Sequence[Source],
         options: ReadOptions,
         interval_minutes: int | None = None,
+        closed_loop: bool = False,
     ) -> None:
+        """In a `closed_loop`, each interval after the first will start from a dispatch."""
         self._base, self._note = _stateless(case.snapshot), options.note
+        self._later = _stateless(case.snapshot, keep_ramps=True) if closed_loop else self._base
+        ramps = any(
+            getattr(r, rate) is not None for r in case.snapshot.resources for rate in _RAMP_RATES
+        )
+        if ramps and case.snapshot.constraints and not closed_loop:
+            self._note(
+                "the ramp rates are left out, as the supplied constraints tie every interval to "
+                "the case's initial_mw; --price keeps them, and starts each interval from the last"
+            )
         usual_step = interval_minutes or self._base.interval_minutes
         tables: dict[Quantity, Sequence[Source]] = {"load": load, "availability": availability}
         targets = {quantity: Targets(case, quantity) for quantity in tables}
@@ -102,7 +113,7 @@ class Schedule:
         for n, minute in enumerate(self.starts):
             available = self._available.at(n)
             resources = []
-            for resource in self._base.resources:
+            for resource in (self._later if n else self._base).resources:
                 mw = (
                     max(available[resource.id], 0.0)
                     if resource.id in available
@@ -198,14 +209,15 @@ def _joined(series: list[Series]) -> list[Series]:
     return list(joined.values())
 
 
-def _stateless(snapshot: Snapshot) -> Snapshot:
+def _stateless(snapshot: Snapshot, keep_ramps: bool = False) -> Snapshot:
     """The case's initial state is that of one instant, so no other interval may ramp from it."""
     update: dict[str, Any] = {"created_at": None} if snapshot.created_at else {}
     update |= {"look_ahead": []} if snapshot.look_ahead else {}  # it follows that instant too
     if snapshot.constraints:
-        # Supplied flows are measured from that state, so it stays and the ramp rates go.
+        # Supplied flows are measured from that state, so it stays. The ramp rates go instead,
+        # unless a closed loop will replace it.
         update["initial_loads"] = snapshot.initial_loads or snapshot.loads
-        dropped = RAMP_RATES
+        dropped = [] if keep_ramps else _RAMP_RATES
     else:
         update |= {"initial_loads": None} if snapshot.initial_loads else {}
         update["links"] = [link.model_copy(update={"initial_mw": None}) for link in snapshot.links]

@@ -15,10 +15,11 @@ from rtsced.display import figure, new_table
 from rtsced_schemas import Advice, Network, NodePrice, Result
 from rtsced_schemas.fields import BASE_CASE
 from rtsced_sim.demos.day import script
-from rtsced_sim.demos.day.episodes import SOURCES, episodes, facilities, zone_prices
-from rtsced_sim.feeds.live import Interval
+from rtsced_sim.demos.day.episodes import SOURCES, episodes, zone_prices
+from rtsced_sim.feeds.live import PricedInterval
 from rtsced_sim.feeds.rts_gmlc_data import CREDIT, links, renewables
 from rtsced_sim.feeds.scenario import Scenario
+from rtsced_sim.studies.totals import facilities
 
 _VIOLATED = "bold red"
 
@@ -39,7 +40,7 @@ def print_introduction(out: Console, network: Network, scenario: Scenario) -> No
     out.print()
 
 
-def print_day(out: Console, day: list[Interval]) -> None:
+def print_day(out: Console, day: list[PricedInterval]) -> None:
     results = [interval.result for interval in day]
     out.print(_hours(day))
     out.print("Hourly means, load in MW. Low and High: the extreme five-minute LMPs.\n")
@@ -54,7 +55,9 @@ def print_day(out: Console, day: list[Interval]) -> None:
                 _print_advice(out, advice, before, after)
 
 
-def print_ending(out: Console, day: list[Interval], seconds: float, recording: Path | None) -> None:
+def print_ending(
+    out: Console, day: list[PricedInterval], seconds: float, recording: Path | None
+) -> None:
     latency_ms = 1000 * median(interval.seconds for interval in day)
     out.print(
         f"{len(day)} intervals over MQTT in {seconds:.1f} s; "
@@ -84,7 +87,7 @@ def _labelled(entries: list[tuple[str, str]]) -> Table:
     return grid
 
 
-def _hours(day: list[Interval]) -> Table:
+def _hours(day: list[PricedInterval]) -> Table:
     zones = [zone.id for zone in day[0].result.aggregates]
     renewable = {unit.id for unit in renewables()}
     table = new_table(
@@ -127,8 +130,10 @@ def _transfers(results: list[Result]) -> Table:
         f"for {5 * full} minutes."
     )
     entries = [(f"DC line {line.id}", on_line)]
-    if binding := [result for result in results if name in facilities(result)]:
-        dearest = max(binding, key=lambda result: facilities(result)[name].marginal_value)
+    if binding := [result for result in results if name in facilities(result.constraints)]:
+        dearest = max(
+            binding, key=lambda result: facilities(result.constraints)[name].marginal_value
+        )
         on_interface = (
             f"It binds for {5 * len(binding)} minutes. It is dearest at "
             f"{dearest.interval_start:%H:%M}: {zone_prices(dearest)}."
@@ -144,19 +149,19 @@ def _constraints(results: list[Result]) -> Table:
         *(">Value", ">Factor", "Source"),
     )
     for episode in episodes(results):
-        row = episode[0].worst
-        [(outage, _)] = Counter(f.worst.contingency_facility for f in episode).most_common(1)
-        over_mw = max(facility.worst.violation_mw for facility in episode)
+        row, intervals = episode.row, episode.intervals
+        [(outage, _)] = Counter(f.worst["contingency_facility"] for f in intervals).most_common(1)
+        over_mw = max(facility.worst["violation_mw"] for facility in intervals)
         table.add_row(
-            row.monitored_facility,
+            row["monitored_facility"],
             "-" if outage == BASE_CASE else outage,
-            Text(row.outcome, _VIOLATED if row.outcome == "violated" else ""),
-            f"{episode[0].interval_start:%H:%M}",
-            str(5 * len(episode)),
+            Text(row["outcome"], _VIOLATED if row["outcome"] == "violated" else ""),
+            f"{episode.first:%H:%M}",
+            str(5 * len(intervals)),
             f"{over_mw:,.1f}" if over_mw else "",
-            figure(max(facility.marginal_value for facility in episode)),
-            f"{row.penalty_factor:,.0f}",
-            SOURCES[row.penalty_factor_source],
+            figure(max(facility.marginal_value for facility in intervals)),
+            f"{row['penalty_factor']:,.0f}",
+            SOURCES[row["penalty_factor_source"]],
         )
     return table
 
@@ -175,9 +180,13 @@ def _print_advice(out: Console, advice: Advice, before: Result, after: Result) -
         return next(price for price in result.lmps if price.node == node)
 
     lines: dict[str, Callable[[Result], float | None]] = {
-        f"{name} penalty factor, $/MWh": lambda x: facilities(x)[name].worst.penalty_factor,
-        f"{name} flow over its target, MW": lambda x: facilities(x)[name].worst.violation_mw,
-        f"{name} marginal value, $/MWh": lambda x: facilities(x)[name].marginal_value,
+        f"{name} penalty factor, $/MWh": lambda x: facilities(x.constraints)[name].worst[
+            "penalty_factor"
+        ],
+        f"{name} flow over its target, MW": lambda x: facilities(x.constraints)[name].worst[
+            "violation_mw"
+        ],
+        f"{name} marginal value, $/MWh": lambda x: facilities(x.constraints)[name].marginal_value,
         f"{resource} dispatch, MW": lambda x: next(r.mw for r in x.resources if r.id == resource),
         f"LMP at node {node}, $/MWh": lambda x: price(x).lmp,
         "  energy": lambda x: price(x).energy,

@@ -22,7 +22,7 @@ from rtsced_schemas import InputError, Rules, Snapshot, load
 from rtsced_sim.broker import LOOPBACK, embedded_broker
 from rtsced_sim.demos.day import report, script
 from rtsced_sim.demos.day.episodes import changes
-from rtsced_sim.feeds.live import GridLoop, Interval
+from rtsced_sim.feeds.live import LiveGrid, PricedInterval
 from rtsced_sim.feeds.rts_gmlc import MARKET, PER_DAY
 from rtsced_sim.feeds.scenario import Scenario
 from rtsced_sim.worker_process import WorkerProcess
@@ -91,13 +91,13 @@ async def _play(
     rules: Rules,
     out: Console,
     narrate: bool,
-) -> list[Interval]:
-    day: list[Interval] = []
+) -> list[PricedInterval]:
+    day: list[PricedInterval] = []
     accepted = False
     with _progress_bar(out) as progress:
         task = progress.add_task("", total=PER_DAY)
         async with connect(broker) as bus:
-            grid = GridLoop(bus, MARKET, recording, rules)
+            grid = LiveGrid(bus, MARKET, recording, rules)
             async for interval in grid.play(script.network(), snapshots, speed):
                 result = interval.result
                 clock = f"{result.interval_start:%H:%M}"

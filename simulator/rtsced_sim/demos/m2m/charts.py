@@ -7,7 +7,7 @@ from typing import Any
 import plotly.graph_objects as go
 
 from rtsced_sim.demos.m2m.comparison import JOINT, Runs
-from rtsced_sim.demos.m2m.figures import Interval, Totals
+from rtsced_sim.demos.m2m.figures import DayFigures, JudgedInterval
 from rtsced_sim.demos.m2m.markets import (
     ALONE,
     BOTH_CONTROL,
@@ -26,14 +26,16 @@ _COLOURS = {
 }
 
 
-def running_total(runs: Runs, name: str, unit: str, amount: Callable[[Interval], float]) -> str:
+def running_total(
+    runs: Runs, name: str, unit: str, amount: Callable[[JudgedInterval], float]
+) -> str:
     lines = [_line(title, run, accumulate(map(amount, run))) for title, run in runs.items()]
     return _chart(lines, name, {"title": unit})
 
 
 def cost_above_joint(runs: Runs) -> str:
-    joint = {interval.start: interval.production_cost for interval in runs[JOINT]}
-    return running_total(runs, "cost", "$", lambda i: i.production_cost - joint[i.start])
+    joint = {interval.start: interval.totals.production_cost for interval in runs[JOINT]}
+    return running_total(runs, "cost", "$", lambda i: i.totals.production_cost - joint[i.start])
 
 
 def value_gaps(runs: Runs) -> str:
@@ -41,7 +43,7 @@ def value_gaps(runs: Runs) -> str:
     lines = []
     for title, run in runs.items():
         hours = [list(hour) for _, hour in groupby(run, lambda interval: interval.start.hour)]
-        gaps = (Totals.of(hour).value_gap for hour in hours for _ in hour)
+        gaps = (DayFigures.of(hour).value_gap for hour in hours for _ in hour)
         lines.append(_line(title, run, gaps).update(line_shape="hv"))
     return _chart(lines, "gaps", {"title": "$/MWh", "rangemode": "tozero"})
 
@@ -58,7 +60,9 @@ def flows(runs: Runs, flowgate: SharedFlowgate, name: str) -> str:
 def values(runs: Runs, title: str, flowgate: SharedFlowgate, name: str) -> str:
     """They span three orders of magnitude, so the axis is logarithmic, with 0 at its foot."""
 
-    def line(label: str, run: Sequence[Interval], side: str, colour: str | None = None) -> Any:
+    def line(
+        label: str, run: Sequence[JudgedInterval], side: str, colour: str | None = None
+    ) -> Any:
         rows = [getattr(interval.flowgates[flowgate.id], side) for interval in run]
         drawn = _line(label, run, (1 + row.marginal_value for row in rows), colour)
         exact = [round(row.marginal_value, 2) for row in rows]
@@ -80,7 +84,7 @@ def values(runs: Runs, title: str, flowgate: SharedFlowgate, name: str) -> str:
 
 
 def _line(
-    title: str, run: Sequence[Interval], amounts: Iterable[float], colour: str | None = None
+    title: str, run: Sequence[JudgedInterval], amounts: Iterable[float], colour: str | None = None
 ) -> Any:
     return go.Scatter(
         name=title,

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from rich.table import Table
 
 from rtsced.display import new_table
-from rtsced_sim.demos.m2m.figures import Interval, Totals
+from rtsced_sim.demos.m2m.figures import DayFigures, JudgedInterval
 from rtsced_sim.demos.m2m.markets import ALONE
 
 JOINT = "Joint optimum"
@@ -22,13 +22,14 @@ HEADINGS = (
 TABLE_WIDTH = 110
 _LEAST_SAVING = 1.0  # dollars
 
-Runs = Mapping[str, Sequence[Interval]]
+Runs = Mapping[str, Sequence[JudgedInterval]]
 """By the method's title, or JOINT."""
 
 
 class Comparison:
     def __init__(self, runs: Runs) -> None:
-        self.totals = {title: Totals.of(run) for title, run in runs.items()}
+        self.days = {title: DayFigures.of(run) for title, run in runs.items()}
+        self.totals = {title: day.totals for title, day in self.days.items()}
 
     def captured(self, title: str, cost: str) -> float | None:
         """Its share of what the joint optimum saves on no coordination, if that saves anything."""
@@ -37,16 +38,16 @@ class Comparison:
 
     def cells(self, title: str) -> list[str]:
         """Under HEADINGS."""
-        totals = self.totals[title]
+        day, totals = self.days[title], self.totals[title]
         return [
             f"{totals.production_cost:,.0f}",
             percent(self.captured(title, "production_cost")),
             f"{totals.overload_mwh:,.1f}",
             f"{totals.cost_with_overload:,.0f}",
             percent(self.captured(title, "cost_with_overload")),
-            f"{totals.value_gap:,.2f}",
-            f"{totals.east_pays:,.0f}",
-            f"{totals.west_pays:,.0f}",
+            f"{day.value_gap:,.2f}",
+            f"{day.east_pays:,.0f}",
+            f"{day.west_pays:,.0f}",
         ]
 
     def imbalance_note(self) -> str | None:

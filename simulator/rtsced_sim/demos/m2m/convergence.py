@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from rtsced_sim.demos.m2m.figures import FlowgateFigures, Interval
+from rtsced_sim.demos.m2m.figures import FlowgateFigures, JudgedInterval
 
 NOTABLE_MW = 2.0
 NOTABLE_VALUE = 10.0  # $/MWh
@@ -24,7 +24,9 @@ class Convergence:
     """The monitoring side's value jumps and at once turns back, where the joint one does not."""
 
     @classmethod
-    def of(cls, run: Sequence[Interval], joint: Sequence[Interval], flowgate: str) -> Self:
+    def of(
+        cls, run: Sequence[JudgedInterval], joint: Sequence[JudgedInterval], flowgate: str
+    ) -> Self:
         own, best = ([interval.flowgates[flowgate] for interval in day] for day in (run, joint))
         pairs = list(enumerate(zip(own, best, strict=True)))
         return cls(

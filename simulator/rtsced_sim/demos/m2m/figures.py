@@ -1,15 +1,16 @@
 """What a run is judged by: its cost, and the physical flows once both markets have moved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Self
 
 from rtsced.settlement import payment
 from rtsced_schemas import M2MResult, Result
-from rtsced_sim.demos.m2m.grid import State
+from rtsced_sim.demos.m2m.grid import PhysicalState
 from rtsced_sim.demos.m2m.markets import EAST, FLOWGATES, PENALTY_FACTOR, SharedFlowgate
 from rtsced_sim.demos.m2m.power_flow import flows_mw
+from rtsced_sim.studies.totals import Totals
 
 
 @dataclass(frozen=True)
@@ -33,33 +34,31 @@ class FlowgateFigures:
 
 
 @dataclass(frozen=True)
-class Interval:
+class JudgedInterval:
     start: datetime
     hours: float
-    production_cost: float
-    """Dollars."""
-    imbalance_mw: float
+    totals: Totals
+    """Its overloads are those of the physical flows, whatever either market reports."""
     flowgates: dict[str, FlowgateFigures]
-
-    @property
-    def overload_mwh(self) -> float:
-        return self.hours * sum(flowgate.overload_mw for flowgate in self.flowgates.values())
 
     @property
     def east_pays(self) -> float:
         return sum(flowgate.east_pays for flowgate in self.flowgates.values())
 
 
-def measure(state: State, results: Sequence[Result], settled: bool) -> Interval:
+def measure(state: PhysicalState, results: Sequence[Result], settled: bool) -> JudgedInterval:
     """`results` are the two markets', or the joint optimum's alone."""
     flows, hours = flows_mw(state.injections_mw), results[0].interval_minutes / 60
-    return Interval(
-        start=results[0].interval_start,
-        hours=hours,
-        production_cost=hours * sum(result.production_cost for result in results),
-        imbalance_mw=state.imbalance_mw,
-        flowgates={f.id: _flowgate(f, abs(flows[f.id]), results, settled) for f in FLOWGATES},
+    flowgates = {f.id: _flowgate(f, abs(flows[f.id]), results, settled) for f in FLOWGATES}
+    overload_mwh = hours * sum(each.overload_mw for each in flowgates.values())
+    totals = replace(
+        sum(map(Totals.of, results), Totals()),
+        overload_mwh=overload_mwh,
+        overload_cost=PENALTY_FACTOR * overload_mwh,
+        shortage_mwh=hours * state.shortage_mw,
+        surplus_mwh=hours * state.surplus_mw,
     )
+    return JudgedInterval(results[0].interval_start, hours, totals, flowgates)
 
 
 def _flowgate(
@@ -78,28 +77,20 @@ def _flowgate(
 
 
 @dataclass(frozen=True)
-class Totals:
-    production_cost: float
-    overload_mwh: float
-    imbalance_mwh: float
+class DayFigures:
+    totals: Totals
     value_gap: float
     """$/MWh: the mean over the flowgates and intervals in which either side has a value."""
     east_pays: float
     west_pays: float
 
     @classmethod
-    def of(cls, run: Sequence[Interval]) -> Self:
+    def of(cls, run: Sequence[JudgedInterval]) -> Self:
         figures = [flowgate for interval in run for flowgate in interval.flowgates.values()]
         gaps = [flowgate.value_gap for flowgate in figures if flowgate.priced]
         return cls(
-            production_cost=sum(interval.production_cost for interval in run),
-            overload_mwh=sum(interval.overload_mwh for interval in run),
-            imbalance_mwh=sum(interval.hours * interval.imbalance_mw for interval in run),
+            totals=sum((interval.totals for interval in run), Totals()),
             value_gap=sum(gaps) / len(gaps) if gaps else 0.0,
             east_pays=sum(max(flowgate.east_pays, 0.0) for flowgate in figures),
             west_pays=sum(max(-flowgate.east_pays, 0.0) for flowgate in figures),
         )
-
-    @property
-    def cost_with_overload(self) -> float:
-        return self.production_cost + PENALTY_FACTOR * self.overload_mwh

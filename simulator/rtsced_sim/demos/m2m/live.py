@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import AsyncExitStack, ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,23 +10,20 @@ from tempfile import TemporaryDirectory
 from pydantic import SecretStr
 
 from rtsced.bus import Credentials, connect
-from rtsced_schemas import Snapshot
+from rtsced_schemas import Result, Snapshot
 from rtsced_sim.broker import embedded_broker
-from rtsced_sim.demos.m2m.figures import Interval, measure
-from rtsced_sim.demos.m2m.grid import State, market_snapshot
-from rtsced_sim.demos.m2m.loop import first_state
+from rtsced_sim.demos.m2m.figures import JudgedInterval
+from rtsced_sim.demos.m2m.grid import PhysicalState, market_snapshot
+from rtsced_sim.demos.m2m.loop import play
 from rtsced_sim.demos.m2m.markets import MARKETS, Market, Method, network
-from rtsced_sim.feeds.live import GridLoop
-from rtsced_sim.feeds.live import Interval as Priced
+from rtsced_sim.feeds.live import LiveGrid
 from rtsced_sim.worker_process import RelayProcess, WorkerProcess
 
 
-async def two_workers(day: Sequence[Snapshot], method: Method) -> AsyncIterator[Interval]:
+def two_workers(day: Sequence[Snapshot], method: Method) -> Generator[JudgedInterval, None, None]:
     """The grid sends no rows: they pass from each worker to the partner's relay."""
     passwords = {market.name: secrets.token_hex(24) for market in MARKETS}
-    state = first_state(day)
-    async with AsyncExitStack() as connections:
-        processes = connections.enter_context(ExitStack())
+    with ExitStack() as processes:
         folder = Path(processes.enter_context(TemporaryDirectory(prefix="rtsced-m2m-")))
         broker = processes.enter_context(embedded_broker(passwords=passwords))
         services = {m: _services(m, method, broker, passwords[m.name], folder) for m in MARKETS}
@@ -36,20 +33,28 @@ async def two_workers(day: Sequence[Snapshot], method: Method) -> AsyncIterator[
         for service in started:
             service.wait_until_ready()
 
-        async def feed(market: Market) -> AsyncIterator[Priced]:
-            login = Credentials(username=market.name, password=SecretStr(passwords[market.name]))
-            bus = await connections.enter_async_context(connect(broker, login))
-            # Each snapshot is made only when it is due, from the state at that time.
-            snapshots = (market_snapshot(market, whole, state) for whole in day)
-            return GridLoop(bus, market.name).play(network(), snapshots)
+        runner, connections = processes.enter_context(asyncio.Runner()), AsyncExitStack()
+        processes.callback(lambda: runner.run(connections.aclose()))
 
-        feeds = [await feed(market) for market in MARKETS]
-        for whole in day:
-            results = [priced.result for priced in await asyncio.gather(*map(anext, feeds))]
+        async def joined(market: Market) -> LiveGrid:
+            login = Credentials(username=market.name, password=SecretStr(passwords[market.name]))
+            grid = LiveGrid(
+                await connections.enter_async_context(connect(broker, login)), market.name
+            )
+            await grid.join(network(), day[0].interval_start)
+            return grid
+
+        grids = {market: runner.run(joined(market)) for market in MARKETS}
+
+        async def price(whole: Snapshot, state: PhysicalState) -> list[Result]:
+            results = await asyncio.gather(
+                *(grids[each].price(market_snapshot(each, whole, state)) for each in MARKETS)
+            )
             for market, (_, relay) in services.items():
                 await asyncio.to_thread(relay.wait_for_rows, market.partner, whole.interval_start)
-            state = State.after(whole, results)
-            yield measure(state, results, settled=True)
+            return results
+
+        yield from play(day, lambda at, state: runner.run(price(day[at], state)), settled=True)
 
 
 def _services(

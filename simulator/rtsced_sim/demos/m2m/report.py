@@ -47,7 +47,9 @@ def render(runs: Runs) -> str:
         interchange_mw=INTERCHANGE_MW,
         penalty_factor=PENALTY_FACTOR,
         cost_chart=charts.cost_above_joint(runs),
-        overload_chart=charts.running_total(runs, "overload", "MWh", lambda i: i.overload_mwh),
+        overload_chart=charts.running_total(
+            runs, "overload", "MWh", lambda i: i.totals.overload_mwh
+        ),
         gap_chart=charts.value_gaps(settled),
         payment_chart=charts.running_total(settled, "payments", "$", lambda i: i.east_pays),
         flow_charts=[charts.flows(shown, f, f"flow-{f.branch}") for f in FLOWGATES],

@@ -1,9 +1,8 @@
 """Run the demo: each method over one day, and the report."""
 
-import asyncio
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import Sequence
+from contextlib import closing
 from datetime import date
-from functools import partial
 from pathlib import Path
 
 from rich.console import Console
@@ -14,7 +13,6 @@ from rtsced_schemas import Snapshot
 from rtsced_sim.demos.day.run import isolate
 from rtsced_sim.demos.m2m import report
 from rtsced_sim.demos.m2m.comparison import JOINT, TABLE_WIDTH, Comparison, Runs
-from rtsced_sim.demos.m2m.figures import Interval
 from rtsced_sim.demos.m2m.live import two_workers
 from rtsced_sim.demos.m2m.loop import joint_optimum, two_markets
 from rtsced_sim.demos.m2m.markets import METHODS, whole_grid
@@ -37,20 +35,9 @@ def _runs(day: Sequence[Snapshot]) -> Runs:
     columns = "{task.description}", BarColumn(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True)) as progress:
         for method in METHODS:
-            if method.exchanges_rows:
-                task = progress.add_task(f"{method.title}, on a broker", total=len(day))
-                live = _collect(two_workers(day, method), partial(progress.advance, task))
-                runs[method.title] = asyncio.run(live)
-            else:
-                run = progress.track(two_markets(day, method), len(day), description=method.title)
-                runs[method.title] = list(run)
+            live = method.exchanges_rows
+            with closing((two_workers if live else two_markets)(day, method)) as run:
+                title = method.title + ", on a broker" * live
+                runs[method.title] = list(progress.track(run, len(day), description=title))
         runs[JOINT] = list(progress.track(joint_optimum(day), len(day), description=JOINT))
     return runs
-
-
-async def _collect(run: AsyncIterator[Interval], advance: Callable[[], None]) -> list[Interval]:
-    intervals = []
-    async for interval in run:
-        intervals.append(interval)
-        advance()
-    return intervals

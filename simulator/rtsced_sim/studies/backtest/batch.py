@@ -7,18 +7,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from importlib.metadata import version
 from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 
 from rtsced.admission import require_market
+from rtsced.version import VERSION
 from rtsced_schemas import InputError, Network, Rules, Snapshot, decode
 from rtsced_schemas.fields import MarketType
-from rtsced_sim.loop import State, continued, remember
+from rtsced_sim.loop import GridState, closed_loop
 from rtsced_sim.studies.backtest.rows import TableBuilder, Tables
 
-RELEASE = version("rtsced")
 _ENGINES_KEPT = 3
 _THREAD = threading.local()
 
@@ -62,7 +61,7 @@ class SolvedBatch:
     tables: Tables
     claims: list[Claim]
     refusals: list[Refusal]
-    state: State | None
+    state: GridState | None
 
 
 @dataclass
@@ -72,10 +71,10 @@ class Batch:
     refusals: list[Refusal] = field(default_factory=list)
     share_read: float = 0.0
     last: bool = False
-    state: State | None = None
+    state: GridState | None = None
     """None where each interval starts as recorded."""
     with_penalty_component: bool = False
-    release: str = RELEASE
+    release: str = VERSION
 
     def halves(self) -> tuple[Self, Self]:
         middle = len(self.steps) // 2
@@ -87,10 +86,10 @@ class Batch:
 
 
 def solve_batch(batch: Batch) -> SolvedBatch:
-    if batch.release != RELEASE:
-        raise InputError(f"a Dask worker has rtsced {RELEASE}, but this is {batch.release}")
+    if batch.release != VERSION:
+        raise InputError(f"a Dask worker has rtsced {VERSION}, but this is {batch.release}")
     rows, claims, refusals = TableBuilder(), [], list(batch.refusals)
-    state = None if batch.state is None else dict(batch.state)
+    state = None if batch.state is None else GridState(batch.state.ends)
     with _collecting_by_hand():
         for step in batch.steps:
             try:
@@ -117,20 +116,22 @@ def _collecting_by_hand() -> Iterator[None]:
 
 
 def _solve(
-    step: RecordedSnapshot, rows: TableBuilder, state: State | None, with_penalty_component: bool
+    step: RecordedSnapshot,
+    rows: TableBuilder,
+    state: GridState | None,
+    with_penalty_component: bool,
 ) -> Claim:
     from rtsced_sim.studies.backtest.penalties import penalty_component
 
     sent = decode(Snapshot, step.payload)
     require_market(sent.market, step.market)
-    snapshot = sent if state is None else continued(state, sent)
     engine = _engine(step.network)
     engine.rules = step.rules
-    result = engine.solve(snapshot)
+    snapshot, result = (
+        next(closed_loop([sent], engine.solve, state)) if state else (sent, engine.solve(sent))
+    )
     component = penalty_component(engine, snapshot, result) if with_penalty_component else None
     rows.add(step.line, snapshot, engine.network, result, component)
-    if state is not None:
-        remember(state, snapshot, result)
     key = (sent.market, sent.market_type, sent.interval_start, sent.revision)
     end = sent.interval_start + timedelta(minutes=sent.interval_minutes)
     content = hashlib.blake2b(step.payload, digest_size=12).digest()

@@ -1,12 +1,22 @@
 """What a back-test has come to so far."""
 
 from dataclasses import dataclass, field
+from typing import TypedDict
 
 import pyarrow as pa
 
 from rtsced.store import format_time
+from rtsced.version import VERSION
 
 _EXAMPLES_KEPT = 5
+
+
+class PricedBy(TypedDict):
+    """A run of batches that one version solved."""
+
+    engine_version: str
+    first_batch: int
+    solved: int
 
 
 @dataclass
@@ -33,8 +43,15 @@ class Counts:
     """Of those solved: results with a flowgate under a method of coordination."""
     energy_as_recorded: int = 0
     """Of those solved: results with storage that did not start from the study's own energy."""
+    versions: list[PricedBy] = field(default_factory=list)
+    """There are several if the back-test was resumed after an upgrade."""
 
     def count(self, taken: str) -> None:
+        if not self.versions or self.versions[-1]["engine_version"] != VERSION:
+            self.versions.append(
+                PricedBy(engine_version=VERSION, first_batch=self.batches, solved=0)
+            )
+        self.versions[-1]["solved"] += taken != "duplicate"
         self.solved += taken != "duplicate"
         self.revised += taken == "revised"
         self.duplicates += taken == "duplicate"
@@ -54,7 +71,12 @@ class Counts:
         self.coordinated += len({line for line, method in methods if method != "none"})
 
     def warning_lines(self) -> list[str]:
-        lines = []
+        lines = [
+            f"{each['solved']:,} results were priced by rtsced {each['engine_version']}, and this "
+            f"is {VERSION}; --overwrite solves them again"
+            for each in self.versions
+            if each["engine_version"] != VERSION
+        ]
         for code, count in sorted(self.warnings.items()):
             message, first = next(iter(self.first_warnings[code].items()))
             lines.append(

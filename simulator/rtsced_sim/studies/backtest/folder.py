@@ -13,12 +13,13 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from rtsced.store import BACKTEST_FORMAT, BACKTEST_MANIFEST
+from rtsced.version import UNSTATED_VERSION, VERSION
 from rtsced_schemas import InputError, Rules, topic
-from rtsced_sim.loop import State
+from rtsced_sim.loop import GridState
 from rtsced_sim.studies.backtest import claims
 from rtsced_sim.studies.backtest.batch import Refusal, SolvedBatch
-from rtsced_sim.studies.backtest.counts import Counts
-from rtsced_sim.studies.backtest.rows import ADVISORY, DATASETS, REJECTED, TableBuilder
+from rtsced_sim.studies.backtest.counts import Counts, PricedBy
+from rtsced_sim.studies.backtest.rows import DATASETS, REJECTED, TableBuilder
 from rtsced_sim.studies.backtest.study import Study
 
 _CHECKPOINT = "checkpoint.sqlite"
@@ -31,7 +32,7 @@ class Folder:
 
     def __init__(self, path: Path, study: Study, overwrite: bool) -> None:
         self.path, self._inputs = path, study.identity()
-        self.counts, self.state = Counts(), State()
+        self.counts, self.state = Counts(), GridState()
         ours = (path / _CHECKPOINT).exists()
         if not ours and (taken := [name for name in DATASETS if (path / name).exists()]):
             raise InputError(
@@ -70,19 +71,21 @@ class Folder:
                     "choose another folder, or pass --overwrite"
                 )
             self.counts = Counts(**counts)
-            # The first release kept no links' MW, and no stored energy.
-            self.state = {key: (*kept, {}, {})[:4] for key, kept in state.items()}
-            if "warnings" not in counts:
-                self.counts.warnings_not_kept = self.counts.solved
-                self._begin_datasets("warnings")
-            if "aggregates_not_kept" not in counts:
-                self.counts.aggregates_not_kept = self.counts.solved
-                self._begin_datasets("aggregates", "links", "phase_shifters")
-            if "m2m_not_kept" not in counts:
-                self.counts.m2m_not_kept = self.counts.solved
-                self._begin_datasets("m2m")
-            if "energy_as_recorded" not in counts:  # that release refused every look-ahead
-                self._begin_datasets(*ADVISORY)
+            self.state = GridState(state)
+            # Each of these counts came with a release that kept more.
+            for count, since in (
+                ("warnings_not_kept", "warnings"),
+                ("aggregates_not_kept", "aggregates_not_kept"),
+                ("m2m_not_kept", "m2m_not_kept"),
+            ):
+                if since not in counts:
+                    setattr(self.counts, count, self.counts.solved)
+            if "versions" not in counts:
+                begun = PricedBy(
+                    engine_version=UNSTATED_VERSION, first_batch=0, solved=self.counts.solved
+                )
+                self.counts.versions = [begun]
+            self._begin_datasets()
             return
         self._db.executescript("BEGIN; DELETE FROM progress; DELETE FROM claims; END")
         (self.path / BACKTEST_MANIFEST).unlink(missing_ok=True)
@@ -91,12 +94,12 @@ class Folder:
                 shutil.rmtree(self.path / name)
             (self.path / name).mkdir()
 
-    def _begin_datasets(self, *names: str) -> None:
-        """Those that the release which began this folder did not write."""
-        empty = TableBuilder().tables()
-        for name in names:
-            (self.path / name).mkdir(exist_ok=True)
-            self._write_part(name, 0, empty[name])
+    def _begin_datasets(self) -> None:
+        """Add the datasets that the release which began this folder did not write."""
+        for name, empty in TableBuilder().tables().items():
+            if not (self.path / name).exists():
+                (self.path / name).mkdir()
+                self._write_part(name, 0, empty)
 
     def keep(self, solved: SolvedBatch) -> list[Refusal]:
         """Write the next batch, less each result whose key is taken. Gives what was refused."""
@@ -125,15 +128,15 @@ class Folder:
             self._write("rejected", pa.Table.from_pylist([r._asdict() for r in refusals], REJECTED))
             self.counts.batches += 1
             self.counts.rejected += len(refusals)
-            self.state = solved.state or {}
-            saved = map(json.dumps, (self._inputs, asdict(self.counts), self.state))
+            self.state = solved.state or GridState()
+            saved = map(json.dumps, (self._inputs, asdict(self.counts), self.state.ends))
             self._db.execute("REPLACE INTO progress VALUES (1, ?, ?, ?)", tuple(saved))
         return refusals
 
     def _write(self, dataset: str, table: pa.Table) -> None:
         # The first part is written even if empty, so that every dataset has its columns.
         if table.num_rows or not self.counts.batches:
-            if dataset in ("intervals", "reserves", "resources") and self.counts.batches:
+            if self.counts.batches and self._part(dataset, 0).exists():
                 # Readers want the same columns in every part, and a release may have had fewer.
                 table = table.select(pq.read_schema(self._part(dataset, 0)).names)
             self._write_part(dataset, self.counts.batches, table)
@@ -151,6 +154,11 @@ class Folder:
         hidden.replace(part)
 
     def finish(self, rules: dict[str, Any]) -> None:
-        manifest = {"format_version": BACKTEST_FORMAT, **self._inputs, **asdict(self.counts)}
+        manifest = {
+            "format_version": BACKTEST_FORMAT,
+            "release": VERSION,
+            **self._inputs,
+            **asdict(self.counts),
+        }
         text = json.dumps(manifest | rules, indent=1)
         (self.path / BACKTEST_MANIFEST).write_text(text + "\n", encoding="utf-8")

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from rtsced.admission import require_same_network
 from rtsced.store import Record, format_time, read_recording
+from rtsced.version import UNSTATED_VERSION
 from rtsced_schemas import InputError, Network, decode
 from rtsced_schemas.text import to_text
 from rtsced_sim.studies.backtest.batch import Batch, RecordedSnapshot, Refusal
@@ -61,6 +62,8 @@ class Inputs:
         self.versions: list[Version] = []
         self.check = RulesCheck()
         """Of the recorded results."""
+        self.engine_versions: set[str] = set()
+        """Those that priced the recorded results."""
         self.source: Literal["given", "recording", "defaults"] = (
             "given" if study.rules else "recording"
         )
@@ -108,6 +111,9 @@ class Inputs:
             if not record.is_input:
                 if is_priced(record):
                     self.check.take(record)
+                    self.engine_versions.add(
+                        str(record.field("engine_version") or UNSTATED_VERSION)
+                    )
                 continue
             market = self._markets[record.market or ""]
             if record.kind == "snapshot":

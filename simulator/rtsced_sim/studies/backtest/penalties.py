@@ -4,15 +4,12 @@ While the same offers and violations are marginal, every price is a weighted sum
 penalty factors. The penalty factors' terms are then the price's slope as all of them are scaled.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
 
 from rtsced import Engine
 from rtsced_schemas import (
     Constraint,
-    ConstraintResult,
     Flowgate,
     M2MResult,
     Result,
@@ -21,6 +18,7 @@ from rtsced_schemas import (
 )
 from rtsced_schemas.rules import Valued
 from rtsced_sim.studies.backtest.rows import load_weighted
+from rtsced_sim.studies.totals import facilities
 
 _STEP = 1e-3  # small enough to keep the same margin, large beside the rounding of prices
 _Rule = TypeVar("_Rule", bound=Valued)
@@ -30,7 +28,7 @@ _Tagged = TypeVar("_Tagged", Constraint, Flowgate)
 def penalty_component(engine: Engine, snapshot: Snapshot, result: Result) -> float:
     # Ramps and stored energy carry a later interval's penalty into this one's price.
     horizon = [result.constraints, *(later.constraints for later in result.look_ahead)]
-    if not any(map(_near_a_penalty, horizon)):
+    if not any(each.at_penalty for rows in horizon for each in facilities(rows).values()):
         return 0.0
     rules = engine.rules
     engine.rules = _lower_rules(rules)
@@ -40,15 +38,6 @@ def penalty_component(engine: Engine, snapshot: Snapshot, result: Result) -> flo
         engine.rules = rules
     (_, before), (_, after) = load_weighted(result, snapshot), load_weighted(lowered, snapshot)
     return 0.0 if before is None or after is None else round((before - after) / _STEP, 3) + 0.0
-
-
-def _near_a_penalty(constraints: Iterable[ConstraintResult]) -> bool:
-    values: dict[str, float] = defaultdict(float)
-    for row in constraints:
-        values[row.penalised_as] += row.marginal_value
-        if row.outcome == "violated" or values[row.penalised_as] >= row.penalty_factor - 0.005:
-            return True
-    return False
 
 
 def _lower(price: float) -> float:

@@ -1,54 +1,24 @@
-"""Where batches are solved: on Dask, or in this process."""
+"""Where batches are solved, and what becomes of one that ends its worker."""
 
-import logging
-import signal
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
-from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Self
-from uuid import uuid4
+from typing import TYPE_CHECKING
 
-from rtsced.display import warn
-from rtsced_schemas import InputError
-from rtsced_sim.broker import LOOPBACK
 from rtsced_sim.studies.backtest.batch import Batch, SolvedBatch, merged, solve_batch, unsolvable
+from rtsced_sim.studies.cluster import Cluster
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
-
-_CONNECT_SECONDS = 10
-_PATIENCE_SECONDS = 5  # between looks at whether any worker is left
-RESUME = "to resume, run the command again, without --overwrite"
+    from distributed import Future
 
 
-def dask_setup(_worker: object) -> None:
-    """Dask calls this in each local worker. Ctrl-C is for the command, which then stops them."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-class Pool:
-    """With 0 workers, this process solves. With no number, there is a worker for each core."""
-
-    def __init__(
-        self, workers: int | None = None, scheduler: str | None = None, advice: str = RESUME
-    ) -> None:
-        """`advice` says what to do after the scheduler is lost."""
-        if workers is not None and scheduler:
-            raise InputError("give --workers or --scheduler, not both")
-        self._workers, self._scheduler, self._advice = workers, scheduler, advice
-        self._under_way: set[Future[SolvedBatch]] = set()
-        self._warned = False
-        self._stack = ExitStack()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+class Pool(Cluster):
+    @cached_property
+    def _under_way(self) -> "set[Future[SolvedBatch]]":
+        return set()
 
     def depth(self) -> int:
-        """How many batches to have under way: enough to keep each thread busy, and no more."""
+        """Return how many batches to have under way: just enough to keep each thread busy."""
         if "_client" not in vars(self):
             return 1
         with self._connected() as client:
@@ -62,10 +32,7 @@ class Pool:
         return partial(self._wait, batch, self._start(batch))
 
     def _start(self, batch: Batch) -> "Future[SolvedBatch]":
-        with self._connected() as client:
-            future: Future[SolvedBatch] = client.submit(
-                solve_batch, batch, key=f"batch-{uuid4().hex}"
-            )
+        future = self._submit(solve_batch, batch)
         self._under_way.add(future)
         return future
 
@@ -89,7 +56,7 @@ class Pool:
         return merged(solved, self._alone(second.after(solved)))
 
     def _result(self, future: "Future[SolvedBatch]") -> SolvedBatch | None:
-        """None if Dask gave it up for the death of its workers."""
+        """Return None if Dask gave it up for the death of its workers."""
         from distributed import KilledWorker
 
         self._settle(future)
@@ -97,79 +64,3 @@ class Pool:
         with self._connected(), suppress(KilledWorker):
             return future.result()
         return None
-
-    def _settle(self, future: "Future[SolvedBatch]") -> None:
-        with self._connected() as client:
-            while not future.done():
-                try:
-                    future.exception(_PATIENCE_SECONDS)
-                except TimeoutError:
-                    self._warn_if_idle(client)
-
-    def _warn_if_idle(self, client: "Client") -> None:
-        if self._scheduler and not self._warned and not client.nthreads():
-            self._warned = True
-            warn(f"{self._scheduler} has no worker; waiting for one")
-
-    @contextmanager
-    def _connected(self) -> Iterator["Client"]:
-        """What a client raises for a lost scheduler depends on the moment of the loss."""
-        from distributed.client import FutureCancelledError
-
-        client = self._client
-        try:
-            yield client
-        except Exception as error:
-            if client.status == "running" and not isinstance(error, OSError | FutureCancelledError):
-                raise
-            raise InputError(f"the Dask scheduler was lost; {self._advice}") from None
-
-    @cached_property
-    def _client(self) -> "Client":
-        import dask
-        from distributed import Client
-        from distributed.utils import silence_logging_cmgr
-
-        quiet = {
-            "distributed.admin.large-graph-warning-threshold": "1GB",
-            "distributed.worker.profile.enabled": False,
-            "distributed.admin.tick.interval": "500ms",
-            "distributed.admin.system-monitor.interval": "10s",
-            "distributed.scheduler.active-memory-manager.start": False,
-            "distributed.admin.system-monitor.gil.enabled": False,
-            "distributed.scheduler.http.routes": [],
-            "distributed.worker.http.routes": [],
-        }
-        self._stack.enter_context(dask.config.set(quiet))
-        if self._scheduler is None:
-            local = Client(self._local_cluster(), set_as_default=False)
-            return self._stack.enter_context(local)  # type: ignore[no-any-return]
-        # Or the client logs a traceback while it tries to reach a lost scheduler.
-        self._stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
-        try:
-            client = Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(f"--scheduler {self._scheduler}: cannot connect: {error}") from None
-        self._stack.enter_context(client)
-        with suppress(OSError):  # the first batch reports it
-            self._warn_if_idle(client)
-        return client
-
-    def _local_cluster(self) -> object:
-        from dask.system import CPU_COUNT
-        from distributed import LocalCluster
-
-        cluster = LocalCluster(
-            n_workers=self._workers or CPU_COUNT,
-            threads_per_worker=1,
-            host=LOOPBACK,
-            # With None, Dask still opens its HTTP port, and on every interface.
-            dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            # Pausing at a share of the memory would leave a large grid waiting for ever.
-            memory_limit=0,
-            preload=[__name__],
-            local_directory=self._stack.enter_context(TemporaryDirectory(prefix="rtsced-")),
-            silence_logs=logging.CRITICAL,
-        )
-        return self._stack.enter_context(cluster)

@@ -1,27 +1,20 @@
 """Results as Arrow tables. Every row begins with its result's key."""
 
 from datetime import datetime
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pydantic import BaseModel
 
+from rtsced.store.backtests import NOT_IN_BACKTESTS
 from rtsced_schemas import (
-    AggregatePrice,
-    ConstraintResult,
-    LinkResult,
     LookAheadResult,
-    M2MResult,
     Network,
-    NodePrice,
-    PhaseShifterResult,
-    ResourceResult,
     Result,
     Snapshot,
 )
-from rtsced_schemas.fields import Product
-from rtsced_schemas.result import Header, ReserveResult, ResultWarning, StabilityResult
+from rtsced_schemas.lists import AWARD_COLUMNS, LISTS, Column, Fields, as_text, columns_of
+from rtsced_schemas.result import Header
 
 Tables = dict[str, pa.Table]
 
@@ -43,62 +36,45 @@ REJECTED = pa.schema(
         "reason": pa.string(),
     }
 )
-_TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_(), datetime: TIME}
-
-
-def _fields(model: type[BaseModel], *left_out: str) -> dict[str, pa.DataType]:
-    fields = model.model_fields.items()
-    return {name: _type(f.annotation) or pa.string() for name, f in fields if name not in left_out}
-
-
-def _type(annotation: Any) -> pa.DataType | None:
-    """Of a number, a flag or a time, however it is wrapped."""
-    if isinstance(annotation, type):
-        return _TYPES.get(annotation)
-    return next((kind for kind in map(_type, get_args(annotation)) if kind is not None), None)
-
-
-_ROWS = {
-    "lmps": _fields(NodePrice),
-    "constraints": _fields(ConstraintResult),
-    "resources": _fields(ResourceResult)
-    | {"reserves": pa.struct(dict.fromkeys(get_args(Product), pa.float64()))},
-    "reserves": _fields(ReserveResult),
-    "aggregates": _fields(AggregatePrice),
-    "links": _fields(LinkResult),
-    "phase_shifters": _fields(PhaseShifterResult),
-    "m2m": _fields(M2MResult, "interval_start")
-    | dict.fromkeys(("alternative_costs", "alternative_relief_mw"), pa.list_(pa.float64())),
-    "stability_limits": _fields(StabilityResult),
-    "warnings": _fields(ResultWarning),
-    "intervals": _fields(
-        Header,
-        *KEY.names,
-        "schema_version",
-        "status",
-        "carried_from",
-        "meta",
-        "look_ahead_intervals",
-        "look_ahead_dropped",
-    )
-    | dict.fromkeys(
-        ("load_mw", "load_weighted_lmp", "penalty_component", "stored_mwh"), pa.float64()
-    ),
+_TYPES = {
+    float: pa.float64(),
+    int: pa.int64(),
+    bool: pa.bool_(),
+    datetime: TIME,
+    list: pa.list_(pa.float64()),
 }
-_LATER_ROWS = {
-    name: _ROWS[name]
-    for name in ("aggregates", "constraints", "resources", "reserves", "links", "warnings")
-} | {
+_NOT_OF_A_BACKTEST = (
+    "schema_version",
+    "status",
+    "carried_from",
+    "meta",
+    "look_ahead_intervals",
+    "look_ahead_dropped",
+)
+_STUDIED = "load_mw", "load_weighted_lmp", "penalty_component", "stored_mwh"
+_HEADER = columns_of(
+    Header, [name for name in Header.model_fields if name not in _NOT_OF_A_BACKTEST]
+)
+_LISTS = {name: each.columns for name, each in LISTS.items()}
+_LATER = {name: _LISTS[name] for name in LISTS if LISTS[name].in_look_ahead} | {
     "intervals": {
-        name: kind
-        for name, kind in _ROWS["intervals"].items()
-        if name in LookAheadResult.model_fields
+        name: each for name, each in _HEADER.items() if name in LookAheadResult.model_fields
     }
 }
-ADVISORY = {f"advisory_{name}": name for name in _LATER_ROWS}
+_ADVISORY = {f"advisory_{name}": name for name in _LATER}
 """The look-ahead's datasets, apart from those that bind, each with the list that it holds."""
-_ROWS |= {
-    dataset: {"advisory_start": TIME} | _LATER_ROWS[name] for dataset, name in ADVISORY.items()
+_COLUMNS = (
+    _LISTS
+    | {"intervals": _HEADER | dict.fromkeys(_STUDIED, Column(float, None))}
+    | {
+        d: {"advisory_start": Column(datetime, None)} | _LATER[name]
+        for d, name in _ADVISORY.items()
+    }
+)
+_ROWS = {
+    dataset: {name: kind for name, (kind, _) in columns.items() if name not in KEY.names}
+    for dataset, columns in _COLUMNS.items()
+    if dataset not in NOT_IN_BACKTESTS
 }
 _CONTEXT = {
     "lmps": {"zone": pa.string(), "kv": pa.float64(), "load_mw": pa.float64()},
@@ -145,11 +121,11 @@ class TableBuilder:
         }
         self._keys.append(header)
         for name, rows in self._rows.items():
-            if name in ADVISORY:
+            if name in _ADVISORY:
                 added = [
                     row | {"advisory_start": later.interval_start}
                     for later in result.look_ahead
-                    for row in _listed(vars(later), ADVISORY[name])
+                    for row in _listed(vars(later), _ADVISORY[name])
                 ]
             else:
                 added = _listed(header, name)
@@ -169,14 +145,27 @@ class TableBuilder:
         for name, fields in _ROWS.items():
             owners = np.repeat(np.arange(len(keys)), np.array(self._counts[name], dtype=int))
             columns = _columns(keys.take(owners))
-            columns |= _columns(pa.array(self._rows[name], pa.struct(fields)))
-            if "reserves" in columns:
-                held = _columns(columns.pop("reserves"))
-                columns |= {f"{product}_mw": mw.fill_null(0.0) for product, mw in held.items()}
+            columns |= _own_columns(self._rows[name], fields)
             for column, kind in _CONTEXT.get(name, {}).items():
                 columns[column] = pa.array(self._context[column], kind)
             tables[name] = pa.table(columns)
         return tables
+
+
+def _own_columns(rows: list[Fields], kinds: dict[str, type]) -> dict[str, pa.Array]:
+    """Arrow reads all that it can from the rows at once. A mapping is kept as JSON."""
+    plain = {
+        name: kind for name, kind in kinds.items() if name not in AWARD_COLUMNS and kind is not dict
+    }
+    struct = pa.struct({name: _TYPES.get(kind, pa.string()) for name, kind in plain.items()})
+    columns = _columns(pa.array(rows, struct))
+    if AWARD_COLUMNS.keys() <= kinds.keys():
+        struct = pa.struct(dict.fromkeys(AWARD_COLUMNS.values(), pa.float64()))
+        held = _columns(pa.array([row["reserves"] for row in rows], struct))
+        columns |= {name: held[product].fill_null(0.0) for name, product in AWARD_COLUMNS.items()}
+    for name in (name for name, kind in kinds.items() if kind is dict):
+        columns[name] = pa.array([as_text(row[name]) for row in rows], pa.string())
+    return columns
 
 
 def _listed(interval: dict[str, Any], name: str) -> list[dict[str, Any]]:

@@ -19,6 +19,7 @@ from rich.progress import (
 
 from rtsced.display import warn
 from rtsced.store import Window, format_time
+from rtsced.version import VERSION
 from rtsced_schemas import InputError
 from rtsced_sim.studies.backtest.batch import SolvedBatch
 from rtsced_sim.studies.backtest.counts import Counts
@@ -91,6 +92,11 @@ def backtest(
                 warned = True
                 if doubt := _doubt(first):
                     warn(f"{doubt}. {_ADVICE[first.source].format(rules_flag)}")
+    if others := sorted(first.engine_versions - {VERSION}):
+        warn(
+            f"the recorded results were priced by rtsced {' and '.join(others)}, "
+            f"and this is {VERSION}"
+        )
     return [
         Finished(folder.counts, _SOURCES[inputs.source], inputs.versions, _doubt(inputs))
         for folder, inputs in begun

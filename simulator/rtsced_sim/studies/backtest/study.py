@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 from rtsced.store import Window, format_time, read_recording
 from rtsced_schemas import Rules
-from rtsced_sim.studies.backtest.batch import RELEASE
 from rtsced_sim.studies.rules.changes import Change
 from rtsced_sim.studies.rules.in_force import carried_by
 
@@ -29,7 +28,6 @@ class Study:
         with self.recording.open("rb") as file:
             recording = hashlib.file_digest(file, "sha256").hexdigest()
         return {
-            "release": RELEASE,
             "recording": recording,
             "rules": self.rules.digest() if self.rules else "recorded",
             "changes": list(self.changes) or None,

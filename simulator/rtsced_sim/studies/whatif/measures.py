@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 
 from rtsced.store import read_backtest
 from rtsced_schemas import InputError
+from rtsced_sim.studies.totals import Totals, facilities
 
-_CENT = 0.005
 _MW = 1e-6
 FOLLOWED = {
     "aggregates": ("id", "lmp"),
@@ -25,14 +25,12 @@ FOLLOWED = {
 
 
 @dataclass
-class Facility:
-    """A constraint, with the rows that share its violation."""
+class FacilityRecord:
+    """One facility over the intervals in which it had a price or a violation."""
 
-    congestion_cost: float = 0.0
+    totals: Totals = field(default_factory=Totals)
     intervals_priced: int = 0
     intervals_at_penalty: int = 0
-    overload_mwh: float = 0.0
-    overload_past_limit_mwh: float = 0.0
 
 
 @dataclass
@@ -46,7 +44,7 @@ class Stability:
 
 @dataclass
 class Spread:
-    """Of one figure, over the intervals that have it."""
+    """The mean and the extremes of one figure, over the intervals that have it."""
 
     hours: float = 0.0
     total: float = 0.0
@@ -74,15 +72,16 @@ class Point:
     penalty_component: float
     at_penalty: bool
     past_limit: bool
-    production_cost: float
-    shortage_mwh: float
     stored_mwh: float | None = None
 
 
 @dataclass
 class Outcome:
     points: list[Point] = field(default_factory=list)
-    facilities: dict[str, Facility] = field(default_factory=lambda: defaultdict(Facility))
+    facilities: dict[str, FacilityRecord] = field(
+        default_factory=lambda: defaultdict(FacilityRecord)
+    )
+    sums: Totals = field(default_factory=Totals)
     stability: dict[str, Stability] = field(default_factory=lambda: defaultdict(Stability))
     spreads: dict[str, dict[str, Spread]] = field(
         default_factory=lambda: {dataset: defaultdict(Spread) for dataset in FOLLOWED}
@@ -90,10 +89,18 @@ class Outcome:
 
     def add(self, result: dict[str, Any]) -> None:
         hours = result["interval_minutes"] / 60
-        grouped = defaultdict(list)
-        for row in result["constraints"]:
-            grouped[row["penalised_as"]].append(row)
-        at_penalty = [self._add_facility(name, rows, hours) for name, rows in grouped.items()]
+        found = facilities(result["constraints"])
+        active = {
+            name: f for name, f in found.items() if f.marginal_value or f.worst["violation_mw"]
+        }
+        self.sums += Totals.of(
+            result | {"constraints": [r for f in active.values() for r in f.rows]}
+        )
+        for name, facility in active.items():
+            record = self.facilities[name]
+            record.totals += Totals.on(facility, hours)
+            record.intervals_priced += facility.marginal_value > 0
+            record.intervals_at_penalty += facility.at_penalty
         for row in result["stability_limits"]:
             limit = self.stability[row["id"]]
             limit.kind = row["kind"]
@@ -112,36 +119,14 @@ class Outcome:
                 load_mwh=result["load_mw"] * hours,
                 lmp=result["load_weighted_lmp"] or 0.0,
                 penalty_component=result["penalty_component"],
-                at_penalty=any(at_penalty),
-                past_limit=any(r["flow_mw"] > r["limit_mw"] + _MW for r in result["constraints"]),
-                production_cost=result["production_cost"] * hours,
-                shortage_mwh=result["shortage_mw"] * hours,
+                at_penalty=any(each.at_penalty for each in active.values()),
+                past_limit=any(each.past_limit_mw > _MW for each in found.values()),
                 stored_mwh=result.get("stored_mwh"),
             )
         )
 
-    def _add_facility(self, name: str, rows: list[dict[str, Any]], hours: float) -> bool:
-        value = sum(row["marginal_value"] for row in rows)
-        violation_mw = max(row["violation_mw"] for row in rows)
-        if not (value or violation_mw):
-            return False
-        at_penalty = any(
-            row["outcome"] == "violated" or value >= row["penalty_factor"] - _CENT for row in rows
-        )
-        facility = self.facilities[name]
-        facility.congestion_cost += hours * sum(
-            row["marginal_value"] * row["pricing_flow_mw"] for row in rows
-        )
-        facility.intervals_priced += value > 0
-        facility.intervals_at_penalty += at_penalty
-        facility.overload_mwh += hours * violation_mw
-        facility.overload_past_limit_mwh += hours * max(
-            0.0, *(row["flow_mw"] - row["limit_mw"] for row in rows)
-        )
-        return at_penalty
-
     def totals(self) -> dict[str, float]:
-        points, facilities = self.points, self.facilities.values()
+        points = self.points
         inside_limits = [point for point in points if not point.past_limit]
         load_mwh = sum(point.load_mwh for point in points) or 1.0
         stored_mwh = points[-1].stored_mwh if points else None
@@ -151,12 +136,8 @@ class Outcome:
             "penalty_component_inside_limits": (
                 sum(point.penalty_component * point.load_mwh for point in inside_limits) / load_mwh
             ),
-            "congestion_cost": sum(facility.congestion_cost for facility in facilities),
-            "production_cost": sum(point.production_cost for point in points),
             "intervals_at_penalty": sum(point.at_penalty for point in points),
-            "overload_mwh": sum(facility.overload_mwh for facility in facilities),
-            "overload_past_limit_mwh": sum(f.overload_past_limit_mwh for f in facilities),
-            "shortage_mwh": sum(point.shortage_mwh for point in points),
+            **vars(self.sums),
         } | ({} if stored_mwh is None else {"stored_mwh": stored_mwh})
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, NamedTuple
 
-from rtsced_sim.studies.backtest.batch import RELEASE
+from rtsced.version import VERSION
 from rtsced_sim.studies.backtest.counts import Counts
 from rtsced_sim.studies.pages import figure, render_page
 from rtsced_sim.studies.rules.differences import Difference
 from rtsced_sim.studies.whatif import charts
-from rtsced_sim.studies.whatif.measures import Facility, Outcome, Spread, Stability
+from rtsced_sim.studies.whatif.measures import FacilityRecord, Outcome, Spread, Stability
 
 _MOST_ROWS = 50
 _SPREADS = {
@@ -33,7 +33,7 @@ _TOTALS = {
 }
 
 
-class Line(NamedTuple):
+class TotalLine(NamedTuple):
     label: str
     unit: str
     base: str
@@ -59,10 +59,10 @@ class Side:
     """Its source changes the base, and does not replace it."""
 
 
-def summary(base: Side, alternative: Side) -> dict[str, Line]:
+def summary(base: Side, alternative: Side) -> dict[str, TotalLine]:
     before, after = base.outcome.totals(), alternative.outcome.totals()
     return {
-        name: Line(
+        name: TotalLine(
             label,
             unit,
             figure(before[name], digits),
@@ -85,12 +85,12 @@ def render(
     sides = {"Base": base.outcome, "Alternative": alternative.outcome}
     points = base.outcome.points
     period = charts.period_for(points)
-    facilities = _paired(base.outcome.facilities, alternative.outcome.facilities, Facility())
-    facilities.sort(key=lambda row: -max(abs(side.congestion_cost) for side in row[1:]))
+    facilities = _paired(base.outcome.facilities, alternative.outcome.facilities, FacilityRecord())
+    facilities.sort(key=lambda row: -max(abs(side.totals.congestion_cost) for side in row[1:]))
     return render_page(
         "rtsced_sim.studies.whatif",
         recording=recording,
-        release=RELEASE,
+        release=VERSION,
         start_from=start_from,
         base=base,
         alternative=alternative,

@@ -1,66 +1,36 @@
-"""A partner's alternatives, under relief_curve. For each partner:
+"""Market-to-market (M2M) flowgates: what is counted on from a partner, and what is sent to it.
+
+Under relief_curve, for each partner:
 
     relief[flowgate] = sum(weight[a] x relief[a, flowgate]),        sum(weight) = 1,  weight >= 0
 
 at a cost of sum(weight[a] x cost[a]). Each relief is a control, which lowers its flowgate's flow.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from rtsced.engine.arrays import PRICE_TOLERANCE, Floats, Ints
+from rtsced.engine.arrays import PRICE_TOLERANCE, Floats
+from rtsced.engine.arrays import Ints as Ints
+from rtsced.engine.families.m2m.curves import PERCENT, Curve, curves_of
+from rtsced.engine.families.m2m.outgoing import Outgoing, outgoing
+from rtsced.engine.families.m2m.rows import m2m_rows
+from rtsced.engine.families.ranks import MwTie
 from rtsced.engine.families.transmission import Transmission
 from rtsced.engine.lp.expression import Expression
+from rtsced.engine.lp.warm_start import WarmStart
 from rtsced.engine.model.family import ClearedInterval, Family, Report, some_of
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.model.interval_model import IntervalModel
 from rtsced.engine.model.solution import Solution
-from rtsced.engine.model.ties import MwTie
 
-WEIGHT = "weight of an alternative"
 CONVEXITY = "sum of the weights"
-_PERCENT = 100  # weights are in percent, so that a tolerance means about as much as one in MW
-# $/MWh. Well above the rounding in a row, so that the two sides break a tie in the same way.
-_MONITOR_GOES_FIRST = 0.001
 
 
-@dataclass(frozen=True)
-class Curve:
-    partner: str
-    flowgates: list[str]
-    controls: Ints  # their positions among the reliefs
-    cost: Floats  # by alternative, as is the next
-    tie_cost: Floats
-    relief_mw: Floats  # by flowgate and alternative
-
-    @property
-    def kind(self) -> str:
-        return f"{WEIGHT}: {self.partner}"
-
-
-class Coordination(Family):
+class M2M(Family):
     def __init__(self, interval: Interval) -> None:
         super().__init__(interval)
-        partners = sorted({each.m2m.partner for each in interval.relieved})
-        self.curves = list(map(self._curve, partners))
-
-    def _curve(self, partner: str) -> Curve:
-        relieved, start = self.interval.relieved, self.interval.horizon_start
-        controls = [at for at, each in enumerate(relieved) if each.m2m.partner == partner]
-        rows = [row for at in controls if (row := relieved[at].curve)]
-        relief_mw = np.array([row.alternative_relief_mw for row in rows])
-        # A move that the partner makes in this same interval is not in our initial flow.
-        relief_mw -= [[(row.flow_change_mw or 0) * (row.interval_start == start)] for row in rows]
-        sides = np.array([1 if relieved[at].monitors else -1 for at in controls])
-        return Curve(
-            partner,
-            [row.constraint for row in rows],
-            np.array(controls),
-            np.array(rows[0].alternative_costs),
-            _MONITOR_GOES_FIRST * sides @ relief_mw,
-            relief_mw,
-        )
+        self.curves = curves_of(interval)
+        self._outgoing: dict[str, Outgoing] = {}
 
     def _in_use(self, model: IntervalModel) -> list[Curve]:
         return [curve for curve in self.curves if curve.flowgates[0] not in model.priced_out]
@@ -70,35 +40,33 @@ class Coordination(Family):
             cost = curve.cost + (curve.tie_cost if model.run == "dispatch" else 0)
             alternatives = np.arange(len(cost))
             weights = model.add_columns(
-                curve.kind, alternatives, cost=cost / _PERCENT, upper=_PERCENT
+                curve.kind, alternatives, cost=cost / PERCENT, upper=PERCENT
             )
             control, alternative = np.nonzero(curve.relief_mw)
             relief_mw = Expression.of(weights[alternative]) * (
-                curve.relief_mw[control, alternative] / _PERCENT
+                curve.relief_mw[control, alternative] / PERCENT
             )
-            model.partner_relief_mw += relief_mw.total_by(
+            model.relief_mw += relief_mw.total_by(
                 curve.controls[control], len(self.interval.relieved)
             )
-            model.prefer_even_loading(
-                MwTie.EVEN_ALTERNATIVES, weights, np.full(len(cost), _PERCENT)
-            )
+            model.prefer_even_loading(MwTie.EVEN_ALTERNATIVES, weights, np.full(len(cost), PERCENT))
 
     def add_rows(self, model: IntervalModel) -> None:
         for curve in self._in_use(model):
             weights, one = model.columns(curve.kind), np.zeros(1, np.intp)
             total = Expression.of(weights.numbers).total_by(0 * weights.owners, 1)
             model.add_rows(
-                f"{CONVEXITY}: {curve.partner}", one, total - np.full(1, _PERCENT), equal=True
+                f"{CONVEXITY}: {curve.partner}", one, total - np.full(1, PERCENT), equal=True
             )
 
     def needs_pricing_run(self, dispatch: Solution) -> bool:
         return bool(self.curves)
 
     def weights(self, curve: Curve, solution: Solution) -> Floats:
-        return np.maximum(solution.values(curve.kind, len(curve.cost)), 0) / _PERCENT
+        return np.maximum(solution.values(curve.kind, len(curve.cost)), 0) / PERCENT
 
     def moves(self, solution: Solution) -> Expression:
-        """How the controls change, for each MW of a shift between two alternatives in use."""
+        """Return how the controls change for each MW of a shift between two alternatives in use."""
         moves = Expression(np.zeros(0))
         for curve in self.curves:
             first, *others = np.flatnonzero(self.weights(curve, solution) > 1e-8)
@@ -108,10 +76,15 @@ class Coordination(Family):
                 moves = moves.followed_by(move.total_by(0 * curve.controls, 1))
         return moves
 
+    def conclude(self, cleared: ClearedInterval, start: WarmStart) -> None:
+        if self.interval.rule_book.exchanges:
+            self._outgoing = outgoing(cleared, start)
+
     def report(self, cleared: ClearedInterval, report: Report) -> None:
-        """The rows themselves need further solves, so `report.m2m` writes those."""
         if not (exchanges := self.interval.rule_book.exchanges):
             return
+        if not cleared.before:
+            report.fields["m2m"] = m2m_rows(cleared, self._outgoing)
         for solution in cleared.solutions:
             report.proofs[solution.run]["partner_weights"] = {
                 curve.partner: self.weights(curve, solution).round(9).tolist()

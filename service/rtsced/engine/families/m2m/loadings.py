@@ -22,12 +22,12 @@ class SharedLoading:
 
     @property
     def value(self) -> float:
-        """In the dispatch run."""
+        """Our marginal value in the dispatch run."""
         return self.loading.dispatch_value if self.loading else 0.0
 
     @property
     def partner_value(self) -> float:
-        """Likewise; zero if it is unknown, or of the other direction."""
+        """The partner's such value. It is zero if it is unknown, or of the other direction."""
         row = self.flowgate.exchange.row
         return (
             row.dispatch_marginal_value if row and self.flowgate.partner_sign == self.sign else 0.0
@@ -42,8 +42,10 @@ def shared_loadings(cleared: ClearedInterval) -> list[SharedLoading]:
         (each.constraint.id, each.constraint.sign): each
         for each in transmission.loadings(dispatch, cleared.pricing)
     }
-    relieved = (each.id for each in cleared.interval.relieved)
-    reliefs_mw, found = dict(zip(relieved, dispatch.partner_relief_mw.tolist(), strict=True)), []
+    reliefs_mw, found = (
+        dict(zip(cleared.interval.relieved, dispatch.relief_mw.tolist(), strict=True)),
+        [],
+    )
     for name, flowgate in transmission.flowgates.items():
         flow_mw, relief_mw = (
             flowgate.flow_mw(dispatch),

@@ -1,5 +1,6 @@
 """What a market works out for its partners, once its own interval is cleared."""
 
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
@@ -9,7 +10,7 @@ from rtsced.engine.families.m2m.loadings import SharedLoading, shared_loadings
 from rtsced.engine.families.m2m.responses import Responses
 from rtsced.engine.families.offers import BLOCK
 from rtsced.engine.lp.warm_start import WarmStart
-from rtsced.engine.model.family import ClearedInterval, ForPartner
+from rtsced.engine.model.family import ClearedInterval
 from rtsced.engine.rounding import rounded
 from rtsced_schemas import limits
 
@@ -18,13 +19,22 @@ _BLOCK_SOLVES = 40_000  # offer blocks x solves that the search may take, beyond
 _KEPT_SHARE = 0.01  # of the limit: relief that the monitoring side does not ask to be spared
 
 
-def for_partners(cleared: ClearedInterval, start: WarmStart) -> dict[str, ForPartner]:
-    """By flowgate."""
+@dataclass(frozen=True)
+class Outgoing:
+    """What further solves have found out about one flowgate, in the direction of its flow."""
+
+    costs: list[float] = field(default_factory=list)  # of each alternative
+    relief_mw: list[float] = field(default_factory=list)
+    requested_relief_mw: float | None = None
+
+
+def outgoing(cleared: ClearedInterval, start: WarmStart) -> dict[str, Outgoing]:
+    """Return what to tell the partner of each coordinated flowgate."""
 
     def method(each: SharedLoading) -> tuple[str, str]:
         return each.flowgate.exchange.m2m.partner, each.flowgate.exchange.coordination
 
-    found: dict[str, ForPartner] = {}
+    found: dict[str, Outgoing] = {}
     for (_, coordination), group in groupby(sorted(shared_loadings(cleared), key=method), method):
         shared = list(group)
         if coordination == "relief_curve":
@@ -36,7 +46,7 @@ def for_partners(cleared: ClearedInterval, start: WarmStart) -> dict[str, ForPar
 
 def _curves(
     cleared: ClearedInterval, shared: list[SharedLoading], start: WarmStart
-) -> dict[str, ForPartner]:
+) -> dict[str, Outgoing]:
     exchanges, book = [each.flowgate.exchange for each in shared], cleared.interval.rule_book
     factors = [book.listed_penalty(e.names, e.m2m, "dispatch").prices[-1] for e in exchanges]
     found = alternatives(
@@ -50,13 +60,13 @@ def _curves(
     cost = rounded(cost - cost[sound].min())
     sound &= cost <= limits.ALTERNATIVE_COST
     return {
-        each.id: ForPartner(cost[sound].tolist(), rounded(mw).tolist())
+        each.id: Outgoing(cost[sound].tolist(), rounded(mw).tolist())
         for each, mw in zip(exchanges, relief_mw[sound].T, strict=True)
     }
 
 
 def _solves(cleared: ClearedInterval, shared: list[SharedLoading]) -> int:
-    """By the size of the market, and never by the clock, so that replicas agree."""
+    """Their number goes by the size of the market, and never by the clock, so replicas agree."""
     count, blocks = len(shared), len(cleared.dispatch.columns(BLOCK).numbers)
     least = 2 * count + 2
     if any(map(_is_near, shared)):
@@ -75,7 +85,7 @@ def _is_near(each: SharedLoading) -> bool:
 
 def _requests(
     cleared: ClearedInterval, shared: list[SharedLoading], start: WarmStart
-) -> dict[str, ForPartner]:
+) -> dict[str, Outgoing]:
     dearer = np.array([each.value > each.partner_value + 1e-3 for each in shared], bool)
     spared_mw = np.zeros(len(shared))
     if dearer.any():
@@ -95,5 +105,5 @@ def _requests(
             else 0
         )
         adder_mw = min(max(mw - _KEPT_SHARE * exchange.limit_mw, 0), most_mw)
-        found[exchange.id] = ForPartner(requested_relief_mw=overload_mw + adder_mw)
+        found[exchange.id] = Outgoing(requested_relief_mw=overload_mw + adder_mw)
     return found

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtsced.engine.arrays import Floats
 from rtsced.engine.clearing.solve import Run
-from rtsced.engine.families.m2m import Coordination
+from rtsced.engine.families.m2m.curves import curves_of
 from rtsced.engine.families.m2m.loadings import SharedLoading
 from rtsced.engine.families.offers import BLOCK
 from rtsced.engine.families.transmission import Transmission
@@ -48,6 +48,7 @@ class Responses:
         dispatch = [each.dispatch for each in coming]
         losses, held = [each.losses for each in dispatch], [dict(each.held) for each in dispatch]
         self._run = Run(self._horizon, losses, None, held, self._names)
+        self._curves = curves_of(coming[0].interval)
         self._nudges = np.random.default_rng(0).uniform(0.1, 1, len(shared))
         values = np.array([each.value for each in shared])
         if cleared.later:
@@ -80,7 +81,7 @@ class Responses:
             # Offers are costed from their curves, since the part that cannot move differs by run.
             counted[solution.columns(BLOCK).numbers] = 0
             offers += model.weight * each.interval.fleet.production_cost(solution.mw)
-        for curve in self._horizon[0].family(Coordination).curves:
+        for curve in self._curves:
             counted[first.columns(curve.kind).numbers] *= curve.flowgates[0] not in self._names
         rows, constraints = first.rows(FLOW), self._horizon[0].family(Transmission).constraints
         limited = np.ones(len(slack_mw), bool)

@@ -1,22 +1,27 @@
 """The result's row for each shared flowgate, which is also the message to the partner."""
 
+from collections.abc import Mapping
+
 from rtsced.engine.families.m2m.loadings import SharedLoading, shared_loadings
+from rtsced.engine.families.m2m.outgoing import Outgoing
 from rtsced.engine.families.transmission.flowgates import NetworkFlowgate
-from rtsced.engine.model.family import ClearedInterval, ForPartner
+from rtsced.engine.model.family import ClearedInterval
 from rtsced.engine.rounding import number
 from rtsced_schemas import M2MResult
 
 
-def m2m_rows(cleared: ClearedInterval) -> list[M2MResult]:
-    return [_row(cleared, each) for each in shared_loadings(cleared)]
+def m2m_rows(cleared: ClearedInterval, outgoing: Mapping[str, Outgoing]) -> list[M2MResult]:
+    return [
+        _row(cleared, each, outgoing.get(each.flowgate.exchange.id, Outgoing()))
+        for each in shared_loadings(cleared)
+    ]
 
 
-def _row(cleared: ClearedInterval, shared: SharedLoading) -> M2MResult:
+def _row(cleared: ClearedInterval, shared: SharedLoading, sent: Outgoing) -> M2MResult:
     interval, flowgate, sign = cleared.interval, shared.flowgate, shared.sign
     exchange, theirs = flowgate.exchange, flowgate.exchange.row
     terms_mw = sign * flowgate.market_flow_terms(cleared.dispatch.mw, interval.load_mw)
     forward_mw, reverse_mw = number(terms_mw.clip(min=0).sum()), number(terms_mw.clip(max=0).sum())
-    sent = cleared.for_partners.get(exchange.id, ForPartner())
     direction = "forward" if sign > 0 else "reverse"
     change_mw = (
         shared.own_flow_mw - sign * flowgate.initial_flow_mw()

@@ -16,6 +16,7 @@ from itertools import chain
 import numpy as np
 
 from rtsced.engine.arrays import MW_TOLERANCE, NO_FLOATS, PRICE_TOLERANCE, Floats, totals
+from rtsced.engine.families.ranks import MwTie, PriceTie
 from rtsced.engine.families.transmission import angle_form
 from rtsced.engine.families.transmission.constraints import (
     FLOW,
@@ -46,8 +47,9 @@ from rtsced.engine.lp.warm_start import WarmStart
 from rtsced.engine.model.family import ClearedInterval, Family, Report, some_of
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.model.interval_model import IntervalModel
+from rtsced.engine.model.prices import Congestion
 from rtsced.engine.model.solution import Solution
-from rtsced.engine.model.ties import Even, Least, MwTie, PriceTie
+from rtsced.engine.model.ties import Even, Least
 from rtsced.engine.rounding import number
 
 # With so many base-case rows overloaded, and so large a share of them, the angle form pays.
@@ -143,7 +145,7 @@ class Transmission(Family):
         model.prefer(PriceTie.EVEN_VALUES, Even(rows, np.ones(len(rows)), of_step))
 
     def _violations(self, model: IntervalModel, batch: Batch, first: int) -> dict[str, int]:
-        """By facility, its column. The facility's first constraint owns it."""
+        """Return the violation column of each facility. The facility's first constraint owns it."""
         run, old = model.run, model.columns(VIOLATION)
         names = [self.constraints[owner].penalised_as[run] for owner in old.owners.tolist()]
         column_of = dict(zip(names, old.numbers.tolist(), strict=True))
@@ -174,7 +176,7 @@ class Transmission(Family):
         return listed
 
     def marginal_values(self, solution: Solution) -> Floats:
-        """By constraint."""
+        """Return the marginal value of each listed constraint."""
         return np.maximum(solution.duals(FLOW, len(self.constraints)), 0)
 
     def loadings(self, dispatch: Solution, pricing: Solution) -> list[Loading]:
@@ -186,12 +188,12 @@ class Transmission(Family):
         return list(map(Loading, self.constraints, *flows_mw, *values))
 
     def unlisted_loadings(self, batch: Batch, cleared: ClearedInterval) -> list[Loading]:
-        """Of constraints that neither run came near, and that so have no value."""
+        """Return the loadings of constraints that neither run came near, which have no value."""
         flows_mw = [self._flows_mw(batch, run) for run in (cleared.dispatch, cleared.pricing)]
         return list(map(Loading, batch.constraints, *flows_mw))
 
     def congestion(self, marginal_values: Floats) -> Floats:
-        """By node: -sum(dfax x marginal value)."""
+        """Return -sum(dfax x marginal value) at each node."""
         congestion: Floats = -marginal_values[: len(self.supplied)] @ self.supplied_dfax
         if self.network and marginal_values[len(self.supplied) :].any():
             reference, on_branches = (
@@ -202,13 +204,16 @@ class Transmission(Family):
             congestion -= reference.weighted_dfax(by_branch)
         return congestion
 
-    def site_adders(self, marginal_values: Floats) -> Floats:
-        """By site, its congestion component less its node's."""
-        on_sites = [batch.from_lost_sites for batch in self._batches]
-        return -self._valued(on_sites, marginal_values, len(self.interval.sites))
+    def congestion_prices(self, solution: Solution) -> Congestion:
+        values, on_sites = (
+            self.marginal_values(solution),
+            [b.from_lost_sites for b in self._batches],
+        )
+        site_adder = -self._valued(on_sites, values, len(self.interval.sites))
+        return Congestion(self.congestion(values), site_adder)
 
     def _valued(self, by_batch: list[Triplets], marginal_values: Floats, count: int) -> Floats:
-        """For each of so many branches or sites, the sum of weight x marginal value."""
+        """Return, for each of so many branches or sites, the sum of weight x marginal value."""
         valued, first = np.zeros(count), 0
         for batch, (position, member, weight) in zip(self._batches, by_batch, strict=True):
             if len(member):
@@ -217,7 +222,7 @@ class Transmission(Family):
         return valued
 
     def dfax_at(self, node: int) -> Floats:
-        """By constraint. One power flow serves them all."""
+        """Return each constraint's dfax at a node. One power flow serves them all."""
         change = NO_FLOATS
         if self.network:
             change = self.network.reference.flows_per_mw(node)
@@ -228,7 +233,7 @@ class Transmission(Family):
         return dfax
 
     def needs_pricing_run(self, dispatch: Solution) -> bool:
-        """Whether a row is relaxed, or is overloaded or valued up to a factor that changes."""
+        """It does if a row is relaxed, or is overloaded or valued up to a factor that changes."""
         if not any(_changes(each) or each.terms.relaxes for each in self.constraints):
             return False
         loadings = self.loadings(dispatch, dispatch)
@@ -245,8 +250,8 @@ class Transmission(Family):
         return False
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
-        """Every supplied constraint; of the network's, those priced, each overloaded
-        facility's worst, and the coordinated flowgates."""
+        """Every supplied constraint is reported. So are the network's that have a price, each
+        overloaded facility's worst, and the coordinated flowgates."""
         loadings = self.loadings(cleared.dispatch, cleared.pricing)
         worst = map(worst_of, by_facility(loadings).values())
         shown = {*self.supplied, *(w.constraint for w in worst if w.overload_mw > MW_TOLERANCE)}
@@ -267,7 +272,7 @@ class Transmission(Family):
         self._warn_of_rules(report)
 
     def _coordinated_rows(self, loadings: list[Loading]) -> Iterator[Constraint]:
-        """Each in the direction in which it flows."""
+        """Yield each coordinated flowgate's row for the direction in which it flows."""
         for loading in loadings if self.flowgates else ():
             flowgate = self.flowgates.get(loading.constraint.id)
             along = flows_forward(loading.constraint.sign * loading.flow_mw) == (
@@ -291,7 +296,7 @@ class Transmission(Family):
             f"{noun} {name} ({ids[named[name][0]]})"
             for noun, named, present in (
                 ("resource", model.lost_resources, interval.fleet.ids),
-                ("link", model.lost_links, interval.links.ids),
+                ("link", model.lost_links, [link.id for link in interval.snapshot.links]),
             )
             if named
             for name in sorted(named.keys() - present)
@@ -334,7 +339,7 @@ def _warn_of_ratings(
 
 
 def _changes(constraint: Constraint) -> bool:
-    """Whether its penalty in the pricing run is not that of the dispatch run."""
+    """Return whether its penalty in the pricing run is not that of the dispatch run."""
     penalty, penalised_as = constraint.terms.penalty, constraint.penalised_as
     return (
         penalty["dispatch"] != penalty["pricing"]

@@ -39,12 +39,13 @@ class Flowgate(ABC):
 
     @abstractmethod
     def _dfax_of(self, weight: Floats) -> float:
-        """Of these injections, by node."""
+        """Return the flow that these injections at the nodes would add."""
 
     @cached_property
     def has_initial_mw(self) -> bool:
-        fleet, links, live = self._interval.fleet, self._interval.links, self._interval.live_links
-        return not np.isnan(np.append(fleet.initial_mw[fleet.online], links.initial_mw[live])).any()
+        interval, fleet = self._interval, self._interval.fleet
+        terminal_mw = interval.initial_terminal_mw[interval.terminals_in_use]
+        return not np.isnan(np.append(fleet.initial_mw[fleet.online], terminal_mw)).any()
 
     @property
     def has_initial_flow(self) -> bool:
@@ -56,7 +57,7 @@ class Flowgate(ABC):
         """1 if the partner's row is in our forward direction, and -1 if it is against it."""
 
     def market_flow_terms(self, mw: Floats, load_mw: Floats) -> Floats:
-        """By resource."""
+        """Return each resource's part of the market flow."""
         interval, demand_mw = self._interval, np.maximum(load_mw, 0) * self._own_nodes
         mw = mw * (interval.fleet.online & self._own_nodes[interval.resource_node])
         if not (total_mw := demand_mw.sum()):
@@ -66,7 +67,7 @@ class Flowgate(ABC):
         return terms
 
     def drift_mw(self, later: Interval) -> float:
-        """By how much the change in own load moves the flow, from now to a later interval."""
+        """Return how far the change in own load moves the flow, from now to a later interval."""
         now, loads = self._interval, later.snapshot.loads
         if later is now:
             return 0.0
@@ -74,7 +75,7 @@ class Flowgate(ABC):
         return self._dfax_of((now.load_mw - later_mw) * self._own_nodes)
 
     def requested_target_mw(self) -> float | None:
-        """Under relief_request, in the direction of the partner's row."""
+        """Return the target under relief_request, in the direction of the partner's row."""
         if not (request := self.exchange.request):
             return None
         sign, interval = self.partner_sign, self._interval
@@ -189,8 +190,8 @@ def shared_flowgates(
 
 
 def coordinated(batch: Batch, flowgates: dict[str, Flowgate], interval: Interval) -> Batch:
-    """With a partner's relief in each flow that counts on it, and its requests as targets."""
-    control = index_of([each.id for each in interval.relieved])
+    """Put a partner's relief into each flow that counts on it, and take its requests as targets."""
+    control = index_of(interval.relieved)
     constraints: list[Constraint] = []
     for each in batch.constraints:
         if flowgate := flowgates.get(each.id):

@@ -56,16 +56,16 @@ class NetworkConstraints:
         )
 
     def flows(self, solution: Solution) -> Floats:
-        """By branch, in the base case."""
+        """Return each branch's flow in the base case."""
         injection_mw = self.interval.net_injection_mw(solution.site_mw)
-        reference = self.reference.turned(self.interval.shifters, solution.turn_degrees)
+        reference = self.reference.turned(self.interval.shifted, solution.shift_degrees)
         return reference.flows(injection_mw - solution.losses.placed_mw)
 
     def point(self, solution: Solution) -> OperatingPoint:
         return OperatingPoint(self.flows(solution), solution.site_mw)
 
     def idle_flows(self, losses: Losses) -> Floats:
-        """By branch, with every control at zero."""
+        """Return each branch's flow with every control at zero."""
         if losses not in self._idle_flows:
             withdrawn_mw = self.interval.load_mw + losses.placed_mw
             self._idle_flows[losses] = self.reference.flows(-withdrawn_mw)
@@ -73,14 +73,14 @@ class NetworkConstraints:
 
     @cached_property
     def initial_flows(self) -> Floats:
-        """By branch. Computed losses lie along the lines, as they do in a dispatch."""
+        """Each branch's flow in the initial state. Computed losses lie along the lines."""
         injection_mw = self.interval.initial_injection_mw()
         if self.interval.snapshot.compute_losses:
             injection_mw -= linearise(self.reference, injection_mw).placed_mw
         return self.reference.flows(injection_mw)
 
     def spread_flows(self, weight: Floats) -> Floats:
-        """By branch, for an injection that is spread over the nodes."""
+        """Return each branch's flow for an injection that is spread over the nodes."""
         if (key := weight.tobytes()) not in self._spread_flows:
             self._spread_flows[key] = self.reference.flows_without_shifters(weight)
         return self._spread_flows[key]
@@ -90,7 +90,7 @@ class NetworkConstraints:
         return float(ratings[side_of(key.sign), key.facility])
 
     def enforces(self, key: RowKey) -> bool:
-        """Whether the facility is in service, and has a limit, in this case and direction."""
+        """Return whether the facility is in service and has a limit, in this case and way."""
         closed = self.grid.topology.closed
         if self.limit_mw(key) == np.inf or (
             key.facility < len(closed) and not closed[key.facility]
@@ -101,7 +101,7 @@ class NetworkConstraints:
         return bool(self.contingencies and self.contingencies.leaves(*key.pair))
 
     def near_target(self, solution: Solution, dispatch: Solution | None) -> list[RowKey]:
-        """Each facility's base row and worst contingency rows, if near or over their target.
+        """Return each facility's base row and worst contingency rows, if near or over their target.
 
         With `dispatch`, the targets are those of the pricing run.
         """
@@ -122,8 +122,8 @@ class NetworkConstraints:
         return keys
 
     def first_rows(self) -> list[RowKey]:
-        """The pairs with terms of their own, which the screen leaves out; the coordinated
-        flowgates; and the recent rows."""
+        """A run starts with the pairs that have terms of their own, which the screen leaves out,
+        the coordinated flowgates, and the recent rows."""
         exchanges = self.interval.rule_book.exchanges.values()
         shared = (self.grid.model.pair_named(e.id) for e in exchanges if e.coordination != "none")
         pairs = dict.fromkeys([*self.terms.pairs, *filter(None, shared)])
@@ -192,10 +192,10 @@ def _signed(rows: list[tuple[Ints, Floats]], sign: Ints) -> Triplets:
 
 
 def _sites(interval: Interval, grid: Grid) -> Sites:
-    fleet, links, count = interval.fleet, interval.links, len(interval.sites)
+    fleet, count = interval.fleet, len(interval.sites)
     online = totals(interval.resource_site, fleet.online, count) > 0
     in_use = online.copy()
-    in_use[interval.link_sites] = interval.live_links
+    in_use[interval.terminals] = interval.terminals_in_use
     lost = [
         (interval.resource_site[fleet.index[name]], contingency)
         for name, losing in grid.model.lost_resources.items()
@@ -204,9 +204,9 @@ def _sites(interval: Interval, grid: Grid) -> Sites:
     ]
     lost += [
         (site, contingency)
-        for name, ends in zip(links.ids, interval.link_sites.T, strict=True)
-        for contingency in grid.model.lost_links.get(name, ())
-        for site in ends
+        for devices in interval.devices
+        for site, losing in zip(devices.sites, devices.lost_in(grid.model), strict=True)
+        for contingency in losing
     ]
     capacity_mw = totals(interval.resource_site, fleet.online * np.maximum(fleet.max_mw, 0), count)
     return Sites(
@@ -215,11 +215,11 @@ def _sites(interval: Interval, grid: Grid) -> Sites:
 
 
 def _may_hold_losses(interval: Interval, grid: Grid) -> Flags:
-    """By node: power flowed there in the initial state, or a phase shift drives some."""
+    """Mark the nodes where power flowed in the initial state, or a phase shift drives some."""
     marked, model = np.zeros(len(interval.node_ids), bool), grid.model
     if interval.snapshot.compute_losses:
         marked = interval.initial_injection_mw() != 0
         marked[
-            model.from_node[np.append(np.flatnonzero(model.shift_degrees), interval.shifters)]
+            model.from_node[np.append(np.flatnonzero(model.shift_degrees), interval.shifted)]
         ] = True
     return marked
