@@ -15,8 +15,8 @@ from time import perf_counter
 from benchmarks import dc_opf
 from rtsced import Engine
 from rtsced.inputs.importers.case import Case
-from rtsced.inputs.importers.matpower import import_matpower
 from rtsced.verify import Verifier
+from rtsced_sim import import_grid
 
 _PYPOWER_MOST_NODES = 11_000  # its dense matrices take 2.4 GB at 10,000 buses
 _DIFFER = "DIFFER"
@@ -57,7 +57,7 @@ def against_pypower(path: Path, case: Case) -> tuple[str, str]:
 
 def run(path: Path, verdicts: Counter[tuple[str, str]]) -> list[str]:
     started = perf_counter()
-    case = import_matpower(path)
+    case = import_grid(path)
     imported = perf_counter()
     result = Engine(network=case.network).solve(case.snapshot)
     solved = perf_counter()

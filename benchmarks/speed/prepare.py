@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from benchmarks import full_market
 from benchmarks.speed.cases import Case, as_json, case_in, intervals, report
 from rtsced.inputs.importers.case import Case as Imported
-from rtsced.inputs.importers.matpower import import_matpower
 from rtsced_schemas import Branch, Snapshot
+from rtsced_sim import import_grid
 from rtsced_sim.feeds.synthetic import snapshots
 
 PEAK = 216  # the interval of the synthetic day at which load is the case's own
@@ -29,7 +29,7 @@ def path_of(case: Case) -> Path:
 
 def imported(case: Case) -> tuple[Imported, list[Snapshot]]:
     """The grid with its first snapshot, and the snapshots that follow."""
-    grid = import_matpower(
+    grid = import_grid(
         path_of(case),
         contingencies="all" if case.emergency_multiple else "none",
         segments=10,  # the release and the peers take blocks only

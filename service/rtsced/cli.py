@@ -46,7 +46,6 @@ _EXTRAS = {
     "dispatches_data": "sim",
     "distributed": "studies",
     "jinja2": "studies",
-    "powerio": "psse",
     "pyarrow": "studies",
 }
 

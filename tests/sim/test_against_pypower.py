@@ -12,7 +12,7 @@ from pypower.idx_gen import PG
 from benchmarks import dc_opf
 from benchmarks.dc_opf import QUIET, TABLES
 from rtsced import Engine
-from rtsced.inputs.importers.matpower import import_matpower
+from rtsced_sim import import_grid
 from tests.support.matpower import PUBLIC, two_bus
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pypower")
@@ -32,7 +32,7 @@ def write(case, path):
 
 def ours(path):
     """The cost, and the LMPs by bus number."""
-    case = import_matpower(path)
+    case = import_grid(path)
     result = Engine(network=case.network).solve(case.snapshot)
     cost = result.production_cost + case.snapshot.meta["fixed_cost_per_hour"]
     return cost, {int(price.node): price.lmp for price in result.lmps}
@@ -95,7 +95,7 @@ def test_a_congested_case_with_taps_shifters_and_shunts(tmp_path):
 )
 def test_a_converted_feeder_has_its_well_known_losses(name, load_mw, losses_kw):
     """Baran and Wu's two feeders, given in kW and ohms. PYPOWER gets the importer's MW and pu."""
-    case, tables = import_matpower(PUBLIC / f"{name}.m"), read(name)
+    case, tables = import_grid(PUBLIC / f"{name}.m"), read(name)
     assert sum(case.snapshot.loads.values()) == pytest.approx(load_mw)
     tables["bus"][:, PD] = [case.snapshot.loads.get(node.id, 0) for node in case.network.nodes]
     tables["bus"][:, QD] /= 1000
@@ -113,7 +113,7 @@ def test_computed_losses_are_near_an_ac_power_flows(name):
     assert converged
     ac_losses_mw = (flow["branch"][:, PF] + flow["branch"][:, PT]).sum()
 
-    case = import_matpower(PUBLIC / f"{name}.m")
+    case = import_grid(PUBLIC / f"{name}.m")
     branches = [
         branch.model_copy(update={"normal_mw": None, "emergency_mw": None})
         for branch in case.network.branches

@@ -8,8 +8,8 @@ from itertools import groupby, pairwise
 import pytest
 
 from rtsced import Engine
-from rtsced.inputs.importers.matpower import import_matpower
 from rtsced_schemas import InputError, Link, Snapshot, decode
+from rtsced_sim import import_grid
 from rtsced_sim.feeds import rts_gmlc, synthetic
 from rtsced_sim.feeds.rts_gmlc_data import network, thermals
 from tests.support.matpower import PUBLIC, THREE_BUS
@@ -123,7 +123,7 @@ def test_units_can_follow_their_commitment_from_dispatch_to_dispatch(week):
 
 
 def test_a_synthetic_day_peaks_at_the_cases_load():
-    case = import_matpower(PUBLIC / "case30.m")
+    case = import_grid(PUBLIC / "case30.m")
     day = list(synthetic.snapshots(case))
     totals = [sum(snapshot.loads.values()) for snapshot in day]
     assert max(totals) == totals[18 * 12] == pytest.approx(189.2, abs=0.01)
@@ -136,6 +136,6 @@ def test_a_synthetic_day_peaks_at_the_cases_load():
 def test_a_synthetic_valley_stays_above_what_must_run(tmp_path):
     path = tmp_path / "case.m"
     path.write_bytes(THREE_BUS.read_bytes().replace(b"120\t20", b"120\t115"))
-    day = list(synthetic.snapshots(import_matpower(path)))
+    day = list(synthetic.snapshots(import_grid(path)))
     assert {snapshot.loads["2"] for snapshot in day} == {-5}
     assert min(snapshot.loads["3"] for snapshot in day) == pytest.approx(1.03 * (115 + 5))

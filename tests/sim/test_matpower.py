@@ -4,9 +4,9 @@ import pytest
 
 from rtsced import Engine
 from rtsced.inputs.importers.case import Case
-from rtsced.inputs.importers.matpower import import_matpower
 from rtsced.inputs.importers.offers import OfferCurve
 from rtsced_schemas import InputError
+from rtsced_sim import import_grid
 from tests.support.matpower import PUBLIC, THREE_BUS
 
 TEXT = THREE_BUS.read_text(encoding="utf-8")
@@ -18,7 +18,7 @@ def imported(tmp_path):
         assert old in TEXT
         path = tmp_path / THREE_BUS.name
         path.write_text(TEXT.replace(old, new, 1), encoding="utf-8")
-        return import_matpower(path, **options)
+        return import_grid(path, **options)
 
     return run
 
@@ -146,7 +146,7 @@ def test_a_change_table_keeps_whole_branch_outages_only(imported, tmp_path):
 
 def test_an_activsg_grid_with_its_own_contingencies_solves(tmp_path):
     table = PUBLIC / "contab_ACTIVSg500.m"
-    case = import_matpower(PUBLIC / "case_ACTIVSg500.m", contingencies=table)
+    case = import_grid(PUBLIC / "case_ACTIVSg500.m", contingencies=table)
     case.write(tmp_path)
     assert len(case.network.contingencies) == table.read_text().count("CT_TBRCH") == 591
     assert "contingencies that are not branch outages alone, left out: 90" in case.notes
@@ -178,7 +178,7 @@ def test_an_activsg_grid_with_its_own_contingencies_solves(tmp_path):
 def test_a_file_as_people_save_it_gives_the_clean_result(tmp_path, saved):
     path = tmp_path / THREE_BUS.name
     path.write_bytes(saved)
-    assert import_matpower(path) == import_matpower(THREE_BUS)
+    assert import_grid(path) == import_grid(THREE_BUS)
 
 
 @pytest.mark.parametrize(

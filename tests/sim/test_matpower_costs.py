@@ -5,8 +5,8 @@ import pytest
 
 from rtsced import Engine
 from rtsced.inputs.importers.case import Case
-from rtsced.inputs.importers.matpower import import_matpower
 from rtsced.inputs.importers.offers import OfferCurve
+from rtsced_sim import import_grid
 from tests.support.matpower import priced, two_bus
 from tests.support.studies import sim
 
@@ -45,7 +45,7 @@ def test_blocks_are_given_when_asked_for_with_their_error(tmp_path, flags, count
     "limits", ["400 100", "400 -80", "150 150", "Inf -Inf", "1e9 0", "9999999 -9999999"]
 )
 def test_limits_that_do_not_bind_change_neither_cost_nor_price(tmp_path, limits):
-    case = import_matpower(one_unit(tmp_path, limits, "3 0.5 10 70"))
+    case = import_grid(one_unit(tmp_path, limits, "3 0.5 10 70"))
     assert cost_and_price(case) == pytest.approx((0.5 * 150**2 + 1500 + 70, 160), abs=1e-3)
 
 
@@ -53,26 +53,26 @@ def test_limits_that_do_not_bind_change_neither_cost_nor_price(tmp_path, limits)
 def test_a_dispatchable_load_buys_until_its_value_meets_the_price(tmp_path, max_mw):
     """Its value is 50 + 2 x 0.4 P, which is 10 at -50 MW."""
     bid = (G2, f"1 {max_mw} -100;"), (COST_2, "2 0 0 3 0.4 50 0;"), (" 60 ", " 0 ")
-    case = import_matpower(two_bus(tmp_path, *bid))
+    case = import_grid(two_bus(tmp_path, *bid))
     assert cost_and_price(case) == pytest.approx((200 * 10 + 0.4 * 2500 - 2500, 10), abs=1e-3)
 
 
 def test_a_cubic_cost_is_followed_to_a_tenth_of_a_cent(tmp_path):
-    case = import_matpower(one_unit(tmp_path, "410 13", "4 1e-4 0.01 10 0"))
+    case = import_grid(one_unit(tmp_path, "410 13", "4 1e-4 0.01 10 0"))
     cost, price = cost_and_price(case)
     assert price == pytest.approx(3e-4 * 150**2 + 0.02 * 150 + 10, abs=1e-3)
     assert cost == pytest.approx(1e-4 * 150**3 + 0.01 * 150**2 + 1500, abs=0.1)
 
 
 def test_a_cubic_cost_too_wide_to_follow_says_how_far_off_it_is(tmp_path):
-    case = import_matpower(one_unit(tmp_path, "9990 0", "4 1e-3 0 10 0"))
+    case = import_grid(one_unit(tmp_path, "9990 0", "4 1e-3 0 10 0"))
     # A chord of 10 MW lies up to 3e-3 x 5^2 above the parabola.
     [note] = [note for note in case.notes if note.startswith("sloped offers are up to")]
     assert float(note.split()[5]) == pytest.approx(0.075, abs=0.0051)
 
 
 def test_a_concave_cost_gets_its_chord_and_a_note(tmp_path):
-    case = import_matpower(one_unit(tmp_path, "400 0", "3 -0.01 30 0"))
+    case = import_grid(one_unit(tmp_path, "400 0", "3 -0.01 30 0"))
     assert priced(case)[1] == [26, 26]
     assert "costs that are not convex, replaced by their hull: 1" in case.notes
 

@@ -6,8 +6,8 @@ from scipy.io import savemat
 from benchmarks import dc_opf
 from rtsced import Engine
 from rtsced.inputs.importers.case import Case
-from rtsced.inputs.importers.matpower import import_matpower
 from rtsced_schemas import InputError
+from rtsced_sim import import_grid
 from rtsced_sim.feeds import synthetic
 from tests.support.matpower import CONGESTED, PUBLIC, priced, two_bus
 
@@ -37,7 +37,7 @@ def test_dc_lines_give_matpowers_published_flows_and_shadow_prices(tmp_path):
     text = (MATPOWERS_TESTS / "t_case9_dcline.m").read_text().partition("mpc.dclinecost")[0]
     path = tmp_path / "case.m"
     path.write_text(text.replace("250\t90", "250\t10").replace("0.209\t40", "0.209\t100"))
-    result = solved(import_matpower(path))
+    result = solved(import_grid(path))
     assert {link.id: link.mw for link in result.links} == {"DC1": 10, "DC2": 2, "DC4": 10}
     lmp = {price.node: price.lmp for price in result.lmps}
     # A limit's shadow price is what a MW fetches on arrival, less what it costs to send.
@@ -48,7 +48,7 @@ def test_dc_lines_give_matpowers_published_flows_and_shadow_prices(tmp_path):
 
 def test_interfaces_give_matpowers_published_flows_and_shadow_prices():
     """The values of "interface flow lims (DC)" in MATPOWER's t_opf_userfcns.m."""
-    rows = solved(import_matpower(MATPOWERS_TESTS / "t_case30_userfcns.m")).constraints
+    rows = solved(import_grid(MATPOWERS_TESTS / "t_case30_userfcns.m")).constraints
     assert [(row.monitored_facility, row.direction, abs(row.flow_mw)) for row in rows] == [
         ("IF1", "reverse", 15),
         ("IF2", "forward", 20),
@@ -75,13 +75,13 @@ def test_interfaces_give_matpowers_published_flows_and_shadow_prices():
     ids=lambda value: value[14:70] if isinstance(value, str) else "",
 )
 def test_a_dc_line_that_a_link_models_exactly(tmp_path, line, expected):
-    case = import_matpower(two_bus(tmp_path, then=line))
+    case = import_grid(two_bus(tmp_path, then=line))
     assert (priced(case), doubts(case)) == (expected, [])
 
 
 def test_an_unlimited_source_covers_the_losses_to_an_island(tmp_path):
     alone = OPEN, ("400 0;", "Inf 0;"), ("1 500 0;", "0 0 0;")
-    case = import_matpower(two_bus(tmp_path, *alone, then=dc_line(limits="0 Inf", losses="10 0.2")))
+    case = import_grid(two_bus(tmp_path, *alone, then=dc_line(limits="0 Inf", losses="10 0.2")))
     assert priced(case) == (2000, [10, 12.5])
 
 
@@ -97,7 +97,7 @@ def test_an_unlimited_source_covers_the_losses_to_an_island(tmp_path):
     ],
 )
 def test_what_cannot_be_modelled_exactly_is_named(tmp_path, tables, note):
-    [doubt] = doubts(import_matpower(two_bus(tmp_path, then=tables)))
+    [doubt] = doubts(import_grid(two_bus(tmp_path, then=tables)))
     assert note in doubt
     assert ("DC1" if "dcline" in tables else "IF7") in doubt
 
@@ -114,19 +114,19 @@ def test_what_cannot_be_modelled_exactly_is_named(tmp_path, tables, note):
     ],
 )
 def test_an_interface_limits_each_direction(tmp_path, tables, flow_mw):
-    case = import_matpower(two_bus(tmp_path, then=tables))
+    case = import_grid(two_bus(tmp_path, then=tables))
     assert priced(case) == (flow_mw * 10 + (150 - flow_mw) * 50, [10, 50])
 
 
 def test_the_emergency_multiple_applies_to_interfaces(tmp_path):
     path = two_bus(tmp_path, then=interface())
-    [limit] = import_matpower(path, emergency_multiple=1.5).network.interfaces
+    [limit] = import_grid(path, emergency_multiple=1.5).network.interfaces
     assert (limit.emergency_mw, limit.reverse_emergency_mw) == (45, 75)
 
 
 def test_a_changed_interface_gets_a_new_network_id(tmp_path):
     tables = "", interface(), interface(limits="7 -50 31")
-    assert len({import_matpower(two_bus(tmp_path, then=text)).network.id for text in tables}) == 3
+    assert len({import_grid(two_bus(tmp_path, then=text)).network.id for text in tables}) == 3
 
 
 def test_a_mat_file_gives_the_same_links_and_interfaces(tmp_path):
@@ -134,12 +134,12 @@ def test_a_mat_file_gives_the_same_links_and_interfaces(tmp_path):
     case = dc_opf.read(path) | {"if": {"map": [[7, 1]], "lims": [[7, -50, 30]]}}
     case["dcline"] = [[1, 2, 1, 0, 0, 0, 0, 1, 1, -40, 40, 0, 0, 0, 0, 0, 0]]
     savemat(path.with_suffix(".mat"), {"mpc": case})
-    assert priced(import_matpower(path.with_suffix(".mat"))) == (70 * 10 + 80 * 50, [10, 50])
+    assert priced(import_grid(path.with_suffix(".mat"))) == (70 * 10 + 80 * 50, [10, 50])
 
 
 def test_a_synthetic_day_keeps_slopes_links_and_interfaces(tmp_path):
     sloped = "2 0 0 2 10 0;", "2 0 0 3 0.05 10 0;"
-    import_matpower(two_bus(tmp_path, sloped, then=dc_line() + interface())).write(tmp_path)
+    import_grid(two_bus(tmp_path, sloped, then=dc_line() + interface())).write(tmp_path)
     case = Case.read(tmp_path)
     [snapshot] = synthetic.snapshots(case, intervals=1)
     assert priced(Case(case.network, snapshot))[1] == [10 + 0.1 * 70, 50]
@@ -164,4 +164,4 @@ def test_a_synthetic_day_keeps_slopes_links_and_interfaces(tmp_path):
 )
 def test_a_bad_table_is_refused_with_its_cause(tmp_path, tables, cause):
     with pytest.raises(InputError, match=cause):
-        import_matpower(two_bus(tmp_path, then=tables))
+        import_grid(two_bus(tmp_path, then=tables))

@@ -3,8 +3,8 @@
 import pytest
 
 from rtsced.inputs.importers.case import Case
-from rtsced.inputs.importers.matpower import import_matpower
 from rtsced_schemas import Rules
+from rtsced_sim import import_grid
 from tests.support.matpower import CONGESTED, priced, two_bus
 from tests.support.studies import sim
 
@@ -52,12 +52,12 @@ HARMLESS = {
 
 @pytest.mark.parametrize("name", HARMLESS)
 def test_a_value_that_does_not_matter_gives_the_clean_result(tmp_path, name):
-    assert priced(import_matpower(two_bus(tmp_path, *HARMLESS[name]))) == CONGESTED
+    assert priced(import_grid(two_bus(tmp_path, *HARMLESS[name]))) == CONGESTED
 
 
 def test_an_unusable_row_is_reported_and_keeps_the_ids_after_it(tmp_path):
     unit = third_unit("0 NaN NaN", "2 0 0 2 1 0")
-    case = import_matpower(two_bus(tmp_path, *HARMLESS["an open branch of NaN"], *unit))
+    case = import_grid(two_bus(tmp_path, *HARMLESS["an open branch of NaN"], *unit))
     assert [branch.id for branch in case.network.branches] == ["1-2-2"]
     assert "unused branches with unusable values, left out: 1" in case.notes
     assert "unused generators with unusable values, left out: 1" in case.notes
@@ -65,44 +65,44 @@ def test_an_unusable_row_is_reported_and_keeps_the_ids_after_it(tmp_path):
 
 @pytest.mark.parametrize("rating", ["9999999", "99999999", "1e10", "Inf"])
 def test_a_placeholder_rating_is_no_limit(tmp_path, rating):
-    case = import_matpower(two_bus(tmp_path, (" 60 ", f" {rating} ")), emergency_multiple=2)
+    case = import_grid(two_bus(tmp_path, (" 60 ", f" {rating} ")), emergency_multiple=2)
     assert priced(case) == (1500, [10, 10])
 
 
 def test_a_limit_that_no_offer_could_reach_is_a_placeholder(tmp_path):
     path = two_bus(tmp_path, (G2, "1 9999999 0;"), (COST_2, "2 0 0 3 0.5 50 0;"))
     # At 90 MW the incremental cost is 140, and a block of 0.55 MW is within 0.28 of it.
-    assert priced(import_matpower(path))[1] == [10, 140]
-    assert priced(import_matpower(path, segments=1000))[1] == pytest.approx([10, 140], abs=0.28)
+    assert priced(import_grid(path))[1] == [10, 140]
+    assert priced(import_grid(path, segments=1000))[1] == pytest.approx([10, 140], abs=0.28)
 
 
 def test_an_unlimited_source_covers_a_load_that_rounds_down(tmp_path):
     changes = ("400 0;", "Inf 0;"), (G2, "0 0 0;"), (" 150 ", " 0.3 ")
-    assert priced(import_matpower(two_bus(tmp_path, *changes))) == (3, [10, 10])
+    assert priced(import_grid(two_bus(tmp_path, *changes))) == (3, [10, 10])
 
 
 @pytest.mark.parametrize(("rate_c", "prices"), [(50, [10, 50]), (0, [10, 10])])
 def test_an_emergency_rating_below_normal_is_reported(tmp_path, rate_c, prices):
     lines = 2 * f"1 2 0 0.1 0 200 0 {rate_c} 0 0 1 -360 360;"
     path = two_bus(tmp_path, (LINE, lines))
-    case = import_matpower(path, contingencies="all", emergency_multiple=1.25)
+    case = import_grid(path, contingencies="all", emergency_multiple=1.25)
     assert priced(case)[1] == prices
     assert noted(case, "normal rating, kept: 2 (such as 1-2: 50 MW against 200)") == bool(rate_c)
 
 
 def test_offers_above_the_cap_are_reported(tmp_path):
     changes = (" 60 ", " 0 "), ("400 0;", "100 0;"), (" 10 0;", " 2500 0;"), (" 50 0;", " 3000 0;")
-    case = import_matpower(two_bus(tmp_path, *changes))
+    case = import_grid(two_bus(tmp_path, *changes))
     assert noted(case, "offer cap: 2 (up to 3,000.00 $/MWh, at G2). Prices count them as 2,000")
     assert priced(case)[1] == [2000, 2000]
     assert priced(case, rules=Rules(pricing={"offer_cap": 3000}))[1] == [3000, 3000]
-    assert not noted(import_matpower(two_bus(tmp_path, (" 50 0;", " 2000 0;"))), "cap")
+    assert not noted(import_grid(two_bus(tmp_path, (" 50 0;", " 2000 0;"))), "cap")
 
 
 @pytest.mark.parametrize(("segments", "error"), [(10, 50), (1000, 0.5)])
 def test_the_error_of_coarse_blocks_is_reported(tmp_path, segments, error):
     changes = (" 60 ", " 0 "), ("400 0;", "9999 0;"), (COST_1, "2 0 0 3 0.05 10 0;"), (G2, "0 1 0;")
-    case = import_matpower(two_bus(tmp_path, *changes), segments=segments)
+    case = import_grid(two_bus(tmp_path, *changes), segments=segments)
     # Over a block of w MW, the slope of a P^2 is within a w of its mean. At 150 MW it is 25.
     assert noted(case, f"up to {error:.2f} $/MWh from the incremental cost (G1)")
     assert priced(case)[1] == pytest.approx([25, 25], abs=error)

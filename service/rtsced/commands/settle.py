@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -33,7 +33,11 @@ def settle(
         Path | None, typer.Option(metavar="FILE", help="Each hour's total, likewise.")
     ] = None,
     entitlements: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A CSV table that overrides the rows'.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A CSV or .xlsx table that overrides the rows'."),
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, typer.Option(help="Where that table does not show it.")
     ] = None,
     start: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help="A UTC day, or a time.")
@@ -70,7 +74,7 @@ def settle(
             raise InputError(f"{file} is given twice: each output needs a file of its own")
         taken.add(file.resolve())
     aliases = dict(map(_alias, alias or ()))
-    window, table = parse_window(start, until), Entitlements(entitlements)
+    window, table = parse_window(start, until), Entitlements(entitlements, decimal)
     sources = {path: read_source(path, window) for path in dict.fromkeys((ours, theirs))}
     both = sides(sources[ours], sources[theirs], market, partner, aliases)
     found = statement.settle(*both, table, window)

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from rtsced.frames.rows import Row, plain, rows_of
+from rtsced.frames.rows import FrameRow, plain, rows_of
 from rtsced_schemas import InputError, Network, Ratings, Snapshot
 from rtsced_schemas.decoding import cause_of, describe
 from rtsced_schemas.errors import suggestion
@@ -78,7 +78,7 @@ class _Builder(Generic[Message]):
     def __init__(self, model: type[Message], fields: dict[str, Any]) -> None:
         self._model: type[Message] = model
         self._content: dict[str, Any] = {}
-        self._rows: dict[_Location, Row] = {}
+        self._rows: dict[_Location, FrameRow] = {}
         self._cells: dict[_Location, str] = {}
         self._positions: dict[str, dict[str, int]] = {}
         for name, value in fields.items():
@@ -140,7 +140,9 @@ class _Builder(Generic[Message]):
                 self._add_member((name, positions[label], each.field), entry, row, each)
         return entries
 
-    def _add_member(self, at: _Location, entry: dict[str, Any], row: Row, of: _Members) -> None:
+    def _add_member(
+        self, at: _Location, entry: dict[str, Any], row: FrameRow, of: _Members
+    ) -> None:
         if (of.column,) not in row.cells and (of.value,) not in row.cells:
             return
         member = row.id(of.column)
@@ -159,7 +161,7 @@ class _Builder(Generic[Message]):
     def add_offers(self, offers: pd.DataFrame | None) -> None:
         if (positions := self._positions.get("resources")) is None:
             raise InputError("resources: should be a data frame")
-        columns, blocks = ("up_to_mw", "price"), dict[str, list[Row]]()
+        columns, blocks = ("up_to_mw", "price"), dict[str, list[FrameRow]]()
         given = pd.DataFrame() if offers is None else offers
         for row in rows_of("offers", given, "resource", None, columns, columns):
             if (name := row.id("resource")) not in positions:
@@ -222,15 +224,15 @@ class _Builder(Generic[Message]):
                     raise refuse(self._rows[name, position].place(column), node)
 
 
-def _unique(rows: list[Row]) -> dict[str, Row]:
-    by_key: dict[str, Row] = {}
+def _unique(rows: list[FrameRow]) -> dict[str, FrameRow]:
+    by_key: dict[str, FrameRow] = {}
     for row in rows:
         if (first := by_key.setdefault(name := row.id(row.key), row)) is not row:
             raise InputError(f"{row.place(row.key)}: {name!r} is in row {first.label!r} too")
     return by_key
 
 
-def _nested(row: Row, entry: dict[str, Any], left_out: set[str]) -> dict[str, Any]:
+def _nested(row: FrameRow, entry: dict[str, Any], left_out: set[str]) -> dict[str, Any]:
     """The entry with a row's cells. Its rows must agree wherever two say the same thing."""
     for path, value in row.cells.items():
         if path[0] not in left_out:
@@ -244,7 +246,7 @@ def _nested(row: Row, entry: dict[str, Any], left_out: set[str]) -> dict[str, An
     return entry
 
 
-def _up_to_mw(block: Row) -> float:
+def _up_to_mw(block: FrameRow) -> float:
     mw = block.required("up_to_mw")
     try:
         return float(mw)

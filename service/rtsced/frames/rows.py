@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from rtsced.inputs.tables.frames import columns_of
 from rtsced_schemas import InputError
 from rtsced_schemas.errors import suggestion
 
@@ -18,7 +19,7 @@ Path = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Row:
+class FrameRow:
     frame: str
     label: Hashable
     """Its entry in the index, as the frame shows it."""
@@ -51,37 +52,35 @@ def rows_of(
     model: type[BaseModel] | None,
     more: Collection[str] = (),
     required: Collection[str] = (),
-) -> list[Row]:
+) -> list[FrameRow]:
     """Columns are the model's fields, `key` and `more`. Without a `key` column, the index is it."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{name}: should be a data frame, not a {type(frame).__name__}")
-    if frame.columns.nlevels > 1:
-        raise InputError(f"{name}: has several rows of headings; give it one")
+    index, own = columns_of(name, frame)
     if not len(frame):
         return []
     known = list(dict.fromkeys([key, *(model.model_fields if model else ()), *more]))
     columns: dict[Path, list[Any]] = {}
-    for number, heading in enumerate(frame.columns):
+    for heading, cells in own:
         if not (path := _path(heading, model, known)):
             hint = suggestion(str(heading), known) or f"; the columns are {', '.join(known)}"
             raise InputError(f"{name}, column {plain(heading)!r}: unknown{hint}")
         if path in columns:
             raise InputError(f"{name}, column {heading!r}: is given twice")
-        columns[path] = _values(frame.iloc[:, number])
-    levels = [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
-    for level in levels:
-        if level.name is not None and (path := _path(level.name, model, known)):
-            columns.setdefault(path, _values(level))
-    if (key,) not in columns and len(levels) == 1:
-        columns[key,] = _values(levels[0])
+        columns[path] = list(map(plain, cells))
+    for level, cells in index:
+        if level is not None and (path := _path(level, model, known)):
+            columns.setdefault(path, list(map(plain, cells)))
+    if (key,) not in columns and len(index) == 1:
+        columns[key,] = list(map(plain, index[0][1]))
     if absent := [column for column in (key, *required) if (column,) not in columns]:
         raise InputError(f"{name}: needs a column {absent[0]!r}")
     rows = []
     for label, *values in zip(frame.index, *columns.values(), strict=True):
-        cells = {path: cell for path, cell in zip(columns, values, strict=True) if cell is not None}
+        filled = {
+            path: cell for path, cell in zip(columns, values, strict=True) if cell is not None
+        }
         label = tuple(map(plain, label)) if isinstance(label, tuple) else plain(label)
-        if cells:  # a spreadsheet's empty row
-            rows.append(Row(name, label, cells, key))
+        if filled:  # or else it is a spreadsheet's empty row
+            rows.append(FrameRow(name, label, filled, key))
     return rows
 
 
@@ -107,10 +106,6 @@ def _within(kind: Any, rest: str) -> Path | None:
         inner = _within(kind.model_fields[first].annotation, deeper) if dot else ()
         return None if inner is None else (first, *inner)
     return None
-
-
-def _values(column: "pd.Series[Any] | pd.Index[Any]") -> list[Any]:
-    return [plain(cell) for cell in column.array]
 
 
 def plain(value: Any) -> Any:

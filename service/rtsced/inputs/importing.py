@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from rtsced.inputs.importers.case import Case, NetworkAlone, market_of, named_by_content
-from rtsced.inputs.importers.matpower import import_matpower
+from rtsced.inputs.importers.matpower import MatpowerGrid
 from rtsced.inputs.importers.pandapower import read_pandapower
+from rtsced.inputs.importers.psse.contingencies import add_contingencies
+from rtsced.inputs.importers.psse.grid import PsseGrid, PsseOptions
 from rtsced.inputs.importers.pypsa import read_pypsa
 from rtsced.inputs.tables.coordinates import placed
 from rtsced.inputs.tables.offers import OfferTable, WithoutOffer
@@ -73,33 +75,24 @@ def import_grid(
     options = ReadOptions(decimal=decimal, encoding=encoding)
     table = OfferTable(Path(offers), options, without_offer, offers_at) if offers else None
     if format == "matpower":
-        imported = import_matpower(
-            path,
-            contingencies=listed or ("all" if contingencies == "all" else "none"),
-            segments=segments,
-            emergency_multiple=emergency_multiple,
-            market=market,
-            offers=table,
-        )
+        with naming(path):
+            case = MatpowerGrid(path, table is None, emergency_multiple)
+        if listed:
+            case.add_contingencies(listed)
+        draft = case.draft
+    elif format == "psse":
+        ratings = str(normal_rating or "A"), str(emergency_rating or "B")
+        with naming(path):
+            grid = PsseGrid(path, PsseOptions(*ratings, zones, free_shifters))
+        if listed:
+            add_contingencies(grid, listed, Path(subsystems) if subsystems else None)
+        draft = grid.draft
     else:
-        if format == "psse":
-            # Only here, since they need an extra.
-            from rtsced.inputs.importers.psse.contingencies import add_contingencies
-            from rtsced.inputs.importers.psse.grid import PsseGrid, PsseOptions
-
-            ratings = str(normal_rating or "A"), str(emergency_rating or "B")
-            with naming(path):
-                grid = PsseGrid(path, PsseOptions(*ratings, zones, free_shifters))
-            if listed:
-                add_contingencies(grid, listed, Path(subsystems) if subsystems else None)
-            draft = grid.draft
-        else:
-            with naming(path):
-                is_folder = format == "pypsa"
-                draft = read_pypsa(path, snapshot or 0) if is_folder else read_pandapower(path)
-        if contingencies == "all":
-            draft.add_single_outages()
-        imported = draft.finish(path, market, emergency_multiple, table)
+        with naming(path):
+            draft = read_pypsa(path, snapshot or 0) if format == "pypsa" else read_pandapower(path)
+    if contingencies == "all":
+        draft.add_single_outages()
+    imported = draft.finish(path, market, emergency_multiple, table, segments)
     if offers and isinstance(imported, Case):
         _require_known_nodes(imported, Path(offers))
     return (

@@ -17,7 +17,8 @@ from rtsced_sim.broker import LOOPBACK
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-_Task, _Answer = TypeVar("_Task"), TypeVar("_Answer")
+_Task = TypeVar("_Task")
+_Answer = TypeVar("_Answer")
 _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 5  # between looks at whether any worker is left
 RESUME = "to resume, run the command again, without --overwrite"

@@ -129,7 +129,7 @@ class Balance(Family):
         if dead := [ids[island] for island in np.flatnonzero(~self.interval.live)]:
             message = f"islands with no online resource have no prices: {some_of(dead)}"
             report.warn("dead_island", message)
-        for island in np.flatnonzero(np.abs(imbalance_mw) > MW_TOLERANCE):
+        for island in np.flatnonzero(np.abs(imbalance_mw) > MW_TOLERANCE).tolist():
             code = "shortage" if imbalance_mw[island] > 0 else "surplus"
             message = f"island {ids[island]} has a {code} of {abs(imbalance_mw[island]):.3f} MW"
             report.warn(code, message)

@@ -20,6 +20,7 @@ from rtsced_schemas.decoding import validate
 from rtsced_schemas.errors import naming
 
 NOTHING_TO_LOSE = "contingencies that name nothing in service, left out"
+_LOW_EMERGENCY = "emergency ratings below the normal rating, kept, though they can move prices"
 _NAMED = 5  # in one note
 
 
@@ -59,18 +60,23 @@ class Draft:
         self.links: dict[str, dict[str, Any]] = {}
         self.phase_shifters: list[dict[str, Any]] = []
         self.contingencies: list[dict[str, Any]] = []
+        self.interfaces: list[dict[str, Any]] = []
+        self.fixed_cost = 0.0
+        """In $/h, beside that of the units."""
+        self.link_losses_mw: float | None = None
+        """The most that the DC lines could lose. By default that is as much as the load."""
         self.remarks: list[str] = []
-        self._loads: dict[str, float] = defaultdict(float)
-        self._is_connected: dict[str, bool] = {}
+        self.loads: dict[str, float] = defaultdict(float)
+        self.is_connected: dict[str, bool] = {}
         self._noted: dict[str, list[str]] = defaultdict(list)
 
     def note(self, what: str, which: str) -> None:
         self._noted[what].append(which)
 
     def add_node(self, node: str, in_service: bool = True, **labels: Any) -> None:
-        if node in self._is_connected:
+        if node in self.is_connected:
             raise InputError(f"bus {node} is given twice")
-        self._is_connected[node] = in_service
+        self.is_connected[node] = in_service
         if in_service:
             labels["name"] = as_name(labels.get("name"))
             self.nodes[node] = {"id": node} | {k: v for k, v in labels.items() if v is not None}
@@ -92,9 +98,9 @@ class Draft:
 
     def _reaches(self, kind: str, which: str, *nodes: str) -> bool:
         for node in nodes:
-            if node not in self._is_connected:
+            if node not in self.is_connected:
                 raise InputError(f"{which} is at bus {node}, which is not among the buses")
-        if not all(self._is_connected[node] for node in nodes):
+        if not all(self.is_connected[node] for node in nodes):
             self.note(f"{kind} at isolated buses, left out", which)
         elif len(set(nodes)) < len(nodes):
             self.note(f"{kind} from a bus to itself, left out", which)
@@ -111,7 +117,7 @@ class Draft:
 
     def add_load(self, node: str, mw: float) -> None:
         if mw and self._reaches("loads", f"{mw:,g} MW at {node}", node):
-            self._loads[node] += mw
+            self.loads[node] += mw
 
     def add_unit(self, unit: str, generator: Generator) -> None:
         if unit in self.units:
@@ -144,14 +150,15 @@ class Draft:
         market: str | None,
         emergency_multiple: float | None,
         offers: Offers | None,
+        segments: int | None = None,
     ) -> Case | NetworkAlone:
-        loads = {node: round(mw, 9) for node, mw in self._loads.items() if round(mw, 9)}
+        loads = {node: round(mw, 9) for node, mw in self.loads.items() if round(mw, 9)}
         out = [name for name, circuit in self.circuits.items() if not circuit.in_service]
         units = self.units
         if offers:
             units = {name: Generator(*u[:5], name=u.name) for name, u in units.items()}
         with naming(path):
-            fleet = Fleet(units, self._is_connected, self._most_mw(loads))
+            fleet = Fleet(units, self._most_mw(loads), segments)
         if offers:
             fleet.take(offers)
         self._lose_only({each["id"] for each in fleet.resources if each["online"]})
@@ -161,10 +168,14 @@ class Draft:
             for name in self.links:
                 self.note("DC lines, which your snapshot must list in links", name)
             return NetworkAlone(network, out, self._notes(fleet), loads, fleet.kept)
+        unlimited: dict[str, None] = {}
         for link in self.links.values():
             for limit, sign in (("min_mw", -1), ("max_mw", 1)):
                 if sign * link[limit] > limits.MW:
                     link[limit] = sign * fleet.ample_mw
+                    unlimited[link["id"]] = None
+        for name in unlimited:
+            self.note(f"DC lines without a limit, held within {fleet.ample_mw:,.0f} MW", name)
         content = {
             "schema_version": 1,
             "market": market or market_of(path),
@@ -175,7 +186,10 @@ class Draft:
             "resources": fleet.resources,
             "links": list(self.links.values()),
             "phase_shifters": self.phase_shifters,
-            "meta": {"source": path.name, "fixed_cost_per_hour": fleet.fixed_cost},
+            "meta": {
+                "source": path.name,
+                "fixed_cost_per_hour": fleet.fixed_cost + self.fixed_cost,
+            },
         }
         with naming(path):
             return Case(network, validate(Snapshot, content), self._notes(fleet))
@@ -192,8 +206,11 @@ class Draft:
                 self.contingencies.append(each)
 
     def _most_mw(self, loads: dict[str, float]) -> float:
-        """The load, and as much again for the losses of any DC lines."""
-        return sum(map(abs, loads.values())) * (2 if self.links else 1)
+        load_mw = sum(map(abs, loads.values()))
+        losses_mw = (
+            load_mw * bool(self.links) if self.link_losses_mw is None else self.link_losses_mw
+        )
+        return load_mw + losses_mw
 
     def _network(self, name: str, emergency_multiple: float | None) -> Network:
         branches = []
@@ -201,7 +218,7 @@ class Draft:
             rated = ratings(circuit.normal_mva, circuit.emergency_mva, emergency_multiple)
             normal_mw, emergency_mw = rated.values()
             if normal_mw and emergency_mw and emergency_mw < normal_mw:
-                self.note("emergency ratings below the normal rating, kept", branch)
+                self.note(_LOW_EMERGENCY, f"{branch}: {emergency_mw:,g} MW against {normal_mw:,g}")
             if not normal_mw:
                 self.note("branches with no normal rating, and so no limit", branch)
             branches.append(
@@ -222,6 +239,7 @@ class Draft:
             "base_mva": self.base_mva,
             "nodes": list(self.nodes.values()),
             "branches": branches,
+            "interfaces": self.interfaces,
             "contingencies": self.contingencies,
         }
         return named_by_content(validate(Network, content))

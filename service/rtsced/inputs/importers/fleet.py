@@ -9,7 +9,7 @@ from rtsced.inputs.importers.offers import Cost, OfferCurve
 from rtsced_schemas import InputError, Resource, Rules, limits
 from rtsced_schemas.decoding import validate
 
-_UNUSABLE = "unused generators with unusable values, left out"
+UNUSABLE = "unused generators with unusable values, left out"
 
 
 class Generator(NamedTuple):
@@ -31,12 +31,10 @@ Offers = Callable[[Mapping[str, Generator]], tuple[list[dict[str, Any]], list[st
 class Fleet:
     def __init__(
         self,
-        generators: Mapping[str, Generator | None],
-        is_connected: Mapping[Any, bool],
+        generators: Mapping[str, Generator],
         load_mw: float,
         segments: int | None = None,
     ) -> None:
-        """`is_connected` is by bus."""
         self.resources: list[dict[str, Any]] = []
         self.kept: dict[str, Generator] = {}
         """The generators behind the resources, with finite limits."""
@@ -45,18 +43,14 @@ class Fleet:
         self._offer_notes: list[str] = []
         self._counts: Counter[str] = Counter()
         self._online: dict[str, OfferCurve] = {}
-        units = [unit and self._unbounded(unit, load_mw) for unit in generators.values()]
-        sizes = [abs(mw) for u in units if u for mw in (u.min_mw, u.max_mw) if isfinite(mw)]
+        units = [self._unbounded(unit, load_mw) for unit in generators.values()]
+        sizes = [abs(mw) for u in units for mw in (u.min_mw, u.max_mw) if isfinite(mw)]
         # Rounding must not leave a feeder's only source short of its load.
         ample_mw = max(round(load_mw + sum(sizes), 0), float(ceil(round(load_mw, 6))))
         self.ample_mw = min(ample_mw, limits.MW)
         """What stands for no limit."""
         for name, unit in zip(generators, units, strict=True):
-            if unit is None or unit.bus not in is_connected:
-                self._counts[_UNUSABLE] += 1
-            elif not is_connected[unit.bus]:
-                self._counts["generators at isolated buses, left out"] += 1
-            elif not unit.in_service and unit.min_mw > unit.max_mw:
+            if not unit.in_service and unit.min_mw > unit.max_mw:
                 self._counts["generators out of service with PMIN above PMAX, left out"] += 1
             else:
                 self._add(name, unit)
@@ -96,7 +90,7 @@ class Fleet:
             try:
                 validate(Resource, resource)
             except InputError:
-                self._counts[_UNUSABLE] += 1
+                self._counts[UNUSABLE] += 1
                 return
         self.resources.append(resource)
         self.kept[name] = unit._replace(min_mw=min_mw, max_mw=max_mw)

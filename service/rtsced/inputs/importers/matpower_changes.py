@@ -12,8 +12,8 @@ _BRANCH_TABLE, _STATUS_COLUMN, _REPLACE = 3, 11, 1
 _NAMES = {"CT_TBRCH": _BRANCH_TABLE, "BR_STATUS": _STATUS_COLUMN, "CT_REP": _REPLACE}
 
 
-def read_outages(path: Path, branch_count: int) -> tuple[dict[str, list[int]], int]:
-    """The branch rows (from 0) that each label opens, and how many labels do something else."""
+def read_outages(path: Path, branch_count: int) -> tuple[dict[str, list[int]], list[str]]:
+    """Return the branch rows (from 0) that each label opens, and the labels that do more."""
     rows = read_matrices(path, ["chgtab"]).wanted.get("chgtab")
     if rows is None:
         raise InputError("not a MATPOWER change table: it has no chgtab")
@@ -28,7 +28,7 @@ def read_outages(path: Path, branch_count: int) -> tuple[dict[str, list[int]], i
             others.add(label)
         elif branch not in outages[label]:
             outages[label].append(branch)
-    return {label: rows for label, rows in outages.items() if label not in others}, len(others)
+    return {label: rows for label, rows in outages.items() if label not in others}, sorted(others)
 
 
 def _opened_branch(row: MatrixRow, branch_count: int) -> int | None:

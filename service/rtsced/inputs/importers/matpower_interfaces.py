@@ -1,20 +1,22 @@
 """A MATPOWER case's interface limits, mpc.if, as interfaces."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import Any
 
+from rtsced.inputs.importers.draft import Draft
 from rtsced.inputs.importers.matpower_tables import CAN_DIFFER, InterfaceLimit
 from rtsced_schemas import limits
 
 _NO_FLOW_MW = 1e-6  # a rating must be above 0
 
 
-def interfaces_of(
-    given: list[InterfaceLimit], branch_ids: dict[int, str], emergency_multiple: float | None
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """Ids are IF1, IF2 and so on, by number. `branch_ids` is by row, from 0. Notes come second."""
-    interfaces = []
-    changed: dict[str, list[str]] = defaultdict(list)
+def add_interfaces(
+    draft: Draft,
+    given: list[InterfaceLimit],
+    branch_ids: dict[int, str],
+    emergency_multiple: float | None,
+) -> None:
+    """Ids are IF1, IF2 and so on, by number. `branch_ids` is by row, from 0."""
     for limit in given:
         name = f"IF{limit.number}"
         weights: Counter[str] = Counter()
@@ -22,18 +24,19 @@ def interfaces_of(
             if branch := branch_ids.get(abs(member) - 1):
                 weights[branch] += 1 if member > 0 else -1
         if not any(weights.values()):
-            changed["that no flow can cross, left out"].append(name)
+            draft.note("interfaces that no flow can cross, left out", name)
             continue
-        changed["enforced, as MATPOWER does only after toggle_iflims"].append(name)
+        draft.note("interfaces enforced, as MATPOWER does only after toggle_iflims", name)
         if limit.lower_mw > 0 or limit.upper_mw < 0:
-            changed[f"that require a least flow, which is read as 0{CAN_DIFFER}"].append(name)
+            draft.note(
+                f"interfaces that require a least flow, which is read as 0{CAN_DIFFER}", name
+            )
         interface: dict[str, Any] = {"id": name, "branches": dict(weights)}
         for prefix, mw in (("", limit.upper_mw), ("reverse_", -limit.lower_mw)):
             interface[f"{prefix}normal_mw"] = _rating(mw)
             if emergency_multiple:
                 interface[f"{prefix}emergency_mw"] = _rating(round(mw * emergency_multiple, 9))
-        interfaces.append(interface)
-    return interfaces, [f"interfaces {what}: {', '.join(ids)}" for what, ids in changed.items()]
+        draft.interfaces.append(interface)
 
 
 def _rating(mw: float) -> float:

@@ -39,7 +39,7 @@ class Bus(NamedTuple):
     """These three are labels, and None where the case has no usable value."""
 
 
-class Line(NamedTuple):
+class BranchRow(NamedTuple):
     from_bus: int
     to_bus: int
     resistance_pu: float
@@ -55,7 +55,7 @@ class Line(NamedTuple):
     max_angle: float
 
 
-class UnusableLine(NamedTuple):
+class UnusableBranch(NamedTuple):
     """A branch that carries no flow, and whose other values make no sense."""
 
     from_bus: int
@@ -84,7 +84,7 @@ class InterfaceLimit(NamedTuple):
 class Tables:
     base_mva: float
     buses: list[Bus]
-    lines: list[Line | UnusableLine]
+    lines: list[BranchRow | UnusableBranch]
     generators: list[Generator | None] | None
     """None without costs. A unit is None if it gives no MW and its other values make no sense."""
     dc_lines: list[DcLine | None]
@@ -214,22 +214,22 @@ def _generator(row: MatrixRow, cost_row: MatrixRow, ragged: bool) -> Generator:
     return Generator(bus, in_service, max_mw, min_mw, number_or_nan(row, 2), cost, has_ramp)
 
 
-def _line_if_usable(row: MatrixRow, isolated: set[int]) -> Line | UnusableLine:
+def _line_if_usable(row: MatrixRow, isolated: set[int]) -> BranchRow | UnusableBranch:
     try:
         return _line(row)
     except InputError:
         ends = whole(row, 1), whole(row, 2)
         if ends[0] == ends[1] or isolated.intersection(ends) or whole(row, 11) == 0:
-            return UnusableLine(*ends)
+            return UnusableBranch(*ends)
         raise
 
 
-def _line(row: MatrixRow) -> Line:
+def _line(row: MatrixRow) -> BranchRow:
     if isnan(rate_a := any_number(row, 6)):
         raise InputError("column 6: RATE_A is NaN; give the rating, or 0 for no limit")
     if rate_a < 0:
         raise InputError(f"a rating of {rate_a:g} is negative; 0 means no limit")
-    return Line(
+    return BranchRow(
         from_bus=whole(row, 1),
         to_bus=whole(row, 2),
         resistance_pu=any_number(row, 3),

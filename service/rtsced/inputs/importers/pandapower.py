@@ -21,7 +21,7 @@ from rtsced.inputs.importers.pandapower_transformers import (
     three_winding,
     two_winding,
 )
-from rtsced.inputs.importers.rows import Row
+from rtsced.inputs.tables.rows import Row
 from rtsced_schemas import InputError
 from rtsced_schemas.text import read_bytes, to_text
 

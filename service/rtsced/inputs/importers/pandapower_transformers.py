@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from math import asin, copysign, degrees, radians, sqrt
 from typing import NamedTuple
 
-from rtsced.inputs.importers.rows import Row
+from rtsced.inputs.tables.rows import Row
 from rtsced_schemas import InputError
 
 SIDES = ("hv", "mv", "lv")

@@ -1,7 +1,5 @@
 """A folder that PyPSA's `export_to_csv_folder` wrote, at one of its snapshots."""
 
-import csv
-import io
 from collections.abc import Iterator
 from itertools import islice
 from math import inf
@@ -11,7 +9,8 @@ from rtsced.inputs.importers.case import as_name
 from rtsced.inputs.importers.draft import Circuit, Draft
 from rtsced.inputs.importers.fleet import Generator
 from rtsced.inputs.importers.offers import Cost
-from rtsced.inputs.importers.rows import Row
+from rtsced.inputs.tables.files import csv_rows
+from rtsced.inputs.tables.rows import Row
 from rtsced_schemas import InputError
 from rtsced_schemas.errors import naming
 from rtsced_schemas.text import read_bytes, to_text
@@ -37,20 +36,18 @@ def _lines(path: Path) -> Iterator[dict[str, str]]:
     if not path.is_file():
         return
     with naming(path.name):
-        reader = csv.reader(io.StringIO(to_text(read_bytes(path)), newline=None))
-        try:
-            header = next(filter(any, reader), [])
-            if len(header) == 1 and any(mark in header[0] for mark in ";\t"):
-                raise InputError(f"has no commas between its columns; {_EXPORT}")
-            for cells in filter(any, reader):
-                if len(cells) != len(header):
-                    raise InputError(
-                        f"line {reader.line_num} has {len(cells)} cells, "
-                        f"but the header has {len(header)}"
-                    )
-                yield dict(zip(header, cells, strict=True))
-        except csv.Error as error:
-            raise InputError(f"line {reader.line_num}: not CSV: {error}") from None
+        rows = (
+            row for row in csv_rows(to_text(read_bytes(path)), ",", padded=False) if any(row[1])
+        )
+        _, header = next(rows, (0, []))
+        if len(header) == 1 and any(mark in header[0] for mark in ";\t"):
+            raise InputError(f"has no commas between its columns; {_EXPORT}")
+        for line, cells in rows:
+            if len(cells) != len(header):
+                raise InputError(
+                    f"line {line} has {len(cells)} cells, but the header has {len(header)}"
+                )
+            yield dict(zip(header, cells, strict=True))
 
 
 class _Folder:

@@ -26,14 +26,14 @@ def placed(network: Network, path: Path, options: ReadOptions) -> Network:
     ids, seen, unknown = Ids(nodes), set(), 0
     with naming(path):
         for entry in read_listing(path, _KIND, options):
-            place = {axis: entry.number(axis) for axis in ("latitude", "longitude")}
+            place = {axis: entry.optional_number(axis) for axis in ("latitude", "longitude")}
             if (name := ids.find(entry.cells.get("node", ""))) is None:
                 unknown += 1
             elif name in seen:
-                raise InputError(f"line {entry.line}: node {name} is given twice")
+                raise InputError(f"{entry}: node {name} is given twice")
             elif None not in place.values():
                 seen.add(name)
-                with naming(f"line {entry.line}"):
+                with naming(f"{entry}"):
                     nodes[name] = validate(Node, nodes[name].model_dump() | place)
         if not seen:
             raise InputError("gives no coordinates for any node of the network")

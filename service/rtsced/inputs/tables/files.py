@@ -103,12 +103,19 @@ def _decode(raw: bytes, encoding: str | None) -> str:
         raise InputError(f"--encoding {encoding}: {error}") from None
 
 
-def _rows(text: str, delimiter: str) -> Iterator[NumberedRow]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+def csv_rows(text: str, delimiter: str, padded: bool = True) -> Iterator[NumberedRow]:
+    """Yield each row with its line. In a `padded` table, spaces may come before a quote."""
+    reader = csv.reader(
+        io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=padded
+    )
     try:
-        yield from _trimmed((reader.line_num, row) for row in reader)
+        yield from ((reader.line_num, row) for row in reader)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: not CSV: {error}") from None
+
+
+def _rows(text: str, delimiter: str) -> Iterator[NumberedRow]:
+    return _trimmed(csv_rows(text, delimiter))
 
 
 def _trimmed(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:

@@ -1,9 +1,10 @@
 """A pandas data frame, as a table for the reader of files."""
 
 import re
+from collections.abc import Hashable
 from datetime import date, datetime
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -23,24 +24,40 @@ _FLAGS = [
 ]
 
 
+class FrameColumns(NamedTuple):
+    """Each column is its heading and its cells."""
+
+    index: list[tuple[Hashable, Any]]
+    own: list[tuple[Hashable, Any]]
+
+
+def columns_of(name: str, frame: Any, or_else: str = "") -> FrameColumns:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{name}: should be a data frame{or_else}, not a {type(frame).__name__}")
+    if frame.columns.nlevels > 1:
+        raise InputError(f"{name}: has several rows of headings; give it one")
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    own = [(heading, frame.iloc[:, n].array) for n, heading in enumerate(frame.columns)]
+    return FrameColumns([(level.name, level.array) for level in levels], own)
+
+
 def as_table(name: str, given: "pd.DataFrame | pd.Series[Any]") -> HeldTable:
     """Its lines count its rows from 0. The index gives columns too, unless it only numbers them."""
     if isinstance(given, pd.Series):
         heading = "load" if given.name is None else given.name
         given = given.to_frame("value" if given.index.nlevels > 1 else heading)
-    if not isinstance(given, pd.DataFrame):
-        raise InputError(f"{name}: should be a data frame or a path, not a {type(given).__name__}")
-    if given.columns.nlevels > 1:
-        raise InputError(f"{name}: has several rows of headings; give it one")
+    index, own = columns_of(name, given, " or a path")
     headings: list[str] = []
     columns = []
-    for level in map(given.index.get_level_values, range(given.index.nlevels)):
-        if level.name is not None or given.index.nlevels > 1 or level.dtype.kind not in "iu":
-            is_time = not headings or isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
-            headings.append(_text(level.name) or ("time" if is_time else "name"))
-            columns.append(level.array)
-    headings += map(_text, given.columns)
-    columns += [given.iloc[:, n].array for n in range(given.shape[1])]
+    for level, cells in index:
+        if level is not None or len(index) > 1 or cells.dtype.kind not in "iu":
+            is_time = (
+                not headings or cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype)
+            )
+            headings.append(_text(level) or ("time" if is_time else "name"))
+            columns.append(cells)
+    headings += (_text(heading) for heading, _ in own)
+    columns += (cells for _, cells in own)
     rows = [list(map(_text, cells)) for cells in zip(*columns, strict=True)]
     filled = [(line, cells) for line, cells in enumerate(rows) if any(cells)]
     if not filled:

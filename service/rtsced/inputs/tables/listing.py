@@ -8,17 +8,15 @@ from pathlib import Path
 
 from rtsced.inputs.tables.files import MOST_TITLE_ROWS, Header, Layout, read_table
 from rtsced.inputs.tables.headings import key
-from rtsced.inputs.tables.numbers import decimal_mark, is_number, read_number
-from rtsced.inputs.tables.options import DecimalMark, ReadOptions, fold
+from rtsced.inputs.tables.numbers import decimal_mark, is_number
+from rtsced.inputs.tables.options import ReadOptions, fold
+from rtsced.inputs.tables.rows import Row, without_dollars
 from rtsced.inputs.tables.sheet import body
 from rtsced.inputs.tables.units import unit_in
 from rtsced.inputs.tables.workbook import Measured, NumberedRow
 from rtsced_schemas import InputError
-from rtsced_schemas.errors import naming
 
 NODE = "node|node_id|bus|bus_id|bus_number|bus_num|bus_no"
-_YES = ("true", "t", "yes", "y", "1", "on")
-_NO = ("false", "f", "no", "n", "0", "off")
 _BRACKETED = re.compile(r"[(\[].*?[)\]]")
 _UNIT = re.compile(r"(?i)|[-\u2013\u2014]+|[(\[].*[)\]]|(\D{1,5}/)?[kmg]wh?|[$%]|utc|deg\w*")
 _TOTAL = re.compile(r"(?i)(grand |sub)?totals?:?|sum")
@@ -26,27 +24,6 @@ _OWN_UNIT = re.compile(
     r"(?i)\b(?:[kg]w|cents?|ct)\b|\u00a2"
     r"|(?<!mw)(?<!mw )(?:/|\bper\b) ?(?:h|hr|hour|mm?btu|gj)\b"  # a total cost, or a fuel's price
 )
-
-
-@dataclass(frozen=True)
-class Entry:
-    line: int
-    cells: dict[str, str]
-    """By role, without those that are empty."""
-    mark: DecimalMark
-
-    def number(self, role: str) -> float | None:
-        if role not in self.cells:
-            return None
-        with naming(f"line {self.line}: {role}"):
-            return read_number(_bare(self.cells[role]), self.mark)
-
-    def flag(self, role: str) -> bool | None:
-        if role not in self.cells:
-            return None
-        if (word := self.cells[role].casefold()) not in _YES + _NO:
-            raise InputError(f"line {self.line}: {role}: {word[:40]!r} should be true or false")
-        return word in _YES
 
 
 @dataclass(frozen=True)
@@ -60,7 +37,7 @@ class Kind:
     flag: str
 
 
-def read_listing(path: Path, kind: Kind, options: ReadOptions) -> list[Entry]:
+def read_listing(path: Path, kind: Kind, options: ReadOptions) -> list[Row]:
     def roles(names: list[str]) -> list[str | None]:
         return [kind.role(key(_BRACKETED.sub("", name))) for name in names]
 
@@ -96,12 +73,12 @@ def read_listing(path: Path, kind: Kind, options: ReadOptions) -> list[Entry]:
     for c in numeric:
         heading = " ".join([names[c], *table.header.units[c : c + 1]])
         _require_megawatts(heading, (cells[c] for _, cells in rows))
-    numbers = ((line, _bare(cells[c])) for line, cells in rows for c in numeric)
+    numbers = ((line, without_dollars(cells[c])) for line, cells in rows for c in numeric)
     mark = options.decimal or decimal_mark(
         (each for each in numbers if is_number(each[1])), table.delimiter, options.note
     )
     return [
-        Entry(line, {role: cells[c] for role, c in columns.items() if cells[c]}, mark)
+        Row("line", str(line), {role: cells[c] for role, c in columns.items() if cells[c]}, mark)
         for line, cells in rows
     ]
 
@@ -114,11 +91,6 @@ def _require_megawatts(heading: str, cells: Iterable[str]) -> None:
     names = {unit.name.casefold() for unit in shown if unit}
     if names - {"mw", "a price per mwh", "a price per mw"} or _OWN_UNIT.search(heading):
         raise InputError(f"the column {heading!r} should be in MW, or in $/MWh")
-
-
-def _bare(cell: str) -> str:
-    """Without a dollar sign. A workbook's number keeps its type."""
-    return cell.replace("$", "").strip() if "$" in cell else cell
 
 
 class Ids:

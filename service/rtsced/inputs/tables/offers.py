@@ -11,8 +11,9 @@ from typing import Any, Literal, TypeVar
 
 from rtsced.inputs.importers.draft import counted, listed
 from rtsced.inputs.importers.fleet import Generator
-from rtsced.inputs.tables.listing import NODE, Entry, Ids, Kind, read_listing
+from rtsced.inputs.tables.listing import NODE, Ids, Kind, read_listing
 from rtsced.inputs.tables.options import ReadOptions, flag
+from rtsced.inputs.tables.rows import Row
 from rtsced_schemas import InputError, Resource
 from rtsced_schemas.decoding import validate
 from rtsced_schemas.errors import naming, suggestion
@@ -76,12 +77,12 @@ class OfferTable:
             resources = matching.resources(entries, self.without_offer)
         return resources, notes + counted(matching.noted)
 
-    def _of_one_time(self, entries: list[Entry]) -> list[Entry]:
+    def _of_one_time(self, entries: list[Row]) -> list[Row]:
         by_time = defaultdict(list)
         for entry in entries:
             by_time[str(entry.cells.get("time") or entry.cells.get("local_time", ""))].append(entry)
         if "" in by_time and len(by_time) > 1:
-            raise InputError(f"line {by_time[''][0].line} has no time, but other rows have")
+            raise InputError(f"line {by_time[''][0].index} has no time, but other rows have")
         if self.at is not None and self.at in by_time:
             return by_time[self.at]
         if self.at is None and len(by_time) == 1:
@@ -104,8 +105,8 @@ class _Matching:
         self._nodes = Ids(self._at_node)
         self.noted: dict[str, list[str]] = defaultdict(list)
 
-    def resources(self, entries: list[Entry], without_offer: WithoutOffer) -> list[dict[str, Any]]:
-        rows: dict[str, list[Entry]] = {name: [] for name in self._units}
+    def resources(self, entries: list[Row], without_offer: WithoutOffer) -> list[dict[str, Any]]:
+        rows: dict[str, list[Row]] = {name: [] for name in self._units}
         for entry in entries:
             rows.setdefault(self._unit_of(entry), []).append(entry)
         resources, lacking = [], []
@@ -121,7 +122,7 @@ class _Matching:
                         continue
                     self._hold(name, resource)
                 resource["offer"] = [{"up_to_mw": resource["max_mw"], "price": 0.0}]
-            with naming(f"line {own[0].line}: {name}" if own else name):
+            with naming(f"{own[0]}: {name}" if own else name):
                 validate(Resource, resource)
             if resource["offer"][-1]["up_to_mw"] < resource["max_mw"]:
                 self.noted["units whose offer ends below their maximum, and limits them"].append(
@@ -144,8 +145,8 @@ class _Matching:
             raise InputError(f"{name} has no offer, and no MW in the case at which to hold it")
         resource["min_mw"] = resource["max_mw"] = mw
 
-    def _unit_of(self, entry: Entry) -> str:
-        cells, where = entry.cells, f"line {entry.line}"
+    def _unit_of(self, entry: Row) -> str:
+        cells, where = entry.cells, f"{entry}"
         node = cells.get("node")
         node = node and (self._nodes.find(node) or str(node))
         given = cells.get("unit") or cells.get("unit_code") or cells.get("machine")
@@ -171,18 +172,18 @@ class _Matching:
         is_machine = "unit" not in cells and "unit_code" not in cells
         return name or (f"{node}_{given}" if is_machine else str(given))
 
-    def _resource(self, name: str, rows: list[Entry]) -> dict[str, Any]:
+    def _resource(self, name: str, rows: list[Row]) -> dict[str, Any]:
         unit = self._units.get(name)
         if unit is None:
             self.noted["units that only the offers have, added"].append(name)
             node = _agreed(name, "node", [(row, row.cells.get("node")) for row in rows])
             unit = Generator(self._nodes.find(node or "") or str(node), True, 0, 0, 0)
         min_mw, max_mw = (
-            _agreed(name, role, [(row, row.number(role)) for row in rows])
+            _agreed(name, role, [(row, row.optional_number(role)) for row in rows])
             for role in ("min_mw", "max_mw")
         )
         online, *slopes = (
-            _agreed(name, role, [(row, row.flag(role)) for row in rows]) for role in _FLAGS
+            _agreed(name, role, [(row, row.optional_flag(role)) for row in rows]) for role in _FLAGS
         )
         if max_mw is None and name in self._units:
             max_mw = unit.max_mw
@@ -198,24 +199,24 @@ class _Matching:
         return resource | ({"offer_slope": True} if any(slopes) and points else {})
 
     def _points(
-        self, name: str, rows: list[Entry], max_mw: float | None, is_sloped: bool
+        self, name: str, rows: list[Row], max_mw: float | None, is_sloped: bool
     ) -> list[tuple[float, float]]:
         found = [(point, row) for row in rows for point in _pairs(row, max_mw)]
         if len(rows) > 1:
             if wide := [row for row in rows if "price1" in row.cells][1:]:
-                raise InputError(f"line {wide[0].line}: a second offer for {name}")
+                raise InputError(f"{wide[0]}: a second offer for {name}")
             found.sort(key=lambda each: each[0])
         points = [point for point, _ in found[:1]]
         for ((last_mw, last_price), _), ((mw, price), row) in pairwise(found):
             may_repeat = "bid_slope_flag" in row.cells and len(rows) == 1
             if mw < last_mw or (mw == last_mw and not may_repeat):
                 raise InputError(
-                    f"line {row.line}: {name} has {mw:g} MW after {last_mw:g}. Each MW is the "
+                    f"{row}: {name} has {mw:g} MW after {last_mw:g}. Each MW is the "
                     "unit's whole output at the end of a block, not the block's size, so they rise"
                 )
             if price < last_price:
                 raise InputError(
-                    f"line {row.line}: {name} offers {price:g} $/MWh up to {mw:g} MW, but "
+                    f"{row}: {name} offers {price:g} $/MWh up to {mw:g} MW, but "
                     f"{last_price:g} up to {last_mw:g} MW; a price must not fall as output rises"
                 )
             if mw > points[-1][0]:
@@ -226,14 +227,14 @@ class _Matching:
         return points
 
 
-def _pairs(row: Entry, max_mw: float | None) -> list[tuple[float, float]]:
+def _pairs(row: Row, max_mw: float | None) -> list[tuple[float, float]]:
     """The row's MW and prices. A single price with no MW holds up to the unit's maximum."""
     numbers = sorted({int(n) for role in row.cells for n in re.findall(r"\d+", role)})
     if numbers and "price" in row.cells:
-        raise InputError(f"line {row.line}: has both one price and numbered ones")
+        raise InputError(f"{row}: has both one price and numbered ones")
     pairs: list[tuple[float, float]] = []
     for suffix in map(str, numbers) if numbers else [""]:
-        mw, price = row.number(f"mw{suffix}"), row.number(f"price{suffix}")
+        mw, price = row.optional_number(f"mw{suffix}"), row.optional_number(f"price{suffix}")
         # A unit that draws power may have a true point at 0 MW and 0 $/MWh.
         is_next = mw == price == 0 and all(m < 0 and p <= 0 for m, p in pairs)
         if (pairs and not mw and not price and not is_next) or (mw is None and price is None):
@@ -241,17 +242,15 @@ def _pairs(row: Entry, max_mw: float | None) -> list[tuple[float, float]]:
         mw = max_mw if mw is None and not suffix else mw
         if mw is None or price is None:
             lacking = f"mw{suffix}" if mw is None else f"price{suffix}"
-            raise InputError(f"line {row.line}: {lacking} is missing")
+            raise InputError(f"{row}: {lacking} is missing")
         pairs.append((mw, price))
     return pairs
 
 
-def _agreed(name: str, role: str, values: list[tuple[Entry, _Value | None]]) -> _Value | None:
+def _agreed(name: str, role: str, values: list[tuple[Row, _Value | None]]) -> _Value | None:
     """What a unit's rows say, where any says it."""
     given = [(row, value) for row, value in values if value is not None]
     for row, value in given:
         if value != given[0][1]:
-            raise InputError(
-                f"line {row.line}: {name} has another {role} on line {given[0][0].line}"
-            )
+            raise InputError(f"{row}: {name} has another {role} on {given[0][0]}")
     return given[0][1] if given else None

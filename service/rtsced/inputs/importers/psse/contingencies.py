@@ -1,25 +1,32 @@
 """A .con file's cases as contingencies. One that cannot be followed in full is left out whole."""
 
-import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 from rtsced.inputs.importers.case import as_name
 from rtsced.inputs.importers.draft import NOTHING_TO_LOSE
-from rtsced.inputs.importers.psse.grid import PsseGrid, unit_id
-from rtsced.inputs.importers.psse.library import parse, refusing
-from rtsced.inputs.importers.psse.records import read_text
+from rtsced.inputs.importers.psse.contingency_file import (
+    CIRCUIT,
+    OutageRule,
+    key_of,
+    read_contingency_file,
+)
+from rtsced.inputs.importers.psse.grid import Key, PsseGrid, unit_id
+from rtsced.inputs.importers.psse.statements import Statement
+from rtsced.inputs.importers.psse.subsystems import read_subsystems
 from rtsced_schemas import InputError, limits
 from rtsced_schemas.errors import naming
 from rtsced_schemas.fields import BASE_CASE
 
-_BLOCK = re.compile(r"""(?i)BLOCK\s+(?:TWOTERMDC|VSCDC|DCLINE)\s+['"]?(.*?)['"]?""")
-# This opens the winding at the first bus. powerio would open all three, so it is hidden from it.
-_THREEWINDING = re.compile(r"(?im)^[ \t]*(?:OPEN|TRIP|DISCONNECT)[ \t]+THREEWINDING\b")
-_WINDING = re.compile(
-    r"(?i)WINDING AT BUS (\d+) TO BUS (\d+) TO BUS (\d+)(?: (?:CKT|CIRCUIT) (\S+))?(?: ?/.*)?"
-)
+_Part = tuple[str, str]
+"""The field of a contingency that lists it, and its id."""
+
+_OPEN, _TO = "(?:OPEN|TRIP|DISCONNECT)", " TO (?:BUS )?#"
+_BRANCH = f"{_OPEN} (?:LINE|BRANCH) FROM BUS #{_TO}(?:{_TO})?{CIRCUIT}"
+_WINDING = f"{_OPEN} THREEWINDING AT BUS #{_TO}{_TO}{CIRCUIT}"
+_MACHINE = "(?:REMOVE|TRIP) (?:MACHINE|UNIT) @ FROM BUS #"
 _UNKNOWN = "contingencies that name equipment which the case lacks, left out"
 _NOT_OUTAGES = "contingencies that do more than take equipment out, left out"
 
@@ -30,33 +37,69 @@ class _LeftOut(Exception):
 
 def add_contingencies(grid: PsseGrid, path: Path, subsystems: Path | None) -> None:
     with naming(path):
-        text = _THREEWINDING.sub("WINDING", read_text(path)[0])
-    if subsystems:
-        with naming(subsystems):
-            groups = read_text(subsystems)[0]
-        with naming(f"{path} with {subsystems}"), refusing():
-            text, findings = grid.parsed_network.expand_contingencies(text, groups)
-        grid.draft.remarks += [
-            f"powerio: {each.message}" for each in findings if ".CON.STATEMENT" not in each.code
-        ]
-    with naming(path):
-        listed = parse(text.encode(), "psse-con")[1]
-        if rules := listed.get("automatic"):
+        listed = read_contingency_file(path)
+        if listed.rules and not subsystems:
             raise InputError(
-                f"asks for the outages of the subsystem {rules[0]['subsystem']!r}; "
+                f"asks for the outages of the subsystem {listed.rules[0].subsystem!r}; "
                 "give the .sub file that defines it, with --subsystems"
             )
-        if not listed.get("cases"):
+        if not (listed.cases or listed.rules):
             raise InputError("has no CONTINGENCY; is it a PSS/E .con file?")
-    for statement in listed.get("retained", []):
-        grid.draft.note("statements outside any contingency, left out", repr(statement["text"]))
-    _Cases(grid).add(listed["cases"])
+    for statement in listed.unread:
+        grid.draft.note("statements outside any contingency, left out", repr(statement.text))
+    cases = _Cases(grid)
+    for name, actions in listed.cases:
+        cases.add(name, (part for action in actions for part in cases.parts(action)))
+    if not subsystems:
+        return
+    with naming(subsystems):
+        buses_of = read_subsystems(subsystems, grid)
+    barren = []
+    for rule in listed.rules:
+        if (buses := buses_of.get(rule.subsystem.upper())) is None:
+            raise InputError(
+                f"{path} names the subsystem {rule.subsystem!r}, which {subsystems} lacks"
+            )
+        outages = list(combinations(_elements(grid, rule, buses, listed.skipped), 1 + rule.double))
+        barren += [f"{rule.kind} in {rule.subsystem!r}"] * (not outages)
+        for outage in outages:
+            cases.add(
+                "+".join(name for name, _ in outage), (p for _, parts in outage for p in parts)
+            )
+    if len(barren) == len(listed.rules) and not listed.cases:
+        raise InputError(f"{path} with {subsystems}: gives no outage, as there is no {barren[0]}")
+    for rule_text in barren:
+        grid.draft.note("rules whose subsystem gives no outage", rule_text)
+
+
+def _elements(
+    grid: PsseGrid, rule: OutageRule, buses: set[str], skipped: set[Key]
+) -> Iterator[tuple[str, list[_Part]]]:
+    """Yield each piece of equipment in service that a rule names, under a name for its outage."""
+    draft = grid.draft
+    if rule.kind in ("UNIT", "MACHINE"):
+        for name, unit in draft.units.items():
+            if unit.in_service and unit.bus in buses:
+                yield f"G_{name}", [("resources", name)]
+        return
+    for (ends, circuit), branches in grid.branches.items():
+        named = grid.names.get((ends, circuit))
+        if len(ends) == 2:
+            chosen = len(ends & buses) == (1 if rule.kind == "TIE" else 2)
+        else:
+            lowest = min(sorted(ends), key=grid.kv.__getitem__)
+            chosen = rule.with_three_windings and rule.kind != "TIE" and lowest in buses
+        closed = draft.closed([branch for branch in branches if branch in draft.circuits])
+        if named and chosen and closed and (ends, circuit) not in skipped:
+            prefix = "L" if len(ends) == 2 else "T"
+            yield "_".join([prefix, *named]), [("branches", branch) for branch in branches]
 
 
 class _Cases:
     def __init__(self, grid: PsseGrid) -> None:
         self._grid, self._draft = grid, grid.draft
-        self._at_bus: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        self._uses = Counter([BASE_CASE])
+        self._at_bus: dict[str, list[_Part]] = defaultdict(list)
         for name, circuit in self._draft.circuits.items():
             for bus in (circuit.from_node, circuit.to_node):
                 self._at_bus[bus].append(("branches", name))
@@ -66,26 +109,24 @@ class _Cases:
             for bus in (link["from_node"], link["to_node"]):
                 self._at_bus[bus].append(("links", name))
 
-    def add(self, cases: list[dict[str, Any]]) -> None:
-        uses = Counter([BASE_CASE])
-        for case in cases:
-            name = label = (as_name(case["name"]) or "UNNAMED").replace("|", "/")
-            try:
-                lost = self._lost(case.get("actions", []))
-            except _LeftOut as reason:
-                self._draft.note(str(reason), name)
-                continue
-            while uses[name]:
-                uses[label] += 1
-                name = f"{label}-{uses[label]}"
-            uses[name] += 1
-            if name != label:
-                self._draft.note("contingencies whose name was taken, given a number", name)
-            self._draft.contingencies.append({"id": name, **lost})
+    def add(self, given_name: str, parts: Iterator[_Part]) -> None:
+        name = label = (as_name(given_name) or "UNNAMED").replace("|", "/")
+        try:
+            lost = self._lost(parts)
+        except _LeftOut as reason:
+            self._draft.note(str(reason), name)
+            return
+        while self._uses[name]:
+            self._uses[label] += 1
+            name = f"{label}-{self._uses[label]}"
+        self._uses[name] += 1
+        if name != label:
+            self._draft.note("contingencies whose name was taken, given a number", name)
+        self._draft.contingencies.append({"id": name, **lost})
 
-    def _lost(self, actions: list[dict[str, Any]]) -> dict[str, list[str]]:
+    def _lost(self, parts: Iterator[_Part]) -> dict[str, list[str]]:
         lost = defaultdict(list)
-        for field, name in dict.fromkeys(part for each in actions for part in self._parts(each)):
+        for field, name in dict.fromkeys(parts):
             if self._is_in_service(field, name):
                 lost[field].append(name)
         if not lost:
@@ -99,27 +140,23 @@ class _Cases:
         circuit = self._draft.circuits.get(name)
         return field != "branches" or bool(circuit and circuit.in_service)
 
-    def _parts(self, action: dict[str, Any]) -> list[tuple[str, str]]:
-        kind, text = action["kind"], " ".join(action.get("text", "").split())
-        if kind in ("open_branch", "open_three_winding"):
-            buses = action.get("buses") or (action["from"], action["to"])
-            key = frozenset(map(str, buses)), action["circuit"].strip().upper()
-            if key in self._grid.branches:
+    def parts(self, action: Statement) -> list[_Part]:
+        """Return what one statement takes out of service."""
+        if found := action.match(_BRANCH):
+            if (key := key_of(*found)) in self._grid.branches:
                 return [("branches", name) for name in self._grid.branches[key]]
-        elif kind == "remove_machine":
-            if (unit := unit_id(action["bus"], action["id"])) in self._draft.units:
-                return [("resources", unit)]
-        elif kind == "disconnect_bus":
-            if (bus := str(action["bus"])) in self._draft.nodes:
-                return self._at_bus[bus]
-        elif winding := _WINDING.fullmatch(" ".join(text.replace("'", " ").split())):
-            key = frozenset(winding.groups()[:3]), (winding[4] or "1").upper()
-            if key in self._grid.branches:
-                at_bus = self._at_bus[winding[1]]
+        elif found := action.match(_WINDING):  # this opens only the winding at the first bus
+            if (key := key_of(*found)) in self._grid.branches:
                 arms = (("branches", name) for name in self._grid.branches[key])
-                return [arm for arm in arms if arm in at_bus]
-        elif blocked := _BLOCK.fullmatch(text):
-            if (link := as_name(blocked[1]) or "") in self._draft.links:
+                return [arm for arm in arms if arm in self._at_bus[str(int(found[0]))]]
+        elif found := action.match(_MACHINE):
+            if (unit := unit_id(int(found[1]), found[0])) in self._draft.units:
+                return [("resources", unit)]
+        elif found := action.match("DISCONNECT BUS #"):
+            if (bus := str(int(found[0]))) in self._draft.nodes:
+                return self._at_bus[bus]
+        elif found := action.match("BLOCK (?:TWOTERMDC|VSCDC|DCLINE) (.+)"):
+            if (link := as_name(found[0]) or "") in self._draft.links:
                 return [("links", link)]
         else:
             raise _LeftOut(_NOT_OUTAGES)

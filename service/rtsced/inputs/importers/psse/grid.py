@@ -5,15 +5,13 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal
-
-import numpy as np
+from typing import Literal
 
 from rtsced.inputs.importers.case import as_name
 from rtsced.inputs.importers.draft import Circuit, Draft
 from rtsced.inputs.importers.fleet import Generator
-from rtsced.inputs.importers.psse.library import parse
 from rtsced.inputs.importers.psse.records import Record, read_raw, read_text
+from rtsced.inputs.importers.psse.transformers import Corrections, impedance_pu, ratio
 from rtsced_schemas import InputError
 from rtsced_schemas.errors import naming
 
@@ -44,48 +42,49 @@ class PsseOptions:
 class PsseGrid:
     def __init__(self, path: Path, options: PsseOptions) -> None:
         text, is_legacy = read_text(path)
-        self._raw = raw = read_raw(text)
+        self.raw = raw = read_raw(text)
         if not raw.sections["BUS"]:
             raise InputError("has no buses")
         self._options = options
         self._ratings = self._rating(options.normal_rating), self._rating(options.emergency_rating)
         self.draft = Draft(raw.base_mva)
         self.branches: dict[Key, list[str]] = {}
-        """Whether or not they were left out."""
+        """They are here whether or not they were left out."""
+        self.names: dict[Key, list[str]] = {}
+        """The buses of each line and transformer in the file's order, and then its circuit."""
+        self.kv = {bus.bus(): bus["BASKV"] for bus in raw.firsts("BUS")}
+        self._corrections = Corrections(raw)
         self._buses()
         self._injections()
         self._lines()
-        module, parsed = parse(raw.plain_copy(), "psse")
-        self.parsed_network = module.value
-        self._transformers(parsed)
+        self._transformers()
         self._multi_section_lines()
-        self._two_terminal_lines(parsed["hvdc"])
+        self._two_terminal_lines()
         self._vsc_lines()
         for section, what in _LEFT_OUT.items():
             for record in raw.firsts(section):
                 self.draft.note(what, f"line {record.line}")
         self.draft.remarks += [
-            *(f"powerio: {each.message}" for each in module.diagnostics),
             *(["names, read in the code page Windows-1252"] if is_legacy else []),
             "reactive power, voltage control and area interchange, left out; "
             "a rating's MVA count as MW",
         ]
 
     def _rating(self, chosen: str) -> str:
-        count = 12 if self._raw.revision >= 34 else 3
+        count = 12 if self.raw.revision >= 34 else 3
         number = {"A": "1", "B": "2", "C": "3"}.get(chosen.upper(), chosen)
         if number not in map(str, range(1, count + 1)):
             raise InputError(
-                f"has no rating set {chosen!r}: revision {self._raw.revision} has A, B and C, "
+                f"has no rating set {chosen!r}: revision {self.raw.revision} has A, B and C, "
                 f"or 1 to {count}"
             )
         return f"RATE{number}"
 
     def _buses(self) -> None:
-        buses = self._raw.firsts("BUS")
+        buses = self.raw.firsts("BUS")
         areas = {bus["AREA"] for bus in buses if bus["IDE"] != _ISOLATED}
         field = (self._options.zones or ("area" if len(areas) > 1 else "zone")).upper()
-        names = {each.bus(): as_name(each.text("NAME")) for each in self._raw.firsts(field)}
+        names = {each.bus(): as_name(each.text("NAME")) for each in self.raw.firsts(field)}
         uses = Counter([*names.values(), *{bus.values[field] for bus in buses}])
         zones = {number: name for number, name in names.items() if name and uses[name] == 1}
         places = self._places()
@@ -102,7 +101,7 @@ class PsseGrid:
 
     def _places(self) -> dict[str, dict[str, float]]:
         places = {}
-        for station, *parts in self._raw.sections["SUBSTATION"]:
+        for station, *parts in self.raw.sections["SUBSTATION"]:
             latitude, longitude = station["LATI"], station["LONG"]
             is_placed = (latitude or longitude) and abs(latitude) <= 90 and abs(longitude) <= 180
             for part in parts:
@@ -116,7 +115,7 @@ class PsseGrid:
     def _injections(self) -> None:
         """Whatever depends on voltage counts at 1 pu."""
         seen = set()
-        for load in self._raw.firsts("LOAD"):
+        for load in self.raw.firsts("LOAD"):
             name = f"{load.bus()}_{load.text('ID')}"
             with _on(load):
                 if name in seen:
@@ -127,10 +126,10 @@ class PsseGrid:
                     self.draft.add_load(load.bus(), load["PL"] + load["IP"] + load["YP"] - own_mw)
                 else:
                     self.draft.note("loads out of service, left out", name)
-        for shunt in self._raw.firsts("FIXED SHUNT"):
+        for shunt in self.raw.firsts("FIXED SHUNT"):
             with _on(shunt):
                 self.draft.add_load(shunt.bus(), shunt["GL"] if shunt["STAT"] else 0)
-        for unit in self._raw.firsts("GENERATOR"):
+        for unit in self.raw.firsts("GENERATOR"):
             name, min_mw = unit_id(unit.bus(), unit.text("ID")), unit["PB"]
             if min_mw <= _NO_MINIMUM_MW:
                 self.draft.note("generators whose PB is the default of -9999, read as 0 MW", name)
@@ -149,12 +148,13 @@ class PsseGrid:
                 )
 
     def _named(self, record: Record) -> tuple[str, list[str]]:
-        """Its id, and the list that is to hold its branches."""
+        """Return its id, and the list that is to hold its branches."""
         buses = [record.bus(end) for end in "IJK" if record[end]]
         circuit = record.text("CKT").upper() or "1"
         name, key = "-".join([*buses, circuit]), (frozenset(buses), circuit)
         if key in self.branches:
             raise InputError(f"circuit {name} is given twice")
+        self.names[key] = [*buses, circuit]
         return name, self.branches.setdefault(key, [])
 
     def _add_circuit(self, record: Record, rated: Record, x: float, r: float, shift: float) -> str:
@@ -168,49 +168,51 @@ class PsseGrid:
         return name
 
     def _lines(self) -> None:
-        for line in self._raw.firsts("BRANCH") + self._raw.firsts("SYSTEM SWITCHING DEVICE"):
+        for line in self.raw.firsts("BRANCH") + self.raw.firsts("SYSTEM SWITCHING DEVICE"):
             with _on(line):
                 name = self._add_circuit(line, line, line["X"], line["R"], 0)
             if line["GI"] or line["GJ"]:
                 self.draft.note("conductances to ground at a line's ends, left out", name)
 
-    def _transformers(self, parsed: dict[str, Any]) -> None:
-        """powerio brings their impedances and taps, in any of PSS/E's units, to the system base."""
-        items = self._raw.sections["TRANSFORMER"]
-        pairs = parsed["branches"][len(self._raw.sections["BRANCH"]) :]
-        for (first, _, winding, _), pair in zip(
-            [item for item in items if not item[0]["K"]], pairs, strict=True
-        ):
+    def _transformers(self) -> None:
+        for first, impedances, *windings in sorted(self.raw.sections["TRANSFORMER"], key=len):
             with _on(first):
-                table = pair.get("extras", {}).get("impedance_correction")
-                z = complex(pair["r"], pair["x"]) * self._correction(first, winding, "I", table)
-                x = z.imag * (pair["tap"] or 1)
-                self._shifter(self._add_circuit(first, winding, x, z.real, pair["shift"]), winding)
-        for (first, _, *windings), three in zip(
-            [item for item in items if item[0]["K"]], parsed["transformers_3w"], strict=True
-        ):
-            with _on(first):
-                self._star(first, windings, three.get("value", three))
+                ends = zip(windings, "IJK", strict=False)
+                ratios = [ratio(first, winding, self.kv[first.bus(end)]) for winding, end in ends]
+                if first["K"]:
+                    self._star(first, impedances, windings, ratios)
+                else:
+                    self._two_windings(first, impedances, windings[0], *ratios)
 
-    def _star(self, first: Record, windings: list[Record], parsed: dict[str, Any]) -> None:
-        """A node in the middle, and a branch to it from each winding's bus."""
+    def _two_windings(
+        self, first: Record, impedances: Record, winding: Record, tap: float, other_tap: float
+    ) -> None:
+        """The second tap is moved to the first winding, which takes the impedance past it."""
+        z = impedance_pu(first, impedances, "1-2", self.raw.base_mva) * other_tap * other_tap
+        z *= self._correction(first, winding, tap)
+        x = z.imag * (tap / other_tap)
+        self._shifter(self._add_circuit(first, winding, x, z.real, winding["ANG"]), winding)
+
+    def _star(
+        self, first: Record, impedances: Record, windings: list[Record], ratios: list[float]
+    ) -> None:
+        """Add a node in the middle, and a branch to it from each winding's bus."""
         name, branches = self._named(first)
         star, buses = f"{name}-STAR", [first.bus(end) for end in "IJK"]
         self.draft.add_star(star, buses, first.text("NAME"))
-        between = [complex(z["r"], z["x"]) for z in parsed["z"]]  # 1-2, 2-3, 3-1
-        tables = parsed.get("extras", {}).get("impedance_correction") or [None] * 3
-        if self._raw.revision >= 35 and first.rest[9:10] == ["1"] and any(tables):
+        pairs = "1-2", "2-3", "3-1"
+        between = [impedance_pu(first, impedances, pair, self.raw.base_mva) for pair in pairs]
+        between_buses = self.raw.revision >= 35 and first.rest[9:10] == ["1"]
+        if between_buses and any(winding["TAB"] for winding in windings):
             self.draft.note("impedance corrections between buses (ZCOD 1), left out", name)
-            tables = [None] * 3
-        for n, (winding, end) in enumerate(zip(windings, "IJK", strict=True)):
-            z = (sum(between) / 2 - between[(n + 1) % 3]) * self._correction(
-                first, winding, end, tables[n]
-            )
+        for n, winding in enumerate(windings):
+            z = sum(between) / 2 - between[(n + 1) % 3]
+            z *= 1 if between_buses else self._correction(first, winding, ratios[n])
             branches.append(f"{name}-W{n + 1}")
             circuit = Circuit(
                 from_node=buses[n],
                 to_node=star,
-                reactance_pu=round(z.imag * parsed["windings"][n]["tap"], 14),
+                reactance_pu=round(z.imag * ratios[n], 14),
                 resistance_pu=round(z.real, 14),
                 shift_degrees=winding["ANG"],
                 normal_mva=winding[self._ratings[0]],
@@ -221,19 +223,14 @@ class PsseGrid:
             self.draft.add_branch(branches[-1], circuit, equipment=name)
             self._shifter(branches[-1], winding)
 
-    def _correction(self, first: Record, winding: Record, end: str, table: Any) -> complex:
-        """The factor on the impedance, at the winding's present angle or ratio."""
-        if not table:
+    def _correction(self, first: Record, winding: Record, turns_ratio: float) -> complex:
+        if (factor := self._corrections.factor(winding, turns_ratio)) is None:
+            if winding["TAB"]:
+                what = "impedance corrections whose table the file lacks, left out"
+                self.draft.note(what, f"line {first.line}")
             return 1
-        at = winding["ANG"]
-        if table["variable"] != "angle":
-            kv = self.draft.nodes.get(first.bus(end), {}).get("kv") or 1
-            bases = {1: kv, 2: 1, 3: winding["NOMV"] or kv}
-            at = winding["WINDV"] * bases[int(first["CW"])] / kv
-        points = table["points"]
-        factors = [complex(point["factor_re"], point["factor_im"]) for point in points]
         self.draft.note("impedance corrections, applied at the present tap", f"line {first.line}")
-        return complex(np.interp(at, [point["value"] for point in points], factors))
+        return factor
 
     def _shifter(self, branch: str, winding: Record) -> None:
         circuit = self.draft.circuits.get(branch)
@@ -251,7 +248,7 @@ class PsseGrid:
         joining: dict[frozenset[str], list[str]] = defaultdict(list)
         for (buses, _), branches in self.branches.items():
             joining[buses] += branches
-        for line in self._raw.firsts("MULTI-SECTION LINE"):
+        for line in self.raw.firsts("MULTI-SECTION LINE"):
             path = [line.bus("I"), *line.rest[1:], line.bus("J")]
             sections = [joining[frozenset(ends)] for ends in pairwise(path)]
             if all(sections):
@@ -270,14 +267,23 @@ class PsseGrid:
             )
         self.draft.note("DC lines, held at their schedule", f"{name} at {sent_mw:,g} MW")
 
-    def _two_terminal_lines(self, parsed: list[dict[str, Any]]) -> None:
-        items = self._raw.sections["TWO-TERMINAL DC"]
-        for (first, *converters), line in zip(items, parsed, strict=True):
-            self._add_link(first, [each.bus() for each in converters], line["pf"], line["pt"])
+    def _two_terminal_lines(self) -> None:
+        """The setting is a current in amperes, or else MW: at the inverter if it is negative."""
+        for first, *converters in self.raw.sections["TWO-TERMINAL DC"]:
+            setting, kv, is_current = first["SETVL"], max(first["VSCHD"], 0), first["MDC"] == 2
+            sent_mw = setting * kv / 1000 if is_current else abs(setting)
+            kiloamperes = sent_mw / kv if kv and first["MDC"] in (1, 2) else 0
+            loss_mw = kiloamperes * kiloamperes * first["RDC"]
+            ends_mw = sent_mw, sent_mw - loss_mw
+            if setting < 0 and not is_current:
+                ends_mw = sent_mw + loss_mw, sent_mw
+            if is_current and not kv:
+                self.draft.note("DC lines with a current but no VSCHD, at 0 MW", first.text("NAME"))
+            self._add_link(first, [each.bus() for each in converters], *ends_mw)
 
     def _vsc_lines(self) -> None:
         """The converter of type 2 sets the MW that it feeds to its bus."""
-        for first, *converters in self._raw.sections["VSC DC LINE"]:
+        for first, *converters in self.raw.sections["VSC DC LINE"]:
             other, setting = sorted(converters, key=lambda each: each["TYPE"])
             if (other["TYPE"], setting["TYPE"]) != (1, 2):
                 self.draft.note("DC lines that are blocked, left out", first.text("NAME"))

@@ -1,8 +1,4 @@
-"""A RAW file's sections and records, checked, with each field that is left out at its default.
-
-powerio knows a section by the comment above it, which PSS/E does not require, and drops one that
-has none without a word. So the file is taken apart here, by position, and powerio gets a copy.
-"""
+"""A RAW file's sections and records, checked, with each field that is left out at its default."""
 
 import re
 from collections import defaultdict
@@ -44,10 +40,6 @@ _SECTIONS = {
 }
 _ORDER = list(_SECTIONS)
 _SWITCHES = "SYSTEM SWITCHING DEVICE"
-_FOR_POWERIO = (
-    *("BUS", "GENERATOR", "BRANCH", "TRANSFORMER"),
-    *("AREA", "TWO-TERMINAL DC", "IMPEDANCE CORRECTION"),
-)
 _FIELD = re.compile(r"""\s*(?:('[^']*'|"[^"]*"|[^\s,/'"]+)\s*,?|,)""")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"I|J|K|IDE|AREA|ZONE|STAT|CW|CZ|COD|TAB|MDC|DGENM|TYPE")
@@ -56,7 +48,7 @@ _STATUSES = {"IDE": range(1, 5), "CW": range(1, 4), "CZ": range(1, 4), "STAT": r
 
 @cache
 def _layout(kind: str, revision: int) -> dict[str, str | None]:
-    """The leading fields of a line, with their defaults. A default in quotes marks text."""
+    """Return the leading fields of a line, with their defaults. A default in quotes marks text."""
     new, newest = revision >= 34, revision >= 35
     rates = " ".join(f"RATE{n}=0" for n in range(1, 13 if new else 4))
     fields = {
@@ -107,6 +99,12 @@ class Record:
     def text(self, field: str) -> str:
         return self.values.get(field, "").strip("'\"").strip()
 
+    def numbers(self) -> list[float]:
+        """Read the fields that have no names."""
+        if odd := [value for value in self.rest if value and not _NUMBER.fullmatch(value)]:
+            raise InputError(f"line {self.line}: {odd[0][:40]} should be a number")
+        return [_as_number(value or "0") for value in self.rest]
+
     def bus(self, field: str = "I") -> str:
         return self.values[field]
 
@@ -121,28 +119,9 @@ class Raw:
     def firsts(self, section: str) -> list[Record]:
         return [lines[0] for lines in self.sections[section]]
 
-    def plain_copy(self) -> bytes:
-        lines = [f"0, {self.base_mva!r}, {self.revision}, 0, 0, 60", "", ""]
-        before = "SYSTEM-WIDE" if self.revision >= 34 else None
-        for section in _ORDER[: _ORDER.index("MULTI-SECTION LINE")]:
-            if section == _SWITCHES and self.revision < 34:
-                continue
-            if before:
-                lines.append(f"0 / END OF {before} DATA, BEGIN {section} DATA")
-            for item in self.sections[section] if section in _FOR_POWERIO else ():
-                lines += [", ".join(_plain(record)) for record in item]
-            before = section
-        return "\n".join([*lines, f"0 / END OF {before} DATA", "Q", ""]).encode()
-
-
-def _plain(record: Record) -> Iterator[str]:
-    for field, value in record.values.items():
-        yield "''" if field == "NAME" else value
-    yield from (value or "0" for value in record.rest)
-
 
 def read_text(path: Path) -> tuple[str, bool]:
-    """A PSS/E text file, and whether it was read in the code page of Windows."""
+    """Return a PSS/E file's text, and whether it was read in the code page of Windows."""
     raw = read_bytes(path)
     try:
         text, is_legacy = to_text(raw), False
@@ -186,7 +165,7 @@ def _as_number(text: str) -> float:
 
 
 def _split(line: int, text: str) -> tuple[list[str], str]:
-    """The fields, between commas or blanks, and the comment after them."""
+    """Return the fields, between commas or blanks, and the comment after them."""
     fields, position = [], 0
     while match := _FIELD.match(text, position):
         fields.append(match[1] or "")
@@ -240,7 +219,7 @@ class _Reader:
         return self._fields == ["0"] if goes_on else self._fields[0] == "0"
 
     def _after(self, section: str) -> str | None:
-        """The next section. A comment that names another shows a wrong revision or a lost line."""
+        """Return the next section. A comment that names another shows a wrong revision."""
         later = _ORDER[_ORDER.index(section) + 1 :]
         if self._revision < 34 and _SWITCHES in later:
             later.remove(_SWITCHES)
