@@ -1,6 +1,8 @@
 """What the model offers a new family: one list, a time axis, and columns at several nodes."""
 
 import pkgutil
+import re
+from pathlib import Path
 
 import pytest
 
@@ -16,13 +18,25 @@ from tests.support.markets import line, market, unit
 
 
 def modules_of(package):
-    return sorted(module.name for module in pkgutil.iter_modules(package.__path__))
+    return sorted(
+        module.name for module in pkgutil.iter_modules(package.__path__) if module.name != "ranks"
+    )
 
 
 def test_every_family_is_listed_once_and_has_a_check_of_the_same_name():
     for package in (families, verify.families):
         listed = sorted(each.__module__.rpartition(".")[2] for each in package.FAMILIES)
         assert listed == modules_of(package) == modules_of(families)
+
+
+def test_the_core_names_no_device():
+    named = [
+        f"{path.name}: {found[0]}"
+        for package in ("model", "clearing")
+        for path in Path(families.__file__).parents[1].joinpath(package).glob("*.py")
+        if (found := re.search(r"(?i)link|shifter|stor(age|es)|batter|partner", path.read_text()))
+    ]
+    assert not named
 
 
 @pytest.mark.parametrize("seed", range(0, 120, 3))

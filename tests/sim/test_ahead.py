@@ -8,7 +8,7 @@ from rtsced.store import read_recording
 from rtsced_schemas import Network, Snapshot, decode, load
 from rtsced_sim.feeds import rts_gmlc
 from rtsced_sim.feeds.scenario import Scenario
-from rtsced_sim.studies.look_ahead import totals
+from rtsced_sim.studies.look_ahead import run_variant
 from tests.support.market import at, override
 from tests.support.studies import recorded, sim
 
@@ -150,7 +150,7 @@ def test_the_study_counts_stored_energy_and_shortage():
     day = [Snapshot(**content) for content in feed]
     battery = ["node=A,mw=50,mwh=100,start_mwh=10,efficiency=0.8,value=21"]
     alone, looking = (
-        totals(NETWORK, day, Scenario.from_options(steps, 0, 0, 0, battery))
+        run_variant(NETWORK, day, Scenario.from_options(steps, 0, 0, 0, battery))
         for steps in (None, "1")
     )
     assert alone.cost == pytest.approx(700 * 20 + 210 + 30 * 10_000)

@@ -12,6 +12,7 @@ from rtsced_schemas import InputError, Link, Snapshot, decode
 from rtsced_sim import import_grid
 from rtsced_sim.feeds import rts_gmlc, synthetic
 from rtsced_sim.feeds.rts_gmlc_data import network, thermals
+from rtsced_sim.loop import IntervalEnd, starting_from
 from tests.support.matpower import PUBLIC, THREE_BUS
 
 DATA = files("dispatches_data.packages.rts_gmlc")
@@ -108,7 +109,7 @@ def test_units_can_follow_their_commitment_from_dispatch_to_dispatch(week):
     engine, results = Engine(network=network()), []
     for snapshot in week[168:264]:  # an evening, as the sun sets and units start and stop
         if results:
-            snapshot = rts_gmlc.starting_from(snapshot, results[-1].resources, results[-1].links)
+            snapshot = starting_from(snapshot, IntervalEnd.of(results[-1:]), plays_the_grid=True)
         results.append(engine.solve(snapshot))
     assert {w.code for result in results for w in result.warnings} == {"splitting_contingencies"}
     assert len({result.energy_price for result in results}) > 10

@@ -297,8 +297,43 @@ def test_all_takes_a_transformers_windings_out_together():
     assert len(lost[BANK].branches) == 3
 
 
-def test_a_missing_extra_is_named(tmp_path, monkeypatch):
+def test_no_extra_is_needed(tmp_path, monkeypatch):
     for name in [name for name in sys.modules if name.startswith("rtsced.inputs.importers.psse.")]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "powerio", None)
-    assert "the extra 'psse'" in sim("import", "psse", VALLEY, "--out", tmp_path, status=2).err
+    assert "Network valley" in sim("import", "psse", VALLEY, "--out", tmp_path).out
+
+
+@pytest.mark.parametrize(
+    ("table", "factor"),
+    [("1, 0.9,1.2, 1.1,0.8", 0.9), ("1, -20,1.5, 0,1, 20,1.4", 1.1), ("2, 0.9,1.2, 1.1,0.8", 1)],
+    ids=["by the first winding's ratio", "by its angle", "absent"],
+)
+def test_a_correction_table_is_read_at_the_windings_own_setting(tmp_path, table, factor):
+    """The winding is at a ratio of 1.05 and 5 degrees, and the other is at 0.9."""
+    lines = ["0,100,33", "", "", "1,'A',100", "2,'B',50", *"00000", "1,2,0,'1'", "0,0.1"]
+    lines += ["1.05,0,5,100,100,100,0,0,1.1,0.9,1.1,0.9,33,1", "0.9", *"0000", table, "0", "Q"]
+    (path := tmp_path / "one.raw").write_text("\n".join(lines))
+    imported = import_grid(path)
+    assert imported.network.branches[0].reactance_pu == pytest.approx(0.1 * 1.05 * 0.9 * factor)
+    assert ("whose table the file lacks" in imported.report()) == (factor == 1)
+
+
+def test_rules_give_double_outages_and_ties_and_pass_over_skipped_lines(tmp_path):
+    (groups := tmp_path / "list.sub").write_text(
+        "SYSTEM UP AREA 1 END\nSUBSYSTEM 'HIGH'\nJOIN X\nAREAS 2 2\nKVRANGE 300 400\nEND\n"
+        "BUS 102\nKV 345\nEND\nEND\n"
+    )
+    text = (
+        "COM two rules\nDOUBLE UNIT IN SUBSYSTEM up\nSINGLE TIE FROM SUBSYSTEM HIGH / comment\n"
+        "SKIP\n102 TO 101\nEND\nEND\n"
+    )
+    lost, report = outages(tmp_path, text, subsystems=groups)
+    assert lost == {
+        "G_101_1+G_102_1": {"101_1", "102_1"},
+        "L_101_201_1": {"101-201-1"},
+        "L_201_204_1": {"201-204-1"},
+    }
+    assert "not understood, left out: 1 ('KV 345')" in report
+    with pytest.raises(InputError, match=r"names the subsystem 'DOWN', which .*list\.sub lacks"):
+        outages(tmp_path, "SINGLE UNIT IN SUBSYSTEM DOWN\nEND\n", subsystems=groups)

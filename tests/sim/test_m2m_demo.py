@@ -16,8 +16,8 @@ from rtsced_sim.broker import embedded_broker
 from rtsced_sim.demos.m2m import report
 from rtsced_sim.demos.m2m.comparison import JOINT, Comparison
 from rtsced_sim.demos.m2m.convergence import Convergence, densest
-from rtsced_sim.demos.m2m.figures import FlowgateFigures, JudgedInterval, Totals, measure
-from rtsced_sim.demos.m2m.grid import State, joint_snapshot, market_snapshot
+from rtsced_sim.demos.m2m.figures import DayFigures, FlowgateFigures, JudgedInterval, measure
+from rtsced_sim.demos.m2m.grid import PhysicalState, joint_snapshot, market_snapshot
 from rtsced_sim.demos.m2m.loop import first_state, joint_optimum, two_markets
 from rtsced_sim.demos.m2m.markets import (
     ALONE,
@@ -33,6 +33,7 @@ from rtsced_sim.demos.m2m.markets import (
     whole_grid,
 )
 from rtsced_sim.demos.m2m.power_flow import flows_mw
+from rtsced_sim.studies.totals import Totals
 from tests.support.power_flow import power_flow
 from tests.support.studies import SIM, START, sim
 
@@ -55,10 +56,12 @@ def hours(*intervals, cost=0):
         rows = [SimpleNamespace(marginal_value=value) for value in values]
         return FlowgateFigures(flow_mw, max(flow_mw - 100, 0), *rows, east_pays=0)
 
-    return [
-        JudgedInterval(START + timedelta(hours=hour), 1, cost, 0, {"FG": figures(*interval)})
-        for hour, interval in enumerate(intervals)
-    ]
+    def judged(hour, flowgate):
+        over_mw = flowgate.overload_mw
+        totals = Totals(cost, overload_mwh=over_mw, overload_cost=1000 * over_mw)
+        return JudgedInterval(START + timedelta(hours=hour), 1, totals, {"FG": flowgate})
+
+    return [judged(hour, figures(*interval)) for hour, interval in enumerate(intervals)]
 
 
 def test_the_flows_are_those_of_an_independent_power_flow(day):
@@ -94,8 +97,9 @@ def test_the_side_above_its_entitlement_pays(day, flowgate, east_pays):
         result.model_copy(update={"m2m": [row.model_copy(update=changes) for row in result.m2m]})
         for result in results
     ]
-    interval = measure(State.after(day[0], results), results, settled=True)
+    interval = measure(PhysicalState.after(day[0], results), results, settled=True)
     assert interval.flowgates[flowgate].east_pays == east_pays
+    assert interval.totals.overload_cost == pytest.approx(1000 * interval.totals.overload_mwh)
 
 
 def test_relief_curve_reaches_the_joint_optimum_once_load_and_wind_stand_still(day):
@@ -105,14 +109,17 @@ def test_relief_curve_reaches_the_joint_optimum_once_load_and_wind_stand_still(d
     *_, coordinated = two_markets(still, RELIEF_CURVE)
     *_, joint = joint_optimum(still)
     assert any(flowgate.priced for flowgate in joint.flowgates.values())
-    assert coordinated.production_cost == pytest.approx(joint.production_cost, abs=0.01)
-    assert coordinated.overload_mwh == pytest.approx(0, abs=1e-3)
+    assert coordinated.totals.production_cost == pytest.approx(
+        joint.totals.production_cost, abs=0.01
+    )
+    assert coordinated.totals.overload_mwh == pytest.approx(0, abs=1e-3)
 
 
 def test_totals():
     run = hours((103, 50, 20), (90, 0, 0), (101, 30, 40), cost=500)
-    totals = Totals.of(run)
-    assert (totals.production_cost, totals.overload_mwh, totals.value_gap) == (1500, 4, 20)
+    day = DayFigures.of(run)
+    totals = day.totals
+    assert (totals.production_cost, totals.overload_mwh, day.value_gap) == (1500, 4, 20)
     assert totals.cost_with_overload == 1500 + 4 * 1000
 
 

@@ -79,7 +79,8 @@ def test_a_cost_that_is_not_convex_gets_its_hull_and_a_note(imported):
 def test_what_is_left_out_is_reported(imported):
     report = imported("mpc.gencost", "mpc.areas = [1 3];\nmpc.gencost").report()
     for line in (
-        "isolated buses, left out: 1 (12.0 MW load)",
+        "isolated buses, left out: 1 (9)",
+        "loads at isolated buses, left out: 1 (12 MW at 9)",
         "branches at isolated buses, left out: 1",
         "generators at isolated buses, left out: 1",
         "rows of mpc.areas, left out: 1",
@@ -99,8 +100,8 @@ def test_an_angle_limit_is_reported_if_it_could_bind(imported, degrees, reported
 def test_a_unit_without_a_limit_gets_an_ample_one(imported):
     case = imported("1\t100\t0;", "1\tInf\t-Inf;")
     unit = case.snapshot.resources[1]
-    assert (unit.min_mw, unit.max_mw) == (-385, 385)  # 155 MW of load, 230 of other limits
-    assert "generators without a limit, held within 385 MW: 1" in case.notes
+    assert (unit.min_mw, unit.max_mw) == (-355, 355)  # 155 MW of load, 200 of limits in the grid
+    assert "generators without a limit, held within 355 MW: 1" in case.notes
 
 
 def test_the_emergency_multiple_spares_ratings_of_their_own(imported):
@@ -136,8 +137,8 @@ def test_a_change_table_keeps_whole_branch_outages_only(imported, tmp_path):
     case = imported(contingencies=table)
     listed = {c.id: c.branches for c in case.network.contingencies}
     assert listed == {"1": ["1-3"], "2": ["2-3", "2-3-2"]}
-    assert "contingencies that are not branch outages alone, left out: 2" in case.notes
-    assert "contingencies of branches that were left out, left out: 1" in case.notes
+    assert "contingencies that are not branch outages alone, left out: 2 (3, 4)" in case.notes
+    assert "contingencies that name nothing in service, left out: 1 (5)" in case.notes
 
     table.write_text("chgtab = [\n1 0 CT_TBRCH 6 BR_STATUS CT_REP 0];")
     with pytest.raises(InputError, match=r"contab\.m: line 2: .* row 6 is not among the case's 5"):
@@ -149,7 +150,7 @@ def test_an_activsg_grid_with_its_own_contingencies_solves(tmp_path):
     case = import_grid(PUBLIC / "case_ACTIVSg500.m", contingencies=table)
     case.write(tmp_path)
     assert len(case.network.contingencies) == table.read_text().count("CT_TBRCH") == 591
-    assert "contingencies that are not branch outages alone, left out: 90" in case.notes
+    assert "contingencies that are not branch outages alone, left out: 90 (" in case.report()
     read = Case.read(tmp_path)
     assert read.network.digest() == case.network.digest()
     result = Engine(network=read.network).solve(read.snapshot)
@@ -208,7 +209,7 @@ def test_a_file_as_people_save_it_gives_the_clean_result(tmp_path, saved):
         ("140.5", "1/0", "is not a number"),
         ("140.5", "0x10", "is not a number"),
         ("80\t90", "-80\t90", "a rating of -80 is negative"),
-        ("120\t20", "10\t20", r"resources\[G1\]: min_mw 20 is above max_mw 10"),
+        ("120\t20", "10\t20", r"G1 has a minimum of 20 MW, above its maximum of 10"),
         ("40\t1200", "10\t1200", "the MW of the points must rise"),
         ("3\t10\t300", "4\t10\t300", "column 4 says 4 points"),
         ("\t2\t0\t0\t2\t1\t0\t0\t0\t0\t0;", "", "mpc.gencost has 3 rows for 4 generators"),

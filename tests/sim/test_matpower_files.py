@@ -2,6 +2,7 @@
 
 import gzip
 import io
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from rtsced_schemas import InputError
 from rtsced_sim import import_grid
 from tests.support.matpower import CONGESTED, PUBLIC, priced, two_bus
 
+import_matpower = partial(import_grid, format="matpower")
 CONVERSIONS = """
 [PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, ...
     VA, BASE_KV] = idx_bus;
@@ -41,7 +43,7 @@ mpc.fparm = Cw_fparm(:, 2:5);
 def test_kilowatts_and_ohms_are_converted(tmp_path):
     # The base impedance is 230 kV squared over 100 MVA, or 529 ohms.
     changes = (" 150 ", " 150000 "), ("2 0 0.1", "2 5.29 52.9")
-    case = import_grid(two_bus(tmp_path, *changes, then=CONVERSIONS))
+    case = import_matpower(two_bus(tmp_path, *changes, then=CONVERSIONS))
     [branch] = case.network.branches
     assert (branch.resistance_pu, branch.reactance_pu) == pytest.approx((0.01, 0.1))
     assert priced(case) == CONGESTED
@@ -53,17 +55,17 @@ def test_kilowatts_and_ohms_are_converted(tmp_path):
     "load", ["450/3", "450 / 3", "160 - 10", "+150", "sqrt( 4 )*75", "-2^2+154", "300*2^-1"]
 )
 def test_a_cell_may_be_arithmetic(tmp_path, load):
-    case = import_grid(two_bus(tmp_path, (" 150 0", f" {load} -1")))
+    case = import_matpower(two_bus(tmp_path, (" 150 0", f" {load} -1")))
     assert case.snapshot.loads == {"2": 150}
 
 
 def test_a_block_that_is_switched_off_is_passed_over(tmp_path):
     block = "fixed = 0;\nif fixed\n  mpc.gen(1, 9) = 0;\nend\n"
-    assert priced(import_grid(two_bus(tmp_path, then=block))) == CONGESTED
+    assert priced(import_matpower(two_bus(tmp_path, then=block))) == CONGESTED
 
 
 def test_user_constraints_as_savecase_writes_them_are_left_out(tmp_path):
-    case = import_grid(two_bus(tmp_path, then=USER_DATA))
+    case = import_matpower(two_bus(tmp_path, then=USER_DATA))
     assert priced(case) == CONGESTED
     assert "rows of mpc.A, left out: 1 (user constraints, so prices can differ" in case.report()
     assert "rows of mpc.N, left out: 2 (user costs" in case.report()
@@ -93,12 +95,12 @@ def test_user_constraints_as_savecase_writes_them_are_left_out(tmp_path):
 )
 def test_other_code_is_refused_by_line(tmp_path, code):
     with pytest.raises(InputError, match=r"line 19: .* is not run; .* save\('-v7', 'plain.mat'"):
-        import_grid(two_bus(tmp_path, then=code))
+        import_matpower(two_bus(tmp_path, then=code))
 
 
 def test_each_small_case_of_matpowers_own_imports():
     paths = [path for path in PUBLIC.glob("case*.m") if path.stat().st_size < 100_000]
-    cases = {path.stem: import_grid(path) for path in paths}
+    cases = {path.stem: import_matpower(path) for path in paths}
     alone = {name for name, case in cases.items() if isinstance(case, NetworkAlone)}
     assert alone == {"case4_dist", "case4gs", "case59", "case533mt_hi", "case533mt_lo"}
     network = cases["case533mt_hi"].network
@@ -130,7 +132,7 @@ def mat(variables, **options):
 
 def imported(path, content):
     path.write_bytes(content)
-    return import_grid(path)
+    return import_matpower(path)
 
 
 @pytest.mark.parametrize(
@@ -145,7 +147,7 @@ def imported(path, content):
 def test_a_mat_file_gives_the_text_files_case(tmp_path, content):
     case = imported(tmp_path / "two_bus.mat", content)
     names = "mpc.bus_name = {'A'; 'B'};" * (b"bus_name" in content)
-    assert case.network == import_grid(two_bus(tmp_path, then=names)).network
+    assert case.network == import_matpower(two_bus(tmp_path, then=names)).network
     assert priced(case) == CONGESTED
 
 
@@ -153,7 +155,7 @@ def test_the_advice_for_a_pypower_case_works(tmp_path):
     with pytest.raises(InputError, match=r"savemat\('plain.mat', {'mpc': CASE\(\)}\)"):
         imported(tmp_path / "case9.py", b"def case9():\n    ppc = {}")
     case = imported(tmp_path / "case9.mat", mat({"mpc": case9()}))
-    assert priced(case) == priced(import_grid(PUBLIC / "case9.m"))
+    assert priced(case) == priced(import_matpower(PUBLIC / "case9.m"))
 
 
 def with_unknown_type(content):

@@ -59,8 +59,8 @@ def test_an_unusable_row_is_reported_and_keeps_the_ids_after_it(tmp_path):
     unit = third_unit("0 NaN NaN", "2 0 0 2 1 0")
     case = import_grid(two_bus(tmp_path, *HARMLESS["an open branch of NaN"], *unit))
     assert [branch.id for branch in case.network.branches] == ["1-2-2"]
-    assert "unused branches with unusable values, left out: 1" in case.notes
-    assert "unused generators with unusable values, left out: 1" in case.notes
+    assert "unused branches with unusable values, left out: 1 (1-2)" in case.notes
+    assert "unused generators with unusable values, left out: 1 (G3)" in case.notes
 
 
 @pytest.mark.parametrize("rating", ["9999999", "99999999", "1e10", "Inf"])
@@ -87,7 +87,7 @@ def test_an_emergency_rating_below_normal_is_reported(tmp_path, rate_c, prices):
     path = two_bus(tmp_path, (LINE, lines))
     case = import_grid(path, contingencies="all", emergency_multiple=1.25)
     assert priced(case)[1] == prices
-    assert noted(case, "normal rating, kept: 2 (such as 1-2: 50 MW against 200)") == bool(rate_c)
+    assert noted(case, "can move prices: 2 (1-2: 50 MW against 200, ") == bool(rate_c)
 
 
 def test_offers_above_the_cap_are_reported(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from rtsced import Engine
 from rtsced.store.results import LISTS
 from rtsced_schemas import Snapshot
-from rtsced_sim.loop import continued, remember
+from rtsced_sim.loop import GridState
 from rtsced_sim.studies.backtest.folder import Folder
 from rtsced_sim.studies.backtest.study import Study
 from tests.release import reading
@@ -120,9 +120,9 @@ def test_a_simulated_link_moves_the_supplied_flows(tmp_path, direction):
     fixed = {"min_mw": 50 * direction, "max_mw": 50 * direction, "initial_mw": 20 * direction}
     link = {"id": "DC", "loss_percent": 10, **ends, **fixed}
     first, second = (Snapshot(**snapshot(n, links=[link])) for n in (0, 1))
-    state = {}
-    remember(state, first, Engine().solve(first))
-    started = continued(json.loads(json.dumps(state)), second)
+    state = GridState()
+    state.remember(first, Engine().solve(first))
+    started = GridState(json.loads(json.dumps(state.ends))).continued(second)
     assert started.links[0].initial_mw == 50 * direction
     assert started.constraints[0].initial_flow_mw == pytest.approx(110 - 2.7)
 

@@ -125,7 +125,7 @@ def test_a_lost_scheduler_gives_the_hint_to_resume(tmp_path, cluster, monkeypatc
 
     url, client, scheduler = cluster
     client.close()
-    monkeypatch.setattr("rtsced_sim.studies.backtest.pool._CONNECT_SECONDS", 2)
+    monkeypatch.setattr("rtsced_sim.studies.cluster._CONNECT_SECONDS", 2)
     recording, keep = recorded(tmp_path / "r.jsonl", intervals(20)), Folder.keep
     command = "backtest", recording, "--out", tmp_path / "out", "--batch-size=1"
     with patch.object(Folder, "keep", keep_and_kill):
@@ -151,7 +151,7 @@ def test_a_scheduler_lost_during_a_wait_gives_no_traceback(tmp_path):
 
 
 def test_an_absent_scheduler_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("rtsced_sim.studies.backtest.pool._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("rtsced_sim.studies.cluster._CONNECT_SECONDS", 0.2)
     url, recording = f"tcp://{LOOPBACK}:{free_port()}", recorded(tmp_path / "r", intervals(1))
     done = sim("backtest", recording, "--out", tmp_path / "o", "--scheduler", url, status=2)
     assert f"--scheduler {url}: cannot connect" in done.err

@@ -4,9 +4,8 @@ import json
 
 import pytest
 
-from rtsced_schemas import Resource, ResourceResult, Snapshot
-from rtsced_sim.availability import starting_mw
-from rtsced_sim.feeds.rts_gmlc import starting_from
+from rtsced_schemas import Resource, Snapshot
+from rtsced_sim.loop import IntervalEnd, _starting_mw, starting_from
 from tests.release.reading import INTERRUPTED
 from tests.release.stored import in_a_copy_of_the_files
 from tests.support.market import MARKET, at, snapshot
@@ -51,8 +50,9 @@ def test_a_supplied_flow_moves_with_the_trip(tmp_path):
 
 
 def test_the_live_feed_trips_it_too():
-    dispatch = [ResourceResult.model_construct(id=n, mw=100) for n in ("COAL", "GAS", "PEAK")]
-    assert starting_from(Snapshot(**interval(1, max_mw=0)), dispatch).resources[0].initial_mw == 0
+    end = IntervalEnd(0, dict.fromkeys(("COAL", "GAS", "PEAK"), 100))
+    tripped = starting_from(Snapshot(**interval(1, max_mw=0)), end, plays_the_grid=True)
+    assert tripped.resources[0].initial_mw == 0
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_the_live_feed_trips_it_too():
 )
 def test_where_a_unit_starts(min_mw, max_mw, last_mw, expected_mw):
     resource = Resource(**interval(0, min_mw=min_mw, max_mw=max_mw)["resources"][0])
-    assert starting_mw(resource, last_mw, minutes=5) == expected_mw
+    assert _starting_mw(resource, last_mw, minutes=5) == expected_mw
 
 
 def test_warnings_are_counted_and_kept(tmp_path):

@@ -35,7 +35,8 @@ class SupportingPrices:
 
     def __init__(self, system: PowerSystem) -> None:
         self._system = system
-        self._ramp_charge: Floats | float = 0.0
+        self.output_charge = np.zeros(len(system.online))
+        """By resource: what a MW of energy alone pays in the rows of any family, such as ramps."""
         self._ramp_rounding = 0.0
         self.stored_energy_cost: tuple[Floats, Floats] | tuple[float, float] = 0.0, 0.0
         """By resource: the least and the most that a MW of output can be said to pay for it."""
@@ -43,7 +44,7 @@ class SupportingPrices:
         """By resource: what a MW of reserve pays for the energy behind it."""
 
     def charge_for_ramps(self, ramp_prices: Floats, times: float) -> None:
-        self._ramp_charge = self._ramp_charge + times * ramp_prices
+        self.output_charge += times * ramp_prices
         self._ramp_rounding += abs(times) * (ROUNDING + RELATIVE * np.abs(ramp_prices).max())
 
     def charge_for_storage(self, at: Indices, least: Floats, most: Floats, backing: Floats) -> None:
@@ -55,7 +56,7 @@ class SupportingPrices:
     def at_resources(self) -> Floats:
         """What a MW of energy earns."""
         at_node = self._at_nodes(self._system.node_of)
-        return at_node + self.resource_congestion - self.stability_charge - self._ramp_charge
+        return at_node + self.resource_congestion - self.stability_charge - self.output_charge
 
     def at_link_ends(self, link: int) -> list[float]:
         """What a MW that a link injects earns, at its from_node and at its to_node."""

@@ -46,6 +46,8 @@ class MatpowerGrid:
             else:
                 draft.note(UNUSABLE, f"G{row}")
         add_links(draft, tables.dc_lines)
+        if not draft.has_costs:  # its generators are not read either
+            draft.loads.clear()
         for name, count in tables.others.items():
             if count:
                 what = _BEARING_ON_PRICES.get(name)

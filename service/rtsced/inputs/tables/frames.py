@@ -27,7 +27,7 @@ _FLAGS = [
 class FrameColumns(NamedTuple):
     """Each column is its heading and its cells."""
 
-    index: list[tuple[Hashable, Any]]
+    of_index: list[tuple[Hashable, Any]]
     own: list[tuple[Hashable, Any]]
 
 
@@ -37,7 +37,9 @@ def columns_of(name: str, frame: Any, or_else: str = "") -> FrameColumns:
     if frame.columns.nlevels > 1:
         raise InputError(f"{name}: has several rows of headings; give it one")
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-    own = [(heading, frame.iloc[:, n].array) for n, heading in enumerate(frame.columns)]
+    own: list[tuple[Hashable, Any]] = [
+        (heading, frame.iloc[:, n].array) for n, heading in enumerate(frame.columns)
+    ]
     return FrameColumns([(level.name, level.array) for level in levels], own)
 
 

@@ -4,7 +4,7 @@ from rtsced.verify.families.aggregates import AggregatesCheck
 from rtsced.verify.families.balance import BalanceCheck
 from rtsced.verify.families.fast_start import FastStartCheck
 from rtsced.verify.families.links import LinksCheck
-from rtsced.verify.families.m2m import CoordinationCheck
+from rtsced.verify.families.m2m import M2MCheck
 from rtsced.verify.families.offers import OffersCheck
 from rtsced.verify.families.phase_shifters import PhaseShiftersCheck
 from rtsced.verify.families.ramps import RampsCheck
@@ -25,7 +25,7 @@ FAMILIES: list[type[FamilyCheck]] = [
     BalanceCheck,
     PhaseShiftersCheck,
     TransmissionCheck,
-    CoordinationCheck,
+    M2MCheck,
     AggregatesCheck,
 ]
 """Within a step, a family may use what those before it have added."""

@@ -30,7 +30,7 @@ from rtsced_schemas import ConstraintResult, M2MResult
 from rtsced_schemas.fields import Direction
 
 
-class CoordinationCheck(FamilyCheck):
+class M2MCheck(FamilyCheck):
     def read(self) -> None:
         audit, snapshot = self.audit, self.system.snapshot
         self._rows: dict[SharedFlowgate, M2MResult] = {}

@@ -12,11 +12,15 @@ Solve = Callable[[int, PhysicalState], list[Result]]
 """From an interval's position in the day, and the grid's state, to each market's result."""
 
 
+def first_state(day: Sequence[Snapshot]) -> PhysicalState:
+    """Every run starts from the joint optimum of its first interval."""
+    return PhysicalState.after(day[0], [Engine(network()).solve(joint_snapshot(day[0], None))])
+
+
 def play(
     day: Sequence[Snapshot], solve: Solve, settled: bool
 ) -> Generator[JudgedInterval, None, None]:
-    """Every run starts from the joint optimum of its first interval."""
-    state = PhysicalState.after(day[0], [Engine(network()).solve(joint_snapshot(day[0], None))])
+    state = first_state(day)
     for position, whole in enumerate(day):
         results = solve(position, state)
         state = PhysicalState.after(whole, results)

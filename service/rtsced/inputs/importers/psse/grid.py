@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import pairwise
+from math import isfinite
 from pathlib import Path
 from typing import Literal
 
@@ -190,7 +191,8 @@ class PsseGrid:
         """The second tap is moved to the first winding, which takes the impedance past it."""
         z = impedance_pu(first, impedances, "1-2", self.raw.base_mva) * other_tap * other_tap
         z *= self._correction(first, winding, tap)
-        x = z.imag * (tap / other_tap)
+        if not isfinite(x := z.imag * (tap / other_tap)):
+            raise InputError("this transformer has a value so far out that it overflows")
         self._shifter(self._add_circuit(first, winding, x, z.real, winding["ANG"]), winding)
 
     def _star(

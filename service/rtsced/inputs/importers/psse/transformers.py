@@ -15,7 +15,7 @@ def impedance_pu(first: Record, impedances: Record, pair: str, base_mva: float) 
     if first["CZ"] == 1:
         return complex(r, x)
     if first["CZ"] == 3:  # a load loss in watts, and the size of the impedance
-        r = r / (own_mva * 1e6)
+        r = r / 1e6 / own_mva
         x = sqrt(max(x * x - r * r, 0.0))
     return complex(r * (base_mva / own_mva), x * (base_mva / own_mva))
 

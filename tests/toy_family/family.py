@@ -1,0 +1,40 @@
+"""Emission caps, a toy family: the output of some resources together is at most the cap."""
+
+from operator import attrgetter
+
+import numpy as np
+
+from rtsced.engine.families.ranks import PriceTie
+from rtsced.engine.model.family import Family
+from rtsced.engine.model.ties import Least
+from rtsced.engine.rounding import rounded
+
+CAP = "emission cap"
+
+
+class EmissionCaps(Family):
+    hard = True
+
+    def __init__(self, interval):
+        super().__init__(interval)
+        self.caps = sorted(interval.snapshot.emission_caps, key=attrgetter("id"))
+        index = interval.fleet.index
+        pairs = [(n, index[name]) for n, cap in enumerate(self.caps) for name in cap.resources]
+        self._cap, self._member = np.array(pairs, np.intp).reshape(-1, 2).T
+
+    def add_rows(self, model):
+        used_mw = model.output_mw[self._member].total_by(self._cap, len(self.caps))
+        cap_mw = np.array([cap.cap_mw for cap in self.caps], float)
+        rows = model.add_rows(CAP, np.arange(len(self.caps)), used_mw - cap_mw)
+        model.prefer(PriceTie.LEAST_VALUES, Least(rows))
+
+    def report(self, cleared, report):
+        ids, count = [cap.id for cap in self.caps], len(self.caps)
+        used_mw = np.bincount(self._cap, cleared.dispatch.mw[self._member], count)
+        for solution in cleared.solutions:
+            prices = rounded(solution.duals(CAP, count)).tolist()
+            report.proofs[solution.run]["cap_prices"] = dict(zip(ids, prices, strict=True))
+        report.fields["emission_caps"] = [
+            {"id": name, "used_mw": mw, "price": price}
+            for name, mw, price in zip(ids, rounded(used_mw), prices, strict=True)
+        ]
