@@ -1,17 +1,20 @@
 """What the two command lines share.
 
-Each module of a commands package has `register(app)`, unless its name starts with `_`. It imports
-what is heavy inside its command, so that every command starts without the others' libraries.
+A package of commands lists its modules by job in `JOBS`. Each module has a function or a Typer of
+its own name, or else `register(app)`. It imports what is heavy inside its command, so that every
+command starts without the others' libraries.
 """
 
 import logging
 import pkgutil
 import signal
 import sys
+from collections.abc import Callable
 from datetime import UTC, datetime
 from importlib import import_module
+from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -30,6 +33,7 @@ __all__ = [
     "run",
 ]
 
+Command = Callable[..., None]
 RulesOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Market rules: TOML or JSON.")
 ]
@@ -60,10 +64,39 @@ def build_app(package: str, summary: str) -> typer.Typer:
         ] = False,
     ) -> None: ...
 
-    for module in pkgutil.iter_modules(import_module(package).__path__):
-        if not module.name.startswith("_"):
-            import_module(f"{package}.{module.name}").register(app)
+    commands = import_module(package)
+    found = [each.name for each in pkgutil.iter_modules(commands.__path__) if each.name[0] != "_"]
+    for job, names in getattr(commands, "JOBS", {"Commands": found}).items():
+        for name in names:
+            module, word = import_module(f"{package}.{name}"), name.strip("_").replace("_", "-")
+            if hasattr(module, "register"):
+                module.register(app)
+            elif isinstance(command := getattr(module, name), typer.Typer):
+                app.add_typer(command, name=word, rich_help_panel=job)
+            else:
+                app.command(word, rich_help_panel=job)(command)
     return app
+
+
+def with_flags(**makers: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Give a command the flags of each maker, in place of the argument that the maker fills."""
+    flags = {name: signature(make).parameters for name, make in makers.items()}
+
+    def decorate(command: Command) -> Command:
+        def flagged(**given: Any) -> None:
+            made = {n: makers[n](**{flag: given.pop(flag) for flag in flags[n]}) for n in makers}
+            command(**given, **made)
+
+        parameters = [
+            each.replace(kind=each.KEYWORD_ONLY)
+            for name, own in signature(command).parameters.items()
+            for each in flags.get(name, {name: own}).values()
+        ]
+        flagged.__doc__, vars(flagged)["__signature__"] = command.__doc__, Signature(parameters)
+        flagged.__annotations__ = {each.name: each.annotation for each in parameters}
+        return flagged
+
+    return decorate
 
 
 def _show_version(wanted: bool) -> None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -75,19 +75,34 @@ ConsoleTokenFileOption = Annotated[
 LogLevelOption = Annotated[
     LogLevel, option("LOG_LEVEL", None, "The least that is logged.", case_sensitive=False)
 ]
-UsernameOption = Annotated[str | None, _credential("USERNAME", "NAME", "At the broker.")]
-PasswordFileOption = Annotated[
-    Path | None, _credential("PASSWORD_FILE", "FILE", "Holds the password; or RTSCED_PASSWORD.")
+DecimalOption = Annotated[
+    Literal["point", "comma"] | None, typer.Option(help="Where a table's numbers do not show it.")
 ]
-TlsCaOption = Annotated[
-    Path | None, _credential("TLS_CA", "FILE", "Who signed the broker's certificate, in PEM.")
+EncodingOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A table's legacy code page, such as cp1252.")
 ]
-TlsCertOption = Annotated[Path | None, _credential("TLS_CERT", "FILE", "Our certificate, in PEM.")]
-TlsKeyOption = Annotated[Path | None, _credential("TLS_KEY", "FILE", "Its private key, in PEM.")]
-
 SnapshotArgument = Annotated[
     Path, typer.Argument(metavar="SNAPSHOT", help="A snapshot: JSON, plain or gzipped.")
 ]
 NetworkOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The network that the snapshot names.")
 ]
+
+
+def credential_flags(
+    username: Annotated[str | None, _credential("USERNAME", "NAME", "At the broker.")] = None,
+    password_file: Annotated[
+        Path | None, _credential("PASSWORD_FILE", "FILE", "Holds the password; or RTSCED_PASSWORD.")
+    ] = None,
+    tls_ca: Annotated[
+        Path | None, _credential("TLS_CA", "FILE", "Who signed the broker's certificate, in PEM.")
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, _credential("TLS_CERT", "FILE", "Our certificate, in PEM.")
+    ] = None,
+    tls_key: Annotated[
+        Path | None, _credential("TLS_KEY", "FILE", "Its private key, in PEM.")
+    ] = None,
+) -> dict[str, Any]:
+    """Return the arguments of `Credentials`."""
+    return locals()

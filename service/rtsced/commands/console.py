@@ -8,10 +8,6 @@ import typer
 from rtsced.commands._options import ConsoleTokenFileOption, HttpHostOption, HttpPortOption
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(console)
-
-
 def console(
     source: Annotated[
         Path,

@@ -1,9 +1,8 @@
 """`rtsced explain`"""
 
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -14,9 +13,7 @@ if TYPE_CHECKING:
     from rtsced.explain.models import Explanation, Subject
 
 
-class Format(StrEnum):
-    TEXT = "text"
-    JSON = "json"
+Format = Literal["text", "json"]
 
 
 def _of_journal(*flags: str, **more: Any) -> Any:
@@ -47,7 +44,7 @@ def explain(
     ] = 0,
     network: NetworkOption = None,
     rules: RulesOption = None,
-    output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TEXT,
+    output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = "text",
     all_rows: Annotated[bool, typer.Option("--all", help="Print every row of a table.")] = False,
     data_dir: Annotated[
         Path | None, _of_journal(metavar="DIR", help="The worker's, in place of a snapshot.")
@@ -90,7 +87,7 @@ def explain(
     else:
         raise InputError("give either a snapshot or --data-dir")
 
-    if output_format is Format.JSON:
+    if output_format == "json":
         sys.stdout.buffer.write(found.model_dump_json(indent=2).encode() + b"\n")
     else:
         from rtsced.explain.rendering.terminal import print_explanation
@@ -133,7 +130,3 @@ def _from_journal(
     with History.open(data_dir) as history, naming(data_dir):
         entry = entry_at(history, interval, "day_ahead" if day_ahead else "real_time", revision)
         return JournalExplainer(history).explain(entry, subject, name, step)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(explain)

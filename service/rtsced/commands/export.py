@@ -1,4 +1,4 @@
-"""rtsced export"""
+"""`rtsced export`"""
 
 import sys
 from pathlib import Path
@@ -11,10 +11,6 @@ from rtsced.export import LIST_FEEDS, PJM_FEEDS
 
 # Built from the result's schema, which a type checker cannot follow.
 FeedName = Literal[*PJM_FEEDS, *LIST_FEEDS]  # type: ignore[valid-type]
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(export)
 
 
 def export(

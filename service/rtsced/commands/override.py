@@ -3,8 +3,7 @@
 import sys
 from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -16,20 +15,7 @@ if TYPE_CHECKING:
     from rtsced_schemas.rules import Valued
 
 
-class Reason(StrEnum):
-    feasibility = "feasibility"
-    m2m_practice = "m2m_practice"
-    reliability = "reliability"
-
-
-class MarketRun(StrEnum):
-    dispatch = "dispatch"
-    pricing = "pricing"
-
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
+Reason = Literal["feasibility", "m2m_practice", "reliability"]
 
 
 def _time(text: str) -> datetime:
@@ -64,18 +50,15 @@ DayAhead = Annotated[bool, typer.Option("--day-ahead", help="In the day-ahead ma
 Wait = Annotated[float, typer.Option(metavar="N", min=0, help="How long to wait for a worker.")]
 
 
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(
-        no_args_is_help=True,
-        help="Change a penalty factor in a running market.\n\n"
-        "The broker's credentials come from the RTSCED_* variables that `serve` reads.\n\n"
-        "Example: rtsced override list --broker mqtt://localhost:1883 --market pjm",
-    )
-    for name, command in (("set", set_), ("accept", accept), ("end", end), ("list", list_)):
-        group.command(name)(command)
-    app.add_typer(group, name="override")
+override = typer.Typer(
+    no_args_is_help=True,
+    help="Change a penalty factor in a running market.\n\n"
+    "The broker's credentials come from the RTSCED_* variables that `serve` reads.\n\n"
+    "Example: rtsced override list --broker mqtt://localhost:1883 --market pjm",
+)
 
 
+@override.command("set")
 def set_(
     constraint: Constraint,
     broker: BrokerOption,
@@ -94,7 +77,9 @@ def set_(
     coordinated_with: Partner = None,
     note: Note = None,
     day_ahead: DayAhead = False,
-    run: Annotated[MarketRun | None, typer.Option(help="Day-ahead only; by default both.")] = None,
+    run: Annotated[
+        Literal["dispatch", "pricing"] | None, typer.Option(help="Day-ahead only; by default both.")
+    ] = None,
     issued_at: IssuedAt = None,
     wait_seconds: Wait = 10,
 ) -> None:
@@ -113,11 +98,11 @@ def set_(
             "constraint": constraint,
             "penalty_factor": penalty_factor,
             "penalty_curve": penalty_curve and parse_curve(penalty_curve),
-            "reason": reason.value,
+            "reason": reason,
             "note": note,
             "coordinated_with": coordinated_with,
             "market_type": "day_ahead" if day_ahead else "real_time",
-            "run": run and run.value,
+            "run": run,
             "effective_from": start,
             "effective_until": until,
         }
@@ -126,11 +111,12 @@ def set_(
     _operate(act, broker, market, wait_seconds)
 
 
+@override.command("accept")
 def accept(
     constraint: Constraint,
     broker: BrokerOption,
     market: MarketOption,
-    reason: Annotated[Reason, typer.Option(help="One of the Tariff's.")] = Reason.reliability,
+    reason: Annotated[Reason, typer.Option(help="One of the Tariff's.")] = "reliability",
     effective_from: From = None,
     until: Until = None,
     coordinated_with: Partner = None,
@@ -151,7 +137,7 @@ def accept(
         override = override_from(
             advice,
             result,
-            reason=reason.value,
+            reason=reason,
             effective_from=effective_from or (None if day_ahead else operator.next_interval()),
             effective_until=until,
             coordinated_with=coordinated_with,
@@ -164,6 +150,7 @@ def accept(
     _operate(act, broker, market, wait_seconds)
 
 
+@override.command("end")
 def end(
     name: Annotated[str, typer.Argument(help="An override's id, or a constraint for all on it.")],
     broker: BrokerOption,
@@ -186,12 +173,14 @@ def end(
     _operate(act, broker, market, wait_seconds)
 
 
+@override.command("list")
 def list_(
     broker: BrokerOption,
     market: MarketOption,
     output: Annotated[
-        Format, typer.Option("--format", help="JSON is the whole posting, agreements too.")
-    ] = Format.table,
+        Literal["table", "json"],
+        typer.Option("--format", help="JSON is the whole posting, agreements too."),
+    ] = "table",
     wait_seconds: Wait = 10,
 ) -> None:
     """Show the overrides that are current or scheduled.
@@ -200,7 +189,7 @@ def list_(
     """
 
     async def act(operator: "OperatorSession") -> None:
-        if output == Format.json:
+        if output == "json":
             print(operator.posting.model_dump_json(indent=2))
         else:
             _show(operator.overrides)

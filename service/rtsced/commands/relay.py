@@ -1,30 +1,22 @@
 """`rtsced relay`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-import typer
-
+from rtsced.cli import with_flags
 from rtsced.commands._options import (
     BrokerOption,
     HttpHostOption,
     LogLevel,
     LogLevelOption,
     MarketOption,
-    PasswordFileOption,
-    TlsCaOption,
-    TlsCertOption,
-    TlsKeyOption,
-    UsernameOption,
+    credential_flags,
     duration,
     option,
 )
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(relay)
-
-
+@with_flags(login=credential_flags)
 def relay(
     broker: BrokerOption,
     market: MarketOption,
@@ -50,11 +42,8 @@ def relay(
         duration("RETENTION_DAYS", "How long a repeat gets the same rows.", min=0, max=36500),
     ] = 7,
     log_level: LogLevelOption = LogLevel.info,
-    username: UsernameOption = None,
-    password_file: PasswordFileOption = None,
-    tls_ca: TlsCaOption = None,
-    tls_cert: TlsCertOption = None,
-    tls_key: TlsKeyOption = None,
+    *,
+    login: dict[str, Any],
 ) -> None:
     """Put the partners' latest M2M rows into each snapshot, for `rtsced serve --relayed`.
 
@@ -67,13 +56,7 @@ def relay(
     from rtsced.worker import logs
 
     logs.configure(log_level, market)
-    credentials = Credentials(
-        username=username,
-        password_file=password_file,
-        tls_ca=tls_ca,
-        tls_cert=tls_cert,
-        tls_key=tls_key,
-    )
+    credentials = Credentials(**login)
     # What no reconnection could mend is refused now.
     credentials.tls_context(Address.parse(broker))
     credentials.read_password()

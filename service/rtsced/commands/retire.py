@@ -7,10 +7,6 @@ import typer
 from rtsced.commands._options import BrokerOption, MarketOption, worker_name
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(retire)
-
-
 def retire(
     worker_id: Annotated[
         str, typer.Argument(metavar="WORKER", help="A stopped worker's id.", callback=worker_name)

@@ -32,7 +32,3 @@ def schema(
     out.mkdir(parents=True, exist_ok=True)
     for each, content in schemas.items():
         (out / f"{each}.schema.json").write_text(json.dumps(content, indent=2) + "\n")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(schema)

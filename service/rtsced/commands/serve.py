@@ -1,11 +1,9 @@
 """`rtsced serve`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-import typer
-
-from rtsced.cli import require_worker_support
+from rtsced.cli import require_worker_support, with_flags
 from rtsced.commands._options import (
     BrokerOption,
     ConsoleTokenFileOption,
@@ -14,21 +12,14 @@ from rtsced.commands._options import (
     LogLevel,
     LogLevelOption,
     MarketOption,
-    PasswordFileOption,
-    TlsCaOption,
-    TlsCertOption,
-    TlsKeyOption,
-    UsernameOption,
+    credential_flags,
     duration,
     option,
     worker_name,
 )
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(serve)
-
-
+@with_flags(login=credential_flags)
 def serve(
     broker: BrokerOption,
     market: MarketOption,
@@ -61,11 +52,8 @@ def serve(
         duration("RETENTION_DAYS", "How long the journal keeps messages.", min=0, max=36500),
     ] = 7,
     log_level: LogLevelOption = LogLevel.info,
-    username: UsernameOption = None,
-    password_file: PasswordFileOption = None,
-    tls_ca: TlsCaOption = None,
-    tls_cert: TlsCertOption = None,
-    tls_key: TlsKeyOption = None,
+    *,
+    login: dict[str, Any],
     gzip_large_messages: Annotated[
         bool, option("GZIP_LARGE_MESSAGES", None, "Gzip what is too large for the broker.")
     ] = False,
@@ -87,13 +75,7 @@ def serve(
     logs.configure(log_level, market)
     settings = Settings(
         broker=broker,
-        credentials=Credentials(
-            username=username,
-            password_file=password_file,
-            tls_ca=tls_ca,
-            tls_cert=tls_cert,
-            tls_key=tls_key,
-        ),
+        credentials=Credentials(**login),
         market=market,
         rules=rules,
         data_dir=data_dir,

@@ -2,19 +2,16 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from rtsced.cli import parse_window
+from rtsced.cli import FromOption, UntilOption, parse_window
+from rtsced.commands._options import DecimalOption
 
 _INCOMPLETE = 3
 _STANDARD_OUTPUT = Path("-")
 _FORMATS = "Parquet if it ends in .parquet, a workbook if .xlsx, or else CSV; - prints CSV."
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(settle)
 
 
 def settle(
@@ -36,13 +33,9 @@ def settle(
         Path | None,
         typer.Option(metavar="FILE", help="A CSV or .xlsx table that overrides the rows'."),
     ] = None,
-    decimal: Annotated[
-        Literal["point", "comma"] | None, typer.Option(help="Where that table does not show it.")
-    ] = None,
-    start: Annotated[
-        str | None, typer.Option("--from", metavar="TIME", help="A UTC day, or a time.")
-    ] = None,
-    until: Annotated[str | None, typer.Option(metavar="TIME", help="Where to stop.")] = None,
+    decimal: DecimalOption = None,
+    start: FromOption = None,
+    until: UntilOption = None,
     market: Annotated[
         str | None, typer.Option(metavar="NAME", help="Ours, where its source has several.")
     ] = None,

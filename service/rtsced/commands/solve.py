@@ -1,7 +1,6 @@
 """`rtsced solve`"""
 
 import sys
-from enum import StrEnum
 from typing import Annotated, Literal
 
 import typer
@@ -10,13 +9,7 @@ from rtsced.cli import RulesOption
 from rtsced.commands._options import NetworkOption, SnapshotArgument
 from rtsced_schemas.lists import LISTS
 
-
-class Format(StrEnum):
-    TABLE = "table"
-    JSON = "json"
-    CSV = "csv"
-
-
+Format = Literal["table", "json", "csv"]
 # Built from the result's schema, which a type checker cannot follow.
 ListName = Literal[*LISTS]  # type: ignore[valid-type]
 
@@ -25,7 +18,7 @@ def solve(
     snapshot: SnapshotArgument,
     network: NetworkOption = None,
     rules: RulesOption = None,
-    output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TABLE,
+    output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = "table",
     rows: Annotated[ListName, typer.Option(help="Which list to print as CSV.")] = "lmps",
     all_rows: Annotated[
         bool, typer.Option("--all", help="Print every row of a long table, not just its extremes.")
@@ -41,9 +34,9 @@ def solve(
     engine, parsed = read_case(snapshot, network, rules)
     with naming(snapshot):
         result = engine.solve(parsed)
-    if output_format is Format.JSON:
+    if output_format == "json":
         sys.stdout.buffer.write(result.model_dump_json(indent=2).encode() + b"\n")
-    elif output_format is Format.CSV:
+    elif output_format == "csv":
         from rtsced.display import warn
         from rtsced.display.spreadsheet import write_csv
 
@@ -54,7 +47,3 @@ def solve(
         from rtsced.display.tables import print_result
 
         print_result(result, all_rows)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(solve)

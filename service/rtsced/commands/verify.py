@@ -56,7 +56,3 @@ def verify(
         unscreened = "; unreported contingencies" if covered.contingencies is None else ""
         unproved = "; the need for concessions" if covered.concessions is None else ""
         print(f"not checked: the production cost{unscreened}{unproved}")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(verify)

@@ -1,4 +1,4 @@
-"""rtsced-sim backtest"""
+"""`rtsced-sim backtest`"""
 
 from pathlib import Path
 from typing import Annotated
@@ -15,10 +15,6 @@ from rtsced_sim.commands._study_options import (
     StudyRulesOption,
     WorkersOption,
 )
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(backtest)
 
 
 def backtest(

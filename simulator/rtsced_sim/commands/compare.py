@@ -1,4 +1,4 @@
-"""rtsced-sim compare"""
+"""`rtsced-sim compare`"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -12,10 +12,6 @@ if TYPE_CHECKING:
     from rtsced_sim.studies.comparison import Comparison
 
 _MOST_ROWS = 20
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(compare)
 
 
 def compare(

@@ -1,27 +1,22 @@
-"""rtsced-sim demo"""
+"""`rtsced-sim demo`"""
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtsced_sim.commands._feed_options import (
-    BatteryOption,
-    LoadErrorOption,
-    LookAheadOption,
-    RenewableErrorOption,
-    SeedOption,
-)
+from rtsced.cli import with_flags
+from rtsced_sim.commands._feed_options import scenario_flags
 from rtsced_sim.commands._speed import parse_speed
+
+if TYPE_CHECKING:
+    from rtsced_sim.feeds.scenario import Scenario
 
 _WATCHING_SPEED = 300.0  # an interval a second
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
-
-
+@with_flags(scenario=scenario_flags)
 def demo(
     watch: Annotated[
         bool, typer.Option("--watch", help="Play at a human pace, and print the console's address.")
@@ -45,19 +40,14 @@ def demo(
             min=1, max=65535, metavar="PORT", help="For the console; any free one if not given."
         ),
     ] = None,
-    look_ahead: LookAheadOption = None,
-    load_error: LoadErrorOption = 0,
-    renewable_error: RenewableErrorOption = 0,
-    seed: SeedOption = 0,
-    battery: BatteryOption = None,
+    *,
+    scenario: "Scenario",
 ) -> None:
     """Price a day of the RTS-GMLC system, through a real broker and worker.
 
     Example: rtsced-sim demo --watch
     """
     from rtsced_sim.demos.day.run import run_demo
-    from rtsced_sim.feeds.scenario import Scenario
 
-    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     pace = parse_speed(speed) if speed else _WATCHING_SPEED if watch else math.inf
     run_demo(watch=watch, speed=pace, record=record, http_port=http_port, scenario=scenario)

@@ -1,24 +1,19 @@
-"""rtsced-sim feed"""
+"""`rtsced-sim feed`"""
 
 from datetime import datetime
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtsced_sim.commands._feed_options import (
-    BatteryOption,
-    LoadErrorOption,
-    LookAheadOption,
-    RenewableErrorOption,
-    SeedOption,
-)
+from rtsced.cli import with_flags
+from rtsced_sim.commands._feed_options import scenario_flags
 from rtsced_sim.commands._speed import parse_speed
 
+if TYPE_CHECKING:
+    from rtsced_sim.feeds.scenario import Scenario
 
-def register(app: typer.Typer) -> None:
-    app.command()(feed)
 
-
+@with_flags(scenario=scenario_flags)
 def feed(
     broker: Annotated[
         str, typer.Option(metavar="URL", envvar="RTSCED_BROKER", help="mqtt://HOST:PORT")
@@ -36,11 +31,8 @@ def feed(
             help="Send the look-ahead to this second market, whose dispatch is not followed.",
         ),
     ] = None,
-    look_ahead: LookAheadOption = None,
-    load_error: LoadErrorOption = 0,
-    renewable_error: RenewableErrorOption = 0,
-    seed: SeedOption = 0,
-    battery: BatteryOption = None,
+    *,
+    scenario: "Scenario",
 ) -> None:
     """Act as the RTS-GMLC grid for a running worker: each snapshot starts from its last dispatch.
 
@@ -54,13 +46,12 @@ def feed(
     from rtsced_sim.feeds import rts_gmlc
     from rtsced_sim.feeds.live import LiveGrid
     from rtsced_sim.feeds.rts_gmlc_data import network
-    from rtsced_sim.feeds.scenario import Scenario, require_market_name
+    from rtsced_sim.feeds.scenario import require_market_name
 
     pace = parse_speed(speed)
-    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     if advisory_market is not None:
         require_market_name(advisory_market, "--advisory-market")
-        if look_ahead is None or advisory_market == market:
+        if not scenario.forecast or advisory_market == market:
             raise InputError("--advisory-market needs --look-ahead, and another name than --market")
     snapshots = scenario.to_feed(network(), rts_gmlc.snapshots(start.date(), days, market))
 

@@ -1,25 +1,20 @@
-"""rtsced-sim generate"""
+"""`rtsced-sim generate`"""
 
 from datetime import UTC, datetime, time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtsced.cli import RulesOption
-from rtsced_sim.commands._feed_options import (
-    BatteryOption,
-    LoadErrorOption,
-    LookAheadOption,
-    RenewableErrorOption,
-)
+from rtsced.cli import RulesOption, with_flags
+from rtsced_sim.commands._feed_options import scenario_flags
 from rtsced_sim.commands._recording import PriceOption, write_recording
 
+if TYPE_CHECKING:
+    from rtsced_sim.feeds.scenario import Scenario
 
-def register(app: typer.Typer) -> None:
-    app.command()(generate)
 
-
+@with_flags(scenario=scenario_flags)
 def generate(
     source: Annotated[
         str,
@@ -41,16 +36,10 @@ def generate(
         ),
     ] = None,
     days: Annotated[int, typer.Option(min=1, max=3660, metavar="N", help="How many days.")] = 1,
-    seed: Annotated[
-        int,
-        typer.Option(min=0, metavar="N", help="For an imported case's loads, and for forecasts."),
-    ] = 0,
     rules: RulesOption = None,
     price: PriceOption = False,
-    look_ahead: LookAheadOption = None,
-    load_error: LoadErrorOption = 0,
-    renewable_error: RenewableErrorOption = 0,
-    battery: BatteryOption = None,
+    *,
+    scenario: "Scenario",
 ) -> None:
     """Write a recording of five-minute snapshots, to replay or back-test, or with their prices.
 
@@ -60,9 +49,7 @@ def generate(
     from rtsced_schemas import Rules, load
     from rtsced_sim.feeds import rts_gmlc, synthetic
     from rtsced_sim.feeds import rts_gmlc_data as data
-    from rtsced_sim.feeds.scenario import Scenario
 
-    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     carried = load(Rules, rules) if rules else Rules()
     intervals = days * rts_gmlc.PER_DAY
     if source == "rts-gmlc":
@@ -72,7 +59,9 @@ def generate(
         case = Case.read(Path(source))
         network, market = case.network, case.snapshot.market
         midnight = datetime.combine(start or case.snapshot.interval_start, time(), UTC)
-        snapshots = synthetic.snapshots(case, intervals=intervals, start=midnight, seed=seed)
+        snapshots = synthetic.snapshots(
+            case, intervals=intervals, start=midnight, seed=scenario.seed
+        )
     snapshots = scenario.to_feed(network, snapshots)
     write_recording(out, network, carried, snapshots, intervals, price)
     print(f"Wrote {intervals:,} snapshots of the market {market} to {out}")

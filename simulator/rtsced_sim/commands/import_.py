@@ -1,76 +1,73 @@
-"""rtsced-sim import"""
+"""`rtsced-sim import`"""
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from rtsced_sim.commands._feed_options import (
-    BatteryOption,
-    LoadErrorOption,
-    LookAheadOption,
-    RenewableErrorOption,
-    SeedOption,
-)
+from rtsced.cli import with_flags
+from rtsced.commands._options import DecimalOption, EncodingOption
+from rtsced_sim.commands._feed_options import scenario_flags
+
+if TYPE_CHECKING:
+    from rtsced_sim.feeds.scenario import Scenario
 
 _Out = Annotated[
     Path, typer.Option(metavar="DIR", help="Where to write network.json and snapshot.json.")
-]
-_Offers = Annotated[
-    Path | None,
-    typer.Option(metavar="TABLE", help="Offers, as CSV or .xlsx, in place of the case's costs."),
-]
-_OffersAt = Annotated[
-    str | None,
-    typer.Option(
-        metavar="TIME", help="Which of the table's times to take, as it is written there."
-    ),
-]
-_WithoutOffer = Annotated[
-    Literal["refuse", "fixed", "offline"],
-    typer.Option(help="For online units that the table lacks; fixed is at their MW in the case."),
-]
-_Coordinates = Annotated[
-    Path | None, typer.Option(metavar="TABLE", help="Each node's latitude and longitude.")
-]
-_Decimal = Annotated[
-    Literal["point", "comma"] | None, typer.Option(help="Where a table's numbers do not show it.")
-]
-_Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="A table's legacy code page, such as cp1252.")
-]
-_EmergencyMultiple = Annotated[
-    float | None,
-    typer.Option(
-        min=1,
-        max=100,
-        metavar="X",
-        help="Set emergency ratings to X times normal, where the case has none of their own.",
-    ),
-]
-_Market = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The market; the file's name by default.")
 ]
 _SingleOutages = Annotated[
     Literal["none", "all"], typer.Option(help="No outages, or each closed branch in turn.")
 ]
 
 
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(
-        no_args_is_help=True,
-        help="Turn a grid's file into a network and a snapshot.\n\n"
-        "Example: rtsced-sim import psse grid.raw --offers offers.csv --out grid",
-    )
-    group.command("psse")(psse)
-    group.command("pandapower")(pandapower)
-    group.command("pypsa")(pypsa)
-    group.command("matpower")(matpower)
-    group.command("rts-gmlc")(rts_gmlc)
-    app.add_typer(group, name="import")
+import_ = typer.Typer(
+    no_args_is_help=True,
+    help="Turn a grid's file into a network and a snapshot.\n\n"
+    "Example: rtsced-sim import psse grid.raw --offers offers.csv --out grid",
+)
 
 
+def _shared_flags(
+    offers: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="TABLE", help="Offers, as CSV or .xlsx, in place of the case's costs."
+        ),
+    ] = None,
+    offers_at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Which of the table's times to take, as written there."),
+    ] = None,
+    without_offer: Annotated[
+        Literal["refuse", "fixed", "offline"],
+        typer.Option(
+            help="For online units that the table lacks; fixed is at their MW in the case."
+        ),
+    ] = "refuse",
+    coordinates: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Each node's latitude and longitude.")
+    ] = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    emergency_multiple: Annotated[
+        float | None,
+        typer.Option(
+            min=1,
+            max=100,
+            metavar="X",
+            help="Set emergency ratings to X times normal, where the case has none of their own.",
+        ),
+    ] = None,
+    market: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The market; the file's name by default.")
+    ] = None,
+) -> None:
+    """Every format has these flags, whose values `_import` takes from the context."""
+
+
+@import_.command("psse")
+@with_flags(shared=_shared_flags)
 def psse(
     context: typer.Context,
     case: Annotated[Path, typer.Argument(metavar="FILE", help="A RAW file of revision 32 to 35.")],
@@ -101,14 +98,7 @@ def psse(
         bool,
         typer.Option("--free-shifters", help="Let the dispatch move the shifters that control MW."),
     ] = False,
-    offers: _Offers = None,
-    offers_at: _OffersAt = None,
-    without_offer: _WithoutOffer = "refuse",
-    coordinates: _Coordinates = None,
-    decimal: _Decimal = None,
-    encoding: _Encoding = None,
-    emergency_multiple: _EmergencyMultiple = None,
-    market: _Market = None,
+    shared: None = None,
 ) -> None:
     """Import a PSS/E RAW file, and report what was left out.
 
@@ -119,19 +109,14 @@ def psse(
     _import(context, case, out)
 
 
+@import_.command("pandapower")
+@with_flags(shared=_shared_flags)
 def pandapower(
     context: typer.Context,
     case: Annotated[Path, typer.Argument(metavar="FILE", help="As pandapower.to_json writes it.")],
     out: _Out,
     contingencies: _SingleOutages = "none",
-    offers: _Offers = None,
-    offers_at: _OffersAt = None,
-    without_offer: _WithoutOffer = "refuse",
-    coordinates: _Coordinates = None,
-    decimal: _Decimal = None,
-    encoding: _Encoding = None,
-    emergency_multiple: _EmergencyMultiple = None,
-    market: _Market = None,
+    shared: None = None,
 ) -> None:
     """Import a pandapower network, and report what was left out.
 
@@ -140,6 +125,8 @@ def pandapower(
     _import(context, case, out)
 
 
+@import_.command("pypsa")
+@with_flags(shared=_shared_flags)
 def pypsa(
     context: typer.Context,
     case: Annotated[
@@ -150,14 +137,7 @@ def pypsa(
         int, typer.Option(min=0, metavar="N", help="Which of PyPSA's snapshots, from 0.")
     ] = 0,
     contingencies: _SingleOutages = "none",
-    offers: _Offers = None,
-    offers_at: _OffersAt = None,
-    without_offer: _WithoutOffer = "refuse",
-    coordinates: _Coordinates = None,
-    decimal: _Decimal = None,
-    encoding: _Encoding = None,
-    emergency_multiple: _EmergencyMultiple = None,
-    market: _Market = None,
+    shared: None = None,
 ) -> None:
     """Import a PyPSA network at one of its snapshots, and report what was left out.
 
@@ -166,6 +146,8 @@ def pypsa(
     _import(context, case, out)
 
 
+@import_.command("matpower")
+@with_flags(shared=_shared_flags)
 def matpower(
     context: typer.Context,
     case: Annotated[Path, typer.Argument(metavar="CASE", help="A MATPOWER case, as .m or .mat.")],
@@ -187,14 +169,7 @@ def matpower(
         int,
         typer.Option(min=1, max=1000, metavar="N", help="How many blocks. It implies --blocks."),
     ] = 10,
-    offers: _Offers = None,
-    offers_at: _OffersAt = None,
-    without_offer: _WithoutOffer = "refuse",
-    coordinates: _Coordinates = None,
-    decimal: _Decimal = None,
-    encoding: _Encoding = None,
-    emergency_multiple: _EmergencyMultiple = None,
-    market: _Market = None,
+    shared: None = None,
 ) -> None:
     """Import a MATPOWER case, and report what was left out.
 
@@ -218,6 +193,8 @@ def _import(context: typer.Context, path: Path, out: Path, **changed: Any) -> No
     print(imported.report())
 
 
+@import_.command("rts-gmlc")
+@with_flags(scenario=scenario_flags)
 def rts_gmlc(
     out: _Out,
     at: Annotated[
@@ -228,11 +205,8 @@ def rts_gmlc(
             help="A time in 2020. The snapshot is of the five minutes that hold it.",
         ),
     ] = "2020-07-15T17:00",  # type: ignore[assignment]
-    look_ahead: LookAheadOption = None,
-    load_error: LoadErrorOption = 0,
-    renewable_error: RenewableErrorOption = 0,
-    seed: SeedOption = 0,
-    battery: BatteryOption = None,
+    *,
+    scenario: "Scenario",
 ) -> None:
     """Import the RTS-GMLC test system, with one interval of its year.
 
@@ -244,10 +218,8 @@ def rts_gmlc(
     from rtsced.inputs.importers.case import Case
     from rtsced_sim.feeds import rts_gmlc_data as data
     from rtsced_sim.feeds.rts_gmlc import snapshots
-    from rtsced_sim.feeds.scenario import Scenario
 
-    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
-    days = 2 if look_ahead and (at + timedelta(days=1)).year == at.year else 1
+    days = 2 if scenario.forecast and (at + timedelta(days=1)).year == at.year else 1
     feed = islice(snapshots(at.date(), days), (60 * at.hour + at.minute) // 5, None)
     snapshot = next(scenario.to_feed(data.network(), feed))
     imported = Case(data.network(), snapshot, data.LEFT_OUT)

@@ -1,25 +1,20 @@
-"""rtsced-sim look-ahead"""
+"""`rtsced-sim look-ahead`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtsced_sim.commands._feed_options import (
-    BatteryOption,
-    LoadErrorOption,
-    LookAheadOption,
-    RenewableErrorOption,
-    SeedOption,
-)
+from rtsced.cli import with_flags
+from rtsced_sim.commands._feed_options import scenario_flags
 from rtsced_sim.commands._study_options import RecordingArgument
 
+if TYPE_CHECKING:
+    from rtsced_sim.feeds.scenario import Scenario
 
-def register(app: typer.Typer) -> None:
-    app.command("look-ahead")(add_look_ahead)
 
-
-def add_look_ahead(
+@with_flags(scenario=scenario_flags)
+def look_ahead(
     recording: RecordingArgument,
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="The new recording; gzipped if it ends in .gz.")
@@ -27,11 +22,8 @@ def add_look_ahead(
     market: Annotated[
         str | None, typer.Option(metavar="NAME", help="Address it to another market.")
     ] = None,
-    look_ahead: LookAheadOption = None,
-    load_error: LoadErrorOption = 0,
-    renewable_error: RenewableErrorOption = 0,
-    seed: SeedOption = 0,
-    battery: BatteryOption = None,
+    *,
+    scenario: "Scenario",
 ) -> None:
     """Copy a recording's inputs, and give its snapshots a look-ahead or batteries.
 
@@ -41,15 +33,14 @@ def add_look_ahead(
 
     from rtsced.store import RecordingWriter
     from rtsced_schemas import InputError
-    from rtsced_sim.feeds.scenario import Scenario, require_market_name
+    from rtsced_sim.feeds.scenario import require_market_name
 
-    if look_ahead is None and not battery:
+    if not (scenario.forecast or scenario.batteries):
         raise InputError("give what to add, with --look-ahead or --battery")
     if out.resolve() == recording.resolve():
         raise InputError(f"--out {out}: is the recording itself, whose results would be lost")
     if market is not None:
         require_market_name(market, "--market")
-    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     count = 0
     out.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=out.parent) as scratch:  # a refusal leaves no half of a recording

@@ -1,4 +1,4 @@
-"""rtsced-sim look-ahead-study"""
+"""`rtsced-sim look-ahead-study`"""
 
 from datetime import datetime
 from typing import Annotated
@@ -6,10 +6,6 @@ from typing import Annotated
 import typer
 
 from rtsced_sim.commands._feed_options import BatteryOption, LoadErrorOption, RenewableErrorOption
-
-
-def register(app: typer.Typer) -> None:
-    app.command("look-ahead-study")(look_ahead_study)
 
 
 def look_ahead_study(

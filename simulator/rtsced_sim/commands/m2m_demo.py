@@ -1,14 +1,10 @@
-"""rtsced-sim m2m-demo"""
+"""`rtsced-sim m2m-demo`"""
 
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
-
-
-def register(app: typer.Typer) -> None:
-    app.command("m2m-demo")(m2m_demo)
 
 
 def m2m_demo(

@@ -1,13 +1,9 @@
-"""rtsced-sim record"""
+"""`rtsced-sim record`"""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(record)
 
 
 def record(
@@ -33,6 +29,7 @@ def record(
     """
     from rtsced.bus import run_client
     from rtsced_schemas import InputError
+    from rtsced_sim.feeds.scenario import require_market_name
     from rtsced_sim.replay.recorder import Recorder, export_journal
 
     if out.exists():
@@ -42,8 +39,7 @@ def record(
             raise InputError("--seconds and --intervals are for a broker, not for --journal")
         written = export_journal(journal, out)
     elif broker and market:
-        if not market.replace("-", "_").replace("_", "a").isalnum():
-            raise InputError(f"--market: {market!r} should be letters, digits, _ and -")
+        require_market_name(market, "--market")
         recorder = Recorder(broker, market, out, intervals)
         run_client(recorder.run(seconds))
         written = recorder.written

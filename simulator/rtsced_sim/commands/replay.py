@@ -1,4 +1,4 @@
-"""rtsced-sim replay"""
+"""`rtsced-sim replay`"""
 
 from typing import Annotated, Any
 
@@ -7,10 +7,6 @@ import typer
 from rtsced.cli import FromOption, UntilOption, parse_window
 from rtsced_sim.commands._speed import parse_speed
 from rtsced_sim.commands._study_options import RecordingArgument, StartFromOption
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(replay)
 
 
 def _rate(effect: str) -> Any:

@@ -1,4 +1,4 @@
-"""rtsced-sim rules"""
+"""`rtsced-sim rules`"""
 
 from typing import Annotated
 
@@ -6,10 +6,6 @@ import typer
 
 from rtsced.cli import FromOption, parse_window
 from rtsced_sim.commands._study_options import RecordingArgument
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(rules)
 
 
 def rules(

@@ -1,25 +1,20 @@
-"""rtsced-sim tables"""
+"""`rtsced-sim tables`"""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from rtsced.cli import RulesOption
-from rtsced_sim.commands._feed_options import (
-    BatteryOption,
-    LoadErrorOption,
-    LookAheadOption,
-    RenewableErrorOption,
-    SeedOption,
-)
+from rtsced.cli import RulesOption, with_flags
+from rtsced.commands._options import DecimalOption, EncodingOption
+from rtsced_sim.commands._feed_options import scenario_flags
 from rtsced_sim.commands._recording import PriceOption, write_recording
 
+if TYPE_CHECKING:
+    from rtsced_sim.feeds.scenario import Scenario
 
-def register(app: typer.Typer) -> None:
-    app.command()(tables)
 
-
+@with_flags(scenario=scenario_flags)
 def tables(
     case: Annotated[
         Path, typer.Argument(metavar="CASE", help="A folder with network.json and snapshot.json.")
@@ -44,12 +39,8 @@ def tables(
     date_order: Annotated[
         Literal["mdy", "dmy", "ymd"] | None, typer.Option(help="Where the dates do not show it.")
     ] = None,
-    decimal: Annotated[
-        Literal["point", "comma"] | None, typer.Option(help="Where the numbers do not show it.")
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A legacy code page, such as cp1252.")
-    ] = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
     rename: Annotated[
         list[str] | None,
         typer.Option(metavar="OLD=NEW", help="Read a column or a name as another. Repeatable."),
@@ -67,11 +58,8 @@ def tables(
     ] = None,
     rules: RulesOption = None,
     price: PriceOption = False,
-    look_ahead: LookAheadOption = None,
-    load_error: LoadErrorOption = 0,
-    renewable_error: RenewableErrorOption = 0,
-    seed: SeedOption = 0,
-    battery: BatteryOption = None,
+    *,
+    scenario: "Scenario",
 ) -> None:
     """Build a recording from an imported case and time series in CSV or .xlsx.
 
@@ -84,9 +72,7 @@ def tables(
     from rtsced.inputs.tables.stamps import written
     from rtsced_schemas import InputError, Rules
     from rtsced_schemas import load as load_file
-    from rtsced_sim.feeds.scenario import Scenario
 
-    scenario = Scenario.from_options(look_ahead, load_error, renewable_error, seed, battery)
     pairs = [text.rpartition("=") for text in rename or ()]
     if not all(equals and new for _, equals, new in pairs):
         raise InputError("--rename: should be OLD=NEW")

@@ -1,4 +1,4 @@
-"""rtsced-sim what-if"""
+"""`rtsced-sim what-if`"""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -14,10 +14,6 @@ from rtsced_sim.commands._study_options import (
     StartFromOption,
     WorkersOption,
 )
-
-
-def register(app: typer.Typer) -> None:
-    app.command("what-if")(what_if)
 
 
 def what_if(

@@ -22,6 +22,7 @@ from rtsced_sim.feeds.forecast import Forecast, Forecaster, parse_steps
 class Scenario:
     forecast: Forecast | None = None
     batteries: Sequence[Battery] = ()
+    seed: int = 0  # also of the loads that a feed makes up
 
     @classmethod
     def from_options(
@@ -36,7 +37,7 @@ class Scenario:
             raise InputError("--load-error and --renewable-error need --look-ahead")
         steps = () if look_ahead is None else parse_steps(look_ahead)
         forecast = Forecast(steps, load_error, renewable_error, seed) if steps else None
-        return cls(forecast, list(map(parse_battery, batteries or ())))
+        return cls(forecast, list(map(parse_battery, batteries or ())), seed)
 
     def summary(self) -> list[str]:
         lines = [

@@ -74,9 +74,7 @@ def _time_chart(lines: list[Any], name: str, height: int) -> str:
 def by_constraint(sides: Sides, measure: str, unit: str) -> str | None:
     """The constraints with the most of a measure; nothing if none has any."""
     values = {
-        side: {
-            name: getattr(facility.totals, measure) for name, facility in outcome.facilities.items()
-        }
+        side: {name: (vars(f) | vars(f.totals))[measure] for name, f in outcome.facilities.items()}
         for side, outcome in sides.items()
     }
     most: dict[str, float] = defaultdict(float)
