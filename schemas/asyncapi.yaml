@@ -12,7 +12,8 @@ info:
     A result goes out in three parts, each with the same header. Its key is `market`,
     `market_type`, `interval_start` and `revision`. A key can arrive more than once, and from
     several workers: `solved` outranks `carried_forward`, and a result without
-    `look_ahead_dropped` outranks one with it. Two solved results differ in no other case.
+    `look_ahead_dropped` outranks one with it. Two solved results of one `engine_version`
+    differ in no other case.
     Only the newest interval's result is retained. The lists `aggregates`, `links` and
     `phase_shifters` are left out where they are empty.
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from pydantic_core import from_json, to_json
 
-from rtsced.console.flowgates import SharedFlowgates
+from rtsced.console.m2m import SharedFlowgates
 from rtsced.console.storage import Batteries
 from rtsced.display.tables import OTHER_LISTS
 from rtsced.explain.actions import Adviser

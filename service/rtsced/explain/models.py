@@ -46,11 +46,11 @@ class Explanation(Output):
     notes: list[str] = Field(default_factory=list)
     actions: list[Action] = Field(default_factory=list)
 
-    html_renderer: ClassVar[Callable[["Explanation"], str] | None] = None
+    _html_renderer: ClassVar[Callable[["Explanation"], str] | None] = None
     """`rtsced.explain` sets this, so that a notebook shows the tables."""
 
     def _repr_html_(self) -> str | None:
-        render = Explanation.html_renderer
+        render = Explanation._html_renderer
         return render(self) if render else None
 
 

@@ -15,7 +15,7 @@ from rtsced_schemas import InputError, Snapshot
 from rtsced_schemas.errors import naming
 from rtsced_schemas.fields import MarketType
 
-Explanation.html_renderer = explanation_html
+Explanation._html_renderer = explanation_html
 
 
 class Question(TypedDict, total=False):

@@ -23,7 +23,7 @@ from rtsced_schemas.lists import LISTS, Fields
 from rtsced_schemas.result import RESULT_PARTS, LookAheadMessage
 
 _KEPT_ON_REQUEST = "islands", "advice", "warnings", "stability_limits"
-_USUAL_LISTS = tuple(name for name in LISTS if name not in _KEPT_ON_REQUEST)
+USUAL_LISTS = tuple(name for name in LISTS if name not in _KEPT_ON_REQUEST)
 _PARTS = RESULT_PARTS | {"look-ahead": LookAheadMessage}
 
 # A nameless database is a temporary file, so a year of results takes little memory.
@@ -79,7 +79,7 @@ class ResultSet:
     """
 
     def __init__(
-        self, window: Window, lists: Sequence[str] = _USUAL_LISTS, with_sites: bool = False
+        self, window: Window, lists: Sequence[str] = USUAL_LISTS, with_sites: bool = False
     ) -> None:
         self.window, self._lists, self._with_sites = window, lists, with_sites
         self._networks: dict[str | None, Network] = {}

@@ -7,7 +7,7 @@ from math import inf
 from rtsced.verify.audit import Audit, Coordinated
 from rtsced.verify.contingencies import Weights, weighted_sum
 from rtsced.verify.failure import MW, VerificationError, expect, mismatch, near
-from rtsced.verify.flowgates import SIGN
+from rtsced.verify.m2m.flowgates import SIGN
 from rtsced.verify.rule_book import (
     AppliedPenalty,
     ConstraintTerms,

@@ -11,7 +11,7 @@ from rtsced.verify.columns import Floats
 from rtsced.verify.constraints import ConstraintInRun
 from rtsced.verify.contingencies import Contingencies
 from rtsced.verify.failure import MW, PRICE, shown
-from rtsced.verify.flowgates import DIRECTIONS, SIGN
+from rtsced.verify.m2m.flowgates import DIRECTIONS, SIGN
 from rtsced.verify.network_arrays import NetworkArrays
 from rtsced.verify.rule_book import ConstraintTerms, constraint_name, parse_constraint_name
 from rtsced_schemas.fields import Direction, RunName

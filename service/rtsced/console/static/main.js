@@ -4,7 +4,7 @@ import { Missing, follower, get } from "./api.js";
 import { showDay } from "./day.js";
 import { byId } from "./dom.js";
 import { updateExplanation } from "./explanation.js";
-import { showFlowgates } from "./flowgates.js";
+import { showFlowgates } from "./m2m.js";
 import { clock } from "./format.js";
 import { gridOf, useGrid } from "./grid.js";
 import { showHeader } from "./header.js";

@@ -13,7 +13,7 @@ from rtsced.engine.families.transmission import Transmission
 from rtsced.engine.families.transmission.constraints import Constraint
 from rtsced.engine.model.family import ClearedInterval
 from rtsced.engine.rounding import number
-from rtsced.explain.constraints.partner_ladder import partner_ladder
+from rtsced.explain.constraints.m2m_ladder import partner_ladder
 from rtsced.explain.constraints.unconstrained import dispatch_without
 from rtsced.explain.devices import Stretch, settings, stretches
 from rtsced.explain.models import DeviceRelief, PartnerRelief, ReliefBlock, ReliefState

@@ -19,12 +19,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from rtsced.verify.alternatives import PartnerAlternatives, check_own_alternatives
 from rtsced.verify.audit import Coordinated, ReportedRun
 from rtsced.verify.failure import MW, VerificationError, expect, mismatch, order_of, shown
 from rtsced.verify.family import FamilyCheck
-from rtsced.verify.flowgates import DIRECTIONS, SIGN, SharedFlowgate, shared_flowgates
-from rtsced.verify.partner_rows import PartnerRow, receive
+from rtsced.verify.m2m.alternatives import PartnerAlternatives, check_own_alternatives
+from rtsced.verify.m2m.flowgates import DIRECTIONS, SIGN, SharedFlowgate, shared_flowgates
+from rtsced.verify.m2m.rows import PartnerRow, receive
 from rtsced.verify.prices import SupportingPrices
 from rtsced_schemas import ConstraintResult, M2MResult
 from rtsced_schemas.fields import Direction

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from rtsced.engine.families.transmission import Transmission
-from rtsced.engine.families.transmission.flowgates import Flowgate, NetworkFlowgate, flows_forward
 from rtsced.engine.families.transmission.loading import Loading
+from rtsced.engine.families.transmission.m2m import Flowgate, NetworkFlowgate, flows_forward
 from rtsced.engine.model.family import ClearedInterval
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from rtsced.engine.families.m2m.loadings import SharedLoading, shared_loadings
 from rtsced.engine.families.m2m.outgoing import Outgoing
-from rtsced.engine.families.transmission.flowgates import NetworkFlowgate
+from rtsced.engine.families.transmission.m2m import NetworkFlowgate
 from rtsced.engine.model.family import ClearedInterval
 from rtsced.engine.rounding import number
 from rtsced_schemas import M2MResult

@@ -26,16 +26,16 @@ from rtsced.engine.families.transmission.constraints import (
     row_key,
     supplied_constraints,
 )
-from rtsced.engine.families.transmission.flowgates import (
-    coordinated,
-    flows_forward,
-    shared_flowgates,
-)
 from rtsced.engine.families.transmission.loading import (
     Loading,
     by_facility,
     pricing_target_mw,
     worst_of,
+)
+from rtsced.engine.families.transmission.m2m import (
+    coordinated,
+    flows_forward,
+    shared_flowgates,
 )
 from rtsced.engine.families.transmission.network_constraints import NetworkConstraints
 from rtsced.engine.grid.grid import RowKey

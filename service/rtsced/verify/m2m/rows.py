@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from rtsced.verify.columns import Floats
-from rtsced.verify.flowgates import SIGN, SharedFlowgate
+from rtsced.verify.m2m.flowgates import SIGN, SharedFlowgate
 from rtsced_schemas import M2MResult, Snapshot
 from rtsced_schemas.m2m import MOST_AGE_INTERVALS, Reception
 

@@ -7,8 +7,8 @@ import numpy as np
 from rtsced.verify.audit import ReportedRun
 from rtsced.verify.columns import Floats, first
 from rtsced.verify.failure import MW, PRICE, RELATIVE, VerificationError, shown
-from rtsced.verify.flowgates import SharedFlowgate
-from rtsced.verify.partner_rows import PartnerRow
+from rtsced.verify.m2m.flowgates import SharedFlowgate
+from rtsced.verify.m2m.rows import PartnerRow
 from rtsced_schemas import M2MResult, Snapshot
 
 _TIE_PRICE = 0.001

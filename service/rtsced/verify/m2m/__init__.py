@@ -1,0 +1,1 @@
+"""What the M2M checks read: the shared flowgates, the partners' rows, and the alternatives."""
