@@ -1,9 +1,15 @@
-"""The product as a user drives it: its two commands, and a worker on a loopback broker."""
+"""The product as a user drives it: its two commands, and its services on loopback."""
 
 import asyncio
 import io
 import json
-from contextlib import asynccontextmanager, redirect_stdout
+import re
+import subprocess
+import sys
+import time
+from contextlib import asynccontextmanager, closing, contextmanager, redirect_stdout
+from functools import partial
+from http.client import HTTPConnection
 from importlib.metadata import entry_points
 from pathlib import Path
 from unittest.mock import patch
@@ -11,9 +17,9 @@ from urllib.parse import urlsplit
 
 import aiomqtt
 
-from rtsced_sim.worker_process import WorkerProcess
+from rtsced_sim.worker_process import RelayProcess, WorkerProcess
 
-MARKET = "pinned"
+MARKET, PARTNER = "pinned", "east"
 PREFIX = f"sced/v1/{MARKET}/"
 _PATIENCE_SECONDS = 120
 
@@ -39,10 +45,39 @@ def output(line):
     return text
 
 
-def worker_on(url, data_dir):
+def worker_on(url, data_dir, *flags):
     """It keeps a journal of any age."""
-    flags = ["--retention-days", "36500"]
+    flags = ["--retention-days", "36500", *flags]
     return WorkerProcess(url, MARKET, Path(data_dir), rules=Path("rules.toml"), flags=flags)
+
+
+def relay_on(url, data_dir):
+    """It keeps what it attached, at any age."""
+    env = {"RTSCED_RETENTION_DAYS": "36500"}
+    return RelayProcess(url, MARKET, Path(data_dir), partners=[PARTNER], env=env)
+
+
+@contextmanager
+def console_on(recording):
+    """A function that gets a route's status and text, once the whole recording is read."""
+    command = [Path(sys.executable).with_name("rtsced"), "console", recording, "--http-port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as console:
+        try:
+            get = partial(_get, re.search(r"http://([^/]+)", console.stdout.readline())[1])
+            deadline = time.monotonic() + _PATIENCE_SECONDS
+            while json.loads(get("/console/api/status")[1])["stored"]["progress"]:
+                assert time.monotonic() < deadline, "the console did not finish reading"
+                time.sleep(0.03)
+            yield get
+        finally:
+            console.terminate()
+
+
+def _get(address, route):
+    with closing(HTTPConnection(address, timeout=_PATIENCE_SECONDS)) as connection:
+        connection.request("GET", route)
+        response = connection.getresponse()
+        return response.status, response.read().decode()
 
 
 class Client:
@@ -50,8 +85,8 @@ class Client:
         self._mqtt = mqtt
         self.heard = []
 
-    async def send(self, name, content):
-        await self._mqtt.publish(PREFIX + name, json.dumps(content), qos=1)
+    async def send(self, name, content, market=MARKET):
+        await self._mqtt.publish(f"sced/v1/{market}/{name}", json.dumps(content), qos=1)
 
     async def next(self, name, where=lambda _: True):
         async with asyncio.timeout(_PATIENCE_SECONDS):

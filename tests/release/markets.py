@@ -23,19 +23,19 @@ def solved_markets():
     """Inputs and results by the market's name, as plain data."""
     singles = {f"case-{name}": inputs(CASES[name]) for name in SOLVABLE}
     singles |= dict(_examples()) | dict(_seeded())
-    solved = {name: _solved([one], *rest) for name, (one, *rest) in singles.items()}
+    markets = {name: solved([one], *rest) for name, (one, *rest) in singles.items()}
     for name, tables in (("congested", grid(18, 1, 170)), ("overloaded", grid(15, 2, 95))):
         series = full_market.snapshots(tables), full_market.network(tables), Rules()
-        solved[f"full-{name}"] = _solved(*series)
-        solved[f"full-{name}-ramps"] = _solved(*series, ramps=True)
-    return solved
+        markets[f"full-{name}"] = solved(*series)
+        markets[f"full-{name}-ramps"] = solved(*series, ramps=True)
+    return markets
 
 
 def as_sent(message):
     return message.model_dump(mode="json", exclude_unset=True)
 
 
-def _solved(snapshots, network, rules, ramps=False):
+def solved(snapshots, network, rules, ramps=False):
     engine, result, intervals = Engine(network, rules), None, []
     for snapshot in snapshots:
         if ramps and result:

@@ -16,8 +16,12 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.release import ROOT, installed
 from tests.release import stored
+from tests.release.coast_writing import write_coast_files
+from tests.release.later_markets import later_markets
+from tests.release.later_surface import later_facts
 from tests.release.markets import solved_markets
-from tests.release.reading import READINGS
+from tests.release.prose import without_prose
+from tests.release.readings import COAST, READINGS
 from tests.release.surface import surface
 from tests.release.writing import write_files
 
@@ -28,17 +32,22 @@ def pin(release):
     folder.mkdir(parents=True)
     with TemporaryDirectory() as scratch, chdir(scratch):
         write_files()
+        Path(COAST).mkdir()
+        with chdir(COAST):
+            write_coast_files()
         with tarfile.open(folder / stored.FILES, "w:xz") as archive:
             for path in sorted(set(Path().iterdir()) - {Path("scratch")}):
                 archive.add(path, filter=_anonymous)
     readings = {}
     for name, read in READINGS.items():
         with stored.in_a_copy_of_the_files(release):
-            readings[name] = read()
-    for name, content in ((stored.READINGS, readings), (stored.MARKETS, solved_markets())):
+            readings[name] = without_prose(read())
+    markets = solved_markets() | later_markets()
+    for name, content in ((stored.READINGS, readings), (stored.MARKETS, markets)):
         (folder / name).write_bytes(lzma.compress(json.dumps(content).encode()))
     with stored.in_a_copy_of_the_files(release):
-        lines = [f"{json.dumps(name)}: {json.dumps(facts)}" for name, facts in surface().items()]
+        found = surface(*later_facts())
+    lines = [f"{json.dumps(name)}: {json.dumps(facts)}" for name, facts in found.items()]
     (folder / stored.SURFACE).write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 

@@ -43,7 +43,11 @@ def explained(question):
 
 
 def exported(source, feed):
-    rows = csv.DictReader(io.StringIO(output(f"rtsced export {source} --feed {feed}")))
+    return csv_rows(output(f"rtsced export {source} --feed {feed}"))
+
+
+def csv_rows(text):
+    rows = csv.DictReader(io.StringIO(text))
     return [{name: _number_or_text(cell) for name, cell in row.items()} for row in rows]
 
 
@@ -64,14 +68,14 @@ def resumed_backtest(line, folder):
     output(line)
     assert parts == {part: part.stat().st_mtime_ns for part in parts}
     return {
-        manifest.parent.as_posix(): _backtest_in(manifest.parent)
+        manifest.parent.as_posix(): backtest_in(manifest.parent)
         for manifest in Path(folder).rglob("backtest.json")
     }
 
 
 def fresh_backtest():
     output(f"{BACKTEST} --overwrite")
-    return _backtest_in(Path("finished"))
+    return backtest_in(Path("finished"))
 
 
 def what_if_figures():
@@ -119,7 +123,7 @@ def _results(records, statuses=("solved", "carried_forward")):
     ]
 
 
-def _backtest_in(folder):
+def backtest_in(folder):
     manifest = json.loads((folder / "backtest.json").read_text())
     del manifest["release"]
     datasets = {

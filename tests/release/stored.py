@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 PINNED = Path(__file__).with_name("pinned")
+FIRST = "2188905"
 FILES = "files.tar.xz"  # rules, a journal, a recording and back-tests
 READINGS = "readings.json.xz"  # what its commands made of those files
 MARKETS = "markets.json.xz"  # inputs, and its results

@@ -34,9 +34,9 @@ _INTERNAL = {"rtsced.Engine.clear"}  # as its docstring says
 _ROUTES = ("/", "/healthz", "/readyz", "/metrics")
 
 
-def surface():
+def surface(*more_facts):
     """It runs in a copy of the stored files."""
-    return collected([*_python(), *_commands(), *_worker()])
+    return collected([*_python(), *_commands(), *_worker(), *more_facts])
 
 
 def collected(facts):
@@ -84,7 +84,7 @@ def described(name, value):
     for member in {m for base in ours for m in vars(base) if not m.startswith(("_", "model_"))}:
         if f"{name}.{member}" in _INTERNAL:
             continue
-        if inspect.isroutine(found := getattr(value, member)):
+        if inspect.isroutine(found := getattr(value, member)) and callable(found):
             yield from _signature(f"{name}.{member}", found)
         else:
             yield name, "gives", f"attribute {member}"
@@ -92,13 +92,17 @@ def described(name, value):
 
 def _signature(name, function):
     yield name, "gives", "a call"
+    if inspect.iscoroutinefunction(function):
+        yield from ((name, side, "await") for side in ("gives", "needs"))
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.kind != parameter.KEYWORD_ONLY:
             yield name, "gives", f"{parameter.name} at position {position}"
         if parameter.kind != parameter.POSITIONAL_ONLY:
             yield name, "gives", f"{parameter.name} by keyword"
         if parameter.default is not parameter.empty:
-            yield name, "gives", f"{parameter.name} = {parameter.default!r}"
+            # The text of a function has its address in memory.
+            default = "a function" if callable(parameter.default) else repr(parameter.default)
+            yield name, "gives", f"{parameter.name} = {default}"
         elif parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
             yield name, "needs", parameter.name
 
@@ -179,12 +183,20 @@ def _taken(annotation):
 def _worker():
     with embedded_broker() as url, worker_on(url, "fresh") as worker:
         yield from asyncio.run(_topics(url))
-        answers = {route: worker.get(route) for route in _ROUTES}
-    for route, (status, text) in answers.items():
-        yield f"route {route}", "gives", f"status {status}"
+        yield from routes("route", worker.get, _ROUTES)
+        yield from metrics(worker.get)
+
+
+def routes(kind, get, paths):
+    for path in paths:
+        status, text = get(path)
+        yield f"{kind} {path}", "gives", f"status {status}"
         if text.startswith("{"):
-            yield from ((f"route {route}", "gives", f"field {key}") for key in json.loads(text))
-    for family in text_string_to_metric_families(answers["/metrics"][1]):
+            yield from ((f"{kind} {path}", "gives", f"field {key}") for key in json.loads(text))
+
+
+def metrics(get):
+    for family in text_string_to_metric_families(get("/metrics")[1]):
         for sample in family.samples if family.name.startswith("rtsced_") else ():
             yield f"metric {sample.name}", "gives", family.type
             for label, value in sample.labels.items():
@@ -204,6 +216,10 @@ async def _topics(url):
         await client.have_refused({})
     async with client_at(url) as latecomer:
         await latecomer.have_refused({})
+    return heard(client, latecomer)
+
+
+def heard(client, latecomer):
     return [
         (f"topic {message.topic.value.replace(PREFIX, 'sced/v1/MARKET/')}", "gives", fact)
         for message in client.heard + latecomer.heard

@@ -3,8 +3,8 @@
 import pytest
 
 from benchmarks.differences import Differences
-from tests.release import reading
-from tests.release.stored import READINGS, in_a_copy_of_the_files, releases, stored
+from tests.release import readings, second_solve
+from tests.release.stored import FIRST, READINGS, in_a_copy_of_the_files, releases, stored
 
 # Where the release's explanation was wrong: the MW that each marginal resource moves, and the MW of
 # relief used. Relief is from a solve without the constraint. The release split one resource's move
@@ -22,8 +22,8 @@ CORRECTED = {
 )
 def test_a_reading_is_the_same(release, name):
     with in_a_copy_of_the_files(release):
-        released, found = stored(release, READINGS)[name], reading.READINGS[name]()
-    if release == "2188905" and name in CORRECTED:
+        released, found = stored(release, READINGS)[name], readings.READINGS[name]()
+    if release == FIRST and name in CORRECTED:
         moves_mw, used_mw = CORRECTED[name]
         moved = {each["resource"]: each["moves_mw"] for each in found["marginal_resources"]}
         assert moved == pytest.approx(moves_mw, abs=2e-4)
@@ -31,6 +31,20 @@ def test_a_reading_is_the_same(release, name):
         released, found = (_apart_from_corrections(each, moves_mw) for each in (released, found))
     faults = Differences(released, found).faults
     assert not faults, "\n".join(faults[:20])
+
+
+@pytest.mark.parametrize("name", CORRECTED)
+def test_a_second_solve_gives_the_corrections(name):
+    released, (moves_mw, used_mw) = stored(FIRST, READINGS)[name], CORRECTED[name]
+    with in_a_copy_of_the_files(FIRST):
+        case = second_solve.case_of(released)
+    if released["subject"] == "node":
+        moved, relief_mw = second_solve.moves_for_load(case, released["id"]), None
+    else:
+        moved = second_solve.moves_for_relief(case, released["row"])
+        relief_mw = second_solve.relief_used(case, released["row"])
+    assert moved == pytest.approx(moves_mw, abs=2e-4)
+    assert relief_mw == pytest.approx(used_mw, abs=1e-4)
 
 
 def _apart_from_corrections(explanation, moving):

@@ -10,7 +10,8 @@ from rtsced.verify import VerificationError, Verifier
 from rtsced_schemas import Network, Result, Rules, Snapshot, decode
 from tests.reference.agreement import assert_same_dispatch, assert_same_prices
 from tests.reference.clearing import Clearing
-from tests.release.stored import MARKETS, releases, stored
+from tests.release.prose import without_prose
+from tests.release.stored import FIRST, MARKETS, releases, stored
 
 # Where a release was wrong, and what the verifier now says of its result.
 FAR_OFF_LOSSES, NEGATIVE_LIMIT = "but its flows lose", "target_mw is -"
@@ -37,7 +38,8 @@ def test_the_results_are_the_same(release, name):
         result = engine.solve(snapshot := read(Snapshot, interval["snapshot"]))
         if result.unenforced_contingencies != interval["result"]["unenforced_contingencies"]:
             Verifier(engine.network).check(snapshot, result, engine.rules)
-        faults = Differences(interval["result"], json.loads(result.model_dump_json())).faults
+        released = interval["result"] if release == FIRST else without_prose(interval["result"])
+        faults = Differences(released, json.loads(result.model_dump_json())).faults
         assert not faults, "\n".join([f"interval {n}:", *faults[:20]])
 
 

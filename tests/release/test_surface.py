@@ -6,14 +6,16 @@ import pytest
 import typer
 from pydantic import ConfigDict, create_model
 
-from tests.release.stored import SURFACE, in_a_copy_of_the_files, releases, stored
+from tests.release.later_surface import later_facts
+from tests.release.stored import FIRST, SURFACE, in_a_copy_of_the_files, releases, stored
 from tests.release.surface import breaks, collected, command_described, described, surface
 
 
 @pytest.mark.parametrize("release", releases())
 def test_the_surface_holds(release):
     with in_a_copy_of_the_files(release):
-        broken = list(breaks(stored(release, SURFACE), surface()))
+        found = surface() if release == FIRST else surface(*later_facts())
+    broken = list(breaks(stored(release, SURFACE), found))
     assert not broken, "\n".join(broken)
 
 

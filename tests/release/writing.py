@@ -77,7 +77,7 @@ def write_files():
     worker.log.unlink()  # it names this machine's ports
     output(BACKTEST)
     output(WHAT_IF)
-    with _interrupted_after(solves=5), suppress(AssertionError):
+    with interrupted_after(solves=5), suppress(AssertionError):
         output(INTERRUPTED)
     assert not Path("interrupted/backtest.json").exists()
 
@@ -137,7 +137,7 @@ def _snapshot(interval, **changes):
     }
 
 
-def _interrupted_after(solves):
+def interrupted_after(solves):
     """Ctrl-C, at a set moment."""
     solve, done = Engine.solve, count()
 
