@@ -68,7 +68,7 @@ class _ServiceProcess:
             return False
 
     def get(self, path: str) -> tuple[int, str]:
-        """The status and text of an HTTP route."""
+        """Return the status and text of an HTTP route."""
         connection = HTTPConnection(LOOPBACK, self.http_port, timeout=10)
         try:
             connection.request("GET", path)
@@ -78,13 +78,13 @@ class _ServiceProcess:
             connection.close()
 
     def logged(self, event: str) -> list[dict[str, Any]]:
-        """The log's entries whose event starts with this text."""
+        """Return the log's entries whose event starts with this text."""
         lines = self.log.read_text(errors="replace").splitlines(keepends=True)
         whole = [json.loads(line) for line in lines if line[0] == "{" and line.endswith("}\n")]
         return [entry for entry in whole if entry["event"].startswith(event)]
 
     def stop(self) -> int:
-        """SIGTERM, then the exit status."""
+        """Send SIGTERM, and return the exit status."""
         self.process.terminate()
         try:
             return self.process.wait(30)
@@ -139,7 +139,7 @@ class RelayProcess(_ServiceProcess):
         super().__init__("relay", arguments, data_dir, http_port, env)
 
     def wait_for_rows(self, partner: str, interval_start: datetime, seconds: float = 60) -> None:
-        """For a feed that is faster than the clock, whose next snapshot could overtake the rows."""
+        """A feed faster than the clock needs this, or its next snapshot could overtake the rows."""
         series = f'rtsced_relay_partner_interval_timestamp_seconds{{partner="{partner}"}} '
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:

@@ -250,11 +250,24 @@ def test_an_entitlement_may_change_within_an_interval(run):
         "\ufeffConstraint;Entitlement MW\r\nFG;29,5\r\n;\r\n",
         "Entitlements, July\n\nentitlement_mw\tconstraint\n 29.5 \tFG".encode("utf-16"),
         "constraint,entitlement_mw,Remarks\nFG,29.5,as agreed\n,,checked",
+        'constraint,entitlement_mw\nFG,29.500\nOTHER,"2,5"',
+        'Constraint: ,all\nconstraint,entitlement_mw,note\nFG,29.5,"on two\nlines"',
         '"constraint","entitlement_mw",\r"FG","29.500",\r',
     ],
 )
 def test_a_table_as_a_spreadsheet_saves_it(run, table):
     assert paid(run([east(0, 60)], [west(0, 60)], "--out=-", table=table)) == ["90.00"]
+
+
+def test_a_table_in_a_workbook_or_a_code_page(run, tmp_path):
+    sides, book = ([east(0, 60)], [west(0, 60)]), openpyxl.Workbook()
+    for row in (["Constraint", "Entitlement MW"], ["FG", 29.5]):
+        book.active.append(row)
+    book.save(path := tmp_path / "table.xlsx")
+    assert paid(run(*sides, "--out=-", "--entitlements", path)) == ["90.00"]
+    legacy = "constraint;entitlement_mw;note\nFG;29,500;d\u00e9j\u00e0 vu".encode("cp1252")
+    flags = "--out=-", "--encoding=cp1252", "--decimal=comma"
+    assert paid(run(*sides, *flags, table=legacy)) == ["90.00"]
 
 
 @pytest.mark.parametrize(
@@ -267,6 +280,11 @@ def test_a_table_as_a_spreadsheet_saves_it(run, table):
         ("constraint,entitlement_mw\nFG,nan", "line 2: entitlement_mw"),
         ("constraint,entitlement_mw,effective_form\nFG,1,", "unknown column 'effective_form'"),
         ("constraint,entitlement_mw,effective_from\nFG,1,2026-07-01 18:00", "effective_from"),
+        (
+            'constraint,entitlement_mw,note\nOTHER,1,"see memo\nFG,2,x',
+            "line 2: not CSV, or a quote",
+        ),
+        ("constraint;entitlement_mw\nFG;1.500\nOTHER;2,5", "line 2: '1.500' could have three"),
         ("constraint,entitlement_mw\n", "has no entitlements"),
     ],
 )

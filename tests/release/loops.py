@@ -7,8 +7,8 @@ from pathlib import Path
 from rtsced.store import read_recording
 from rtsced_schemas import Rules, load
 from rtsced_sim import Case, price_loads
-from rtsced_sim.m2m.loop import joint_optimum, two_markets
-from rtsced_sim.m2m.markets import DAY, LOOKING_AHEAD, METHODS, whole_grid
+from rtsced_sim.demos.m2m.loop import joint_optimum, two_markets
+from rtsced_sim.demos.m2m.markets import DAY, LOOKING_AHEAD, METHODS, whole_grid
 from tests.release.driving import output
 
 _FORECAST = "--look-ahead 2 --load-error 2 --seed 3"
@@ -60,7 +60,7 @@ def _judged(interval):
         }
         for name, each in interval.flowgates.items()
     ]
-    return {"production_cost": interval.production_cost, "flowgates": flowgates}
+    return {"production_cost": interval.totals.production_cost, "flowgates": flowgates}
 
 
 def _figures(snapshots, results):

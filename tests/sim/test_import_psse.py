@@ -337,3 +337,45 @@ def test_rules_give_double_outages_and_ties_and_pass_over_skipped_lines(tmp_path
     assert "not understood, left out: 1 ('KV 345')" in report
     with pytest.raises(InputError, match=r"names the subsystem 'DOWN', which .*list\.sub lacks"):
         outages(tmp_path, "SINGLE UNIT IN SUBSYSTEM DOWN\nEND\n", subsystems=groups)
+
+
+def test_short_forms_and_comments_that_touch_a_quote(tmp_path):
+    text = "CONTINGENCY 'A'/c\nOPEN BRANCH FROM 101 TO 201 CKT '1'/* c */\n"
+    lost, _ = outages(tmp_path, f"{text}REMOVE MACHINE 1 FROM 101\nEND\nEND\n")
+    assert lost == {"A": {"101-201-1", "101_1"}}
+
+
+def test_a_subsystem_is_only_what_its_own_conditions_choose(tmp_path):
+    rule, groups = "SINGLE BRANCH IN SUBSYSTEM A\nEND\n", tmp_path / "list.sub"
+    groups.write_text("SUBSYSTEM 'A'/c\nAREA 1\nPARTICIPATE\nBUS 201 1\nEND\nEND\nEND\n")
+    assert outages(tmp_path, rule, subsystems=groups)[0] == {"L_101_102_1": {"101-102-1"}}
+    groups.write_text("SUBSYSTEM A\nAREA 1\nSUBSYSTEM B\nAREA 2\nEND\nEND\n")
+    with pytest.raises(InputError, match="line 1: SUBSYSTEM 'A' has no END"):
+        outages(tmp_path, rule, subsystems=groups)
+
+
+def test_a_negative_impedance_keeps_its_sign_beside_a_load_loss(tmp_path):
+    """3 MW of loss on 100 MVA is 0.03 pu of a size of 0.05, which leaves a reactance of 0.04."""
+    lines = ["0,100,33", "", "", "1,'A',100", "2,'B',50", *"00000", "1,2,0,'1',1,3"]
+    (path := tmp_path / "one.raw").write_text("\n".join([*lines, "3e6,-0.05,100", *"110Q"]))
+    assert import_grid(path).network.branches[0].reactance_pu == pytest.approx(-0.04)
+
+
+def test_a_short_correction_table_needs_no_closing_zeros(tmp_path):
+    """The shifter is at -2 degrees, 28/60 of the way from a factor of 1.5 to one of 1.6."""
+    tables = "1, -30,1.5,0, 30,1.6,0\n2, 0.9,1.2,0, 1.1,0.8,0"
+    plain = by_id(import_grid(VALLEY).network.branches)["201-204-1"].reactance_pu
+    raw = changed(
+        tmp_path,
+        adding("IMPEDANCE CORRECTION", tables),
+        ("110.0, 90.0, 33, 0", "110.0, 90.0, 33, 1"),
+    )
+    corrected = by_id(import_grid(raw).network.branches)["201-204-1"]
+    assert corrected.reactance_pu == pytest.approx(plain * (1.5 + 0.1 * 28 / 60))
+
+
+def test_a_dc_line_that_is_set_at_its_inverter_still_runs_toward_it(tmp_path):
+    """A negative setting only says where the MW are measured. Without a voltage it has no loss."""
+    raw = changed(tmp_path, ("25.0, 50.0, 250.0", "25.0, -50.0, 0.0"))
+    [link] = import_grid(raw, offers=OFFERS).snapshot.links
+    assert (link.min_mw, link.max_mw) == (50, 50)

@@ -76,6 +76,11 @@ def test_three_decimals_or_thousands(build, mark, number):
     assert build(text, flags=advice(done.err)).west == {"04:00": 1060}
 
 
+def test_a_quote_that_is_left_open_does_not_swallow_the_rows_below(build):
+    saved = f'time_utc,WEST,Note\n{A},100,"see memo\n{B},200,'
+    assert "line 2: not CSV, or a quote is left open" in build(saved, status=2).err
+
+
 def test_an_unquoted_thousand_does_not_spill_into_the_remarks(build):
     assert "if 1,160 is one number" in build(f"time_utc,WEST,Note\n{A},1,160", status=2).err
 

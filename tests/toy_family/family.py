@@ -5,6 +5,7 @@ from operator import attrgetter
 import numpy as np
 
 from rtsced.engine.families.ranks import PriceTie
+from rtsced.engine.market.fleet import OutputRange
 from rtsced.engine.model.family import Family
 from rtsced.engine.model.ties import Least
 from rtsced.engine.rounding import rounded
@@ -28,9 +29,18 @@ class EmissionCaps(Family):
         rows = model.add_rows(CAP, np.arange(len(self.caps)), used_mw - cap_mw)
         model.prefer(PriceTie.LEAST_VALUES, Least(rows))
 
+    def limit_redispatch(self, dispatch, within):
+        spare_mw = np.array([cap.cap_mw for cap in self.caps]) - self._used_mw(dispatch)
+        high_mw = within.high_mw.copy()
+        np.minimum.at(high_mw, self._member, dispatch.mw[self._member] + spare_mw[self._cap])
+        return OutputRange(within.low_mw, high_mw)
+
+    def _used_mw(self, solution):
+        return np.bincount(self._cap, solution.mw[self._member], len(self.caps))
+
     def report(self, cleared, report):
         ids, count = [cap.id for cap in self.caps], len(self.caps)
-        used_mw = np.bincount(self._cap, cleared.dispatch.mw[self._member], count)
+        used_mw = self._used_mw(cleared.dispatch)
         for solution in cleared.solutions:
             prices = rounded(solution.duals(CAP, count)).tolist()
             report.proofs[solution.run]["cap_prices"] = dict(zip(ids, prices, strict=True))

@@ -45,6 +45,10 @@ def test_it_words_its_own_rows(uses):
     )
 
 
+def test_advice_does_not_count_on_what_it_holds_back(uses):
+    assert uses["advised"] == [[], ["COAL"]]
+
+
 def test_it_is_in_the_frames_of_a_result_a_recording_a_backtest_and_a_journal(uses):
     assert uses["frames"] == uses["advisory"] == [[["NOX", 60, 30]]] * 4
 

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 
 from rtsced import Engine, engine
+from rtsced.engine.families.links import SENT
+from rtsced.engine.families.phase_shifters import TURN_DOWN
+from rtsced.engine.families.reserves import AWARD
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.market.fleet import OutputRange
 from rtsced.engine.model.devices import Devices
 from rtsced.engine.model.family import Family
 from rtsced.explain import explain
-from rtsced_schemas import Snapshot
-from tests.support.markets import market, unit
+from rtsced_schemas import Network, Snapshot
+from tests.support.markets import line, market, unit
 
 ONE = np.zeros(1, np.intp)
 
@@ -133,3 +136,72 @@ def test_a_price_that_an_unknown_device_sets(why):
     found = why(Import, 120, node="B")
     assert (found.lmp, found.unexplained, found.marginal_resources) == (35, 35, [])
     assert "unexplained" in found.headline
+
+
+def capping(kind, most):
+    class ColumnCap(Family):
+        hard = True
+
+        def add_rows(self, model):
+            if len(first := model.columns(kind).numbers[:1]):
+                model.add_rows("toy row", ONE, Expression.of(first) - np.full(1, most))
+
+    return ColumnCap
+
+
+class LaterDerating(Derating):
+    def limit_output(self, model):
+        return super().limit_output(model) if model.position else model.output_range
+
+
+def offering(price):
+    return {"reserve_offers": {"synchronized": {"max_mw": 50, "price": price}}}
+
+
+UNITS = [unit("COAL", "A", 200, 20), unit("GAS", "B", 200, 50)]
+ISLANDS = [line("AA", "A", "A2"), line("BB", "B", "B2")]
+LINK = {"id": "L", "from_node": "A", "to_node": "B", "min_mw": 0, "max_mw": 100}
+SHIFTED = market(
+    {"B": 120},
+    UNITS,
+    [line("P", "A", "B"), line("Q", "A", "B", normal_mw=30)],
+    phase_shifters=[{"branch": "P", "min_degrees": -10, "max_degrees": 10}],
+)
+RESERVED = market(
+    {"B": 120},
+    [unit("COAL", "A", 200, 20, **offering(1)), unit("GAS", "B", 200, 50, **offering(7))],
+    reserve_requirements=[{"id": "R", "product": "synchronized", "requirement_mw": 40}],
+)
+RAMPING = market(
+    {"B": 120},
+    [unit("COAL", "A", 100, 20, initial_mw=80, ramp_down_mw_per_min=4), UNITS[1]],
+    look_ahead=[{"loads": {"B": 120}}],
+)
+HELD = "because an unexplained limit (the row 'toy row') holds it there"
+
+
+@pytest.mark.parametrize(
+    ("family", "case", "question", "words"),
+    [
+        (
+            capping(SENT.forward, 60),
+            market({"B": 120}, UNITS, ISLANDS, links=[LINK]),
+            "link L",
+            HELD,
+        ),
+        (
+            capping(SENT.forward, 60),
+            market({"B": 300}, UNITS, ISLANDS, links=[LINK]),
+            "node B",
+            "40 MW short, as an unexplained limit (the row 'toy row') holds link L",
+        ),
+        (capping(TURN_DOWN, 0), SHIFTED, "phase_shifter P", HELD),
+        (capping(AWARD, 20), RESERVED, "reserve R", "7.00 $/MWh because GAS is marginal"),
+        (LaterDerating, RAMPING, "resource COAL", "when an unexplained limit holds it there"),
+    ],
+)
+def test_a_limit_on_anything_else(monkeypatch, family, case, question, words):
+    monkeypatch.setattr(engine, "FAMILIES", (*engine.FAMILIES, family))
+    network = Network(**case["network"]) if "network" in case else None
+    found = explain(Engine(network), Snapshot(**case["snapshot"]), **dict([question.split()]))
+    assert words in found.headline

@@ -34,6 +34,20 @@ def capped(cap_mw, gas_price=50):
     )
 
 
+def advised(cap_mw):
+    """Only COAL, at 900, could relieve LINE."""
+    case = capped(cap_mw).model_dump(exclude_unset=True)
+    case["resources"][0] |= {
+        "node": "B",
+        "initial_mw": 0,
+        "offer": [{"up_to_mw": 100, "price": 900}],
+    }
+    case["resources"][1] |= {"initial_mw": 50}
+    line = {"id": "LINE", "limit_mw": 50, "initial_flow_mw": 70, "dfax": {"B": -0.3}}
+    snapshot = Snapshot(**case | {"loads": {"A": 50}, "look_ahead": [], "constraints": [line]})
+    return [advice.resource for advice in Engine().solve(snapshot).advice]
+
+
 def record(name, snapshot):
     with RecordingWriter(Path(name)) as recording:
         for part, message in {"snapshot": snapshot, **Engine().solve(snapshot).parts()}.items():
@@ -87,6 +101,7 @@ def uses():
             json.loads(output(rtsced_sim, f"compare one.jsonl {other} --format json"))
             for other in ("folder", "other.jsonl")
         ],
+        "advised": [advised(0), advised(100)],
         "console": view["other_lists"],
     }
 

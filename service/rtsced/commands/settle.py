@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rtsced.cli import FromOption, UntilOption, parse_window
-from rtsced.commands._options import DecimalOption
+from rtsced.commands._options import DecimalOption, EncodingOption
 
 _INCOMPLETE = 3
 _STANDARD_OUTPUT = Path("-")
@@ -34,6 +34,7 @@ def settle(
         typer.Option(metavar="FILE", help="A CSV or .xlsx table that overrides the rows'."),
     ] = None,
     decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
     start: FromOption = None,
     until: UntilOption = None,
     market: Annotated[
@@ -53,6 +54,7 @@ def settle(
     """
     from rtsced.display import warn
     from rtsced.export.writers import format_of, write_csv, write_file
+    from rtsced.inputs.tables.options import ReadOptions
     from rtsced.settlement import sheets, statement, terminal
     from rtsced.settlement.entitlements import Entitlements
     from rtsced.settlement.sides import sides
@@ -67,7 +69,8 @@ def settle(
             raise InputError(f"{file} is given twice: each output needs a file of its own")
         taken.add(file.resolve())
     aliases = dict(map(_alias, alias or ()))
-    window, table = parse_window(start, until), Entitlements(entitlements, decimal)
+    window = parse_window(start, until)
+    table = Entitlements(entitlements, ReadOptions(decimal=decimal, encoding=encoding))
     sources = {path: read_source(path, window) for path in dict.fromkeys((ours, theirs))}
     both = sides(sources[ours], sources[theirs], market, partner, aliases)
     found = statement.settle(*both, table, window)

@@ -3,7 +3,8 @@
 import sys
 
 from rtsced.display.spreadsheet import escape_formula
-from rtsced.display.tables import figure, new_table
+from rtsced.display.tables import new_table
+from rtsced_schemas.formatting import figure
 
 __all__ = ["escape_formula", "figure", "new_table", "warn"]
 

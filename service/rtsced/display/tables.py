@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from rtsced_schemas import AggregatePrice, NodePrice, Result
-from rtsced_schemas.formatting import figure as figure
+from rtsced_schemas.formatting import figure
 from rtsced_schemas.lists import LISTS, ResultList
 
 _Item = TypeVar("_Item")

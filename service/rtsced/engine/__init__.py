@@ -51,7 +51,7 @@ class Engine:
             return result_of(self.clear(snapshot, refuse_partners))
 
     def clear(self, snapshot: Snapshot, refuse_partners: bool = False) -> ClearedInterval:
-        """All that lies behind a result. Unlike `solve`, this may change between releases."""
+        """Return all that lies behind a result. Unlike `solve`, this may change in a release."""
         grid = self._grid_for(snapshot)
         self._fleet = fleet = Fleet(snapshot, self._fleet)
         cause = "no dispatch could be found with it" if refuse_partners else ""

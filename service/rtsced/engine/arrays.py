@@ -1,5 +1,7 @@
 """Array types and the tolerances that the engine shares."""
 
+from typing import Generic, NamedTuple, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,10 +15,11 @@ NO_INTS: Ints = np.zeros(0, np.intp)
 MW_TOLERANCE = 1e-6  # closer than this to a limit is at it
 PRICE_TOLERANCE = 1e-7  # closer than this, two prices tie
 FACTOR_TOLERANCE = 1e-9  # a smaller sensitivity is rounding noise
+_Figure = TypeVar("_Figure")
 
 
 def totals(group: Ints, values: Floats | Flags, count: int) -> Floats:
-    """The sum of `values` in each of `count` groups."""
+    """Return the sum of `values` in each of `count` groups."""
     return np.bincount(group, values, count).astype(np.float64, copy=False)
 
 
@@ -32,3 +35,10 @@ def starts_of(sizes: Ints | list[int]) -> Ints:
     starts = np.zeros(len(sizes) + 1, np.intp)
     starts[1:] = np.cumsum(sizes)
     return starts
+
+
+class UpAndDown(NamedTuple, Generic[_Figure]):
+    """One figure for a resource's next MW, and one for the last MW that it could give up."""
+
+    up: _Figure
+    down: _Figure

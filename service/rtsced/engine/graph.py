@@ -13,7 +13,7 @@ Labels = NDArray[np.uint64]
 
 
 def components(count: int, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:
-    """Each vertex's component, and each component's first vertex."""
+    """Return each vertex's component, and each component's first vertex."""
     _, labels = connected_components(_adjacency(count, tails, heads), directed=False)
     return labels.astype(np.intp), np.unique(labels, return_index=True)[1]
 
@@ -63,7 +63,7 @@ def random_labels(count: int) -> Labels:
 
 
 def cuts(labels: Iterable[int]) -> list[list[int]]:
-    """A basis of the sets of these labels that XOR to zero, by position: elimination over bits.
+    """Return, by position, a basis of the sets of these labels that XOR to zero.
 
     The last member of each set is in no other. Without those last members, no set is left.
     """

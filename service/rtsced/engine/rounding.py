@@ -25,7 +25,7 @@ def cents(dollars: float) -> float:
 
 
 def listed(values: Floats) -> list[float | None]:
-    """Rounded, with None for NaN."""
+    """Return them rounded, with None for NaN."""
     numbers: list[float | None] = rounded(values).tolist()
     for position in np.isnan(values).nonzero()[0].tolist():
         numbers[position] = None

@@ -27,7 +27,7 @@ def notes_on_move(solved: SolvedInterval, marginal: Sequence[MarginalResource]) 
 
 
 def _conceding(solved: SolvedInterval) -> list[str]:
-    """The intervals whose concessions come after this one's balance."""
+    """Return the intervals whose concessions come after this one's balance."""
     return [
         hour(each.interval.snapshot.interval_start)
         for each in solved.horizon[solved.step :]

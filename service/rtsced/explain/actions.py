@@ -3,7 +3,7 @@
 import shlex
 from dataclasses import dataclass
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.explain.models import Action
 from rtsced.explain.words import short
 from rtsced_schemas import Advice, MarginalValuesMessage

@@ -4,7 +4,7 @@ Nothing is found by elimination. A row or a bound that no family claims is calle
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
@@ -78,7 +78,7 @@ class Attribution:
         self.wordings = wordings
         self._of_kind = {kind: each for each in wordings for kind in each.rows}
         self._told_elsewhere = {*_IN_THE_LMP, *(k for each in wordings for k in each.timed_rows)}
-        self._tight: dict[Solution, _TightRows] = {}
+        self._tight: dict[tuple[Solution, str], dict[int, list[TightRow]]] = {}
 
     def limit(self, state: ResourceState, rises: bool) -> Limit | None:
         """Return what keeps the resource from its next MW, or from giving up its last."""
@@ -91,17 +91,26 @@ class Attribution:
 
     def row_limits(self, state: ResourceState, rises: bool) -> list[Limit]:
         """Return the limits that rows put on that move, the dearest first."""
-        rows = [row for row in self._rows(state.run).on(state.index) if row.stops_rise == rises]
+        rows = [row for row in self._rows(state.run)[state.index] if row.stops_rise == rises]
         worded = self._worded(state, rows)
         return [limit for limit, _ in sorted(worded, key=lambda each: -round(abs(each[1]), 4))]
 
     def stopped(self, run: Solution, rises: bool) -> Flags:
         """Return whether a row stops each resource from that move."""
-        return self._rows(run).stopped(rises)
+        rows = self._rows(run).items()
+        held = [at for at, own in rows if any(row.stops_rise == rises for row in own)]
+        return np.isin(np.arange(len(run.mw)), held)
+
+    def on_columns(
+        self, run: Solution, kinds: Iterable[str], owner: int, known: Collection[str] = ()
+    ) -> Limit | None:
+        """Return the limit that rows put on a device or an award, if the caller knows none such."""
+        rows = [r for kind in kinds for r in self._rows(run, kind)[owner] if r.kind not in known]
+        return unexplained(rows) if rows else None
 
     def adder_parts(self, state: ResourceState, adder: float) -> list[AdderPart]:
         """Split what a marginal resource's price has over its offer and its opportunity costs."""
-        worded = self._worded(state, self._rows(state.run).on(state.index))
+        worded = self._worded(state, self._rows(state.run)[state.index])
         worded.append((unexplained(), adder - sum(amount for _, amount in worded)))
         return [
             AdderPart(
@@ -125,46 +134,34 @@ class Attribution:
             if (own := by_wording.get(wording))
         ]
 
-    def _rows(self, run: Solution) -> "_TightRows":
-        if run not in self._tight:
-            self._tight[run] = _TightRows(run, self._told_elsewhere)
-        return self._tight[run]
+    def _rows(self, run: Solution, kind: str = BLOCK) -> dict[int, list[TightRow]]:
+        if (run, kind) not in self._tight:
+            self._tight[run, kind] = _tight_rows(run, kind, self._told_elsewhere)
+        return self._tight[run, kind]
 
 
-class _TightRows:
-    """The entries of one interval's offer blocks in the tight rows of any interval."""
-
-    def __init__(self, run: Solution, left_out: set[str]) -> None:
-        program, values, duals = run.optimum
-        tight = program.equal | (program.slack(values) <= MW_TOLERANCE)
-        self._resources, self._rows = len(run.mw), defaultdict[int, list[TightRow]](list)
-        # All of a resource's blocks enter each row alike, so its first stands for them.
-        resources, first = np.unique(run.columns(BLOCK).owners, return_index=True)
-        columns = run.columns(BLOCK).numbers[first]
-        for name, block in program.rows.items():
-            if name.kind in left_out or not (chosen := tight[block.numbers]).any():
-                continue
-            rows, owners = block.numbers[chosen], block.owners[chosen]
-            at, column, weight = program.entries_at(rows, columns)
-            entries = coo_array((weight, (at, column)), (len(rows), len(columns)))
-            entries.sum_duplicates()
-            for row, resource, factor in zip(
-                entries.row, resources[entries.col], entries.data, strict=True
-            ):
-                if abs(factor) > FACTOR_TOLERANCE:
-                    amount = float(factor * duals[rows[row]] / run.weight)
-                    # An equality stops a move both ways.
-                    ways = (True, False) if program.equal[rows[row]] else (bool(factor > 0),)
-                    self._rows[int(resource)] += [
-                        TightRow(name.kind, int(owners[row]), way, amount * (way == (amount > 0)))
-                        for way in ways
-                    ]
-
-    def on(self, resource: int) -> list[TightRow]:
-        return self._rows.get(resource, [])
-
-    def stopped(self, rises: bool) -> Flags:
-        stopped = np.zeros(self._resources, bool)
-        for resource, rows in self._rows.items():
-            stopped[resource] = any(row.stops_rise == rises for row in rows)
-        return stopped
+def _tight_rows(run: Solution, kind: str, left_out: set[str]) -> dict[int, list[TightRow]]:
+    """Return, by owner, the tight rows of any interval that one interval's columns enter."""
+    program, values, duals = run.optimum
+    tight = program.equal | (program.slack(values) <= MW_TOLERANCE)
+    found = defaultdict[int, list[TightRow]](list)
+    # All of a resource's blocks enter each row alike, so its first stands for them.
+    held, first = np.unique(run.columns(kind).owners, return_index=True)
+    columns = run.columns(kind).numbers[first]
+    for name, block in program.rows.items():
+        if name.kind in left_out or not (chosen := tight[block.numbers]).any():
+            continue
+        rows, owners = block.numbers[chosen], block.owners[chosen]
+        at, column, weight = program.entries_at(rows, columns)
+        entries = coo_array((weight, (at, column)), (len(rows), len(columns)))
+        entries.sum_duplicates()
+        for row, owner, factor in zip(entries.row, held[entries.col], entries.data, strict=True):
+            if abs(factor) > FACTOR_TOLERANCE:
+                amount = float(factor * duals[rows[row]] / run.weight)
+                # An equality stops a move both ways.
+                ways = (True, False) if program.equal[rows[row]] else (bool(factor > 0),)
+                found[int(owner)] += [
+                    TightRow(name.kind, int(owners[row]), way, amount * (way == (amount > 0)))
+                    for way in ways
+                ]
+    return found

@@ -31,7 +31,7 @@ class DeviceRedispatch(Redispatch):
     """For links and phase shifters, what `relief` and `range` give for resources."""
 
     def prices_without(self, row: Constraint) -> Floats:
-        """What each control earns in the dispatch run, but for this row's facility."""
+        """Return what each control earns in the dispatch run, but for this row's facility."""
         sites, facility = len(self._site_lmp), row.penalised_as["dispatch"]
         prices = np.append(self._site_lmp, np.zeros(len(row.dfax) - sites))
         for loading in self.loadings:
@@ -43,7 +43,7 @@ class DeviceRedispatch(Redispatch):
         return np.nan_to_num(prices)
 
     def setting_range(self) -> Floats:
-        """The lowest settings that can be reached, then the highest."""
+        """Return the lowest settings that can be reached, then the highest."""
         shifters = self._cleared.family(PhaseShifters)
         ends_mw = self._link_range_mw()
         return np.hstack([ends_mw, shifters.range]) if shifters.shifters else ends_mw
@@ -81,7 +81,7 @@ class DeviceRedispatch(Redispatch):
 
 
 def stretches(cleared: ClearedInterval, start: Floats, end: Floats) -> list[Stretch]:
-    """Between two sets of `settings`. A link's losses and price turn round at 0 MW."""
+    """Return the stretches between two `settings`. A link's losses and price turn at 0 MW."""
     interval, links, found = cleared.interval, cleared.family(Links).links, []
     for device in np.flatnonzero(np.abs(end - start) > MW_TOLERANCE).tolist():
         first, last = float(start[device]), float(end[device])
@@ -104,6 +104,6 @@ def stretches(cleared: ClearedInterval, start: Floats, end: Floats) -> list[Stre
 
 
 def settings(cleared: ClearedInterval, run: Solution) -> Floats:
-    """Each link's MW, then each phase shifter's degrees."""
+    """Return each link's MW, then each phase shifter's degrees."""
     mw, shifters = cleared.family(Links).mw(run), cleared.family(PhaseShifters)
     return np.append(mw, shifters.degrees(run)) if shifters.shifters else mw

@@ -4,9 +4,9 @@ from itertools import compress
 
 import numpy as np
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.arrays import MW_TOLERANCE
-from rtsced.engine.families.links import LINKED_ISLAND_SHORT, Links
+from rtsced.engine.families.links import LINKED_ISLAND_SHORT, SENT, Links
 from rtsced.engine.families.reserves import RESERVES_SHORT
 from rtsced.explain.attribution import unexplained
 from rtsced.explain.solved import SolvedInterval
@@ -93,6 +93,10 @@ def _links_at_their_end(solved: SolvedInterval, island: int, is_short: bool) -> 
     causes = []
     if names := list(compress(links.ids, crossing & full)):
         causes.append(f"no more room is left on {counted('link', names)}")
+    for link in np.flatnonzero(crossing & ~full).tolist():
+        if limit := solved.attribution.on_columns(solved.cleared.dispatch, SENT, link):
+            causes.append(f"{limit.name} holds link {links.ids[link]}")
+            crossing[link] = False
     if names := list(compress(links.ids, crossing & ~full)):
         way = "spared" if is_short else "taken"
         causes.append(f"no more can be {way} at the far end of {counted('link', names)}")

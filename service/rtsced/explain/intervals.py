@@ -27,7 +27,7 @@ def parse_time(text: str) -> datetime:
 def entry_at(
     history: History, time: str | None, market_type: MarketType, revision: int | None = None
 ) -> Entry:
-    """The result of the interval that holds `time`, or the newest."""
+    """Return the result of the interval that holds `time`, or the newest."""
     entry = history.newest(market_type)
     if entry is None:
         raise InputError(f"the journal has no {market_type.replace('_', '-')} result")

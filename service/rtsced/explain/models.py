@@ -15,8 +15,12 @@ EnergyBasis = Literal["offers", "shortage", "surplus", "capped", "none"]
 ReliefState = Literal["used", "left", "needs_start", "ramp_limited", "held_back", "energy_limited"]
 EnergyLimit = Literal["empty", "full", "final_target", "reserves", "unexplained"]
 UNEXPLAINED: Final = "unexplained"
-LinkPosition = Literal["dead", "fixed", "maximum", "minimum", "held", "idle", "marginal"]
-ShifterPosition = Literal["inactive", "fixed", "maximum", "minimum", "at_rest", "turned"]
+LinkPosition = Literal[
+    "dead", "fixed", "maximum", "minimum", "held", "idle", "marginal", "unexplained"
+]
+ShifterPosition = Literal[
+    "inactive", "fixed", "maximum", "minimum", "at_rest", "turned", "unexplained"
+]
 # The moves are those of the last MW of load or relief, and the next MW would cost more.
 SetByLastMw = Annotated[bool, Field(exclude_if=lambda last: not last)]
 _Value = TypeVar("_Value")

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rtsced.engine.advice.relief import segments_between
-from rtsced.engine.arrays import MW_TOLERANCE
+from rtsced.engine.arrays import MW_TOLERANCE, UpAndDown
 from rtsced.engine.clearing.prices import supporting_prices
 from rtsced.engine.families.ramps import Ramps
 from rtsced.engine.families.storage import Storage
@@ -89,16 +89,15 @@ class ResourceState:
     def price(self) -> float:
         """The run's own price at its site."""
         prices, interval = supporting_prices(self.cleared, self.run), self.cleared.interval
-        site = interval.resource_site[self.index]
-        return float(prices.lmp[interval.sites[site]] + prices.site_adder[site])
+        return float(prices.at_sites(interval.sites)[interval.resource_site[self.index]])
 
     @cached_property
-    def offers(self) -> tuple[float, float]:
+    def offers(self) -> UpAndDown[float]:
         """The offers of its next MW and of its last. Each is NaN past the end of its range."""
         fleet, mw = self.cleared.interval.fleet, self.run.mw
         above = segments_between(fleet, mw, fleet.top_mw, 0 * mw).nearest(len(fleet), 1)
         below = segments_between(fleet, fleet.min_mw, mw, 0 * mw).nearest(len(fleet), -1)
-        return float(above[self.index]), float(below[self.index])
+        return UpAndDown(float(above[self.index]), float(below[self.index]))
 
     @cached_property
     def ramp_price(self) -> float:
@@ -107,11 +106,11 @@ class ResourceState:
     @property
     def ramp_cost(self) -> float:
         """What the ramps into this interval and out of it add to its offer, together."""
-        return float(self.cleared.family(Ramps).opportunity_costs(self.run)[self.index])
+        return float(self.cleared.family(Ramps).opportunity_costs(self.run).up[self.index])
 
     def energy_cost(self, rises: bool) -> float:
-        costs = self.cleared.family(Storage).opportunity_costs(self.run)
-        return float(costs[int(not rises), self.index])
+        up, down = self.cleared.family(Storage).opportunity_costs(self.run)
+        return float((up if rises else down)[self.index])
 
     @property
     def store(self) -> int:

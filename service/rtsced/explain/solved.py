@@ -175,7 +175,7 @@ class SolvedInterval:
         return supporting_prices(self.cleared, self.cleared.pricing)
 
     def site_lmp(self, prices: Prices) -> Floats:
-        return prices.lmp[self.interval.sites] + prices.site_adder
+        return prices.at_sites(self.interval.sites)
 
     @cached_property
     def margin(self) -> Margin:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.arrays import MW_TOLERANCE
 from rtsced.engine.families.storage import (
     BACKING_AT_END,
@@ -16,7 +16,7 @@ from rtsced.engine.families.storage import (
 )
 from rtsced.engine.model.family import ClearedInterval
 from rtsced.engine.rounding import number
-from rtsced.explain.attribution import Attribution
+from rtsced.explain.attribution import Attribution, unexplained
 from rtsced.explain.directions import SAME_PRICE
 from rtsced.explain.models import (
     UNEXPLAINED,
@@ -92,7 +92,7 @@ class Timeline:
             return (
                 f"supply is {short(abs(short_mw))} MW {'short' if short_mw > 0 else 'in surplus'}"
             )
-        offer = state.offers[0 if wants_more else 1]
+        offer = state.offers.up if wants_more else state.offers.down
         if not (state.price - offer) * (1 if wants_more else -1) > SAME_PRICE:
             if wants_more and state.mw <= fleet.min_mw[index] + MW_TOLERANCE:
                 return f"its minimum is {short(fleet.min_mw[index])} MW"
@@ -100,6 +100,9 @@ class Timeline:
                 return f"its maximum is {short(fleet.top_mw[index])} MW"
             if limits := self._attribution.row_limits(state, rises=not wants_more):
                 return limits[0].clause
+            in_range = not fleet.out_of_range(state.run.output_range)[index]
+            if in_range and state.at_narrowed_range(rises=not wants_more):
+                return (self._attribution.limit(state, not wants_more) or unexplained()).clause
         return f"its price is {figure(state.price)}"
 
     def ramp_notes(self, name: str) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.explain.models import (
     DeviceKind,
     MarginalDevice,
@@ -20,7 +20,7 @@ DEVICES: dict[DeviceKind, str] = {"link": "link", "phase_shifter": "phase shifte
 
 
 def short(value: float) -> str:
-    """Without decimals that are zero: for MW, and for penalty factors."""
+    """Write it without decimals that are zero: for MW, and for penalty factors."""
     return "under 0.01" if 0 < value < VISIBLE else figure(value).rstrip("0").rstrip(".")
 
 
@@ -33,14 +33,14 @@ def hour(time: datetime) -> str:
 
 
 def named(names: Sequence[str], most: int = 3) -> str:
-    """A, B and C; or A, B and 7 others."""
+    """Write A, B and C; or A, B and 7 others."""
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def counted(noun: str, names: Sequence[str]) -> str:
-    """link A; or links A and B."""
+    """Write link A; or links A and B."""
     plural = "es" if noun.endswith("h") else "s"
     return f"{noun}{plural * (len(names) > 1)} {named(names)}"
 
@@ -51,7 +51,7 @@ def devices_named(devices: Sequence[MarginalDevice], kind: DeviceKind) -> str:
 
 
 def partners_relief(partners: Sequence[MarginalPartner]) -> str:
-    """more relief from east on FG; or a change in the relief from east on FG1 and FG2."""
+    """Write more relief from east on FG; or a change in the relief from east on FG1 and FG2."""
     signs = {mw > 0 for each in partners for mw in each.relief_mw.values()}
     change = "a change in the" if len(signs) > 1 else "more" if True in signs else "less"
     sources = [f"{each.partner} on {named([*each.relief_mw])}" for each in partners]
@@ -59,7 +59,7 @@ def partners_relief(partners: Sequence[MarginalPartner]) -> str:
 
 
 def across_link(other_end: str, price: float, delivered: float, receives: bool) -> str:
-    """The price at one end of a link, from that at the other."""
+    """Return the price at one end of a link, from that at the other."""
     share, text = f"{delivered:.6g}", other_end
     if receives:
         text += f" plus the link's {figure(price)}" if price else ""
@@ -81,7 +81,7 @@ def plus(amount: float) -> str:
 
 
 def with_costs(costs: Sequence[OpportunityCost]) -> str:
-    """To follow an offer: less 5.00 for the ramp at 18:05."""
+    """Return words to follow an offer: less 5.00 for the ramp at 18:05."""
     text = ""
     for cost in costs:
         cause = "stored energy"
@@ -108,7 +108,7 @@ def offered_at(marginal: MarginalResource) -> str:
 
 
 def held_to_the_cap(marginal: Sequence[MarginalResource]) -> str:
-    """A closing clause, if any of them offers above the cap."""
+    """Return a closing clause, if any of them offers above the cap."""
     capped = [each for each in marginal if each.uncapped_offer is not None]
     if not capped:
         return ""

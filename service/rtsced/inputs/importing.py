@@ -49,7 +49,7 @@ def import_grid(
     free_shifters: bool = False,
     snapshot: int | None = None,
 ) -> Case | NetworkAlone:
-    """A grid's file as a network and a snapshot, or as the network alone if nothing gives costs.
+    """Read a grid's file as a network and a snapshot, or the network alone if it has no costs.
 
     The format follows from the file's suffix, and a folder is PyPSA's. Each other argument is the
     flag of the same name of `rtsced-sim import`. `report()` says what was left out.

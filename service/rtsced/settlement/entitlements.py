@@ -4,15 +4,14 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rtsced.inputs.tables.files import Header, Layout, read_table
+from rtsced.inputs.tables.files import MOST_TITLE_ROWS, Header, Layout, read_table
 from rtsced.inputs.tables.headings import key
-from rtsced.inputs.tables.numbers import decimal_mark, is_number
-from rtsced.inputs.tables.options import DecimalMark, ReadOptions
-from rtsced.inputs.tables.rows import Row
+from rtsced.inputs.tables.numbers import decimal_mark, is_number, read_number
+from rtsced.inputs.tables.options import ReadOptions
 from rtsced.inputs.tables.workbook import NumberedRow
 from rtsced_schemas import InputError
 from rtsced_schemas.base import Part
@@ -41,11 +40,11 @@ class _Period(NamedTuple):
 
 
 class Entitlements:
-    def __init__(self, file: Path | None = None, decimal: DecimalMark | None = None) -> None:
+    def __init__(self, file: Path | None = None, options: ReadOptions | None = None) -> None:
         self._periods: dict[str, list[_Period]] = defaultdict(list)
         if file:
             with naming(file):
-                self._read(file, decimal)
+                self._read(file, options or ReadOptions())
 
     @property
     def constraints(self) -> set[str]:
@@ -63,8 +62,8 @@ class Entitlements:
         last = bisect_right(periods, end, key=lambda period: period.start)
         return sorted({time for s in periods[first:last] for time in s[:2] if start < time < end})
 
-    def _read(self, file: Path, decimal: DecimalMark | None) -> None:
-        for line, cells in _records(file, decimal):
+    def _read(self, file: Path, options: ReadOptions) -> None:
+        for line, cells in _records(file, options):
             with naming(f"line {line}"):
                 row = validate(Entitlement, cells)
                 if row.effective_until <= row.effective_from:
@@ -83,36 +82,40 @@ class Entitlements:
                     )
 
 
-def _records(file: Path, decimal: DecimalMark | None) -> Iterator[tuple[int, dict[str, Any]]]:
+def _records(file: Path, options: ReadOptions) -> Iterator[tuple[int, dict[str, Any]]]:
     """Yield each row's filled cells by heading. Money rests on them, so no row is passed over."""
     no_header = "should be a table with the columns constraint and entitlement_mw"
-    table = read_table(file, ReadOptions(), Layout(_header, no_header, "entitlements"))
-    header, records = table.header, []
-    headings = {n: key(name) for n, name in enumerate(header.names) if name}
-    with naming(f"line {header.line}"):
+    table = read_table(file, options, Layout(_header, no_header, "entitlements"))
+    headings = {n: key(name) for n, name in enumerate(table.header.names) if name}
+    with naming(f"line {table.header.line}"):
         _require_known(list(headings.values()))
     for line, cells in table.rows:
-        filled = {n: cell for n, cell in enumerate(cells) if cell and line > header.line}
+        filled = {n: cell for n, cell in enumerate(cells) if cell and line > table.header.line}
         if not filled.keys() <= headings.keys():
             raise InputError(f"line {line}: has a cell under no heading")
-        if record := {headings[n]: cell for n, cell in filled.items() if headings[n] not in _NOTES}:
-            records.append((line, record))
+        record: dict[str, Any] = {headings[n]: cell for n, cell in filled.items()}
+        if is_number(mw := record.get(_MW, "")):
+            # Each number shows its own mark, so that no other cell can make 1.500 into 1500.
+            mark = options.decimal or decimal_mark([(line, mw)], table.delimiter, _refuse)
+            with naming(f"line {line}"):
+                record[_MW] = read_number(mw, mark)
+        if record.keys() - _NOTES:
+            yield line, {name: cell for name, cell in record.items() if name not in _NOTES}
 
-    def doubt(text: str) -> None:
-        if table.delimiter != ",":  # between commas, a point can only be a decimal one
-            raise InputError(text)
 
-    numbers = [(line, mw) for line, each in records if is_number(mw := each.get(_MW, ""))]
-    mark = decimal or decimal_mark(numbers, table.delimiter, doubt)
-    for line, record in records:
-        yield line, record | {_MW: Row("line", str(line), record, mark).number(_MW)}
+def _refuse(doubt: str) -> None:
+    raise InputError(doubt)
 
 
 def _header(rows: Iterator[NumberedRow], _: ReadOptions) -> Header | None:
-    for line, names in rows:
-        if sum(map(bool, names)) > 1 and Entitlement.model_fields.keys() & map(key, names):
-            return Header(line, names, [])
-    return None
+    """Return the first of the rows that name the most columns. A title may name one."""
+    named = [
+        (len(Entitlement.model_fields.keys() & map(key, names)), -line, names)
+        for line, names in islice(rows, MOST_TITLE_ROWS)
+        if sum(map(bool, names)) > 1
+    ]
+    count, line, names = max(named, default=(0, 0, []))
+    return Header(-line, names, []) if count else None
 
 
 def _require_known(headings: list[str]) -> None:

@@ -22,8 +22,9 @@ from rtsced_schemas.decoding import validate
 from rtsced_schemas.lists import LISTS, Fields
 from rtsced_schemas.result import RESULT_PARTS, LookAheadMessage
 
-_KEPT_ON_REQUEST = "islands", "advice", "warnings", "stability_limits"
-USUAL_LISTS = tuple(name for name in LISTS if name not in _KEPT_ON_REQUEST)
+_ON_REQUEST = "islands", "advice", "warnings", "stability_limits"
+_FIRST = "lmps", "reserves", "constraints", "resources", "aggregates", "links", "phase_shifters"
+USUAL_LISTS = (*_FIRST, *(name for name in LISTS if name not in _FIRST + _ON_REQUEST))
 _PARTS = RESULT_PARTS | {"look-ahead": LookAheadMessage}
 
 # A nameless database is a temporary file, so a year of results takes little memory.

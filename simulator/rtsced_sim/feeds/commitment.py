@@ -36,7 +36,7 @@ Needs = dict[tuple[str, ...], Mw]
 
 
 def ceilings(real_time: Series, first: int, imports: Imports = ONE_MARKET) -> dict[str, Mw]:
-    """Each unit's highest output, 0 if off, for a real-time series that begins at `first`.
+    """Return each unit's highest output, 0 if off, for a real-time series that begins at `first`.
 
     Quick units look some hours either way, so the series should reach a day beyond the
     intervals wanted.
@@ -52,7 +52,7 @@ def ceilings(real_time: Series, first: int, imports: Imports = ONE_MARKET) -> di
 
 @cache
 def _slow_ceilings(imports: Imports) -> dict[Thermal, Mw]:
-    """For the whole year, so that a day is the same whichever range it is asked for in."""
+    """Commit for the whole year, so that a day is the same in any range that has it."""
     hourly = _needs(rts_gmlc.series("DAY_AHEAD", 0, 24 * rts_gmlc.DAYS), imports, _WIND_CREDIT)
     needs = {region: np.repeat(mw, PER_HOUR) for region, mw in hourly.items()}
     slow = [unit for unit in rts_gmlc.thermals() if unit.min_up_hours > _QUICK_HOURS]
@@ -111,7 +111,7 @@ def _ceiling(unit: Thermal, wanted: NDArray[np.bool_]) -> Mw:
 
 
 def _runs(wanted: NDArray[np.bool_], min_up: int, min_down: int) -> list[tuple[int, int]]:
-    """The spells of `wanted`, each stretched to the minimum run and joined over short rests."""
+    """Return the runs of `wanted`, each stretched to the minimum and joined over short rests."""
     runs: list[tuple[int, int]] = []
     edges = np.flatnonzero(np.diff(wanted, prepend=False, append=False))
     for start, stop in edges.reshape(-1, 2).tolist():

@@ -165,7 +165,7 @@ class Forecaster:
             )
 
     def _ranges(self, resources: list[Resource], later: list[_Actual], minutes: Floats) -> Floats:
-        """Whether online, min_mw and max_mw: each by later interval and resource."""
+        """Return whether online, min_mw and max_mw: each by later interval and resource."""
         columns = [self._resources.setdefault(r.id, len(self._resources)) for r in resources]
         online, min_mw, max_mw, draws = (
             self._resources.table([getattr(actual, name) for actual in later])[:, columns]
@@ -192,7 +192,7 @@ def _factors(draws: Floats, minutes: Floats, error_percent: float) -> Floats:
 
 
 def _overlaps(lengths: list[int], minutes: Floats) -> Floats:
-    """The minutes that each step has of each interval, without the steps that have none."""
+    """Return the minutes that each step has of each interval, without the steps that have none."""
     step_ends, ends = np.cumsum(lengths)[:, None], np.cumsum(minutes)
     step_starts = step_ends - np.array(lengths)[:, None]
     overlaps = np.minimum(step_ends, ends) - np.maximum(step_starts, ends - minutes)

@@ -45,7 +45,7 @@ def snapshots(
 
 
 def rts_gmlc_case(at: datetime | str) -> Case:
-    """The RTS-GMLC test system, in the five minutes that hold a time of its own clock in 2020."""
+    """Return RTS-GMLC in the five minutes that hold a time of its own clock in 2020."""
     at = datetime.fromisoformat(at) if isinstance(at, str) else at
     snapshot = next(islice(snapshots(at.date()), (60 * at.hour + at.minute) // 5, None))
     return Case(network(), snapshot, list(LEFT_OUT))

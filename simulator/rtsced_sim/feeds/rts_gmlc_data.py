@@ -128,7 +128,7 @@ def network() -> Network:
 
 @cache
 def links() -> list[Link]:
-    """The DC line: lossless, and free either way up to the MW that the data schedules on it."""
+    """Return the DC line, which is lossless, and free either way up to its scheduled MW."""
     return [
         Link(
             id=line["UID"],
@@ -143,7 +143,7 @@ def links() -> list[Link]:
 
 @cache
 def load_shares() -> dict[str, tuple[str, float]]:
-    """Each loaded node's area, and its share of that area's load."""
+    """Return each loaded node's area, and its share of that area's load."""
     loads = [(bus["Bus ID"], bus["Area"], float(bus["MW Load"])) for bus in _table("bus.csv")]
     totals = {area: sum(mw for _, other, mw in loads if other == area) for _, area, _ in loads}
     return {node: (area, mw / totals[area]) for node, area, mw in loads if mw}
@@ -166,7 +166,7 @@ def renewables() -> list[Renewable]:
 
 
 def battery() -> dict[str, str | float]:
-    """Its one storage unit, in the settings of `--battery`. It ramps fully within a minute."""
+    """Return its one store, in the settings of `--battery`. It ramps fully within a minute."""
     [unit] = [unit for unit in _table("gen.csv") if unit["Unit Type"] == "STORAGE"]
     store = next(row for row in _table("storage.csv") if row["GEN UID"] == unit["GEN UID"])
     return {
@@ -216,7 +216,7 @@ def _thermal(unit: dict[str, str]) -> Thermal:
 
 
 def series(market: Literal["DAY_AHEAD", "REAL_TIME"], first: int, stop: int) -> Series:
-    """Periods `first` up to `stop` of the year: hours day-ahead, five minutes in real time."""
+    """Return periods `first` up to `stop` of the year, each an hour or five minutes long."""
     found: Series = {}
     for name in _SERIES:
         path = _folder() / "timeseries_data_files" / name.format(market)

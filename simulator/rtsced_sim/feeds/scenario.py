@@ -69,7 +69,7 @@ class Scenario:
         return map(Forecaster(self.forecast, ahead).with_look_ahead, snapshots)
 
     def to_recording(self, recording: Path, market: str | None = None) -> Iterator[Record]:
-        """Its inputs and rules, perhaps as another market's. Its results no longer hold."""
+        """Yield its inputs and rules, perhaps as another market's. Its results no longer hold."""
         ahead = read_recording(recording, on_bad_line=lambda *_: None, on_warning=lambda _: None)
         feed = (self._with_batteries(found) for found in map(_snapshot, ahead) if found)
         forecaster = Forecaster(self.forecast, feed) if self.forecast else None

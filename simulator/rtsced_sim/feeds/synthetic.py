@@ -53,14 +53,14 @@ def _valley(base: Snapshot, peak_mw: float) -> float:
 
 
 def _daily_shape(hour: float) -> float:
-    """0 at 04:00 and 1 at 18:00, smooth through both."""
+    """The curve is 0 at 04:00 and 1 at 18:00, and smooth through both."""
     since_valley = (hour - 4) % 24
     half_turns = since_valley / 14 if since_valley < 14 else 1 + (since_valley - 14) / 10
     return float(1 - np.cos(np.pi * half_turns)) / 2
 
 
 def _wander(random: np.random.Generator, size: int) -> Iterator[NDArray[np.float64]]:
-    """Standard normal deviations that persist for a few hours."""
+    """Yield standard normal deviations that persist for a few hours."""
     state = random.standard_normal(size)
     while True:
         yield state

@@ -110,7 +110,7 @@ class Recorder:
         self.written[record.kind or ""] += 1
 
     def _posted_rules(self, posting: PenaltyFactorPosting) -> Rules:
-        """As much of the worker's rules file as the bus tells. The rest takes its defaults."""
+        """Return as much of the worker's rules as the bus tells. The rest takes its defaults."""
         content = {
             "penalty_factors": posting.defaults,
             "agreements": posting.agreements,

@@ -17,7 +17,7 @@ _TIMES = ("interval_start", "created_at", "issued_at", "effective_from", "effect
 
 
 def inputs(records: Iterable[Record], window: Window) -> Iterator[Record]:
-    """The window's snapshots, and the networks and overrides that they may rest on.
+    """Yield the window's snapshots, and the networks and overrides that they may rest on.
 
     Those from before the first snapshot take its time, so that they go out at once. Those after
     the window go out only if a late snapshot of the window follows, or one still lacks its network.

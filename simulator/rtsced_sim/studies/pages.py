@@ -9,7 +9,7 @@ from plotly.offline import get_plotlyjs
 
 
 def render_page(package: str, **values: Any) -> str:
-    """From the package's report.html."""
+    """Fill in the package's report.html."""
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["figure"] = figure
     template = files(package).joinpath("report.html").read_text(encoding="utf-8")

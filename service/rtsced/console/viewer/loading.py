@@ -186,7 +186,7 @@ def _key(record: Record) -> Key:
 
 
 def fill(folder: Path, source: Path, market: str | None, rules: Rules | None, tell: Tell) -> None:
-    """Without a market, the first that the recording names."""
+    """Without a market, it takes the first that the recording names."""
     bad_lines: list[str] = []
     records: Iterator[Record] = read_recording(
         source,

@@ -101,4 +101,4 @@ class Redispatch:
     @cached_property
     def _site_lmp(self) -> Floats:
         prices = supporting_prices(self._cleared, self._cleared.dispatch)
-        return prices.lmp[self._cleared.interval.sites] + prices.site_adder
+        return prices.at_sites(self._cleared.interval.sites)

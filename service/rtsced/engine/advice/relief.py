@@ -13,6 +13,7 @@ from rtsced.engine.arrays import (
     Flags,
     Floats,
     Ints,
+    UpAndDown,
 )
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.market.fleet import Fleet
@@ -35,11 +36,11 @@ class Segments:
         return Segments(*(column[chosen] for column in vars(self).values()))
 
     def downward(self) -> "Segments":
-        """As a resource that falls meets them."""
+        """Return them as a resource that falls meets them."""
         return Segments(self.resource, self.last_offer, self.mw, self.offer)
 
     def nearest(self, resources: int, sign: int) -> Floats:
-        """By resource, the offer of the next MW up (+1) or down (-1); NaN if it cannot move."""
+        """Return each resource's offer of its next MW up (+1) or down (-1), or else NaN."""
         offers = np.full(resources, np.nan)
         if sign > 0:
             np.fmin.at(offers, self.resource, self.offer)
@@ -49,7 +50,7 @@ class Segments:
 
 
 def segments_between(fleet: Fleet, from_mw: Floats, to_mw: Floats, adder: Floats) -> Segments:
-    """The blocks from one output up to another, each with its resource's `adder` on its offer."""
+    """Return the blocks from one output up to another, with each resource's `adder` added."""
     blocks = fleet.blocks(from_mw, np.maximum(from_mw, to_mw))
     kept = np.flatnonzero(blocks.mw > MW_TOLERANCE)
     resource, mw = blocks.resource[kept], blocks.mw[kept]
@@ -70,15 +71,14 @@ class RedispatchRange:
         floor_mw: Floats,
         ceiling_mw: Floats,
         commitment_cost_per_hour: Floats,
-        opportunity_costs: Floats,
+        opportunity_costs: UpAndDown[Floats],
     ) -> None:
-        """`opportunity_costs` are what other intervals add to the next MW, and to the last."""
         self.fleet, self.mw, self.floor_mw, self.ceiling_mw = fleet, mw, floor_mw, ceiling_mw
         not_running = (np.abs(mw) <= MW_TOLERANCE) & (fleet.max_mw > MW_TOLERANCE)
         self.adder = np.zeros(len(fleet))  # commitment costs, in $/MWh
         np.divide(commitment_cost_per_hour, fleet.max_mw, out=self.adder, where=not_running)
-        self.above = segments_between(fleet, mw, ceiling_mw, self.adder + opportunity_costs[0])
-        self.below = segments_between(fleet, np.minimum(floor_mw, mw), mw, opportunity_costs[1])
+        self.above = segments_between(fleet, mw, ceiling_mw, self.adder + opportunity_costs.up)
+        self.below = segments_between(fleet, np.minimum(floor_mw, mw), mw, opportunity_costs.down)
         self.next_up = self.above.nearest(len(fleet), 1)
         self.next_down = self.below.nearest(len(fleet), -1)
 
@@ -128,7 +128,7 @@ class Relief:
         return self.find_net_dfax()
 
     def effective_cost(self, offer: Floats, resource: Ints | slice = slice(None)) -> Floats:
-        """$/MWh of relief. It is negative for a block that would run without the constraint."""
+        """Return the $/MWh of relief, negative for a block that would run unconstrained."""
         dfax = self.dfax[resource]
         cost = np.full(len(dfax), np.nan)
         gap = self.price_without[resource] - offer
@@ -136,7 +136,7 @@ class Relief:
         return cost
 
     def cost_noise(self) -> Floats:
-        """What a tie in prices comes to in effective cost. A tiny dfax magnifies it."""
+        """Return what a tie in prices comes to in effective cost. A tiny dfax magnifies it."""
         return PRICE_TOLERANCE / np.maximum(np.abs(self.dfax), LEAST_DFAX)
 
     def material(self, least_dfax: float) -> Flags:
@@ -147,19 +147,19 @@ class Relief:
         )
 
     def next_costs(self) -> Floats:
-        """Of each resource's next MW of relief; NaN if it has none left."""
+        """Return the cost of each resource's next MW of relief; NaN if it has none left."""
         return self.effective_cost(
             np.where(self.dfax < 0, self.range.next_up, self.range.next_down)
         )
 
     def last_costs(self) -> Floats:
-        """Of each resource's last MW of relief in use; NaN if there is none."""
+        """Return the cost of each resource's last MW of relief in use; NaN if there is none."""
         return self.effective_cost(
             np.where(self.dfax < 0, self.range.next_down, self.range.next_up)
         )
 
     def ladder(self, up: Segments, down: Segments, least_dfax: float) -> tuple[Segments, Floats]:
-        """Of `up` the segments that help by rising, and of `down` by falling; and their costs.
+        """Return the segments of `up` that help by rising and of `down` by falling, with costs.
 
         The cheapest comes first, by the cost of its first MW.
         """

@@ -94,7 +94,7 @@ def _dearest_needed(
 
 
 def _climb(cost: Floats, last_cost: Floats, mw: Floats, needed_mw: float) -> tuple[int, float]:
-    """The least cost at which blocks supply so much, and the last block to be drawn on.
+    """Return the least cost at which blocks supply so much, and the last block to be drawn on.
 
     Each block supplies its MW evenly from its `cost` to its `last_cost`.
     """

@@ -70,7 +70,7 @@ class FastStart(Family):
         model.add_rows(CAPACITY, units, used_mw - commitment * max_mw, keys=keys)
 
     def commitments(self, pricing: Solution) -> Floats:
-        """By resource; 1 for all but the online fast-start ones."""
+        """Return them by resource; 1 for all but the online fast-start ones."""
         return np.where(self.online, pricing.values(COMMITMENT, len(self.online)), 1)
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
@@ -80,7 +80,7 @@ class FastStart(Family):
 
 
 def _hourly(name: str, costs: Costs, online: bool) -> float:
-    """No-load cost, and during the minimum run time the start-up cost spread over it."""
+    """Return no-load cost, and during the minimum run time the start-up cost spread over it."""
     if (costs.minutes_online if online else 0) >= costs.min_run_minutes:
         return costs.no_load_cost_per_hour
     if (spread := costs.start_cost * 60 / costs.min_run_minutes) > _MOST_PER_HOUR:

@@ -78,7 +78,7 @@ class Offers(Family):
             )
 
     def _warn_of_cap(self, cleared: ClearedInterval, report: Report) -> None:
-        """Of the offers above the cap that are in use, or whose node's price has reached it."""
+        """Warn of offers above the cap that are in use, or whose node's price has reached it."""
         fleet, cap = self.interval.fleet, offer_cap(self.interval, "pricing")
         if not (above := fleet.offers_above(cap)).any():
             return

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from rtsced.engine.arrays import MW_TOLERANCE, Flags, Floats
+from rtsced.engine.arrays import MW_TOLERANCE, Flags, Floats, UpAndDown
 from rtsced.engine.families.ranks import PriceTie
 from rtsced.engine.market.fleet import OutputRange
 from rtsced.engine.model.concessions import RAMPS, RANGES, Concession
@@ -126,8 +126,9 @@ class Ramps(Family):
         """Return the price of each resource's ramp into this interval, negative for a ramp down."""
         return self._net(solution.duals)
 
-    def opportunity_costs(self, solution: Solution) -> Floats:
-        return self._net(solution.duals) - self._net(solution.next_duals)
+    def opportunity_costs(self, solution: Solution) -> UpAndDown[Floats]:
+        costs = self._net(solution.duals) - self._net(solution.next_duals)
+        return UpAndDown(costs, costs)
 
     def _net(self, duals: Callable[[str, int], Floats]) -> Floats:
         up, down = (duals(kind, len(self.interval.fleet)) for kind in (RAMP_UP, RAMP_DOWN))
@@ -138,8 +139,8 @@ class Ramps(Family):
         if not (before := cleared.before):
             return np.inf
         fleet, minutes = self.interval.fleet, self.interval.snapshot.interval_minutes
-        most_mw = before.dispatch.mw + fleet.ramp_mw_per_min[0] * minutes
-        return np.where(before.interval.fleet.online, most_mw, np.inf)
+        up_mw, _ = fleet.ramp_mw_per_min * minutes
+        return np.where(before.interval.fleet.online, before.dispatch.mw + up_mw, np.inf)
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         fleet, dispatch = self.interval.fleet, cleared.dispatch

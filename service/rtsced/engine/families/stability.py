@@ -113,7 +113,7 @@ class Stability(Family):
 
     def _forgone_mw(self, cleared: ClearedInterval, lmp: Floats) -> Floats:
         """Return what each resource would add at its LMP, beyond what it keeps for later."""
-        costs, dispatch = cleared.opportunity_costs(cleared.pricing)[0], cleared.dispatch
+        costs, dispatch = cleared.opportunity_costs(cleared.pricing).up, cleared.dispatch
         price = lmp - np.where(costs > PRICE_TOLERANCE, costs + _LMP_ROUNDING, 0)
         wanted_mw = self.interval.fleet.economic_mw(price, dispatch.output_range)
         for family in cleared.families:

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from rtsced.engine.arrays import MW_TOLERANCE, Floats
+from rtsced.engine.arrays import MW_TOLERANCE, Flags, Floats, UpAndDown, totals
 from rtsced.engine.families.ranks import MwTie, PriceTie
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.market.fleet import OutputRange
@@ -153,12 +153,16 @@ class Storage(Family):
     def energy_values(self, solution: Solution) -> Floats:
         return solution.duals(STORED, len(self.ids))
 
-    def opportunity_costs(self, solution: Solution) -> Floats:
-        costs, mw = np.zeros((2, len(self.interval.fleet))), solution.mw[self.units]
-        discharges = np.array([mw >= -MW_TOLERANCE, mw > MW_TOLERANCE])
+    def energy_costs(self, solution: Solution, discharges: Flags | bool) -> Floats:
+        """Return, by resource, the worth of the stored energy that one more MW takes."""
         mwh_per_mwh = np.where(discharges, 1 / self.discharge_efficiency, self.charge_efficiency)
-        costs[:, self.units] = self.energy_values(solution) * mwh_per_mwh
-        return costs
+        costs = self.energy_values(solution) * mwh_per_mwh
+        return totals(self.units, costs, len(self.interval.fleet))
+
+    def opportunity_costs(self, solution: Solution) -> UpAndDown[Floats]:
+        mw = solution.mw[self.units]
+        up, down = mw >= -MW_TOLERANCE, mw > MW_TOLERANCE  # whether each move discharges
+        return UpAndDown(self.energy_costs(solution, up), self.energy_costs(solution, down))
 
     def most_mw(self, cleared: ClearedInterval) -> Floats:
         most_mw, before = np.full(len(self.interval.fleet), np.inf), cleared.before

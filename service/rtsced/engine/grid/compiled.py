@@ -149,7 +149,7 @@ def responses(branches: Ints, lu: LU, slots: Slots) -> Floats:
 
 @_compiled
 def couplings(pairs: Ints, lu: LU) -> Floats:
-    """For each pair of a branch and a source, what is measured on the one from the other.
+    """Return, for each pair of a branch and a source, what is measured on the one from the other.
 
     Two forward solves give it, and each touches only a path of the elimination tree.
     """
@@ -206,7 +206,7 @@ def widened(lost: Ints, lu: LU, bounds: Bounds, sole_member: Ints) -> Floats:
 def screen_by_bounds(
     members: Members, bounds: Bounds, flows: Flows, dispatched: Flows, limits: Limits
 ) -> tuple[Found, Ints]:
-    """The worst rows of each branch that its bounds decide, and the branches that they do not."""
+    """Return the worst rows of each branch that its bounds decide, and the other branches."""
     rows, undecided = [(0, 0, 0)][:0], np.zeros(len(bounds.listed), np.bool_)
     excess_mw = np.empty((2, LISTED))
     for branch, flow_mw in enumerate(flows.branch_mw):
@@ -234,7 +234,7 @@ def screen_in_full(
     dispatched: Flows,
     limits: Limits,
 ) -> Found:
-    """The worst rows of these branches, from all their outage factors. It renews their bounds."""
+    """Return these branches' worst rows, from all their outage factors, and renew their bounds."""
     plus, minus, gain = lu.measured
     work = np.empty((len(lu.inverse_diagonal) + 1, LANES))
     response = np.empty((LANES, len(members.branch)))
@@ -265,7 +265,7 @@ def screen_in_full(
 
 @_compiled
 def _most_mw(flow_mw: float, bounds: Bounds, branch: int) -> float:
-    """The most that a flow can be after an unlisted outage, with room for rounding."""
+    """Return the most that a flow can be after an unlisted outage, with room for rounding."""
     unlisted_mw: float = bounds.unlisted_mw[branch]
     return flow_mw + unlisted_mw + 1e-9 * (abs(flow_mw) + unlisted_mw) + MW_TOLERANCE
 
@@ -378,7 +378,7 @@ def _excess(
 
 @_compiled
 def _worst(excess_mw: Floats, stepped: bool) -> float:
-    """The excess from which rows are reported."""
+    """Return the excess from which rows are reported."""
     worst_mw = _NO_ROW / 10
     for mw in excess_mw:
         worst_mw = max(worst_mw, mw)

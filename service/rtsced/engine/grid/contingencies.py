@@ -61,7 +61,7 @@ class Contingencies:
         self._spur_screens: dict[int, InjectionScreen] = {}
 
     def leaves(self, facility: int, contingency: int) -> bool:
-        """Whether the contingency is enforced, and neither loses the facility nor cuts it off."""
+        """Return whether the contingency is enforced, and leaves the facility connected."""
         model, parts = self._grid.model, self.outages.parts
         if not self.enforced[contingency] or facility in model.lost_by(contingency):
             return False
@@ -73,7 +73,7 @@ class Contingencies:
     def worst_rows(
         self, point: OperatingPoint, targets: Targets, relaxation: Relaxation | None
     ) -> Found:
-        """Each facility's worst rows at or above its threshold, and perhaps some others."""
+        """Return each facility's worst rows at or above its threshold, and perhaps some others."""
         found = self._screen.worst_rows(point.flows, targets, relaxation)
         found += self._interface_screen.worst_rows(point.flows, targets, relaxation)
         tables = []

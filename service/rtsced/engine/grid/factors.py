@@ -45,7 +45,7 @@ class Factors:
         return np.concatenate(self.run(compiled.couplings, pairs))
 
     def run(self, kernel: Callable[..., _Found], items: Ints, *arguments: Any) -> list[_Found]:
-        """The kernel's answers for consecutive shares of `items`."""
+        """Return the kernel's answers for consecutive shares of `items`."""
         worthwhile = min(len(items) * len(self._unknown_slot) // _WORK_PER_THREAD, len(items))
         threads = min(_cores(), _MOST_THREADS, worthwhile)
         if threads <= 1:

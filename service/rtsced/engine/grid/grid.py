@@ -73,7 +73,7 @@ class Grid:
         self._used: set[Pair] = set()
 
     def monitored(self, pairs: list[Pair], controls: Controls) -> list[Monitored]:
-        """In the base case, or after an ordinary outage."""
+        """This covers the base case, and any ordinary outage."""
         if not all(map(np.array_equal, vars(controls).values(), vars(self._controls).values())):
             self._controls, self._monitored = controls, {}
         branches, known = len(self.topology.closed), self._monitored
@@ -94,7 +94,7 @@ class Grid:
         self._used = set()
 
     def _members(self, interface: int, contingency: int) -> dict[Pair, float]:
-        """The weight of each that is left in service."""
+        """Return the weight of each that is left in service."""
         _, branches, weights = self.model.members(np.array([interface]))
         lost = self.model.lost_by(contingency) if contingency != BASE else NO_INTS
         return {

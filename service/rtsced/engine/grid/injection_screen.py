@@ -58,7 +58,7 @@ class InjectionScreen:
         relaxation: Relaxation | None,
         probe: OperatingPoint,
     ) -> list[FlowTable]:
-        """For the facilities that reach their threshold. A pair counts if its contingency changes
+        """This covers facilities that reach their threshold. A pair counts if its outage changes
         the flow at this point or at `probe`."""
         amounts, tables = self._amounts @ self.lost.inputs(point), []
         facilities = np.append(
@@ -78,7 +78,7 @@ class InjectionScreen:
         return tables
 
     def weights(self, pairs: Ints) -> Weights:
-        """Of each facility's flow after its contingency."""
+        """The figures are of each facility's flow after its contingency."""
         lost, model, branches = self.lost, self._model, len(self._topology.closed)
         row, branch, weight = model.members(pairs[:, 0])
         kept = ~lost.cuts_off(pairs[row, 1], model.from_node[branch])
@@ -98,7 +98,7 @@ class InjectionScreen:
         )
 
     def _flows(self, facilities: Ints, point: OperatingPoint) -> tuple[Floats, Floats]:
-        """By facility and contingency; and in the base case, as a column."""
+        """Return them by facility and contingency; and in the base case, as a column."""
         lost, model, drivers = self.lost, self._model, np.arange(len(self.lost.source))
         owner, branch, weight = model.members(facilities)
         change_mw = lost.responses(self._to_sources(branch), branch[:, None], drivers)

@@ -46,7 +46,7 @@ class InterfaceScreen:
         return np.array(list(map(self._responses, self._model.interfaces.tolist())))
 
     def _responses(self, facility: int) -> Floats:
-        """Its flow for a shift on each member: by reciprocity, theirs for a shift on it."""
+        """Return its flow for a shift on each member: by reciprocity, theirs for a shift on it."""
         topology, (_, branch, weight) = (
             self._outages.topology,
             self._model.members(np.array([facility])),

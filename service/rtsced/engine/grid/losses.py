@@ -21,7 +21,7 @@ class Losses:
 
 
 def linearise(reference: Reference, injection_mw: Floats, slope: Floats | None = None) -> Losses:
-    """The tangent to sum(r x flow^2) at these injections, with half a line's loss at each end.
+    """Return the tangent to sum(r x flow^2) here, with half a line's loss at each end.
 
     With `slope`, the plane through the same point that has those sensitivities.
     """
@@ -37,8 +37,8 @@ def linearise(reference: Reference, injection_mw: Floats, slope: Floats | None =
 
 
 def far_off(reference: Reference, losses: Losses, injection_mw: Floats) -> Flags:
-    """By island, whether the linear losses miss sum(r x flow^2) at these injections by more than
-    a quarter, or are negative where that is not."""
+    """Return, by island, whether the linear losses miss sum(r x flow^2) at these injections by more
+    than a quarter, or are negative where that is not."""
     topology, model = reference.topology, reference.topology.model
     islands, island = len(topology.roots), topology.island[model.from_node]
     branch_mw = model.resistance_pu * reference.flows(injection_mw) ** 2 / model.base_mva
@@ -51,5 +51,5 @@ def far_off(reference: Reference, losses: Losses, injection_mw: Floats) -> Flags
 
 
 def supplied(sensitivity: Floats, offset_mw: float, share: Floats) -> Losses:
-    """Losses as an energy management system gives them; islands share the offset."""
+    """Return losses as an energy management system gives them; islands share the offset."""
     return Losses(sensitivity, offset_mw * share, np.zeros(len(sensitivity)))

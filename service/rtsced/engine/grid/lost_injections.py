@@ -106,7 +106,7 @@ class LostInjections:
         return self._by_driver(self._make_up[0], 0)
 
     def responses(self, to_sources: Floats, branch: Ints, driver: Ints) -> Floats:
-        """The flow on a branch from a driver, given that from its source."""
+        """Return the flow on a branch from a driver, given that from its source."""
         same_island = (
             self.topology.island[self.topology.model.from_node[branch]] == self.island[driver]
         )
@@ -122,14 +122,14 @@ class LostInjections:
         return shift, order[injection]
 
     def couplings(self) -> Floats:
-        """For the `coupled`, the flow on the one from the other's source. The topology fixes it."""
+        """Return, for the `coupled`, the topology's flow on the one from the other's source."""
         (shift, injection), topology = self.coupled, self.topology
         branch = topology.model.lost[self._shifted[shift]]
         pairs = np.column_stack([branch, topology.source_at(self._node[injection])])
         return topology.factors.couplings(pairs)
 
     def amounts(self, couplings: Floats) -> csr_array:
-        """By driver, as a weighted sum of what `inputs` lists."""
+        """Return, by driver, as a weighted sum of what `inputs` lists."""
         topology, model, count = self.topology, self.topology.model, len(self._node)
         inputs, total = len(topology.closed) + len(self._sites.node), len(self.source)
         driver = np.argsort(self._order)

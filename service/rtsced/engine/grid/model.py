@@ -65,7 +65,7 @@ class GridModel:
         self.lost_links = _by_name(contingencies, "links")
 
     def members(self, facilities: Ints) -> tuple[Ints, Ints, Floats]:
-        """(position in `facilities`, branch, weight) for each branch of each of them."""
+        """Return (position in `facilities`, branch, weight) for each branch of each of them."""
         owner, entry = spans(self._member_starts, facilities)
         return owner, self._member[entry], self._weight[entry]
 
@@ -83,7 +83,7 @@ class GridModel:
         return name if contingency == BASE else f"{name}|{self.contingency_ids[contingency]}"
 
     def pair_named(self, name: str) -> Pair | None:
-        """What a name that a user typed stands for: FACILITY, or FACILITY|CONTINGENCY."""
+        """Return what a name that a user typed stands for: FACILITY, or FACILITY|CONTINGENCY."""
         facility_id, contingency_id = parts_of(name)
         facility = self.facility_index.get(facility_id)
         contingency = BASE if contingency_id is None else self.contingency_index.get(contingency_id)
@@ -91,7 +91,7 @@ class GridModel:
 
 
 def _by_name(contingencies: list[Contingency], field: str) -> dict[str, list[int]]:
-    """For each resource, or each link, the contingencies that lose it."""
+    """Return, for each resource, or each link, the contingencies that lose it."""
     losing: dict[str, list[int]] = {}
     for contingency, names in enumerate(map(attrgetter(field), contingencies)):
         for name in names:
@@ -109,7 +109,7 @@ def index_of(ids: list[str]) -> dict[str, int]:
 
 
 def positions(index: Mapping[str, int], names: Collection[str], field: str, noun: str) -> Ints:
-    """Where each name is in `index`. One that is not there is refused."""
+    """Return where each name is in `index`. One that is not there is refused."""
     try:
         return np.fromiter(map(index.__getitem__, names), np.intp, len(names))
     except KeyError as error:

@@ -57,12 +57,12 @@ class Outages:
         self._entry_starts = np.searchsorted(self._inverse.row, model.lost_starts)
 
     def shifts(self, flows: Floats) -> Floats:
-        """By member, the shift that stands for its outage at these flows."""
+        """Return, by member, the shift that stands for its outage at these flows."""
         lost, inverse = self.topology.model.lost, self._inverse
         return totals(inverse.row, inverse.value * flows[lost[inverse.column]], len(lost))
 
     def entries(self, contingencies: Ints) -> tuple[Ints, Ints, Ints, Floats]:
-        """(position in `contingencies`, member shifted, member measured, shift per MW on it)."""
+        """Return (position in `contingencies`, member shifted, member measured, shift per MW)."""
         owner, entry = spans(self._entry_starts, contingencies)
         return (
             owner,
@@ -72,7 +72,7 @@ class Outages:
         )
 
     def _invert(self, members: Ints) -> _Entries:
-        """For contingencies of one size, the shifts that cancel 1 MW on each member."""
+        """Return, for contingencies of one size, the shifts that cancel 1 MW on each member."""
         topology, model = self.topology, self.topology.model
         count, width = members.shape
         row, column = np.repeat(members, width, 1), np.tile(members, width)

@@ -20,7 +20,7 @@ class Reference:
         self.offsets = topology.flows(self.weight)
 
     def turned(self, shifters: Ints, degrees: Floats) -> "Reference":
-        """With these branches' angles moved by so much from the network's."""
+        """These branches' angles are moved by so much from the network's."""
         if not degrees.any():
             return self
         model, turned = self.topology.model, copy(self)
@@ -33,7 +33,7 @@ class Reference:
         return self.flows_without_shifters(injection_mw) + self._loop_flows
 
     def flows_per_mw(self, node: int) -> Floats:
-        """By branch, its dfax at this node."""
+        """Return, by branch, its dfax at this node."""
         return self.flows_without_shifters(1.0 * (np.arange(len(self.weight)) == node))
 
     def flows_without_shifters(self, injection_mw: Floats) -> Floats:
@@ -41,7 +41,7 @@ class Reference:
         return self.topology.flows(balanced * self._live_nodes)
 
     def weighted_dfax(self, weight: Floats) -> Floats:
-        """By node, the sum over branches of weight x dfax."""
+        """Return, by node, the sum over branches of weight x dfax."""
         against_root = self.topology.weighted_shift_factors(weight)
         return against_root - self._island_total(self.weight * against_root)
 

@@ -44,7 +44,7 @@ class OutageScreen:
         self._exempt: tuple[list[tuple[int, int]], tuple[Ints, Ints]] | None = None
 
     def switched_to(self, new: Topology) -> "OutageScreen":
-        """The screen for another topology, with these bounds widened by what the switching does.
+        """Return another topology's screen, with these bounds widened by what the switching does.
 
         By reciprocity, opening a branch changes the response of l to a shift on k by (the old
         flow on l from a shift on it) x (the new flow on k from a transfer across it). For
@@ -70,7 +70,7 @@ class OutageScreen:
         return screen
 
     def worst_rows(self, flows: Floats, targets: Targets, relaxation: Relaxation | None) -> Found:
-        """(branch, contingency, sign) of each branch's worst rows at or above its threshold."""
+        """Return (branch, contingency, sign) of each branch's worst rows from its threshold up."""
         outages, topology = self.outages, self.outages.topology
         now = dispatched = compiled.Flows(flows, outages.shifts(flows))
         if relaxation:
@@ -107,7 +107,7 @@ class OutageScreen:
             self._bounds = bounds._replace(unlisted_mw=np.max(widened, axis=0))
 
     def _largest_change_mw(self) -> Floats:
-        """By branch, a bound over all outages, listed or not."""
+        """Return, by branch, a bound over all outages, listed or not."""
         bounds, largest_mw = self._bounds, self._bounds.unlisted_mw.copy()
         branch, place = np.nonzero(np.arange(compiled.LISTED) < bounds.listed[:, None])
         max_shift = bounds.max_shift[self._members.branch[bounds.members[branch, place]]]
@@ -115,7 +115,7 @@ class OutageScreen:
         return largest_mw
 
     def _exempt_contingencies(self, exempt: list[tuple[int, int]]) -> tuple[Ints, Ints]:
-        """By branch, the contingencies that lose it and those in `exempt`."""
+        """Return, by branch, the contingencies that lose it and those in `exempt`."""
         if self._exempt is None or self._exempt[0] != exempt:
             pairs = np.array(exempt, np.intp).reshape(-1, 2)
             pairs = pairs[pairs[:, 0] < len(self._sole_member)]  # the rest are interfaces

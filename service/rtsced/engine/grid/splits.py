@@ -65,7 +65,7 @@ class Splits:
         self._first_parts = np.searchsorted(self.split, splits)
 
     def _cuts(self, topology: Topology, edge: Ints) -> tuple[Ints, Ints, Ints]:
-        """Each cut's tie; and (cut, member) for the members of each."""
+        """Return each cut's tie; and (cut, member) for the members of each."""
         model, closed = topology.model, np.flatnonzero(edge >= 0)
         labels = self._forest.labels[edge[closed]]
         bridges, others = closed[labels == 0], closed[labels != 0]
@@ -79,12 +79,12 @@ class Splits:
         return ties, np.repeat(np.arange(len(ties)), sizes), np.concatenate([bridges, *found])
 
     def total(self, by_node: Floats | Flags) -> Floats:
-        """By part."""
+        """The answer is by part."""
         running = np.append(0.0, np.cumsum(by_node[self._forest.order]))
         return totals(self._part, running[self._stop] - running[self._start], len(self.split))
 
     def part_of(self, contingency: Ints, node: Ints) -> Ints:
-        """-1 where the contingency does not split the node's island."""
+        """The answer is -1 where the contingency does not split the node's island."""
         place = contingency * self._nodes + self._forest.start[node]
         if not len(self._part):
             return np.full(place.shape, -1)
@@ -92,13 +92,13 @@ class Splits:
         return np.where((run >= 0) & (place < self._end[run]), self._part[run], -1)
 
     def within(self, parts: Flags) -> Flags:
-        """By node, whether any of these parts holds it."""
+        """Return, by node, whether any of these parts holds it."""
         chosen, size = parts[self._part], self._nodes + 1
         depth = totals(self._start, chosen, size) - totals(self._stop, chosen, size)
         return np.cumsum(depth)[self._forest.start] > 0
 
     def survivors(self, load_mw: Floats, capacity_mw: Floats) -> Flags:
-        """By part: it has the most load, then capacity, then nodes, or else the first node."""
+        """Return whether each part has the most load, then capacity, then nodes, or is first."""
         best = np.ones(len(self.split), bool)
         for by_node in (np.maximum(load_mw, 0), capacity_mw, np.ones(self._nodes)):
             if best.sum() == len(self._first_parts):

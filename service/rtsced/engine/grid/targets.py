@@ -52,7 +52,7 @@ class FlowTable:
     counted: Flags  # the pair has a row
 
     def worst_rows(self, targets: Targets, relaxation: Relaxation | None) -> Found:
-        """By the same rule as the compiled screen."""
+        """It follows the same rule as the compiled screen."""
         counted, found = self.counted.copy(), []
         for facility, contingency in targets.exempt:
             counted[np.ix_(self.facilities == facility, self.contingencies == contingency)] = False

@@ -70,7 +70,7 @@ class Topology:
         self.loop_flows = self.flows_from_shifts(model.shift_degrees * model.shift_per_degree)
 
     def _magnifies_flows(self) -> bool:
-        """Whether reactances so nearly cancel that flows far exceed the injections behind them."""
+        """Return whether reactances so nearly cancel that flows far exceed their injections."""
         if not (self.model.reactance_pu[self.closed] < 0).any():
             return False
         injection_mw = np.random.default_rng(0).uniform(-1, 1, len(self.angle))
@@ -95,22 +95,22 @@ class Topology:
         return csc_array((value[kept], (row[kept], column[kept])), (self.ground, self.ground))
 
     def flows(self, injection_mw: Floats) -> Floats:
-        """Without the phase shifters' `loop_flows`. Any remainder leaves at each island's root."""
+        """The shifters' `loop_flows` are left out. Any remainder leaves at each island's root."""
         return self._branch_flows(self._solve(totals(self.angle, injection_mw, self.ground + 1)))
 
     def flows_from_shifts(self, shift: Floats) -> Floats:
-        """The flows that a phase shift on each branch, in radians x MVA, drives round the loops."""
+        """Return the loop flows from a phase shift on each branch, in radians x MVA."""
         return self._branch_flows(self._response(shift)) - self.susceptance * shift
 
     def weighted_shift_factors(self, weight: Floats) -> Floats:
-        """By node, the sum over branches of weight x shift factor against the island's root."""
+        """Return, by node, the sum over branches of weight x shift factor against the root."""
         return self._response(weight)[self.angle]
 
     def source_at(self, nodes: Ints) -> Ints:
         return len(self.closed) + nodes
 
     def responses(self, sources: Ints, unknowns: Ints) -> Floats:
-        """For each source, the given unknowns.
+        """Return, for each source, the given unknowns.
 
         The matrix is symmetric, so a branch's response at a node's angle is its shift factor.
         """
@@ -124,7 +124,7 @@ class Topology:
         return found
 
     def sensitivities(self, solved: Ints, read: Ints) -> Floats:
-        """Between each of some sources and each of others, at one solve for each of the first.
+        """Relate each of some sources to each of others, at one solve for each of the first.
 
         Where either of the two is a branch, this is the flow on it from the other.
         """

@@ -26,12 +26,12 @@ _LEAST_PIVOT = 1e-10
 
 
 def wanted(program: Program, duals: Floats) -> Floats:
-    """Where each curved column would run at these prices, if it had no bounds."""
+    """Return where each curved column would run at these prices, if it had no bounds."""
     return -program.reduced_costs(duals)[program.curved] / program.curvature
 
 
 def optimum_on_basis(program: Program, vertex: Vertex) -> Vertex | None:
-    """With the basic columns unbounded, and the other straight ones where they are.
+    """The basic columns are unbounded, and the other straight ones stay where they are.
 
     None if the basis is not one of this program.
     """

@@ -36,7 +36,7 @@ class ProgramBuilder:
         self._curvature = np.append(self._curvature, curvature[curvature > 0])
 
     def add_rows(self, name: Name, owners: Ints, keys: Ints, left: Expression, equal: bool) -> Ints:
-        """left <= 0, or left = 0"""
+        """Add rows that say left <= 0, or left = 0."""
         numbers = _extend(self.rows, name, len(self._bound), owners, keys)
         element, column, coefficient = left.entries
         self._entries.append((numbers[element], column, coefficient))

@@ -45,7 +45,7 @@ def solve(program: Program, start: WarmStart | None) -> Vertex:
 
 
 def _serving_only(program: Program, waiting: Flags) -> Flags:
-    """By column: it helps to meet some of these rows, and no other."""
+    """Return, by column: it helps to meet some of these rows, and no other."""
     row, column, value = program.entries
     helps, idle = (value < 0) | program.equal[row], np.zeros(len(program.cost), bool)
     idle[column[helps & waiting[row]]] = True
@@ -54,7 +54,7 @@ def _serving_only(program: Program, waiting: Flags) -> Flags:
 
 
 def _completed(program: Program, vertex: Vertex, waiting: Ints, idle: Flags) -> tuple[Floats, Ints]:
-    """The values with those of the idle columns filled in, and the rows that these leave unmet."""
+    """Return the values with the idle columns filled in, and the rows that these leave unmet."""
     columns = np.flatnonzero(idle & (program.reduced_costs(vertex.duals) <= _MET))
     concerned = np.zeros(len(program.bound), bool)
     concerned[waiting] = concerned[program.entries[0][idle[program.entries[1]]]] = True

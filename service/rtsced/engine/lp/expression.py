@@ -17,7 +17,7 @@ class Expression:
 
     @classmethod
     def of(cls, columns: Ints) -> "Expression":
-        """One element for each column."""
+        """Return one element for each column."""
         count = len(columns)
         return cls(np.zeros(count), (np.arange(count), columns, np.ones(count)))
 
@@ -56,7 +56,7 @@ class Expression:
         return Expression(self.constant[chosen], (position, column[entry], coefficient[entry]))
 
     def total_by(self, group: Ints, count: int) -> "Expression":
-        """The sum of the elements in each of `count` groups."""
+        """Return the sum of the elements in each of `count` groups."""
         element, column, coefficient = self.entries
         return Expression(
             totals(group, self.constant, count), (group[element], column, coefficient)
@@ -70,7 +70,7 @@ class Expression:
         return self.constant + self.variable_part(values)
 
     def extremes(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """The least and the most that each element can be, given only the columns' bounds."""
+        """Return the least and the most that each element can be, within the columns' bounds."""
         element, column, coefficient = self.entries
         ends = coefficient * lower[column], coefficient * upper[column]
         return (

@@ -42,13 +42,13 @@ class Face:
         self._drop_idle_limits()
 
     def moving(self) -> Flags:
-        """By value, whether it can still change."""
+        """Return, by value, whether it can still change."""
         moving = np.zeros(len(self.values), bool)
         moving[nonzero_rows(self.moves)] = True
         return moving
 
     def apart(self, marked: Flags) -> list[tuple[Ints, "Face"]]:
-        """The values that are bound up with the marked ones, and the rest, each as a face."""
+        """Split it into two faces: the values bound up with the marked ones, and the rest."""
         values, moves = self.moves.shape
         if moves > _MANY_MOVES and marked.any():
             group = _groups(
@@ -90,7 +90,7 @@ class Face:
             self._spread(levels)
 
     def _spread_by(self, own: Flags, levels: Matrix) -> bool:
-        """Without the many moves that change no level. False if they cannot then make room.
+        """Leave out the many moves that change no level. False if they cannot then make room.
 
         Each limit is first given all the room that they could give it, so no answer is better.
         """
@@ -231,7 +231,7 @@ def _groups(entries: Triplets, rows: int, columns: int) -> Ints:
 
 
 def _bounds(entries: Triplets, bound: Floats, columns: int) -> tuple[Floats, Floats, Flags]:
-    """The bounds that rows with a single entry put on the columns, and which entries those are."""
+    """Return the bounds that rows with a single entry put on the columns, and those entries."""
     row, column, value = entries
     alone = np.bincount(row)[row] == 1
     least, most, end = np.full(columns, -np.inf), np.full(columns, np.inf), bound[row] / value

@@ -135,7 +135,7 @@ def minimise_apart(problem: Problem, settings: str) -> Vertex:
 
 
 def attempt(problem: Problem, start: Vertex) -> Vertex | None:
-    """One try with a limit on its work, for a caller that wants only a basis to start from.
+    """Try once with a limit on the work, for a caller that wants only a basis to start from.
 
     An imprecise answer will do. Whether an answer counts as precise differs between processors.
     """
@@ -144,7 +144,7 @@ def attempt(problem: Problem, start: Vertex) -> Vertex | None:
 
 
 def _call(problem: Problem, start: Vertex | None, settings: str) -> Vertex | str:
-    """The optimum, or why there is none."""
+    """Return the optimum, or why there is none."""
     entries = in_row_order(problem.entries, len(problem.cost))
     hints = model_parameters_pb2.ModelSolveParametersProto()
     if start:
@@ -253,7 +253,7 @@ def _fill(message: Any, **fields: NDArray[Any]) -> None:
 
 
 def _varints(numbers: Ints) -> bytes:
-    """Four bytes each, with seven bits of the number and a flag that another byte follows."""
+    """Write four bytes each, with seven bits of the number and a flag that another follows."""
     spread = numbers.astype("<u4")
     for upper_bits in (0xFFFFFF80, 0xFFFF8000, 0xFF800000):
         spread += spread & upper_bits  # moves those bits up by one

@@ -22,7 +22,7 @@ def joined(parts: list[Triplets]) -> Triplets:
 
 
 def in_row_order(entries: Triplets, columns: int) -> Triplets:
-    """By row and then column, with one entry for each place."""
+    """Order them by row and then column, with one entry for each place."""
     row, column, value = entries
     place = row * columns + column
     order = place.argsort(kind="stable")
@@ -34,7 +34,7 @@ def in_row_order(entries: Triplets, columns: int) -> Triplets:
 
 
 def assemble(parts: list[Triplets], rows: int, columns: int) -> Matrix:
-    """From (row, column, value) triplets; those at one place add up."""
+    """Build it from (row, column, value) triplets; those at one place add up."""
     row, column, value = joined(parts)
     if rows * columns > max(MOST_DENSE_CELLS, 4 * len(value)):
         return csr_array((value, (row, column)), (rows, columns))
@@ -43,7 +43,7 @@ def assemble(parts: list[Triplets], rows: int, columns: int) -> Matrix:
 
 
 def triplets(matrix: Matrix) -> Triplets:
-    """The entries that are more than rounding noise."""
+    """Return the entries that are more than rounding noise."""
     if isinstance(matrix, np.ndarray):
         row, column = (np.abs(matrix) > FACTOR_TOLERANCE).nonzero()
         return row, column, matrix[row, column]
@@ -57,7 +57,7 @@ def selected(entries: Triplets, kept: Flags) -> Triplets:
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:
-    """left @ right, with what cancels set to zero."""
+    """Return left @ right, with what cancels set to zero."""
     result = left @ right
     if isinstance(result, np.ndarray) and result.size <= MOST_DENSE_CELLS:
         result[np.abs(result) <= FACTOR_TOLERANCE] = 0

@@ -19,7 +19,7 @@ _LEAST_PIVOT, _MOST_FILL, _LEAST_SHARE = 0.05, 400, 0.02
 
 
 def null_space(equations: Matrix) -> Matrix:
-    """A basis, sparse where it can be, of the moves that keep `equations @ move = 0`."""
+    """Return a basis, sparse where it can be, of the moves that keep `equations @ move = 0`."""
     count, unknowns = equations.shape
     if count == 1 and isinstance(equations, np.ndarray) and unknowns**2 <= MOST_DENSE_CELLS:
         return _null_space_of_one(equations[0])
@@ -51,7 +51,7 @@ def null_space(equations: Matrix) -> Matrix:
 
 
 def _substitution(entries: Triplets, pinned: Flags, equations: int) -> Matrix | None:
-    """All the unknowns in terms of fewer: one round of sparse elimination, if it is worth it.
+    """Give all the unknowns in terms of fewer, by one round of elimination if it is worth it.
 
     Each equation offers the large entry that would fill in least. Of two that touch each other's
     unknown, one waits for the next round.
@@ -85,7 +85,7 @@ def _substitution(entries: Triplets, pinned: Flags, equations: int) -> Matrix | 
 
 
 def _null_space_of_one(equation: Floats) -> Floats:
-    """The common case of a lone balance: each unknown moves against the largest."""
+    """Handle the common case of a lone balance: each unknown moves against the largest."""
     size = np.abs(equation)
     moves = np.eye(len(equation))
     if size.max(initial=0) <= FACTOR_TOLERANCE:

@@ -11,7 +11,7 @@ from rtsced.engine.lp.program import Program
 
 
 def primal_face(program: Program, optimum: Vertex) -> tuple[Ints, Face] | None:
-    """The columns that can move at no cost, and where they may go. None if there are none."""
+    """Return the columns that can move at no cost, if any, and where they may go."""
     free = np.abs(program.reduced_costs(optimum.duals)) <= PRICE_TOLERANCE
     free &= program.lower < program.upper
     free[program.curved] = False
@@ -34,7 +34,7 @@ def primal_face(program: Program, optimum: Vertex) -> tuple[Ints, Face] | None:
 
 
 def dual_face(program: Program, optimum: Vertex, wanted: Ints) -> tuple[Ints, Face] | None:
-    """The rows whose duals can move, and where they may go. None if none of `wanted` can."""
+    """Return the rows whose duals can move, and where they may go. None if none of `wanted` can."""
     values, duals = optimum.values, optimum.duals
     tight = program.slack(values) <= MW_TOLERANCE
     can_fall = values > program.lower + MW_TOLERANCE

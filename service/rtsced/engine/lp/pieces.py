@@ -64,7 +64,7 @@ class Pieces:
         return joined([entries, (row[entry], pieces[piece], value[entry])])
 
     def split(self, vertex: Vertex) -> Vertex:
-        """A start for this program. Of a basic column, the piece that holds its value is basic."""
+        """Return a start for this program. A basic column's piece that holds its value is basic."""
         program, bent = self.program, self._bent
         whole_value, basic = vertex.values[self._source], vertex.basic_columns[self._source]
         values = (whole_value - self._offset).clip(program.lower, program.upper)

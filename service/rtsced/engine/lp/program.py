@@ -98,7 +98,7 @@ class Program:
         return reduced
 
     def entries_at(self, rows: Ints, columns: Ints) -> Triplets:
-        """The coefficients, by position in `rows` and `columns`. Those at one place add up."""
+        """Return the coefficients, by position in `rows` and `columns`. Repeats add up."""
         row_at, column_at = np.full(len(self.bound), -1), np.full(len(self.cost), -1)
         row_at[rows], column_at[columns] = np.arange(len(rows)), np.arange(len(columns))
         row, column = row_at[self.entries[0]], column_at[self.entries[1]]
@@ -121,7 +121,7 @@ class Program:
         return Problem(self.cost, self.lower, self.upper, entries, self.bound, self.equal)
 
     def origin(self) -> Vertex:
-        """Every column at its lower bound, or free at zero, and every row slack."""
+        """Put every column at its lower bound, or free at zero, and leave every row slack."""
         rows, values = len(self.bound), np.where(self.lower > -np.inf, self.lower, 0)
         return Vertex(values, np.zeros(rows), np.zeros(len(values), bool), np.ones(rows, bool))
 

@@ -130,7 +130,7 @@ class _WorkingSet:
         self.columns[column[ahead_mw < _SPARE * np.abs(slack[row])]] = True
 
     def _has_progressed(self) -> bool:
-        """Whether this vertex narrows what is known of the least cost.
+        """Return whether this vertex narrows what is known of the least cost.
 
         With every violation as large as its rows need, it is a solution, so its cost is an upper
         bound. If no held column would gain, its cost as it stands is a lower bound.
@@ -174,7 +174,7 @@ class _WorkingSet:
         self.enforced |= tight & (self._sharing(self.enforced) > 0)
 
     def _free_columns(self, count: int) -> None:
-        """The basic and the tied, so many that would gain most, and so many that lose least."""
+        """Choose the basic, the tied, so many that would gain most, and so many that lose least."""
         basic, gain = self.vertex.basic_columns.copy(), self.gain
         basic[self.violation[self.tight]] = False
         self.columns |= basic | (np.abs(gain) <= _EXACT)
@@ -184,7 +184,7 @@ class _WorkingSet:
             self.columns[candidates[_largest(gain[candidates], count)]] = True
 
     def _sharing(self, marked: Flags) -> Floats:
-        """By row, how many of the marked rows have its violation."""
+        """Return, by row, how many of the marked rows have its violation."""
         counts: Floats = totals(self.violation, marked, 0)[self.violation]
         return counts
 
@@ -196,7 +196,7 @@ def _largest(scores: Floats, most: int) -> Ints:
 def _solve_part(
     program: Program, in_rows: Flags, in_columns: Flags, vertex: Vertex, warm: bool
 ) -> Vertex:
-    """With the other columns held at their values, and the other rows priced at their duals."""
+    """The other columns are held at their values, and the other rows priced at their duals."""
     values, duals = np.where(in_columns, 0, vertex.values), np.where(in_rows, 0, vertex.duals)
     bound = program.slack(values)
     # A slack row that these columns cannot violate is of no concern.

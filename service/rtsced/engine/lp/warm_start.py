@@ -20,7 +20,7 @@ class WarmStart:
     new_intervals: Sequence[int] = ()  # those that only copy another interval's basis
 
     def retimed(self, positions: Sequence[int]) -> "WarmStart":
-        """For a horizon whose intervals are most like those that had these positions."""
+        """Adapt it to a horizon whose intervals are most like those that had these positions."""
 
         def moved(blocks: Mapping[Name, Block]) -> dict[Name, Block]:
             return {
@@ -34,7 +34,7 @@ class WarmStart:
         return WarmStart(moved(self.columns), moved(self.rows), self.vertex, new)
 
     def priced_rows(self, program: Program) -> Flags:
-        """Those that had a price, other than in a new interval."""
+        """Return those that had a price, other than in a new interval."""
         known = {
             name: rows
             for name, rows in self.rows.items()

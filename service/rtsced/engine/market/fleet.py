@@ -50,7 +50,7 @@ class Blocks:
         return self.end_mw - self.start_mw
 
     def below(self, mw: Floats) -> Floats:
-        """How much of each block lies below its resource's `mw`."""
+        """Return how much of each block lies below its resource's `mw`."""
         filled: Floats = mw[self.resource].clip(self.start_mw, self.end_mw) - self.start_mw
         return filled
 
@@ -159,7 +159,7 @@ class Fleet:
         return index_of(self.ids)
 
     def optional(self, name: str) -> Floats:
-        """NaN where it is not given."""
+        """A value is NaN where it is not given."""
         values, nan = self.column(name), np.nan
         return np.array([nan if value is None else value for value in values], float)
 
@@ -175,20 +175,20 @@ class Fleet:
             raise InputError(f"resources[{stray}].{error}") from None
 
     def keys(self, resource: Ints, part: Ints | int = 0) -> Ints:
-        """Numbers for parts of resources that stay the same when others come and go."""
+        """Return numbers for parts of resources that stay the same when others come and go."""
         return self._hashes[resource] * _MOST_BLOCKS + part
 
     def economic_range(self) -> OutputRange:
         return OutputRange(self.min_mw * self.online, self.top_mw * self.online)
 
     def out_of_range(self, reachable: OutputRange) -> Flags:
-        """Online, and unable to reach its economic range."""
+        """Return whether each resource is online, and unable to reach its economic range."""
         below = reachable.high_mw < self.min_mw - MW_TOLERANCE
         above: Flags = reachable.low_mw > self.top_mw + MW_TOLERANCE
         return self.online & (below | above)
 
     def blocks(self, floor_mw: Floats, ceiling_mw: Floats) -> Blocks:
-        """Each offer, cut or stretched to cover its resource from floor to ceiling."""
+        """Return each offer, cut or stretched to cover its resource from floor to ceiling."""
         end = self._up_to_mw.clip(floor_mw[self._owner], ceiling_mw[self._owner])
         end[self._last] = ceiling_mw
         start = np.empty_like(end)
@@ -203,7 +203,7 @@ class Fleet:
         return price
 
     def production_cost(self, mw: Floats) -> float:
-        """$/h: each offer integrated from 0 MW."""
+        """The cost is in $/h: each offer integrated from 0 MW."""
         blocks = self.blocks(np.minimum(mw, 0), np.maximum(mw, 0))
         mean_price = blocks.price + blocks.slope * blocks.mw / 2
         return float(mean_price @ (blocks.mw * np.sign(mw)[self._owner]))
@@ -212,17 +212,17 @@ class Fleet:
         return self._price[self._last]
 
     def offers_above(self, price: float) -> Flags:
-        """Online, with a block that is dearer than this."""
+        """Return whether each resource is online, with a block that is dearer than this."""
         return self.online & (self.dearest_offer() > price)
 
     def offer_at(self, mw: Floats) -> Floats:
-        """The price of each resource's last MW."""
+        """Return the price of each resource's last MW."""
         passed = totals(self._owner, self._up_to_mw < mw[self._owner] - MW_TOLERANCE, len(self))
         block: Ints = np.minimum(self._first + passed.astype(int), self._last)
         return self._price_at(block, mw)
 
     def economic_mw(self, price: Floats, within: OutputRange) -> Floats:
-        """The least that each resource would want to run at a price."""
+        """Return the least that each resource would want to run at a price."""
         blocks = self.blocks(within.low_mw, within.high_mw)
         margin = np.fmax(price[self._owner] - blocks.price, 0)
         wanted = np.where(margin > 1e-6, np.inf, 0)

@@ -69,7 +69,7 @@ def exchanges_of(
     agreement_on: Callable[[Names, M2M], Agreement | None],
     limit_mw_of: Callable[[str, bool], float],
 ) -> list[Exchange]:
-    """In the order of their ids. `limit_mw_of` takes a facility, and whether in an emergency."""
+    """They come in order of id. `limit_mw_of` takes a facility, and whether in an emergency."""
     shared: list[tuple[Names, M2M, float]] = [
         ((each.id,), each.m2m, abs(each.limit_mw)) for each in snapshot.constraints if each.m2m
     ]

@@ -28,16 +28,16 @@ class Penalty:
     scope: str | None = None  # the constraint that the rule names
 
     def _breaks_mw(self, target_mw: float) -> list[float]:
-        """The overload at which each step starts."""
+        """Return the overload at which each step starts."""
         return [0.0, *(abs(target_mw) * (percent / 100 - 1) for percent in self.up_to_percent)]
 
     def factor_at(self, flow_mw: float, target_mw: float) -> float:
-        """The price of the next MW of flow."""
+        """Return the price of the next MW of flow."""
         overload = flow_mw - target_mw + MW_TOLERANCE
         return self.prices[sum(start <= overload for start in self._breaks_mw(target_mw)[1:])]
 
     def lines(self, target_mw: float) -> list[tuple[float, float]]:
-        """(slope, bound) pairs: the penalty is the top price x the least v >= 0 for which each
+        """Return (slope, bound) pairs. The penalty is the top price x the least v >= 0 where each
 
         flow - slope x v <= bound
 
@@ -109,13 +109,13 @@ class RuleBook:
         return [(text, name) for rule, text, name in named if not rule.withdrawn]
 
     def agreement_on(self, names: Names, m2m: M2M) -> Agreement | None:
-        """The most specific."""
+        """Return the most specific agreement."""
         return next((agreement for _, agreement in self._agreed(names, m2m)), None)
 
     def penalty(
         self, names: Names, m2m: M2M | None, run: RunName, exchange: Exchange | None
     ) -> Penalty:
-        """With what the partner has sent."""
+        """Return the rules together with what the partner has sent."""
         if m2m and exchange:
             if exchange.reports_only:
                 return Penalty((0.0,), (), "partner", m2m.partner)
@@ -124,7 +124,7 @@ class RuleBook:
         return self.listed_penalty(names, m2m, run)
 
     def listed_penalty(self, names: Names, m2m: M2M | None, run: RunName) -> Penalty:
-        """The first match of: override, partner, agreement, M2M default, default."""
+        """Return the first match of: override, partner, agreement, M2M default, default."""
         if override := self._override(names, m2m, run):
             return _penalty(override.steps or [], "override", override.id, override.constraint)
         defaults = self.rules.penalty_factors
@@ -148,7 +148,7 @@ class RuleBook:
         return agreed
 
     def relaxes(self, names: Names, m2m: M2M | None) -> bool:
-        """Whether offers, not the penalty factor, set its value when it is violated."""
+        """Return whether offers, not the penalty factor, set its value when it is violated."""
         if self.day_ahead or not self._excepted.isdisjoint(names):
             return True
         agreement = self.agreement_on(names, m2m) if m2m else None

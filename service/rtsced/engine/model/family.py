@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from rtsced.engine.arrays import Floats
+from rtsced.engine.arrays import Floats, UpAndDown
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.lp.warm_start import WarmStart
 from rtsced.engine.market.fleet import OutputRange
@@ -80,9 +80,9 @@ class Family:
         """Return where its rows would let each resource go, if advice were to move it."""
         return within
 
-    def opportunity_costs(self, solution: Solution) -> Floats | float:
-        """Return what other intervals add to each offer: for the next MW, and for the last."""
-        return 0.0
+    def opportunity_costs(self, solution: Solution) -> UpAndDown[Floats] | None:
+        """Return what other intervals add to each resource's offer."""
+        return None
 
     def most_mw(self, cleared: "ClearedInterval") -> Floats | float:
         """Return the most that each resource could give, from where the last interval left it."""
@@ -102,12 +102,10 @@ class FormulatedInterval:
     def family(self, kind: type[_Family]) -> _Family:
         return next(family for family in self.families if isinstance(family, kind))
 
-    def opportunity_costs(self, solution: Solution) -> Floats:
+    def opportunity_costs(self, solution: Solution) -> UpAndDown[Floats]:
         """Return the sum over the families."""
-        costs = np.zeros((2, len(self.interval.fleet)))
-        for family in self.families:
-            costs += family.opportunity_costs(solution)
-        return costs
+        costs = [cost for each in self.families if (cost := each.opportunity_costs(solution))]
+        return UpAndDown(*np.sum(costs, axis=0))
 
 
 @dataclass(frozen=True)

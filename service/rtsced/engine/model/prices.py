@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsced.engine.arrays import MW_TOLERANCE, Flags, Floats
+from rtsced.engine.arrays import MW_TOLERANCE, Flags, Floats, Ints
 from rtsced_schemas.rules import PricingRules
 
 
@@ -51,3 +51,7 @@ class Prices:
     @property
     def lmp(self) -> Floats:
         return self.energy + self.congestion + self.loss
+
+    def at_sites(self, nodes: Ints) -> Floats:
+        """Return each site's own price, given its node."""
+        return self.lmp[nodes] + self.site_adder

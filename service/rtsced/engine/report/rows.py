@@ -12,7 +12,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 def rows_of(model: type[_Model], columns: Mapping[str, list[Any]]) -> list[_Model]:
-    """What `model_construct` gives for each row, in loops that run in C. The rest are None.
+    """Return what `model_construct` gives for each row, in loops that run in C. The rest are None.
 
     Validating a row for each node would take longer than solving the interval.
     """

@@ -13,7 +13,7 @@ from rtsced.explain.words import short
 
 
 def rating_of(solved: SolvedInterval, row: Constraint) -> Rating | None:
-    """None for a supplied constraint."""
+    """A supplied constraint has none."""
     if not (row.key and (network := solved.transmission.network)):
         return None
     forward_mw, reverse_mw = _limits_mw(network.ratings, row.key)
@@ -27,7 +27,7 @@ def rating_of(solved: SolvedInterval, row: Constraint) -> Rating | None:
 
 
 def rating_note(solved: SolvedInterval, row: Constraint, rating: Rating) -> str | None:
-    """Unless the limit is the network's, and the same both ways."""
+    """There is none if the limit is the network's, and the same both ways."""
     assert row.key and solved.interval.grid
     model, side, parts = solved.interval.grid.model, side_of(row.sign), []
     if rating.forward_mw != rating.reverse_mw:
@@ -59,7 +59,7 @@ def _in_words(rating_mw: float | None) -> str:
 
 
 def members_of(solved: SolvedInterval, name: str, contingency: int) -> list[InterfaceMember]:
-    """An interface's branches with their flows in one case, the largest part first."""
+    """Return an interface's branches with their flows in one case, the largest part first."""
     transmission, network = solved.transmission, solved.transmission.network
     assert network
     model, outages = network.grid.model, network.contingencies

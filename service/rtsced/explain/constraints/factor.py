@@ -52,7 +52,7 @@ def _rule(solved: SolvedInterval, row: Constraint) -> str:
 
 
 def overrides_not_applied(solved: SolvedInterval, row: Constraint) -> list[str]:
-    """Each current or scheduled override that names this constraint, and why it lost."""
+    """Return each current or scheduled override that names this constraint, and why it lost."""
     snapshot, partner = solved.interval.snapshot, row.terms.m2m_partner
     applied = {p.rule for p in row.terms.penalty.values() if p.source == "override"}
     notes = []

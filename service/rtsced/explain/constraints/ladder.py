@@ -115,7 +115,7 @@ def _of_devices(
 
 
 def reached_in(solved: SolvedInterval, row: Constraint) -> list[ClearedInterval]:
-    """The intervals in which a row of its facility is at its target or over.
+    """Return the intervals in which a row of its facility is at its target or over.
 
     If there is none, it moved nothing.
     """
@@ -138,15 +138,13 @@ def reached_in(solved: SolvedInterval, row: Constraint) -> list[ClearedInterval]
 def _segments(
     solved: SolvedInterval, movable: RedispatchRange, free_mw: Floats
 ) -> Iterator[tuple[ReliefState, Floats, Segments, Segments]]:
-    """A state, the opportunity costs in its offers, and the blocks of those that help by rising
-    and of those that help by falling. Storage has one cost to charge and another to discharge."""
+    """Yield each state's added costs, and its blocks that help by rising and by falling."""
     fleet, run, storage = movable.fleet, solved.cleared.dispatch, solved.cleared.family(Storage)
-    ways = np.zeros((2, len(fleet))) + solved.cleared.family(Ramps).opportunity_costs(run)
-    per_mwh = np.array([1 / storage.discharge_efficiency, storage.charge_efficiency])
-    ways[:, storage.units] += storage.energy_values(run) * per_mwh
-    turn_mw, endless = np.where(ways[0] != ways[1], 0, -np.inf), np.full(len(fleet), np.inf)
+    ramp_costs = solved.cleared.family(Ramps).opportunity_costs(run).up
+    discharging, charging = (ramp_costs + storage.energy_costs(run, way) for way in (True, False))
+    turn_mw, endless = np.where(discharging != charging, 0, -np.inf), np.full(len(fleet), np.inf)
     spans = _spans(solved, movable, free_mw)
-    for added, side in zip(ways, ((turn_mw, endless), (-endless, turn_mw)), strict=True):
+    for added, side in ((discharging, (turn_mw, endless)), (charging, (-endless, turn_mw))):
         for state, (up, down) in spans.items():
             start = movable.adder if state == "left" else 0
             rising, falling = (
@@ -161,7 +159,7 @@ def _segments(
 def _spans(
     solved: SolvedInterval, movable: RedispatchRange, free_mw: Floats
 ) -> dict[ReliefState, tuple[_Span, _Span]]:
-    """For each state, the outputs of those that help by rising, and of those that fall."""
+    """Return, for each state, the outputs of those that help by rising, and of those that fall."""
     fleet, mw, run = movable.fleet, movable.mw, solved.cleared.dispatch
     top_mw, min_mw = fleet.top_mw * fleet.online, fleet.min_mw * fleet.online
     low_mw, high_mw = run.output_range.low_mw, run.output_range.high_mw

@@ -82,7 +82,7 @@ def _keys(
 def _worst_contingencies(
     network: NetworkConstraints, point: OperatingPoint, facility: int
 ) -> list[int]:
-    """Those that load it most, and those that have terms of their own."""
+    """Return those that load it most, and those that have terms of their own."""
     if network.contingencies is None:
         return []
     threshold_mw = np.full_like(network.targets.threshold_mw, np.inf)

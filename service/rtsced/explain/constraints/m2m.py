@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.arrays import MW_TOLERANCE
 from rtsced.engine.families.transmission.constraints import Constraint
 from rtsced.engine.rounding import number
@@ -14,7 +14,7 @@ from rtsced_schemas import M2MResult
 
 
 def shared_account(solved: SolvedInterval, *names: str) -> "SharedAccount | None":
-    """Of the first of these that is shared. The markets exchange nothing for a later interval."""
+    """Describe the first of these that is shared. A later interval has no exchange."""
     if solved.step:
         return None
     return next((SharedAccount(solved, name) for name in names if name in solved.shared), None)
@@ -37,14 +37,14 @@ class SharedAccount:
                 self._unsettled = str(cause)
 
     def request_on(self, row: Constraint) -> M2MResult | None:
-        """The partner's row, if it sets this row's target."""
+        """Return the partner's row, if it sets this row's target."""
         asked = row.id == self._exchange.id and row.sign == self._flowgate.partner_sign
         return self._exchange.request if asked else None
 
     def explanation(
         self, row: Constraint | None = None, own_mw: float = 0, partner_mw: float = 0
     ) -> SharedFlowgate:
-        """With the relief that each side gives on `row`, which may be another of the facility's."""
+        """Add the relief that each side gives on `row`, which may be another of the facility's."""
         ours = self._ours
         known = row is not None and (row.id, row.sign) == (ours.constraint, self._loading.sign)
         us = Side(

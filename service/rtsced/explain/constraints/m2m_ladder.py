@@ -42,7 +42,7 @@ def partner_ladder(
 
 
 def _lower_hull(relief_mw: Floats, cost: Floats) -> list[tuple[float, float]]:
-    """The alternatives that no mix of others undercuts, by relief."""
+    """Return the alternatives that no mix of others undercuts, by relief."""
     hull: list[tuple[float, float]] = []
     for mw, dollars in sorted(zip(relief_mw.tolist(), cost.tolist(), strict=True)):
         while len(hull) > 1:

@@ -15,7 +15,7 @@ from rtsced.explain.words import counted, named, short
 
 
 def cut_off_by(solved: SolvedInterval, row: Constraint) -> Flags:
-    """By node, whether this row's contingency cuts it off."""
+    """Return, by node, whether this row's contingency cuts it off."""
     interval, network = solved.interval, solved.transmission.network
     nodes, contingency = len(interval.node_ids), row.key.contingency if row.key else BASE
     parts = network.contingencies.outages.parts if network and network.contingencies else None
@@ -28,7 +28,7 @@ def cut_off_by(solved: SolvedInterval, row: Constraint) -> Flags:
 
 
 def outage_of(solved: SolvedInterval, row: Constraint) -> Outage | None:
-    """At the dispatch. None in the base case, and for a supplied constraint."""
+    """Describe it at the dispatch. The base case and a supplied constraint have none."""
     network = solved.transmission.network
     if not (network and row.key) or (contingency := row.key.contingency) == BASE:
         return None
@@ -85,7 +85,7 @@ def _made_up(solved: SolvedInterval, island: int, mw: float, lost: Flags) -> Los
 
 
 def outage_notes(outage: Outage) -> list[str]:
-    """None for an outage of branches that cuts nothing off."""
+    """There is none for an outage of branches that cuts nothing off."""
     if not (outage.resources or outage.links or outage.cut_off_nodes):
         return []
     members = {

@@ -14,7 +14,7 @@ from rtsced.engine.model.solution import Solution
 
 
 def dispatch_without(horizon: Sequence[ClearedInterval], row: Constraint) -> list[Solution]:
-    """Without the rows that share a violation with this one, in any interval."""
+    """Solve without the rows that share a violation with this one, in any interval."""
     markets = [_market_without(each, row) for each in horizon]
     losses = [each.dispatch.losses for each in horizon]
     return solve_run(markets, losses, None, injections_only=True)[0]

@@ -1,6 +1,6 @@
 """What its stored energy does to a resource."""
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.arrays import MW_TOLERANCE
 from rtsced.engine.families.storage import NET, THROUGHPUT
 from rtsced.explain.attribution import Limit, Wording

@@ -1,6 +1,6 @@
 """The tables of a constraint's explanation."""
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.explain.models import (
     ConstraintExplanation,
     DeviceRelief,
@@ -158,7 +158,7 @@ def _state(block: ReliefBlock | DeviceRelief | PartnerRelief) -> str:
 
 
 def _near_the_margin(found: ConstraintExplanation, most: int) -> list[ReliefBlock]:
-    """The dearest in use and the cheapest of each other state.
+    """Return the dearest in use and the cheapest of each other state.
 
     Weak ones are shown only if there is no other, or if no other is in use.
     """

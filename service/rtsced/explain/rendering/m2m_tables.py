@@ -1,6 +1,6 @@
 """The tables of a flowgate that is shared with a partner."""
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.explain.models import SharedFlowgate
 from rtsced.explain.rendering.table import Line, Table, first_lines
 

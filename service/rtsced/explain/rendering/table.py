@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.explain.models import (
     CongestionTerm,
     ConstraintExplanation,
@@ -56,7 +56,7 @@ def term_lines(terms: Sequence[Term], most: int | None) -> list[Line]:
 
 
 def plain_term_lines(terms: Sequence[Term], most: int | None) -> list[Line]:
-    """Without the column of penalty parts."""
+    """The column of penalty parts is left out."""
     return [replace(line, cells=line.cells[:-1]) for line in term_lines(terms, most)]
 
 

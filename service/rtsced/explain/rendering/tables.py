@@ -1,6 +1,6 @@
 """An explanation as tables, which the terminal and the console both show."""
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.explain.models import (
     AggregateExplanation,
     ConstraintExplanation,
@@ -132,7 +132,7 @@ def _storage(found: ResourceExplanation) -> Table:
 
 
 def _plan(found: ResourceExplanation, most: int | None) -> Table:
-    """Of a long horizon: the intervals that the explanation names, and those that come next."""
+    """Choose the intervals that the explanation names, and those that come next."""
     stores, store, step = found.storage is not None, found.storage, found.step or 0
     told = {cost.interval_start for cost in found.opportunity_costs}
     if store:

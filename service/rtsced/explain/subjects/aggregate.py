@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.families.aggregates import Aggregates
 from rtsced.engine.grid.model import index_of
 from rtsced.explain.imbalance import energy_by_rule

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.arrays import MW_TOLERANCE
 from rtsced.engine.families.transmission.constraints import Constraint
 from rtsced.engine.grid.model import BASE

@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.arrays import MW_TOLERANCE, PRICE_TOLERANCE
 from rtsced.engine.families.links import SENT, Links
 from rtsced.engine.grid.model import index_of
 from rtsced.engine.model.prices import Prices
 from rtsced.engine.rounding import listed, number
 from rtsced.explain.directions import SAME_PRICE
-from rtsced.explain.models import LinkEnd, LinkExplanation, LinkPosition, MarginalDevice
+from rtsced.explain.models import (
+    UNEXPLAINED,
+    LinkEnd,
+    LinkExplanation,
+    LinkPosition,
+    MarginalDevice,
+)
 from rtsced.explain.solved import SolvedInterval, locate
 from rtsced.explain.words import VISIBLE, across_link, adds, named, short
 
@@ -19,7 +25,7 @@ def explain_link(solved: SolvedInterval, name: str) -> LinkExplanation:
 
 
 def price_across(solved: SolvedInterval, move: MarginalDevice) -> str:
-    """The price at the end where a marginal link's move adds power, from that at its other end."""
+    """Derive the price at the end where a marginal link's move adds power, from the other end."""
     link, end = solved.links.ids.index(move.id), int(move.moves > 0)
     receives = end == int(move.direction == "forward")
     return _relation(solved, solved.pricing_prices, link, end, receives)
@@ -48,7 +54,10 @@ class _Account:
         self.names = [interval.node_ids[node] for node in self.nodes]
         self.prices = solved.site_lmp(solved.dispatch_prices)[self.sites]
         # By the end that sends: what a MW earns at the other, less what it costs.
-        self.gain = links.delivered[link] * self.prices[::-1] - self.prices - links.price[link]
+        from_price, to_price = self.prices
+        earned = links.delivered[link] * np.array([to_price, from_price])
+        self.gain = earned - self.prices - links.price[link]
+        self.limit = solved.attribution.on_columns(run, SENT, link)
         self.runs = abs(self.mw) > MW_TOLERANCE
         self.sender = int(self.mw < -MW_TOLERANCE)
 
@@ -97,11 +106,11 @@ class _Account:
             return "fixed"
         if not self.runs and self.held and self.gain[int(self.held > 0)] > SAME_PRICE:
             return "held"
-        if not self.runs:
-            return "idle"
-        if self.mw >= high_mw - MW_TOLERANCE:
+        if self.runs and self.mw >= high_mw - MW_TOLERANCE:
             return "maximum"
-        return "minimum" if self.mw <= low_mw + MW_TOLERANCE else "marginal"
+        if self.runs and self.mw <= low_mw + MW_TOLERANCE:
+            return "minimum"
+        return UNEXPLAINED if self.limit else "marginal" if self.runs else "idle"
 
     def _cause(self, position: LinkPosition) -> str:
         solved, links, link, sender = self.solved, self.links, self.link, self.sender
@@ -112,6 +121,8 @@ class _Account:
             return "its minimum and its maximum leave it no other flow"
         if position == "held":
             return "it is held to one direction, and that one does not pay"
+        if self.limit and position == UNEXPLAINED:
+            return self.limit.clause
         imbalance = self._imbalance()
         if position == "marginal":
             if imbalance:
@@ -170,7 +181,7 @@ class _Account:
                 f"nodes' prices, that {' and '.join(own)}."
             )
         for island in dict.fromkeys(solved.interval.island[self.nodes].tolist()):
-            if solved.scarcity_link(island) == self.link:
+            if solved.scarcity_link(island) == self.link and not self.limit:
                 notes.append(
                     f"It has room, so the {solved.energy_basis(island)} at its other end sets the "
                     f"energy price of island {solved.interval.island_ids[island]}."

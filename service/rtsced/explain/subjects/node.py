@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.arrays import FACTOR_TOLERANCE, MW_TOLERANCE, Ints
 from rtsced.engine.families.fast_start import FastStart
 from rtsced.engine.families.transmission.constraints import Constraint

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.advice.relief import LEAST_DFAX
 from rtsced.engine.arrays import MW_TOLERANCE
-from rtsced.engine.families.phase_shifters import PhaseShifters
+from rtsced.engine.families.phase_shifters import TURN_DOWN, TURN_UP, PhaseShifters
 from rtsced.engine.grid.model import index_of
-from rtsced.explain.models import PhaseShifterExplanation, ShifterPosition, Term
+from rtsced.explain.models import UNEXPLAINED, PhaseShifterExplanation, ShifterPosition, Term
 from rtsced.explain.solved import SolvedInterval, locate
 from rtsced.explain.words import VISIBLE, named, short
 from rtsced_schemas import PhaseShifter
@@ -37,6 +37,9 @@ def explain_phase_shifter(solved: SolvedInterval, name: str) -> PhaseShifterExpl
         position, cause = "inactive", "its island is dead"
     else:
         position, cause = _position(given, published.degrees, network_degrees, terms)
+        limit = solved.attribution.on_columns(solved.cleared.dispatch, (TURN_UP, TURN_DOWN), at)
+        if limit and position in ("at_rest", "turned"):
+            position, cause = UNEXPLAINED, limit.clause
     return PhaseShifterExplanation(
         **solved.header,
         id=name,

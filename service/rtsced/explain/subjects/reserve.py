@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.arrays import MW_TOLERANCE, Flags
-from rtsced.engine.families.reserves import AWARD, PRODUCTS, Reserves
+from rtsced.engine.families import fast_start, stability
+from rtsced.engine.families.reserves import AWARD, HEADROOM, PRODUCTS, REQUIREMENT, Reserves
 from rtsced.engine.grid.model import index_of
 from rtsced.engine.rounding import number
 from rtsced.explain.directions import SAME_PRICE
 from rtsced.explain.models import Action, ReserveExplanation, ReserveProvider
 from rtsced.explain.solved import SolvedInterval, locate
 from rtsced.explain.words import VISIBLE, named, short
+
+# The requirements, and the rows whose price on an award is that of the energy it displaces.
+_KNOWN_ROWS = REQUIREMENT, HEADROOM, stability.LIMIT, fast_start.CAPACITY
 
 
 def prices_earned(solved: SolvedInterval, counts: Flags) -> dict[str, float]:
@@ -61,6 +65,8 @@ def _providers(solved: SolvedInterval, requirement: int) -> list[ReserveProvider
     prices, counts = reserves.prices(pricing), reserves.counts[requirement]
     at_price = counts & (np.abs(program.reduced_costs(duals)[columns]) <= SAME_PRICE)
     marginal = at_price & (values[columns] > MW_TOLERANCE) & (prices[requirement] > SAME_PRICE)
+    for offer in np.flatnonzero(marginal).tolist():  # or that row's price would pass for a cost
+        marginal[offer] = not solved.attribution.on_columns(pricing, [AWARD], offer, _KNOWN_ROWS)
     earned = prices @ reserves.counts
     providers = [
         ReserveProvider(
@@ -94,6 +100,10 @@ def _cause(solved: SolvedInterval, requirement: int, providers: list[ReserveProv
     if price <= SAME_PRICE:
         return "meeting it costs nothing at the margin"
     if not (providers and (first := providers[0]).marginal):
+        for offer in np.flatnonzero(reserves.counts[requirement]).tolist():
+            pricing = solved.cleared.pricing
+            if limit := solved.attribution.on_columns(pricing, [AWARD], offer, _KNOWN_ROWS):
+                return f"{limit.name} acts on the reserves that count toward it"
         return "the tie rules choose it from a range of prices that support this dispatch"
     product = first.product.replace("_", "-")
     text = f"{first.resource} is marginal, with {product} reserve offered at {figure(first.offer)}"

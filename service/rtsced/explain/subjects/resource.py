@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsced.display.tables import figure
+from rtsced.display import figure
 from rtsced.engine.arrays import MW_TOLERANCE
 from rtsced.engine.families.reserves import PRODUCTS, Reserves
 from rtsced.engine.rounding import number

@@ -147,10 +147,10 @@ def market_of(path: Path) -> str:
 
 
 def as_name(text: object) -> str | None:
-    """Without its padding, or None if that is all there is."""
+    """Return it without its padding, or None if that is all there is."""
     return " ".join(str("" if text is None else text).split())[: limits.ID_CHARACTERS] or None
 
 
 def named_by_content(network: Network) -> Network:
-    """The network with a fingerprint after its id, because a changed network needs a new id."""
+    """Put a fingerprint after the network's id, because a changed network needs a new id."""
     return network.model_copy(update={"id": f"{network.id}-{network.digest()[:8]}"})

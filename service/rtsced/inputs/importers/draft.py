@@ -84,13 +84,13 @@ class Draft:
             self.note("isolated buses, left out", node)
 
     def add_star(self, node: str, buses: list[str], name: object) -> None:
-        """The middle of a three-winding transformer, in the zone and place of its first bus."""
+        """Add the middle of a three-winding transformer, in its first bus's zone and place."""
         near = next((self.nodes[bus] for bus in buses if bus in self.nodes), {})
         place = {field: near.get(field) for field in ("zone", "latitude", "longitude")}
         self.add_node(node, bool(near), name=name, **place)
 
     def as_places(self, points: Mapping[str, Sequence[float]]) -> dict[str, dict[str, Any]]:
-        """From x and y, if all of them can be degrees."""
+        """Read x and y as coordinates, if all of them can be degrees."""
         if all(abs(x) <= 180 and abs(y) <= 90 for x, y in points.values()):
             return {node: {"latitude": y, "longitude": x} for node, (x, y) in points.items()}
         self.remarks.append("coordinates, left out as they are not longitudes and latitudes")
@@ -122,13 +122,14 @@ class Draft:
     def add_unit(self, unit: str, generator: Generator) -> None:
         if unit in self.units:
             raise InputError(f"generator {unit} is given twice")
+        if not self._reaches("generators", unit, str(generator.bus)):
+            return
         if generator.in_service and generator.min_mw > generator.max_mw:
             raise InputError(
                 f"generator {unit} has a minimum of {generator.min_mw:g} MW, "
                 f"above its maximum of {generator.max_mw:g}"
             )
-        if self._reaches("generators", unit, str(generator.bus)):
-            self.units[unit] = generator
+        self.units[unit] = generator
 
     def add_link(self, link: str, from_node: str, to_node: str, **fields: float) -> None:
         if link in self.links:

@@ -42,7 +42,7 @@ class OfferCurve:
 
     @classmethod
     def through(cls, points: list[tuple[float, float]]) -> Self:
-        """The lower convex hull of (MW, $/h) points, since an offer's price may not fall."""
+        """Return the lower convex hull of (MW, $/h) points, since an offer's price may not fall."""
         hull = points[:1]
         convexified = False
         for point in points[1:]:
@@ -60,7 +60,7 @@ class OfferCurve:
 
     @classmethod
     def sloped(cls, terms: list[float], min_mw: float, max_mw: float) -> Self:
-        """Points on the incremental cost: two for a quadratic, and more for a higher degree."""
+        """Return points on the incremental cost: two for a quadratic, more for a higher degree."""
         if max_mw - min_mw < 1e-6 or not any(terms[:-2]):
             return cls.stepped(terms, min_mw, max_mw, 1)
         slopes = _derivative(terms)
@@ -87,7 +87,7 @@ class OfferCurve:
 
     @classmethod
     def stepped(cls, terms: list[float], min_mw: float, max_mw: float, segments: int) -> Self:
-        """Equal blocks, each at its mean incremental cost, so the cost is exact at their ends."""
+        """Cut it into equal blocks, each at its mean incremental cost, exact at their ends."""
         slopes = _derivative(terms)
         if max_mw - min_mw < 1e-6 * segments or not any(terms[:-2]):
             price = _evaluate(slopes, max_mw)
@@ -104,7 +104,7 @@ class OfferCurve:
 
     @classmethod
     def piecewise(cls, points: list[tuple[float, float]], min_mw: float, max_mw: float) -> Self:
-        """The curve within the limits; its end segments go on past its end points."""
+        """Return the curve within the limits; its end segments go on past its end points."""
         if max_mw - min_mw < 1e-6:
             price = _slope(*_segment(points, max_mw))
             return cls([(max_mw, round(price, 8))], _interpolate(points, max_mw) - price * max_mw)

@@ -263,7 +263,7 @@ class _Net:
 
 
 def _drawn_mw(row: Row, bus_kv: float) -> float:
-    """At 1 pu voltage."""
+    """Loads are taken at 1 pu voltage."""
     if row.table == "shunt":
         ratio = bus_kv / row.positive("vn_kv", bus_kv)
         return row.number("p_mw", 0) * row.number("step", 1) * ratio**2

@@ -33,7 +33,7 @@ class Winding(NamedTuple):
         return self._replace(low_kv=low_kv, shift_degrees=self.shift_degrees - angle)
 
     def in_system(self, base_mva: float, high_kv: float, low_kv: float) -> tuple[float, float]:
-        """The reactance with the tap folded in, and the resistance, between buses of these kV."""
+        """Return the reactance with the tap folded in, and the resistance, at these buses' kV."""
         z = self.impedance
         high = complex(z.real * self.high_share.real, z.imag * self.high_share.imag)
         z += high * (z - high) * self.magnetising  # the series arm of the T circuit's pi
@@ -43,7 +43,7 @@ class Winding(NamedTuple):
 
 
 def at_its_tap(row: Row, steps: Mapping[tuple[str, float], Row]) -> Row:
-    """With the values for its tap position, if it takes them from a table."""
+    """Return it with the values for its tap position, if it takes them from a table."""
     if row.flag("tap_dependent_impedance", False):
         raise InputError(f"{row}: its impedance follows a spline; save it from pandapower 3")
     if not row.flag("tap_dependency_table", False):
@@ -73,7 +73,7 @@ def two_winding(row: Row) -> Winding:
 
 
 def three_winding(row: Row) -> list[Winding]:
-    """From the high side to the star point, and from there to each other side."""
+    """The arms run from the high side to the star point, and from there to each other side."""
     mva = [row.positive(f"sn_{side}_mva") for side in SIDES]
     between = [  # hv-mv, mv-lv and lv-hv, per unit of 1 MVA
         _impedance(row, f"_{side}") / min(mva[n], mva[(n + 1) % 3]) for n, side in enumerate(SIDES)

@@ -81,7 +81,7 @@ class _Folder:
         self.draft.remarks.append("reactive power, ramp limits and start-up costs, left out")
 
     def _rows(self, table: str) -> list[Row]:
-        """With the snapshot's values in place of those that vary."""
+        """Return the table with the snapshot's values in place of those that vary."""
         varying = {}
         for column in _VARYING:
             if (path := self._folder / f"{table}-{column}.csv").is_file():

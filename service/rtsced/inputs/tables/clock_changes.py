@@ -59,7 +59,7 @@ class Clock:
         self._noted = False
 
     def starts(self, rows: Sequence[int], usual_step: int) -> Starts:
-        """Of one series. `usual_step` is how long a lone value lasts."""
+        """The times are those of one series. `usual_step` is how long a lone value lasts."""
         times = self._times
         step = 60 if times.hourly else usual_step
         if times.mark_the_end and not times.hourly:
@@ -80,7 +80,7 @@ class Clock:
         return Starts(minutes, step if times.hourly else usual_gap(minutes.values(), step))
 
     def hint(self, minute: int) -> str:
-        """For a value that is missing where the clocks change."""
+        """This advice is for a value that is missing where the clocks change."""
         offsets = {as_time(minute + m).astimezone(self._times.zone).utcoffset() for m in (-61, 61)}
         return (
             f"; the clocks change there, and {self._standard(minute)}" if len(offsets) > 1 else ""
@@ -147,7 +147,7 @@ class Clock:
         )
 
     def _counted(self, rows: list[int], midnight: datetime, length: int) -> bool:
-        """Whether the numbers count the hours since midnight, whatever the clock showed."""
+        """Return whether the numbers count the hours since midnight, whatever the clock showed."""
         hours = self._times.hours or ()
         listed = [hours[row] for row in rows if row not in self._empty]
         if length < 24:
@@ -179,7 +179,7 @@ class Clock:
         )
 
     def _from_ends(self, starts: dict[int, Instants], lead: timedelta) -> dict[int, Instants]:
-        """The end less the step, on the clock or in UTC, as the day's labels require."""
+        """Return the end less the step, on the clock or in UTC, as the day's labels require."""
         step = lead // timedelta(minutes=1)
         ends = {row: self._locate(self._times.clock[row]) for row in starts}
         counts = Counter(ends.values())

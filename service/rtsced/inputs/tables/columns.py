@@ -59,7 +59,7 @@ def arrange(sheet: Sheet, targets: Targets, options: ReadOptions) -> list[Cells]
 
 
 def _naming(columns: list[Column], targets: Targets) -> Column | None:
-    """The narrowest column of names: a wider one only says where that is."""
+    """Return the narrowest column of names: a wider one only says where that is."""
     order = ["resource", "node", "zone", None]
     if targets.quantity == "load":
         order.append(order.pop(0))
@@ -85,7 +85,7 @@ def _holds_values(column: Column) -> bool:
 def _passed_over(
     column: Column, naming: Column | None, sheet: Sheet, targets: Targets, options: ReadOptions
 ) -> bool:
-    """Whether a column holds nothing to read. If so, a note says it."""
+    """Return whether a column holds nothing to read. If so, a note says it."""
     name = key(column.name)
     if (
         name == _PARTS_COLUMN

@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from functools import partial
+from itertools import islice, tee
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,13 +59,12 @@ def read_table(path: Path, options: ReadOptions, layout: Layout | None = None) -
     if raw.startswith(b"PAR1"):
         raise InputError("is a Parquet file; save it as CSV or .xlsx")
     text = _decode(raw, options.encoding)
-    found = [
-        (head, mark) for mark in ";\t,|" if (head := layout.header(_rows(text, mark), options))
-    ]
+    guesses = {mark: _trimmed(csv_rows(text, mark, strict=False)) for mark in ";\t,|"}
+    found = [(head, m) for m, rows in guesses.items() if (head := layout.header(rows, options))]
     if not found:
         raise InputError(layout.no_header if "\n" in text.replace("\r", "\n").strip() else _NO_ROWS)
     header, delimiter = max(found, key=lambda item: len(item[0].names))
-    return Table(header, _rows(text, delimiter), delimiter)
+    return Table(header, _trimmed(csv_rows(text, delimiter)), delimiter)
 
 
 def _in_workbook(
@@ -103,19 +103,24 @@ def _decode(raw: bytes, encoding: str | None) -> str:
         raise InputError(f"--encoding {encoding}: {error}") from None
 
 
-def csv_rows(text: str, delimiter: str, padded: bool = True) -> Iterator[NumberedRow]:
-    """Yield each row with its line. In a `padded` table, spaces may come before a quote."""
-    reader = csv.reader(
-        io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=padded
-    )
+def csv_rows(
+    text: str, delimiter: str, padded: bool = True, strict: bool = True
+) -> Iterator[NumberedRow]:
+    """Yield each row with its line. In a `padded` table, spaces may come before a quote.
+
+    A `strict` reader refuses a row over several lines whose quotes do not pair up, since one that
+    is left open would swallow the rows below it.
+    """
+    lines, again = tee(io.StringIO(text, newline=None))
+    read = partial(csv.reader, delimiter=delimiter, skipinitialspace=padded)
+    reader, above = read(lines), 0
     try:
-        yield from ((reader.line_num, row) for row in reader)
+        for row in reader:
+            if len(own := list(islice(again, reader.line_num - above))) > 1 and strict:
+                list(read(own, strict=True))
+            yield (above := reader.line_num), row
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: not CSV: {error}") from None
-
-
-def _rows(text: str, delimiter: str) -> Iterator[NumberedRow]:
-    return _trimmed(csv_rows(text, delimiter))
+        raise InputError(f"line {above + 1}: not CSV, or a quote is left open: {error}") from None
 
 
 def _trimmed(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
@@ -128,7 +133,7 @@ def _trimmed(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
 
 
 def _header(rows: Iterator[NumberedRow], options: ReadOptions) -> Header | None:
-    """The first row that names a time column, or else stands over a first column of times."""
+    """Find the first row that names a time column, or stands over a first column of times."""
     top = list(islice(rows, MOST_TITLE_ROWS))
     unnamed = None
     for n, (line, names) in enumerate(top[:-1]):
@@ -145,7 +150,7 @@ def _header(rows: Iterator[NumberedRow], options: ReadOptions) -> Header | None:
 
 
 def _is_units(cells: list[str], names: list[str], times: list[int]) -> bool:
-    """A row such as `UTC,MW,kW` or `,-,-`, and not the header under a title."""
+    """Return whether it is a row such as `UTC,MW,kW` or `,-,-`, and not a header."""
     named_times = {c for c, cell in enumerate(cells) if is_time(cell)}
     return (
         len(cells) <= len(names)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable
 from datetime import date, datetime
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -24,23 +24,18 @@ _FLAGS = [
 ]
 
 
-class FrameColumns(NamedTuple):
-    """Each column is its heading and its cells."""
-
-    of_index: list[tuple[Hashable, Any]]
-    own: list[tuple[Hashable, Any]]
+_Columns = list[tuple[Hashable, Any]]
 
 
-def columns_of(name: str, frame: Any, or_else: str = "") -> FrameColumns:
+def columns_of(name: str, frame: Any, or_else: str = "") -> tuple[_Columns, _Columns]:
+    """Return the index's columns and then the frame's own, each as its heading and its cells."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{name}: should be a data frame{or_else}, not a {type(frame).__name__}")
     if frame.columns.nlevels > 1:
         raise InputError(f"{name}: has several rows of headings; give it one")
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-    own: list[tuple[Hashable, Any]] = [
-        (heading, frame.iloc[:, n].array) for n, heading in enumerate(frame.columns)
-    ]
-    return FrameColumns([(level.name, level.array) for level in levels], own)
+    own: _Columns = [(heading, frame.iloc[:, n].array) for n, heading in enumerate(frame.columns)]
+    return [(level.name, level.array) for level in levels], own
 
 
 def as_table(name: str, given: "pd.DataFrame | pd.Series[Any]") -> HeldTable:

@@ -37,7 +37,7 @@ def key(name: str) -> str:
 
 
 def time_words(name: str) -> set[str]:
-    """Its words, with those such as HourEnding taken apart."""
+    """Return its words, with those such as HourEnding taken apart."""
     found: set[str] = set()
     for word in words(name):
         parts = _TIME_WORD.findall(word)

@@ -30,7 +30,7 @@ def is_number(text: str) -> bool:
 def decimal_mark(
     cells: Iterable[tuple[int, str]], delimiter: str | None, note: Callable[[str], None]
 ) -> DecimalMark:
-    """The mark that a table's numbers show. 1,234 and 1.234 show nothing by themselves."""
+    """Return the mark that a table's numbers show. 1,234 and 1.234 show nothing by themselves."""
     usual: DecimalMark = "comma" if delimiter == ";" else "point"
     sign, doubtful, some_whole = _MARKS[usual][0], None, False
     for line, cell in cells:

@@ -228,7 +228,7 @@ class _Matching:
 
 
 def _pairs(row: Row, max_mw: float | None) -> list[tuple[float, float]]:
-    """The row's MW and prices. A single price with no MW holds up to the unit's maximum."""
+    """Return the row's MW and prices. A single price with no MW holds up to the unit's maximum."""
     numbers = sorted({int(n) for role in row.cells for n in re.findall(r"\d+", role)})
     if numbers and "price" in row.cells:
         raise InputError(f"{row}: has both one price and numbered ones")
@@ -248,7 +248,7 @@ def _pairs(row: Row, max_mw: float | None) -> list[tuple[float, float]]:
 
 
 def _agreed(name: str, role: str, values: list[tuple[Row, _Value | None]]) -> _Value | None:
-    """What a unit's rows say, where any says it."""
+    """Return what a unit's rows say, where any says it."""
     given = [(row, value) for row, value in values if value is not None]
     for row, value in given:
         if value != given[0][1]:

@@ -50,6 +50,6 @@ def fold(name: str) -> str:
 
 
 def flag(name: str, value: str) -> str:
-    """An option as advice gives it, fit to paste into a shell."""
+    """Return an option as advice gives it, fit to paste into a shell."""
     escaped = value.replace("'", "'\\''")
     return f"--{name} '{escaped}'"

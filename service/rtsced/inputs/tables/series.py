@@ -103,7 +103,7 @@ def _values(
 
 
 def _length(target: Target, values: Values, step: int) -> int:
-    """How many steps the values span, if their times are regular."""
+    """Return how many steps the values span, if their times are regular."""
     pairs = list(pairwise(sorted(values)))
     for before, after in pairs:
         if after - before > limits.GAP_DAYS * 1440:

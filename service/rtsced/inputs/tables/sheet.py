@@ -92,7 +92,7 @@ def read_sheet(path: Source, options: ReadOptions, is_id: Callable[[str], bool])
 
 
 def body(table: Table, options: ReadOptions) -> tuple[list[str], list[NumberedRow]]:
-    """The text around the table, and its rows at the header's width."""
+    """Return the text around the table, and its rows at the header's width."""
     header, width = table.header, len(table.header.names)
     titles, rows = [], []
     for line, cells in table.rows:

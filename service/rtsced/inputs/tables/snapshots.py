@@ -98,7 +98,7 @@ class Schedule:
         return starts
 
     def _sampled(self, series: list[Series]) -> Values:
-        """Each interval's mean, so a longer value is held and shorter ones are averaged."""
+        """Return each interval's mean, so a longer value is held and shorter ones are averaged."""
         values: Values = defaultdict(lambda: np.zeros(len(self.starts)))
         step = self.starts.step
         edges = self.starts[0] + step * np.arange(len(self.starts) + 1)
@@ -191,7 +191,7 @@ def _look_like_shares(series: list[Series], targets: Targets) -> bool:
 
 
 def _joined(series: list[Series]) -> list[Series]:
-    """Files that continue one another, such as a file a month, as one."""
+    """Join files that continue one another, such as a file a month."""
     joined: dict[tuple[Target, str], Series] = {}
     for one in sorted(series, key=lambda one: one.start):
         if before := joined.get((one.target, one.part)):

@@ -46,7 +46,7 @@ def is_stamp(text: str) -> bool:
 
 
 def read_stamps(lines: Mapping[str, int], name: str, options: ReadOptions) -> dict[str, datetime]:
-    """Each text, given with its first line, as a time on the minute. Only some have a zone."""
+    """Read each text, given with its first line, as a time on the minute. Only some have a zone."""
     parts = {}
     for text, line in lines.items():
         if not (found := _match(text)):

@@ -97,7 +97,7 @@ def _is_midnight(time: datetime) -> bool:
 
 
 def _midnight_closes_its_date(clock: list[datetime]) -> bool:
-    """Whether 0:00 stands for 24:00, as in 22:00, 23:00, 0:00 of one date."""
+    """Return whether 0:00 stands for 24:00, as in 22:00, 23:00, 0:00 of one date."""
     times = [time.replace(tzinfo=None) for time, _ in groupby(clock)]
     steps = [abs(b - a) for a, b in pairwise(times) if not (_is_midnight(a) or _is_midnight(b))]
     step = min(filter(None, steps), default=_AN_HOUR)
@@ -126,7 +126,7 @@ def _said(column: Column) -> set[str]:
 
 
 def _choose(columns: list[Column], options: ReadOptions) -> list[Column]:
-    """A column of stamps, or those of a date and its clock: a start before an end, then UTC."""
+    """Find a column of stamps, or a date and its clock. Prefer a start to an end, then UTC."""
     stamps = [column for column in columns if is_stamp(_MARK.sub("", column.cells[0]))]
     rest = [column for column in columns if column not in stamps]
     clocks = [c for c in rest if ":" in c.cells[0][:5] or _said(c) & HOURS]
@@ -188,7 +188,7 @@ def _dates(columns: list[Column]) -> list[str]:
 
 
 def _hour_numbers(cells: list[str], lines: list[int]) -> list[int] | None:
-    """None if the cells are times of day, and not all of them whole hours."""
+    """Return None if the cells are times of day, and not all of them whole hours."""
     numbers = []
     for cell, line in zip(cells, lines, strict=True):
         found = _HOUR.fullmatch(cell)

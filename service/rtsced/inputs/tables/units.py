@@ -47,7 +47,7 @@ _OF_ANOTHER = re.compile(r"(?i)\b(?:capacity|peak|annual|monthly|installed|ratin
 
 
 def as_unit(cell: str) -> Unit | None:
-    """A cell that holds a unit and nothing else."""
+    """Read a cell that holds a unit and nothing else."""
     return _UNITS.get(cell.casefold().strip("()[] ").removeprefix("in "))
 
 
@@ -68,7 +68,7 @@ def without_unit(heading: str) -> str:
 
 
 def units_of_a_title(title: str) -> set[Unit]:
-    """As in 'Load (kW)', but not in 'Peak of 3 GW'."""
+    """It finds one in 'Load (kW)', but not in 'Peak of 3 GW'."""
     units = set()
     for clause in re.split(r"; ?|\. ", _PRICE.sub("", title).rstrip(".")):
         of_the_values = _OF_THE_VALUES.search(clause)

@@ -36,7 +36,7 @@ def is_workbook(raw: bytes) -> bool:
 
 
 def read_workbook(raw: bytes, wanted: str | None) -> dict[str, list[NumberedRow]]:
-    """The sheet that is wanted, or else each that is not hidden."""
+    """Return the sheet that is wanted, or else each that is not hidden."""
     import openpyxl
 
     if raw.startswith(_OLD_EXCEL):

@@ -33,7 +33,7 @@ class PartnerAlternatives:
         self.rounding_mw: Floats = _WEIGHT_ROUNDING * np.abs(self._relief_mw).sum(axis=1)
 
     def relief_mw(self, run: ReportedRun) -> Floats:
-        """By flowgate, once the run's weights are found to be a convex combination."""
+        """Return it by flowgate, once the run's weights are found to be a convex combination."""
         weights = self._weights(run)
         if len(weights) != len(self._costs):
             fault = f"has {len(weights)} weights for {len(self._costs)} alternatives"
@@ -68,7 +68,7 @@ class PartnerAlternatives:
 def check_own_alternatives(
     partner: str, rows: list[M2MResult], convex: bool, looks_ahead: bool
 ) -> None:
-    """Of all the `relief_curve` rows for one partner."""
+    """It covers all the `relief_curve` rows for one partner."""
     costs, fault = rows[0].alternative_costs, None
     if any(row.alternative_costs != costs for row in rows):
         fault = "differ in their costs from row to row"

@@ -40,7 +40,7 @@ class SharedFlowgate:
         raise NotImplementedError
 
     def market_flow_mw(self, mw: Floats, loads: Floats) -> tuple[float, float]:
-        """The sum of the positive terms, and that of the negative."""
+        """Return the sum of the positive terms, and that of the negative."""
         system = self._system
         own = self._counted & system.own_nodes
         demand = np.maximum(loads, 0.0) * own
@@ -112,7 +112,7 @@ class NetworkFlowgate(SharedFlowgate):
 
 
 def shared_flowgates(audit: Audit) -> list[SharedFlowgate]:
-    """In the order of their ids."""
+    """They come in the order of their ids."""
     snapshot = audit.system.snapshot
     found: list[SharedFlowgate] = [
         *(SuppliedFlowgate(audit, given) for given in snapshot.constraints if given.m2m),

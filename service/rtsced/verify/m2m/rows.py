@@ -22,7 +22,7 @@ class PartnerRow:
     """1 if it is given in our forward direction, and -1 if against it."""
 
     def relief_mw(self, snapshot: Snapshot) -> Floats:
-        """By alternative: how far it lowers our forward flow, from the initial state."""
+        """Return how far each alternative lowers our forward flow, from the initial state."""
         to_come = self.sent.interval_start == snapshot.interval_start
         change_mw = (self.sent.flow_change_mw or 0.0) if to_come else 0.0
         return self.sign * (np.array(self.sent.alternative_relief_mw) - change_mw)
@@ -31,7 +31,7 @@ class PartnerRow:
 def receive(
     flowgates: list[SharedFlowgate], snapshot: Snapshot
 ) -> tuple[dict[str, PartnerRow], dict[str, list[Reception]]]:
-    """By flowgate: the usable rows, and the receptions that fit each row, the plainest first."""
+    """Return, by flowgate, the usable rows and the receptions that fit each, plainest first."""
     usable: dict[str, PartnerRow] = {}
     receptions: dict[str, list[Reception]] = {}
     oldest = timedelta(minutes=MOST_AGE_INTERVALS * snapshot.interval_minutes)
@@ -92,7 +92,7 @@ def _sign(flowgate: SharedFlowgate, sent: M2MResult) -> float:
 
 
 def _at_odds(flowgates: list[SharedFlowgate], usable: dict[str, PartnerRow]) -> list[str]:
-    """The rows whose alternatives are not those of the same partner's newest."""
+    """Return the rows whose alternatives are not those of the same partner's newest."""
     curves = [
         (flowgate.m2m.partner, usable[flowgate.id].sent)
         for flowgate in flowgates

@@ -91,7 +91,7 @@ def advice_to_accept(result: Result) -> Advice | None:
 
 
 def accept(advice: Advice, result: Result) -> Override:
-    """From the next interval until the line is back."""
+    """The override holds from the next interval until the line is back."""
     now = _end_of(result)
     return override_from(
         advice, result, issued_at=now, effective_from=now, effective_until=OUTAGE_UNTIL

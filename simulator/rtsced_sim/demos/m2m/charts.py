@@ -39,7 +39,7 @@ def cost_above_joint(runs: Runs) -> str:
 
 
 def value_gaps(runs: Runs) -> str:
-    """By the hour."""
+    """Draw the gaps by the hour."""
     lines = []
     for title, run in runs.items():
         hours = [list(hour) for _, hour in groupby(run, lambda interval: interval.start.hour)]

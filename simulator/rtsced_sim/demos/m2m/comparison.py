@@ -32,12 +32,12 @@ class Comparison:
         self.totals = {title: day.totals for title, day in self.days.items()}
 
     def captured(self, title: str, cost: str) -> float | None:
-        """Its share of what the joint optimum saves on no coordination, if that saves anything."""
+        """Return its share of what the joint optimum saves on no coordination, if anything."""
         alone, own, joint = (getattr(self.totals[t], cost) for t in (ALONE.title, title, JOINT))
         return (alone - own) / (alone - joint) if alone - joint >= _LEAST_SAVING else None
 
     def cells(self, title: str) -> list[str]:
-        """Under HEADINGS."""
+        """Return a run's cells under HEADINGS."""
         day, totals = self.days[title], self.totals[title]
         return [
             f"{totals.production_cost:,.0f}",

@@ -42,7 +42,7 @@ def _values(day: Sequence[FlowgateFigures]) -> list[float]:
 
 
 def turns(values: Sequence[float]) -> set[int]:
-    """The positions of notable peaks and troughs."""
+    """Return the positions of notable peaks and troughs."""
     return {
         t
         for t, (before, at, after) in enumerate(
@@ -53,6 +53,6 @@ def turns(values: Sequence[float]) -> set[int]:
 
 
 def densest(positions: Sequence[int], length: int) -> list[int]:
-    """The most of these positions that a window of this length holds."""
+    """Return the most of these positions that a window of this length holds."""
     windows = ([t for t in positions if first <= t < first + length] for first in positions)
     return max(windows, key=len, default=[])

@@ -54,7 +54,7 @@ def market_snapshot(market: Market, whole: Snapshot, state: PhysicalState) -> Sn
 
 
 def joint_snapshot(whole: Snapshot, state: PhysicalState | None) -> Snapshot:
-    """Both fleets in one dispatch. Neither may exceed its load plus export, so each makes that."""
+    """Put both fleets in one dispatch. Neither may pass its load plus export, so each meets it."""
     interchange = [
         StabilityLimit(
             id=market.name,

@@ -87,7 +87,7 @@ METHODS = (ALONE, BOTH_CONTROL, RELIEF_REQUEST, RELIEF_CURVE)
 
 @cache
 def network() -> Network:
-    """The whole grid. Only the flowgates have limits, so that all congestion is shared."""
+    """Return the whole grid. Only the flowgates have limits, so that all congestion is shared."""
     whole = data.network()
     outages = {flowgate.contingency for flowgate in FLOWGATES}
     changes = {
@@ -107,7 +107,7 @@ def _rated(branch: Branch) -> Branch:
 
 
 def whole_grid(day: date) -> list[Snapshot]:
-    """Both fleets, each committed for its own market. The DC line between them is idle."""
+    """Return both fleets, each committed for its own market. The DC line between them is idle."""
     imports = tuple((market.zones, -market.export_mw - _SPARE_MW) for market in MARKETS)
     snapshots = rts_gmlc.snapshots(day, imports=imports)
     return [s.model_copy(update={"network_id": network().id, "links": []}) for s in snapshots]

@@ -9,7 +9,7 @@ from rtsced_sim.demos.m2m.markets import FLOWGATES, SharedFlowgate, network
 
 
 def flows_mw(injections_mw: Mapping[str, float]) -> dict[str, float]:
-    """On each flowgate, from its branch's `from_node`, for net injections that sum to zero."""
+    """Return each flowgate's flow from its `from_node`, for injections that sum to zero."""
     return {
         flowgate.id: sum(_dfax(flowgate)[node] * mw for node, mw in injections_mw.items())
         for flowgate in FLOWGATES

@@ -3,8 +3,7 @@
 from datetime import timedelta
 from typing import Any
 
-from rtsced_sim.demos.m2m import charts
-from rtsced_sim.demos.m2m import convergence as convergence
+from rtsced_sim.demos.m2m import charts, convergence
 from rtsced_sim.demos.m2m.comparison import HEADINGS, JOINT, Comparison, Runs, percent
 from rtsced_sim.demos.m2m.convergence import Convergence
 from rtsced_sim.demos.m2m.markets import (
@@ -61,7 +60,7 @@ def render(runs: Runs) -> str:
 
 
 def _close_up(runs: Runs, faults: dict[str, Convergence]) -> dict[str, Any] | None:
-    """The flowgate and hours in which relief_request swings most often, if it swings."""
+    """Return the flowgate and hours in which relief_request swings most often, if it swings."""
     swings = {f: convergence.densest(faults[f.id].swings, _CLOSE_UP_INTERVALS) for f in FLOWGATES}
     flowgate = max(FLOWGATES, key=lambda f: len(swings[f]))
     if not swings[flowgate]:

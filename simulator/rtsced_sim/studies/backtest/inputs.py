@@ -70,7 +70,7 @@ class Inputs:
         """Of the rules. The defaults stand in where the recording carries none."""
 
     def rules_used(self) -> dict[str, Any]:
-        """For the manifest."""
+        """Return what the manifest says of the rules."""
         overrides = [o for m in self._markets.values() for o in m.in_force.rules.overrides]
         earlier = [o for version in self.versions for o in version.rules.overrides]
         overrides += {(o.id, o.revision): o for o in earlier if o not in overrides}.values()

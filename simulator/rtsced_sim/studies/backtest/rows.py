@@ -84,7 +84,7 @@ DATASETS = (*_ROWS, "rejected")
 
 
 def load_weighted(result: Result, snapshot: Snapshot) -> tuple[float, float | None]:
-    """The positive load that has a price, in MW, and its mean LMP."""
+    """Return the positive load that has a price, in MW, and its mean LMP."""
     load_mw = payment = 0.0
     for price in result.lmps:
         if (mw := snapshot.loads.get(price.node, 0.0)) > 0 and price.lmp is not None:

@@ -38,7 +38,7 @@ class Study:
         }
 
     def comes_to_the_defaults(self) -> bool:
-        """Whether it takes the recording's rules, and the recording carries no others."""
+        """Return whether it takes the recording's rules, and the recording carries no others."""
         records = read_recording(self.recording, on_bad_line=lambda *_: None)
         carried = (carried_by(record).digest() for record in records if record.rules is not None)
         return self.rules is None and all(digest == Rules().digest() for digest in carried)

@@ -20,7 +20,7 @@ _NAMED_BY = {  # the fields that name a rule, and one that narrows the name wher
 
 
 def read_changes(files: Sequence[Path], settings: Sequence[str]) -> tuple[Change, ...]:
-    """From --change and --set, in the order in which they apply."""
+    """Read --change and --set, in the order in which they apply."""
     return *(named_in(load(Rules, file)) for file in files), *map(_setting, settings)
 
 

@@ -17,7 +17,7 @@ _TIME: TypeAdapter[datetime] = TypeAdapter(Time)
 
 
 def key_of(message: Record) -> Key:
-    """The same for a snapshot and its result."""
+    """The key is the same for a snapshot and its result."""
     market_type, revision = message.field("market_type"), message.field("revision")
     return (
         message.market,
@@ -28,7 +28,7 @@ def key_of(message: Record) -> Key:
 
 
 def is_priced(message: Record) -> bool:
-    """A part of a solved result that anyone may read."""
+    """Return whether it is a part of a solved result that anyone may read."""
     return message.kind in ("lmp", "marginal-values") and message.field("status") == "solved"
 
 

@@ -20,7 +20,7 @@ class Difference(NamedTuple):
 
 
 def differences(base: Sequence[Version], alternative: Sequence[Version]) -> list[Difference]:
-    """Of two studies of one recording, whose versions therefore begin together."""
+    """Compare two studies of one recording, whose versions therefore begin together."""
     spells: dict[tuple[str, str, str], list[tuple[int, int]]] = defaultdict(list)
     for n, (one, other) in enumerate(zip(base, alternative, strict=True)):
         for row in _differing(_settings(one.rules), _settings(other.rules)):
@@ -35,7 +35,7 @@ def differences(base: Sequence[Version], alternative: Sequence[Version]) -> list
 
 
 def left_out(found: Sequence[Difference], file: Rules) -> list[str]:
-    """The settings that differ only because a file does not name them."""
+    """Return the settings that differ only because a file does not name them."""
     named = _as_lines(named_in(file))
     return list(dict.fromkeys(row.setting for row in found if row.setting not in named))
 
@@ -50,7 +50,7 @@ def _settings(rules: Rules) -> dict[str, str]:
 
 
 def _as_lines(content: dict[str, Any]) -> dict[str, str]:
-    """Each setting and each rule as a line of text, under a name that both sides would give it."""
+    """Put each setting and each rule in a line of text, under a name that both sides share."""
     found: dict[str, str] = {}
     for name, value in content.items():
         if isinstance(value, dict):

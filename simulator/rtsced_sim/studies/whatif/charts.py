@@ -20,7 +20,7 @@ _PERIODS = {"interval": 1, "hour": 3600, "day": 86400}  # in seconds
 
 
 def period_for(points: list[Point]) -> str:
-    """The shortest period that keeps a chart light and legible."""
+    """Return the shortest period that keeps a chart light and legible."""
     fitting = (name for name in _PERIODS if len(_grouped(points, name)) <= _MOST_POINTS)
     return next(fitting, "day")
 
@@ -72,7 +72,7 @@ def _time_chart(lines: list[Any], name: str, height: int) -> str:
 
 
 def by_constraint(sides: Sides, measure: str, unit: str) -> str | None:
-    """The constraints with the most of a measure; nothing if none has any."""
+    """Return the constraints with the most of a measure; nothing if none has any."""
     values = {
         side: {name: (vars(f) | vars(f.totals))[measure] for name, f in outcome.facilities.items()}
         for side, outcome in sides.items()

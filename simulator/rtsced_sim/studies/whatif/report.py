@@ -116,7 +116,7 @@ def render(
 
 
 def _spread_tables(base: Side, alternative: Side) -> Iterator[SpreadTable]:
-    """The largest changes first. Prices that a side kept for only some intervals are left out."""
+    """The largest changes come first. Prices kept for only some intervals are left out."""
     partial = base.counts.aggregates_not_kept or alternative.counts.aggregates_not_kept
     for dataset, words in _SPREADS.items():
         one, other = base.outcome.spreads[dataset], alternative.outcome.spreads[dataset]

@@ -12,21 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsced.engine.arrays import MW_TOLERANCE, Flags, Floats
-from rtsced.engine.arrays import Ints as Ints
 from rtsced.engine.families.links.table import LinkTable
 from rtsced.engine.families.ranks import MwTie
-from rtsced.engine.grid.model import GridModel as GridModel
-from rtsced.engine.grid.model import positions as positions
 from rtsced.engine.lp.expression import Expression
 from rtsced.engine.market.fleet import OutputRange
-from rtsced.engine.model.devices import Devices as Devices
 from rtsced.engine.model.family import ClearedInterval, Family, Report, some_of
 from rtsced.engine.model.interval import Interval
 from rtsced.engine.model.interval_model import IntervalModel
 from rtsced.engine.model.prices import EnergyPrices
 from rtsced.engine.model.solution import Solution, Ways
 from rtsced.engine.rounding import rounded
-from rtsced_schemas import Snapshot as Snapshot
 
 SENT = Ways("sent forward", "sent in reverse")
 LINKED_ISLAND_SHORT = "a linked island is short"

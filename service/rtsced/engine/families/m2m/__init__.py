@@ -10,7 +10,6 @@ at a cost of sum(weight[a] x cost[a]). Each relief is a control, which lowers it
 import numpy as np
 
 from rtsced.engine.arrays import PRICE_TOLERANCE, Floats
-from rtsced.engine.arrays import Ints as Ints
 from rtsced.engine.families.m2m.curves import PERCENT, Curve, curves_of
 from rtsced.engine.families.m2m.outgoing import Outgoing, outgoing
 from rtsced.engine.families.m2m.rows import m2m_rows

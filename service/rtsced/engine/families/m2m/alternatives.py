@@ -63,7 +63,7 @@ class _Search:
                 self._note(middle, high)
 
     def _along(self, lines: list[list[Response]], *ends: Floats) -> Iterator[Response]:
-        """With each flowgate in turn at each of these prices, and the others at the centre."""
+        """Solve with each flowgate in turn at each of these prices, the others at the centre."""
         for gate, line in enumerate(lines):
             for end in ends:
                 prices = self._centre.copy()
@@ -73,7 +73,7 @@ class _Search:
                     yield line[-1]
 
     def _note(self, low: Response, high: Response) -> None:
-        """The most that a response between the two could save, against how far off they lie."""
+        """Return the most that a response between the two could save, against their distance."""
         most = (high.prices - low.prices) @ (high.relief_mw - low.relief_mw)
         if most > _LEAST_GAIN and np.abs(high.relief_mw - low.relief_mw).max() > _SAME_MW:
             nearest = self._centre.clip(*np.sort([low.prices, high.prices], axis=0))

@@ -33,7 +33,7 @@ _NEAR_MW = 0.01
 def forecast(
     network: NetworkConstraints, model: IntervalModel, solution: Solution
 ) -> tuple[list[RowKey], WarmStart] | None:
-    """The base-case rows that will bind, and the basis. None if GLOP gives up on them."""
+    """Return the base-case rows that will bind, and the basis. None if GLOP gives up on them."""
     trial = copy(model)
     trial.lp = model.lp.copy()
     topology, grid = network.grid.topology, network.grid.model
@@ -75,7 +75,7 @@ def forecast(
 def _add_power_flow(
     network: NetworkConstraints, trial: IntervalModel, solution: Solution
 ) -> Expression:
-    """The topology's unknowns, as changes from the solution's power flow; then its ground."""
+    """Return the topology's unknowns, as changes from the solution's flow, and its ground."""
     topology, count = network.grid.topology, network.grid.topology.ground
     unknowns, matrix = np.arange(count), topology.matrix.tocoo()
     columns = trial.add_columns(ANGLE, unknowns, cost=0.0, lower=-np.inf, upper=np.inf)

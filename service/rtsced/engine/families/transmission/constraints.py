@@ -26,7 +26,7 @@ VIOLATION = "violation"
 
 
 def row_key(constraint_id: str, sign: int, step: int = 0) -> int:
-    """Identifies an LP row from one program to the next."""
+    """Return what identifies an LP row from one program to the next."""
     return hash((constraint_id, sign > 0, step))
 
 
@@ -67,7 +67,7 @@ class Batch:
 
 
 def supplied_constraints(interval: Interval) -> tuple[Batch, Floats]:
-    """With their dfax by node."""
+    """Return them with their dfax by node."""
     given = sorted(interval.snapshot.constraints, key=attrgetter("id"))
     nodal_dfax, idle_mw = np.zeros((len(given), len(interval.node_ids))), np.zeros(len(given))
     change_mw = -interval.load_mw - interval.initial_injection_mw() if given else NO_FLOATS

@@ -64,7 +64,7 @@ class Loading:
 
 
 def by_facility(loadings: list[Loading]) -> dict[str, list[Loading]]:
-    """Those that share a violation in the dispatch run, under its name."""
+    """Return those that share a violation in the dispatch run, under its name."""
     facilities: dict[str, list[Loading]] = {}
     for loading in loadings:
         facilities.setdefault(loading.constraint.penalised_as["dispatch"], []).append(loading)
@@ -72,7 +72,7 @@ def by_facility(loadings: list[Loading]) -> dict[str, list[Loading]]:
 
 
 def worst_of(loadings: list[Loading], pricing: bool = False) -> Loading:
-    """The most overloaded; among equals the dearest in that run, then the first by id."""
+    """Return the most overloaded; among equals the dearest in that run, then the first by id."""
     if len(loadings) == 1:
         return loadings[0]
     most_mw = max(loading.overload_mw for loading in loadings)

@@ -41,7 +41,7 @@ def evaluate(
 def factors(
     text: str, variables: Mapping[str, float], cell: Callable[[str, float, float], float]
 ) -> list[tuple[Operation, float]]:
-    """The steps of a tail such as `/ 1e3 * pf`, which may only multiply and divide."""
+    """Return the steps of a tail such as `/ 1e3 * pf`, which may only multiply and divide."""
     steps: list[tuple[Operation, float]] = []
     node = _parsed(f"scaled {text}")
     while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div):

@@ -27,7 +27,7 @@ class Matrices:
 
 
 def any_number(row: MatrixRow, column: int) -> float:
-    """A cell, by MATPOWER's column number. It may be infinite or NaN."""
+    """Return a cell, by MATPOWER's column number. It may be infinite or NaN."""
     if column > len(row.cells):
         raise InputError(f"column {column} is missing")
     cell = row.cells[column - 1]
@@ -56,7 +56,7 @@ def whole(row: MatrixRow, column: int) -> int:
 
 
 def number_or_nan(row: MatrixRow, column: int) -> float:
-    """For a column that may be missing or hold anything, since no price depends on it."""
+    """Read a column that may be missing or hold anything, since no price depends on it."""
     try:
         return any_number(row, column) if column <= len(row.cells) else nan
     except InputError:

@@ -145,7 +145,7 @@ class _Reader:
         self.numbers.update(zip(names, COLUMNS[match["function"]].values(), strict=False))
 
     def _scaling(self, match: re.Match[str]) -> None:
-        """Whole columns times a number, as where kW become MW and ohms become per unit."""
+        """Scale whole columns by a number, as where kW become MW and ohms become per unit."""
         name, rows = match["name"], self.tables.get(match["name"])
         to, source = self._columns(match["to"]), self._columns(match["source"])
         if not rows or self.returned or len(to) != len(source):
@@ -196,7 +196,7 @@ def _value(name: str, row: MatrixRow, column: int) -> float:
 
 
 def _without_comments(text: str) -> tuple[str, list[str]]:
-    """Code alone, each statement still on its own line number, and the text that was in quotes.
+    """Return the code alone, each statement on its own line number, and the text in quotes.
 
     In the code, each such text becomes ''.
     """

@@ -24,9 +24,9 @@ _Part = tuple[str, str]
 """The field of a contingency that lists it, and its id."""
 
 _OPEN, _TO = "(?:OPEN|TRIP|DISCONNECT)", " TO (?:BUS )?#"
-_BRANCH = f"{_OPEN} (?:LINE|BRANCH) FROM BUS #{_TO}(?:{_TO})?{CIRCUIT}"
+_BRANCH = f"{_OPEN} (?:LINE|BRANCH) FROM (?:BUS )?#{_TO}(?:{_TO})?{CIRCUIT}"
 _WINDING = f"{_OPEN} THREEWINDING AT BUS #{_TO}{_TO}{CIRCUIT}"
-_MACHINE = "(?:REMOVE|TRIP) (?:MACHINE|UNIT) @ FROM BUS #"
+_MACHINE = "(?:REMOVE|TRIP) (?:MACHINE|UNIT) @ FROM (?:BUS )?#"
 _UNKNOWN = "contingencies that name equipment which the case lacks, left out"
 _NOT_OUTAGES = "contingencies that do more than take equipment out, left out"
 

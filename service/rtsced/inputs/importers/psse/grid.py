@@ -297,7 +297,7 @@ class PsseGrid:
 
 
 def unit_id(bus: object, machine: str) -> str:
-    """Not with a hyphen, since a spreadsheet would take 3-1 for a date."""
+    """It has no hyphen, since a spreadsheet would take 3-1 for a date."""
     return f"{bus}_{machine.strip().upper() or '1'}"
 
 

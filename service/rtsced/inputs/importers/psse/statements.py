@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from rtsced.inputs.importers.psse.records import read_text
 
-# A quote closes only before a space, so that a name may hold an apostrophe.
-_WORD = re.compile(r"""(['"])(.*?)(?:\1(?=\s|$)|$)|\S+""")
+# A quote closes only before a space, a comma or a comment, so that a name may hold an apostrophe.
+_WORD = re.compile(r"""(['"])(.*?)(?:\1(?=[\s,/]|$)|$)|\S+""")
 _COMMENT = re.compile(r"(?i)[/!#]|COM(\s|$)")
 # These stand in a pattern for a bus's number, and for any name.
 _SLOTS = {"#": r"(\d+)", "@": r"([^\t]*)"}

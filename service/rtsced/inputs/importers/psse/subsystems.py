@@ -27,11 +27,14 @@ def read_subsystems(path: Path, grid: PsseGrid) -> dict[str, set[str]]:
     found: dict[str, list[_Group]] = {}
     groups: list[_Group] = []
     opened: list[_Group] = []
+    begun = ""
     for statement in read_statements(path):
         words = list(statement.words)
         while words:
             word = words.pop(0).upper()
-            if word in ("SUBSYSTEM", "SYSTEM") and words and not opened:
+            if word in ("SUBSYSTEM", "SYSTEM") and words:
+                if opened:
+                    raise InputError(f"{begun} has no END")
                 opened, begun = [_Group(list)], f"line {statement.line}: SUBSYSTEM {words[0]!r}"
                 groups = list(opened)
                 found.setdefault(words.pop(0).upper(), groups)
@@ -40,6 +43,8 @@ def read_subsystems(path: Path, grid: PsseGrid) -> dict[str, set[str]]:
                 opened.append(groups[-1])
                 if words and words[0].upper() not in (*_CONDITIONS, "END"):
                     del words[0]  # its name
+            elif word == "PARTICIPATE" and opened:  # its buses share a transfer, and choose nothing
+                opened.append(_Group(list))
             elif word == "END":
                 del opened[-1:]
             elif opened and (condition := _condition(word, words)):

@@ -1,6 +1,6 @@
 """A transformer's impedances and taps, from any of PSS/E's units to the system base."""
 
-from math import sqrt
+from math import copysign, sqrt
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def impedance_pu(first: Record, impedances: Record, pair: str, base_mva: float) 
         return complex(r, x)
     if first["CZ"] == 3:  # a load loss in watts, and the size of the impedance
         r = r / 1e6 / own_mva
-        x = sqrt(max(x * x - r * r, 0.0))
+        x = copysign(sqrt(max(x * x - r * r, 0.0)), x)
     return complex(r * (base_mva / own_mva), x * (base_mva / own_mva))
 
 
@@ -35,10 +35,11 @@ class Corrections:
     def __init__(self, raw: Raw) -> None:
         self._tables: dict[int, list[tuple[float, complex]]] = {}
         # From revision 34 a factor is complex, and a table may go on until a point of zeros.
+        # Without that, a table ends with a line of under six points, if a number starts the next.
         width, points = (3 if raw.revision >= 34 else 2), None
         for line in raw.firsts("IMPEDANCE CORRECTION"):
             numbers = line.numbers()
-            if points is None or width == 2:
+            if points is None or width == 2 or (len(numbers) % 3 == 1 and len(points) % 6):
                 points = self._tables.setdefault(int(numbers.pop(0)), [])
             for at in range(0, len(numbers) - 1, width):
                 tap, *factor = numbers[at : at + width]
