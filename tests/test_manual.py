@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 from typer.main import get_command
-from typer.testing import CliRunner
 
 from rtsced.cli import build_app
+from tests.support.commands import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -56,7 +56,7 @@ def test_the_readme_shows_what_its_first_command_prints(monkeypatch):
     monkeypatch.chdir(ROOT)
     [(_, commands), (_, shown)] = blocks(PAGES[0], "sh", "text")
     [_, *arguments] = commands.splitlines()[0].split()
-    printed = CliRunner().invoke(build_app("rtsced.commands", ""), arguments).stdout
+    printed = run("rtsced", *arguments).out
     assert " ".join(shown.split()) in " ".join(printed.split())
 
 

@@ -1,30 +1,25 @@
 """`rtsced explain`, on files and on a journal."""
 
 import json
-import sys
 
 import pytest
 
-from rtsced.commands import main
 from rtsced.explain.models import NodeExplanation
 from rtsced.store.journal import Journal
 from tests.support.cases import case, solve
 from tests.support.coast import COAST
+from tests.support.commands import run
 from tests.support.journals import enter, ledger_of
 from tests.support.market import MARKET, override, snapshot
 
 
 @pytest.fixture
-def explain(monkeypatch, capfd):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["rtsced", "explain", *map(str, arguments)])
-        capfd.readouterr()
-        with pytest.raises(SystemExit) as end:
-            main()
-        out, error = capfd.readouterr()
-        return end.value.code, out or error
+def explain():
+    def explained(*arguments):
+        done = run("rtsced", "explain", *arguments, status=None)
+        return done.status, done.out or done.err
 
-    return run
+    return explained
 
 
 @pytest.fixture

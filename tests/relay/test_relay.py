@@ -8,16 +8,15 @@ import socket
 from contextlib import asynccontextmanager
 
 import pytest
-from typer.testing import CliRunner
 
 from rtsced.bus import Credentials, connect
-from rtsced.cli import build_app
 from rtsced.relay.inbox import MESSAGE_BYTES
 from rtsced.relay.settings import Partner
 from rtsced_schemas import InputError, topic
 from rtsced_sim.broker import LOOPBACK
 from rtsced_sim.worker_process import RelayProcess
 from tests.support.brokers import BROKERS, broker_url, mosquitto
+from tests.support.commands import run
 from tests.support.market import PATIENCE_SECONDS, eventually, metric
 from tests.support.partners import message, row, snapshot, start_of
 
@@ -182,4 +181,4 @@ def test_a_bad_partner_is_refused_at_the_start(partners, cause, tmp_path, monkey
     words = ["relay", "--broker", "mqtt://127.0.0.1:1", "--market", "west"]
     words += [f"--data-dir={tmp_path}", *(f"--partner={partner}" for partner in partners)]
     with pytest.raises(InputError, match=cause):
-        CliRunner().invoke(build_app("rtsced.commands", ""), words, catch_exceptions=False)
+        run("rtsced", *words, raising=InputError)

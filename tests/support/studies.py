@@ -1,50 +1,32 @@
 """Recordings to study, and the commands run in this process."""
 
-import io
 import json
 import subprocess
 import sys
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager
 from datetime import timedelta
-from types import SimpleNamespace
-from unittest.mock import patch
 
 import pyarrow.parquet as pq
-import pytest
 
-import rtsced.commands
-import rtsced_sim.commands
 from rtsced.store.recording import RecordingWriter
 from rtsced_schemas import topic
 from tests.support.cases import case
+from tests.support.commands import run
 from tests.support.market import MARKET, START, at, override, snapshot
 
 SIM = [sys.executable, "-P", "-c", "from rtsced_sim.commands import main; main()"]
 
 
-def _command(main, arguments, status):
-    out, err = io.StringIO(), io.StringIO()
-    with (
-        patch("sys.argv", ["command", *map(str, arguments)]),
-        redirect_stdout(out),
-        redirect_stderr(err),
-        pytest.raises(SystemExit) as ended,
-    ):
-        main()
-    assert ended.value.code == status, out.getvalue() + err.getvalue()
-    return SimpleNamespace(out=out.getvalue(), err=err.getvalue())
-
-
 def sim(*arguments, status=0):
-    return _command(rtsced_sim.commands.main, arguments, status)
+    return run("rtsced-sim", *arguments, status=status)
 
 
 def export(*arguments, status=0):
-    return _command(rtsced.commands.main, ["export", *arguments], status)
+    return run("rtsced", "export", *arguments, status=status)
 
 
 def settle(*arguments, status=0):
-    return _command(rtsced.commands.main, ["settle", *arguments], status)
+    return run("rtsced", "settle", *arguments, status=status)
 
 
 def recorded(path, messages):

@@ -5,15 +5,14 @@ import json
 import signal
 
 import pytest
-from typer.testing import CliRunner
 
 from rtsced.bus import BusError, connect
-from rtsced.cli import build_app
 from rtsced.store.history import History
 from rtsced.worker.tasks import together
 from rtsced_schemas import InputError, LmpMessage, decode, topic
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import OPEN_CONFIG, mosquitto, proxy
+from tests.support.commands import run
 from tests.support.deploy import DEPLOY
 from tests.support.market import MARKET, at, brief, eventually, market_at, metric, snapshot
 
@@ -37,8 +36,8 @@ def reconfigure(broker, old, new):
 
 async def rtsced(url, line):
     env = {"RTSCED_BROKER": url, "RTSCED_MARKET": MARKET}
-    app = build_app("rtsced.commands", "")
-    return await asyncio.to_thread(CliRunner().invoke, app, line, env=env, catch_exceptions=False)
+    errors = InputError, BusError
+    return await asyncio.to_thread(run, "rtsced", *line.split(), env=env, raising=errors)
 
 
 @pytest.mark.parametrize("setting", ["max_packet_size", "message_size_limit"])
@@ -173,7 +172,7 @@ async def test_a_lost_session_is_an_alarm_and_no_override_is_promised(tmp_path):
         worker.stop()
         with pytest.raises(BusError, match="it may be lost"):
             await rtsced(broker.url, line)
-        assert "Retired worker" in (await rtsced(broker.url, "retire worker")).stdout
+        assert "Retired worker" in (await rtsced(broker.url, "retire worker")).out
         with pytest.raises(InputError, match="no session for 'worker'"):
             await rtsced(broker.url, "retire worker")
         with pytest.raises(BusError, match=r"reached nobody.*send it again once a worker is ready"):

@@ -8,7 +8,6 @@ from itertools import count
 
 import pytest
 import typer
-from typer.testing import CliRunner
 
 from rtsced.bus import BusError
 from rtsced.cli import build_app
@@ -16,6 +15,7 @@ from rtsced.store.history import History
 from rtsced_schemas import InputError
 from rtsced_sim.worker_process import WorkerProcess
 from tests.support.brokers import BROKERS, broker_url
+from tests.support.commands import run
 from tests.support.market import MARKET, at, eventually, market_at, metric, pocket, snapshot
 
 APP = build_app("rtsced.commands", "")
@@ -47,10 +47,10 @@ def n():
 
 @pytest.fixture
 def rtsced(running):
-    async def invoke(line):
+    async def invoke(line, status=0):
         env = {"RTSCED_BROKER": running[0], "RTSCED_MARKET": MARKET}
         return await asyncio.to_thread(
-            CliRunner().invoke, APP, line.split(), env=env, catch_exceptions=False
+            run, "rtsced", *line.split(), status=status, env=env, raising=(InputError, BusError)
         )
 
     return invoke
@@ -62,21 +62,21 @@ async def test_accepted_advice_runs_the_resource_until_it_is_ended(market, rtsce
     with pytest.raises(InputError, match="no advice on 'LIME'; it has on LINE"):
         await rtsced("override accept LIME")
     accepted = await rtsced("override accept LINE")
-    sent = json.loads(accepted.stdout)
+    sent = json.loads(accepted.out)
     assert (sent["penalty_factor"], sent["effective_from"]) == (2813, at(n + 1))  # 2,250 x 1.25
-    assert accepted.stderr == ""
+    assert accepted.err == ""
     assert pocket(await market.price(snapshot(n + 1))) == 250
     dispatch = await market.next("dispatch", lambda m: m["interval_start"] == at(n + 1))
     assert {r["id"]: r["mw"] for r in dispatch["resources"]} == {"BASE": 700, "RELIEF": 100}
 
-    row = (await rtsced("override list")).stdout.splitlines()[1].split()
+    row = (await rtsced("override list")).out.splitlines()[1].split()
     assert row == [sent["id"], "LINE", "2813", "reliability", "real_time", at(n + 1), "-"]
-    ending = json.loads((await rtsced("override end LINE")).stdout)
+    ending = json.loads((await rtsced("override end LINE")).out)
     assert (ending["revision"], ending["effective_until"]) == (1, at(n + 2))
     assert pocket(await market.price(snapshot(n + 2))) == 225
     await market.next("penalty-factors", lambda m: at(n + 2) in str(m))
     await market.next("penalty-factors", lambda m: not m["overrides"])
-    assert (await rtsced("override list")).stdout.startswith("No override")
+    assert (await rtsced("override list")).out.startswith("No override")
 
 
 async def test_an_override_is_amended_and_withdrawn(market, rtsced, n):
@@ -84,16 +84,16 @@ async def test_an_override_is_amended_and_withdrawn(market, rtsced, n):
     line = f"override set LINE --id A --reason feasibility --from {at(n + 1)}"
     await rtsced(f"{line} --penalty-factor 900")
     amended = await rtsced(f"{line} --penalty-curve 105:500,1500 --until {at(n + 2)}")
-    assert json.loads(amended.stdout)["revision"] == 1
-    assert "105:500,1500" in (await rtsced("override list")).stdout
+    assert json.loads(amended.out)["revision"] == 1
+    assert "105:500,1500" in (await rtsced("override list")).out
     assert pocket(await market.price(snapshot(n + 1))) == 25 + 0.1 * 1500  # the flow is 110%
 
     await rtsced(
         f"override set LINE --id B --reason reliability --penalty-factor 1 --from {at(n + 3)}"
     )
-    withdrawn = json.loads((await rtsced("override end B")).stdout)
+    withdrawn = json.loads((await rtsced("override end B")).out)
     assert withdrawn["effective_until"] == withdrawn["effective_from"]
-    assert "B" not in (await rtsced("override list")).stdout.split()
+    assert "B" not in (await rtsced("override list")).out.split()
     with pytest.raises(InputError, match="no current or scheduled override is called 'B'"):
         await rtsced("override end B")
     assert pocket(await market.price(snapshot(n + 3))) == 225
@@ -104,7 +104,7 @@ async def test_a_constraint_never_seen_gets_a_warning(market, rtsced, running, n
     done = await rtsced(
         f"override set LIME --penalty-factor 9 --reason reliability --until {at(n + 9)}"
     )
-    assert "never seen 'LIME'" in done.stderr
+    assert "never seen 'LIME'" in done.err
     assert metric(running[1], "constraints_never_seen") == 1
     assert running[1].logged("override names a constraint never seen")[0]["constraint"] == "LIME"
     await market.price(snapshot(n + 1))
@@ -138,8 +138,8 @@ async def test_mistakes_are_named(rtsced):
     ]:
         with pytest.raises(InputError, match=cause):
             await rtsced(f"override {line}")
-    no_offset = await rtsced("override end LINE --at 2026-07-01T18:00")
-    assert (no_offset.exit_code, "offset" in no_offset.stderr) == (2, True)
+    no_offset = await rtsced("override end LINE --at 2026-07-01T18:00", status=2)
+    assert (no_offset.status, "offset" in no_offset.err) == (2, True)
     with pytest.raises(BusError, match="no worker has posted for the market 'other'"):
         await rtsced("override list --market other --wait-seconds 0.1")
 
@@ -175,8 +175,8 @@ async def test_the_rules_are_reloaded_unless_they_are_bad(market, running, n):
 
 
 async def test_serve_refuses_to_start_wrongly(rtsced, running, tmp_path):
-    def serve(flags):
-        return rtsced(f"serve --data-dir {tmp_path} --http-port 0 {flags}")
+    def serve(flags, status=0):
+        return rtsced(f"serve --data-dir {tmp_path} --http-port 0 {flags}", status)
 
     (tmp_path / "bad.toml").write_text("[penalty_factor]")
     with socket.create_server(("127.0.0.1", 0)) as taken:
@@ -191,7 +191,7 @@ async def test_serve_refuses_to_start_wrongly(rtsced, running, tmp_path):
             with pytest.raises(InputError, match=cause):
                 await serve(flags)
     for flags in ("--market a/b", "--worker-id #", "--deadline-seconds nan"):
-        assert (await serve(flags)).exit_code == 2
+        assert (await serve(flags, status=2)).status == 2
 
 
 def test_every_flag_of_serve_has_a_variable():
