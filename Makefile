@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo demo-m2m test lint schemas reference docs bench bench-console bench-import bench-look-ahead bench-m2m bench-peer-horizon bench-pglib bench-plexos bench-year chaos soak
+.PHONY: demo demo-m2m test test-slow lint schemas reference docs bench bench-console bench-import bench-look-ahead bench-m2m bench-peer-horizon bench-pglib bench-plexos bench-year chaos soak
 
 demo: $(VENV)/.sim
 	@$(BIN)/rtsced-sim demo
@@ -12,7 +12,11 @@ demo-m2m: $(VENV)/.sim
 	@$(BIN)/rtsced-sim m2m-demo $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not slow'
+
+# The rest: faults under real processes, and the later seeds. Plain pytest runs both.
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
