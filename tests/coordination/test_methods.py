@@ -12,6 +12,7 @@ from rtsced.worker.solver_process import SolverSession
 from rtsced_schemas import Snapshot
 from tests.coordination.pairs import FACTOR, OTHER, Gate, Pair, random_pair, worked_example
 from tests.support.markets import line, market, unit, verified
+from tests.support.seeds import with_failures
 
 
 def stepped(pair, intervals):
@@ -78,7 +79,9 @@ def test_three_flowgates_settle_on_the_joint_optimum_within_five_intervals(seed)
     assert [pair.step().cost() for _ in range(2)] == approx([cost] * 2, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4])
+@pytest.mark.parametrize(
+    "seed", with_failures(range(5), {2: "from 55 MW over the limit it takes 11 intervals, not 8"})
+)
 def test_under_ramps_every_interval_is_better_than_the_last(seed):
     pair = random_pair(seed, gates=1, ramp_mw_per_min=2)
     costs = [pair.step().cost() for _ in range(8)]

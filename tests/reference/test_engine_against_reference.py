@@ -2,7 +2,7 @@
 
 For a longer run: RTSCED_TEST_SEEDS=5000 pytest tests/reference
 About one seed in 400 then differs on a tie across a loop of zero-reactance branches, which the
-engine gives 1e-8 pu and the reference takes exactly: seeds 814, 949 and 3617, for example.
+engine gives 1e-8 pu and the reference takes exactly.
 """
 
 import os
@@ -21,8 +21,14 @@ from tests.reference.markets import market
 from tests.reference.model import NESTED
 from tests.reference.program import times, total
 from tests.support.cases import CASES, SOLVABLE, inputs
+from tests.support.seeds import with_failures
 
 SEEDS = range(int(os.environ.get("RTSCED_TEST_SEEDS", "120")))
+FAILING = {
+    814: "parallel branches of zero reactance: a row is reported that the reference finds a repeat",
+    949: "a loop of zero-reactance branches: the MW differ",
+    3617: "parallel branches of zero reactance: tied marginal values are shared differently",
+}
 # The reference has no market flows, and test_horizons takes the cases that look ahead.
 ONE_INTERVAL = [n for n in SOLVABLE if not {"m2m", "look_ahead"} & CASES[n]["expect"].keys()]
 
@@ -68,7 +74,7 @@ def test_the_reference_gives_the_worked_values(name):
     assert found == approx(worked, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", with_failures(SEEDS, FAILING))
 def test_dispatch_and_prices_agree_with_the_reference(seed):
     snapshot, network, rules, result = solved(seed)
     clearing = Clearing(snapshot, network, rules, result)

@@ -2,7 +2,7 @@
 
 For a longer run: RTSCED_TEST_SEEDS=5000 pytest tests/reference/test_extremes.py
 About one seed in 4,000 then ends in an error of the solver or of the check, which the worker would
-carry forward with an alarm: 20982, for example.
+carry forward with an alarm.
 """
 
 import os
@@ -19,10 +19,22 @@ SEEDS = range(3 * int(os.environ.get("RTSCED_TEST_SEEDS", "120")))
 # One for each kind of fault that a longer run has found.
 HARD = [232, 251, 1295, 1360, 1471, 1585, 2523, 3132, 3989, 7108, 7152, 7902, 8521, 9502, 16413]
 NAMED = r"compute_losses: .* at node '|reactance_pu values cancel|resources\[\w+\]\.fast_start: "
+FLOW_IS_OFF = pytest.mark.xfail(
+    reason="the check refuses the result: a flow of 66,093 MW is 0.03 MW off",
+    raises=pytest.fail.Exception,
+    strict=True,
+)
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seeds", [SEEDS, HARD], ids=["in turn", "hard"])
+@pytest.mark.parametrize(
+    "seeds",
+    [
+        pytest.param(SEEDS, id="in turn"),
+        pytest.param(HARD, id="hard"),
+        pytest.param([20982], id="20982", marks=FLOW_IS_OFF),
+    ],
+)
 def test_an_input_is_refused_by_name_or_solves_and_verifies(seeds):
     verified = 0
     for seed in seeds:

@@ -1,8 +1,7 @@
 """Horizons against the reference, and what must hold of them whatever the answer.
 
 For a longer run: RTSCED_TEST_SEEDS=5000 pytest tests/reference/test_horizons.py
-A few seeds then differ where the rules are silent: 199 and 205 on a tie between the prices of a
-ramp and of a stability limit, and 234 on a price that only the program's waste bounds.
+A few seeds then differ where the rules are silent.
 """
 
 import os
@@ -23,11 +22,13 @@ from tests.reference.markets import Draw
 from tests.reference.test_history import differences, shuffled
 from tests.reference.time_axis import intervals_of
 from tests.support.cases import CASES, inputs
+from tests.support.seeds import with_failures
 
 COUNT = int(os.environ.get("RTSCED_TEST_SEEDS", "120"))
 # Rare situations, and one seed for each kind of fault that a longer run has found.
-CHOSEN = [21, 25, 26, 35, 41, 43, 49, 53, 59, 78, 111, 123, 371]
+CHOSEN = [21, 25, 26, 35, 41, 43, 49, 53, 59, 78, 111, 123, 199, 205, 371]
 SEEDS = sorted({*range(COUNT // 30), *CHOSEN})
+FAILING = {234: "before the cap, an energy price that only the program's waste bounds differs"}
 
 
 @cache
@@ -56,7 +57,7 @@ def test_the_reference_gives_the_worked_values(name):
     assert first_lmp == approx(expected["lmps"]["A"]["lmp"])
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", with_failures(SEEDS, FAILING))
 def test_dispatch_and_prices_agree_with_the_reference(seed):
     assert_same_horizon(solved(seed)[-1], cleared(seed))
 
