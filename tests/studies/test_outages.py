@@ -29,13 +29,16 @@ def study(tmp_path, snapshots, *flags):
 
 
 @pytest.mark.parametrize(
-    ("available_mw", "coal_mw", "price"),
-    [(0, [100, 0, 0, 5], [60, 300, 300, 300]), (40, [100, 40, 40, 45], [60] * 4)],
+    ("available_mw", "coal_mw", "price", "flags"),
+    [
+        (0, [100, 0, 0, 5], [60, 300, 300, 300], ["--workers=0"]),
+        pytest.param(40, [100, 40, 40, 45], [60] * 4, [], marks=pytest.mark.slow),  # on Dask
+    ],
 )
-def test_it_loses_output_at_once_and_ramps_back(tmp_path, available_mw, coal_mw, price):
+def test_it_loses_output_at_once_and_ramps_back(tmp_path, available_mw, coal_mw, price, flags):
     limits = [100, available_mw, available_mw, 100]
     snapshots = [interval(n, max_mw=mw) for n, mw in enumerate(limits)]
-    study(tmp_path, snapshots, "--start-from=simulated", "--batch-size=1")
+    study(tmp_path, snapshots, "--start-from=simulated", "--batch-size=1", *flags)
     assert [row["mw"] for row in rows(tmp_path / "out", "resources", id="COAL")] == coal_mw
     assert [row["lmp"] for row in rows(tmp_path / "out", "lmps")] == price
     assert rows(tmp_path / "out", "warnings") == []
@@ -73,8 +76,8 @@ def test_where_a_unit_starts(min_mw, max_mw, last_mw, expected_mw):
 def test_warnings_are_counted_and_kept(tmp_path):
     """As recorded, COAL is outside its range. The duplicate does not count."""
     outside = [interval(n, max_mw=0, initial_mw=100 - 5 * n) for n in (1, 2, 2)]
-    study(tmp_path, [interval(0), *outside], "--batch-size=2")
-    done = study(tmp_path, [interval(0), *outside], "--batch-size=2")  # resumed
+    study(tmp_path, [interval(0), *outside], "--batch-size=2", "--workers=0")
+    done = study(tmp_path, [interval(0), *outside], "--batch-size=2", "--workers=0")  # resumed
     assert f"ramp_outside_range in 2 of 3 results, first at {at(1)}: COAL" in done.err
     assert "2 have warnings" in done.out
     kept = [(row["line"], row["code"]) for row in rows(tmp_path / "out", "warnings")]
