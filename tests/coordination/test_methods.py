@@ -12,7 +12,7 @@ from rtsced.worker.solver_process import SolverSession
 from rtsced_schemas import Snapshot
 from tests.coordination.pairs import FACTOR, OTHER, Gate, Pair, random_pair, worked_example
 from tests.support.markets import line, market, unit, verified
-from tests.support.seeds import with_failures
+from tests.support.seeds import first_quick, with_failures
 
 
 def stepped(pair, intervals):
@@ -63,7 +63,7 @@ def test_where_relief_runs_out_the_factor_caps_the_value(method):
     assert pair.overload_mw() == approx(18, abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", first_quick(range(8), 4))
 def test_with_one_flowgate_both_publish_the_joint_value(seed):
     pair = random_pair(seed, gates=1, reserve_mw=150 * (seed % 2)).step()
     cost, values = pair.joint_optimum()
@@ -72,7 +72,7 @@ def test_with_one_flowgate_both_publish_the_joint_value(seed):
         assert pair.values("FG0") == approx([values["FG0"]] * 2, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(3, 7))
+@pytest.mark.parametrize("seed", first_quick(range(3, 7), 1))
 def test_three_flowgates_settle_on_the_joint_optimum_within_five_intervals(seed):
     pair = stepped(random_pair(seed, gates=3), 4)
     cost, _ = pair.joint_optimum()

@@ -17,6 +17,7 @@ from tests.explain.test_by_hand import moves, why
 from tests.explain.test_properties import reads_well
 from tests.support.cases import inputs
 from tests.support.markets import line, market, unit
+from tests.support.seeds import quick_and_slow
 from tests.verify.horizons import horizon
 
 EVENING = Path(__file__).parents[2] / "examples/evening/snapshot.json"
@@ -224,9 +225,9 @@ def calm_horizon(seed):
 SEEDS = [*((calm_horizon, seed) for seed in range(10)), (horizon, 36)]
 
 
-@pytest.fixture(scope="module")
-def horizons():
-    return [second_solve.Market(generator, seed) for generator, seed in SEEDS]
+@pytest.fixture(scope="module", params=quick_and_slow(SEEDS[:3], SEEDS))
+def horizons(request):
+    return [second_solve.Market(generator, seed) for generator, seed in request.param]
 
 
 @pytest.mark.parametrize(

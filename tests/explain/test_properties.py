@@ -11,14 +11,16 @@ from rtsced.explain.solved import SolvedInterval
 from tests.explain.second_solve import offers_at
 from tests.reference.markets import market
 from tests.reference.mixed_markets import mixed_market
+from tests.support.seeds import quick_and_slow
 
 SEEDS = [*((market, seed) for seed in range(160)), *((mixed_market, seed) for seed in range(80))]
+FIRST = SEEDS[:24] + SEEDS[160:172]
 
 
-@pytest.fixture(scope="module")
-def markets():
+@pytest.fixture(scope="module", params=quick_and_slow(FIRST, SEEDS))
+def markets(request):
     found = []
-    for generator, seed in SEEDS:
+    for generator, seed in request.param:
         snapshot, network, rules = generator(seed)
         solved = SolvedInterval(Engine(network, rules), snapshot)
         found.append((f"{generator.__name__}({seed})", snapshot, network, solved.result, solved))

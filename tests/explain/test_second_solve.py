@@ -5,15 +5,19 @@ import pytest
 from tests.explain import second_solve
 from tests.reference.markets import market
 from tests.reference.mixed_markets import mixed_market
+from tests.support.seeds import quick_and_slow
 
 SEEDS = [*range(100), 172, 199, 218, 261]  # in the last four, a capped offer sets a price
 MIXED_SEEDS = [*range(40), 48, 58]  # in the last two, a sloped offer does
+# The first of each, and those that it takes to try every claim.
+FEW = [*range(6), 15, 31, 38, 172], [*range(6), 25, 48]
 
 
-@pytest.fixture(scope="module")
-def markets():
-    plain = [second_solve.Market(market, seed) for seed in SEEDS]
-    return plain + [second_solve.Market(mixed_market, seed) for seed in MIXED_SEEDS]
+@pytest.fixture(scope="module", params=quick_and_slow(FEW, (SEEDS, MIXED_SEEDS)))
+def markets(request):
+    seeds, mixed_seeds = request.param
+    plain = [second_solve.Market(market, seed) for seed in seeds]
+    return plain + [second_solve.Market(mixed_market, seed) for seed in mixed_seeds]
 
 
 @pytest.mark.parametrize(

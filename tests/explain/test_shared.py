@@ -13,6 +13,7 @@ from tests.coordination.pairs import OTHER, random_pair, worked_example
 from tests.explain.test_devices_by_hand import cells
 from tests.explain.test_properties import reads_well
 from tests.support.cases import inputs
+from tests.support.seeds import quick_and_slow
 from tests.verify.pairs import closed_loop
 from tests.verify.tampering import edited
 from tests.verify.test_coordination import M2M, MARKETS, ROW, curve
@@ -185,9 +186,10 @@ def test_seeded_pairs_add_up(gates):
     assert seen["used"] and seen["left"] and not seen["untraced"], seen
 
 
-def test_pairs_on_networks_with_mangled_rows_add_up():
+@pytest.mark.parametrize("seeds", quick_and_slow(range(100, 102), range(102, 112)))
+def test_pairs_on_networks_with_mangled_rows_add_up(seeds):
     seen = Counter()
-    for seed in range(100, 112):
+    for seed in seeds:
         for content, _ in closed_loop(seed, 2, mangling=0.2):
             check_sums(solved_from(content), seen)
     assert seen["untraced"] < 0.1 * seen["node"] and seen["left"], seen

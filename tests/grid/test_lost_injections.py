@@ -14,6 +14,7 @@ from rtsced.engine.grid.targets import OperatingPoint, Targets
 from rtsced_schemas import Network
 from tests.support.markets import line, market, unit, verified
 from tests.support.power_flow import islands, power_flow, random_network
+from tests.support.seeds import first_quick
 
 NODES = 30
 
@@ -54,7 +55,7 @@ def flows_after(network, contingency, load_mw, unit_nodes, mw, capacity_mw):
     return np.append(flows, across)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", first_quick(range(6), 2))
 def test_the_screen_stays_exact_as_flows_loads_and_capacities_change(seed, monkeypatch):
     if seed % 2:  # as on a large grid
         monkeypatch.setattr(topology, "_KERNEL_WORK", 0)

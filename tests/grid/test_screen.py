@@ -9,6 +9,7 @@ from rtsced.engine.grid.grid import Controls, Grid
 from rtsced.engine.grid.model import GridModel
 from rtsced.engine.grid.targets import OperatingPoint, Relaxation, Targets
 from tests.support.power_flow import islands, power_flow, random_network
+from tests.support.seeds import first_quick
 
 
 def brute_force(network, injection_mw, open_ids):
@@ -22,7 +23,7 @@ def brute_force(network, injection_mw, open_ids):
     ]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", first_quick(range(6), 2))
 def test_one_screen_stays_exact_as_flows_drift_and_branches_switch(seed, monkeypatch):
     if seed % 2:  # as on a large grid: compiled solves, on several threads
         monkeypatch.setattr(topology, "_KERNEL_WORK", 0)

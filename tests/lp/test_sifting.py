@@ -11,6 +11,7 @@ from rtsced.engine.lp.expression import Expression
 from rtsced.engine.lp.glop import NoOptimum, Vertex
 from rtsced.engine.lp.program import Name, SoftRows
 from rtsced.engine.lp.warm_start import WarmStart
+from tests.support.seeds import first_quick
 
 
 def random_program(rng, islands, reserves, load_share=0.5, sites=120, blocks=900, rows=60):
@@ -67,7 +68,7 @@ def small_working_sets(monkeypatch):
         monkeypatch.setattr(sifting, name, value)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first_quick(range(12), 4))
 def test_any_start_reaches_the_optimum(seed):
     islands, reserves = 1 + seed % 2, seed % 3 == 0
     program, matrix = random_program(np.random.default_rng(seed), islands, reserves)

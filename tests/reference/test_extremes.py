@@ -14,6 +14,7 @@ from rtsced import Engine
 from rtsced.verify import Verifier
 from rtsced_schemas import InputError
 from tests.reference.extremes import extreme_market
+from tests.support.seeds import quick_and_slow
 
 SEEDS = range(3 * int(os.environ.get("RTSCED_TEST_SEEDS", "120")))
 # One for each kind of fault that a longer run has found.
@@ -30,7 +31,7 @@ FLOW_IS_OFF = pytest.mark.xfail(
 @pytest.mark.parametrize(
     "seeds",
     [
-        pytest.param(SEEDS, id="in turn"),
+        *quick_and_slow(SEEDS[:40], SEEDS[40:]),
         pytest.param(HARD, id="hard"),
         pytest.param([20982], id="20982", marks=FLOW_IS_OFF),
     ],

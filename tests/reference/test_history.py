@@ -11,6 +11,7 @@ from rtsced.verify import Verifier
 from rtsced_schemas import Network, Rules, Snapshot
 from tests.reference.markets import NOW, Draw, market
 from tests.reference.mixed_markets import draw_ratings, mixed_market
+from tests.support.seeds import first_quick
 
 SEEDS = range(int(os.environ.get("RTSCED_TEST_SEEDS", "120")) // 20)
 ORDERED = "offer", "penalty_curve", "look_ahead"
@@ -90,7 +91,7 @@ def tied_market(seed):
     return next(found for found in markets if found[1])
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", first_quick(SEEDS, 2))
 @pytest.mark.parametrize("make", [lattice, tied_market])
 def test_an_old_engine_a_new_one_and_one_given_shuffled_lists_agree(make, seed):
     first, network, rules = make(seed)
@@ -127,7 +128,7 @@ def next_interval(draw, first, network):
     return Snapshot(**data | {field: new for field, new in changes.items() if draw.chance(0.35)})
 
 
-@pytest.mark.parametrize("seed", range(4 * len(SEEDS)))
+@pytest.mark.parametrize("seed", first_quick(range(4 * len(SEEDS)), 4))
 def test_they_agree_as_a_mixed_market_changes(seed):
     markets = map(mixed_market, range(21 * seed, 21 * seed + 20, 2))
     first, network, rules = next(found for found in markets if found[1])

@@ -22,7 +22,7 @@ from tests.reference.markets import Draw
 from tests.reference.test_history import differences, shuffled
 from tests.reference.time_axis import intervals_of
 from tests.support.cases import CASES, inputs
-from tests.support.seeds import with_failures
+from tests.support.seeds import first_quick, with_failures
 
 COUNT = int(os.environ.get("RTSCED_TEST_SEEDS", "120"))
 # Rare situations, and one seed for each kind of fault that a longer run has found.
@@ -95,7 +95,7 @@ def rolled(snapshot, result):
     return Snapshot(**data)
 
 
-@pytest.mark.parametrize("seed", range(COUNT // 30))
+@pytest.mark.parametrize("seed", first_quick(range(COUNT // 30), 1))
 def test_an_engine_that_rolls_on_gives_what_a_new_one_gives(seed):
     given = map(horizon, range(41 * seed, 41 * seed + 80, 2))
     snapshot, network, rules = next(each for each in given if each[1] and each[0].look_ahead)

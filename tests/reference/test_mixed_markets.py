@@ -58,6 +58,7 @@ def test_the_seeds_reach_every_situation():
     assert SITUATIONS - set().union(*(situations(cleared(seed)) for seed in SEEDS)) == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", [*UNDONE_IN_ITEMS, *UNDONE_FIELDS])
 def test_each_feature_moves_a_price_in_some_seed(feature):
     def moves(snapshot, network, rules, result):

@@ -13,6 +13,7 @@ from rtsced.verify.power_flow import PowerFlow
 from rtsced.verify.power_system import PowerSystem
 from tests.support.cases import inputs
 from tests.support.markets import line, market, unit
+from tests.support.seeds import quick_and_slow
 
 NODES = "ABCDEFGHI"
 LINK_MW, LINK_ENDS_MW = 20.0, (-20.0, 18.0)
@@ -112,11 +113,12 @@ def by_the_rules(snapshot, network, contingency, live, mw, link_mw):
     return dense_flows([b for b in left if b.from_node in injected], injected), bool(occupied)
 
 
+@pytest.mark.parametrize("count", quick_and_slow(12, 60))
 @pytest.mark.parametrize("small", [outages.SMALL, 0])
-def test_rows_and_screened_flows_match_the_surviving_network(monkeypatch, small):
+def test_rows_and_screened_flows_match_the_surviving_network(monkeypatch, small, count):
     monkeypatch.setattr(outages, "SMALL", small)
     splitting = unenforced = 0
-    for seed in range(60):
+    for seed in range(count):
         snapshot, network = sparse_market(seed)
         grid = NetworkArrays(network)
         flow = PowerFlow(grid, frozenset(grid.branches[name] for name in snapshot.branches_out))
@@ -147,4 +149,4 @@ def test_rows_and_screened_flows_match_the_surviving_network(monkeypatch, small)
                 assert [weighted_sum(row, run) for row in rows] == expected, (seed, name)
                 assert screened[name].tolist() == expected, (seed, name)
         splitting, unenforced = splitting + len(flow.splits), unenforced + len(left_out)
-    assert 100 < unenforced < splitting - 50
+    assert 100 * count / 60 < unenforced < splitting - 50 * count / 60

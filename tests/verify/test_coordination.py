@@ -5,6 +5,7 @@ import pytest
 from rtsced.verify import Verifier
 from tests.support.cases import inputs, solve
 from tests.support.markets import START, line, market, unit, verified
+from tests.support.seeds import quick_and_slow
 from tests.verify.pairs import closed_loop
 from tests.verify.tampering import answer_to_other_inputs, edited, failure, passes
 
@@ -238,11 +239,12 @@ def test_a_result_of_the_first_release_needs_no_rows():
     assert passes(content, solve(content).model_dump() | {"m2m": []}).constraints == 1
 
 
-@pytest.mark.parametrize(("seeds", "mangling"), [(range(16), 0.0), (range(16, 32), 0.5)])
-def test_pairs_of_markets_raise_no_false_alarm(seeds, mangling):
+@pytest.mark.parametrize("seeds", quick_and_slow(range(4), range(4, 16)))
+@pytest.mark.parametrize(("first", "mangling"), [(0, 0.0), (16, 0.5)])
+def test_pairs_of_markets_raise_no_false_alarm(seeds, first, mangling):
     receptions = set()
     for seed in seeds:
-        for content, result in closed_loop(seed, 3, mangling):
+        for content, result in closed_loop(first + seed, 3, mangling):
             snapshot, network, rules = inputs(content)
             Verifier(network).check(snapshot, result, rules)
             receptions |= {row.reception for row in result.m2m}

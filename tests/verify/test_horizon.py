@@ -6,6 +6,7 @@ from rtsced import Engine
 from rtsced.verify import Verifier, concessions
 from rtsced_schemas.result import LookAheadResult
 from tests.support.cases import case, inputs, solve
+from tests.support.seeds import quick_and_slow
 from tests.verify.horizons import horizon
 from tests.verify.tampering import answer_to_other_inputs, edited, failure, passes
 
@@ -206,14 +207,18 @@ def test_an_overload_after_a_contingency_is_found_in_a_later_interval():
     assert "no row as bad is reported" in fault
 
 
-def test_random_horizons_raise_no_false_alarm():
+HORIZONS = [*((seed, 4) for seed in (*range(1, 25), 57, 63, 121, 170, 235)), (450, 8)]
+
+
+@pytest.mark.parametrize("horizons", quick_and_slow(HORIZONS[:6], HORIZONS))
+def test_random_horizons_raise_no_false_alarm(horizons):
     proved = 0
-    for seed, steps in [*((seed, 4) for seed in (*range(1, 25), 57, 63, 121, 170, 235)), (450, 8)]:
+    for seed, steps in horizons:
         snapshot, network, rules = horizon(seed, steps)
         covered = Verifier(network).check(snapshot, Engine(network, rules).solve(snapshot), rules)
         assert covered.later_intervals == len(snapshot.look_ahead), seed
         proved += covered.concessions
-    assert proved > 20
+    assert proved > 20 * len(horizons) / len(HORIZONS)
 
 
 def test_a_live_link_with_no_initial_mw_leaves_the_initial_flow_unknown():

@@ -12,6 +12,7 @@ from rtsced.verify import VerificationError, Verifier, outages
 from rtsced_schemas import InputError, Network, Result
 from tests.reference.markets import market
 from tests.support.cases import CASES, SOLVABLE, case, inputs, solve
+from tests.support.seeds import quick_and_slow
 
 
 @pytest.mark.parametrize("name", SOLVABLE)
@@ -21,8 +22,9 @@ def test_every_case_passes(name):
     assert Verifier(network).check(snapshot, result, rules).resources == len(snapshot.resources)
 
 
-def test_random_markets_raise_no_false_alarm():
-    for seed in range(10_000, 10_150):
+@pytest.mark.parametrize("seeds", quick_and_slow(range(10_000, 10_030), range(10_030, 10_150)))
+def test_random_markets_raise_no_false_alarm(seeds):
+    for seed in seeds:
         snapshot, network, rules = market(seed)
         result = Engine(network, rules).solve(snapshot)
         assert Verifier(network).check(snapshot, result, rules).nodes == len(result.lmps), seed
