@@ -14,6 +14,7 @@ from typer.main import get_command
 
 from rtsced.cli import build_app
 from tests.support.commands import run
+from tests.support.seeds import first_quick
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,9 +35,10 @@ def page_name(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, *RUNNERS) and p.name not in NOTEBOOKS], ids=page_name
-)
+RUNNABLE = [p for p in PAGES if blocks(p, *RUNNERS) and p.name not in NOTEBOOKS]
+
+
+@pytest.mark.parametrize("page", first_quick(RUNNABLE, 1), ids=page_name)
 def test_commands_and_code_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -69,6 +69,7 @@ def test_what_a_page_links_to_outside_docs_is_in_the_site(site):
     assert not re.search(r'<(script|link|img)\b[^>]*(src|href)="(https?:)?//', page)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "target", ["absent.md", "#absent", "../deploy/absent", "../LICENSE#absent"]
 )

@@ -115,7 +115,13 @@ def test_the_99th_percentile_is_by_nearest_rank():
         ("pass", {}, None, False),
         ("raise ValueError('no such bus')", {}, "ValueError: no such bus", False),
         ("bytearray(10**9)", {"memory_gb": 0.5}, "needs over 0.5 GB", True),
-        ("import time; time.sleep(600)", {"seconds": 5}, "stopped after 5 s", True),
+        pytest.param(
+            "import time; time.sleep(600)",
+            {"seconds": 5},
+            "stopped after 5 s",
+            True,
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_step_keeps_what_it_reported(tmp_path, monkeypatch, ending, limits, failure, over_limit):

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 
+import pytest
 from playwright.sync_api import expect
 
 from rtsced_sim.broker import embedded_broker
@@ -40,6 +41,7 @@ def click_on_map(page, subject, name, label):
     page.mouse.up()
 
 
+@pytest.mark.slow
 def test_from_a_violated_constraint_to_its_explanation_and_back_in_time(visit, tmp_path):
     """On a real worker, behind its token."""
     with ExitStack() as stack:
@@ -125,6 +127,7 @@ def test_markup_in_ids_is_text_and_the_map_opens_explanations(visit, serve):
         assert page.locator("body :is(img, b, i), svg a").count() == 0
 
 
+@pytest.mark.slow
 def test_hubs_links_shifters_and_an_interface(visit, serve):
     content = json.loads(json.dumps(coast()).replace("CABLE", "<b>DC").replace("HUB", "<i>HUB"))
     served = serve()
@@ -162,6 +165,7 @@ def test_hubs_links_shifters_and_an_interface(visit, serve):
         assert page.locator("body :is(b, i)").count() == 0
 
 
+@pytest.mark.slow
 def test_both_sides_of_a_shared_flowgate(visit, serve):
     """The worked example under relief_request, at an entitlement of 28 MW."""
 
@@ -196,6 +200,7 @@ def test_both_sides_of_a_shared_flowgate(visit, serve):
             expect(page.locator(".subject")).to_contain_text("Constraint FG")
 
 
+@pytest.mark.slow
 def test_freshness_and_a_click_on_the_day(visit, serve):
     now, served = datetime.now(UTC).replace(second=0, microsecond=0), serve()
 
@@ -229,6 +234,7 @@ def test_freshness_and_a_click_on_the_day(visit, serve):
         expect(banners).to_contain_text("the journal has no result for 2001-01-01T00:00:00Z")
 
 
+@pytest.mark.slow
 def test_a_large_grid_hides_none_of_its_extremes(visit, serve):
     """A star of 4,000 nodes, 150 of them beyond an overloaded spur."""
     draw, names = random.Random(0), [f"N{n}" for n in range(4000)]
@@ -251,6 +257,7 @@ def test_a_large_grid_hides_none_of_its_extremes(visit, serve):
         expect(page.locator("#constraints a")).to_have_count(11)
 
 
+@pytest.mark.slow
 def test_names_voltages_and_zones_are_shown_and_found_and_the_map_moves(visit, serve):
     sites = {"1": ("Odessa", 345, "1"), "2": ("Odessa", 138, "1"), "3": ("El Paso", 138, "12")}
     branches = [line("T", "1", "2"), line("L", "2", "3", normal_mw=100) | {"name": "Pecos tie"}]

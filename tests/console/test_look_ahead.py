@@ -10,6 +10,7 @@ from tests.worker.test_look_ahead import priced_alone
 TRACES = "id => document.getElementById(id).data.map(t => [t.name, t.line?.dash, t.x, t.y])"
 
 
+@pytest.mark.slow
 def test_advisory_prices_and_planned_energy_are_drawn_ahead_and_marked(visit, serve, tmp_path):
     served = serve()
     served.write(enter, {"snapshot": snapshot(-1)})
@@ -44,6 +45,7 @@ def test_advisory_prices_and_planned_energy_are_drawn_ahead_and_marked(visit, se
         page.screenshot(path=tmp_path / "dropped.png")
 
 
+@pytest.mark.slow
 def test_a_battery_is_explained_with_its_plan(visit, serve, tmp_path):
     served = serve()
     served.write(enter, {"snapshot": evening(0)})

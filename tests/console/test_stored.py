@@ -73,6 +73,7 @@ async def test_what_cannot_be_shown_gets_its_cause(tmp_path, monkeypatch):
         loaded(tmp_path, ("snapshot", snapshot(0, network_id="unknown")))
 
 
+@pytest.mark.slow
 def test_a_recording_of_snapshots_is_priced_drawn_and_explained(visit, tmp_path, monkeypatch):
     """Past the line's 100 MW, B is served by its own unit at 50 $/MWh."""
     units, branches = (
@@ -103,6 +104,7 @@ def test_a_recording_of_snapshots_is_priced_drawn_and_explained(visit, tmp_path,
         expect(page.locator(".headline")).to_contain_text("B is at 50.00")
 
 
+@pytest.mark.slow
 def test_a_journal_opens_under_any_name_and_is_not_changed(tmp_path, monkeypatch):
     with Journal(tmp_path / "data", MARKET) as journal:
         enter(journal, {"snapshot": snapshot(0)})

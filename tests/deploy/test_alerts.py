@@ -1,10 +1,13 @@
 import re
 
+import pytest
+
 from tests.support.deploy import DEPLOY, ROOT, alert_rules, read_yaml, run, tool
 
 RULES = alert_rules()
 
 
+@pytest.mark.slow
 def test_promtool_accepts_the_configuration_and_the_rules_pass_their_tests():
     promtool = tool("promtool")
     checked = run(promtool, "check", "config", DEPLOY / "prometheus/prometheus.yaml")

@@ -30,11 +30,13 @@ def parsed(tmp_path_factory):
     return dict(zip(["ours", "broken"], map(json.loads, lines.splitlines()), strict=True))
 
 
+@pytest.mark.slow
 def test_the_official_parser_accepts_it_without_a_warning(parsed):
     assert parsed["ours"]["problems"] == []
     assert parsed["ours"]["document"]["asyncapi"] == "3.0.0"
 
 
+@pytest.mark.slow
 def test_the_parser_looks_into_the_referenced_schemas(parsed):
     assert 'Did you mean "object"?' in " ".join(parsed["broken"]["problems"])
 
@@ -70,6 +72,7 @@ async def drain(bus):
     return messages
 
 
+@pytest.mark.slow
 async def test_it_describes_all_that_passes_on_a_real_bus(parsed, tmp_path):
     with (
         mosquitto(tmp_path) as broker,

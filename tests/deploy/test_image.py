@@ -26,6 +26,7 @@ print(*(name for name, kernel in vars(compiled).items() if getattr(kernel, "sign
 """
 
 
+@pytest.mark.slow
 def test_the_warm_up_compiles_every_kernel():
     kernels = {name for name, each in vars(compiled).items() if isinstance(each, Dispatcher)}
     called_from_python = {name for name in kernels if not name.startswith("_")}

@@ -64,6 +64,7 @@ def test_the_engine_needs_neither_posix_nor_an_extra(tmp_path):
     assert "2,037.50" in finish(start(WITHOUT_POSIX + WITHOUT_EXTRAS, line, tmp_path), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     ["rtsced serve --broker {url} --market m", "rtsced-sim demo", "rtsced-sim m2m-demo"],
@@ -75,6 +76,7 @@ def test_a_worker_is_refused_at_once_without_posix(line, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "started", "ended"),
     [
@@ -105,6 +107,7 @@ def test_a_loop_that_cannot_watch_sockets_is_named(monkeypatch):
         run_client(client(url))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "extra"),
     [

@@ -21,6 +21,7 @@ def shown(page, folder):
     return [output["data"] for output in outputs if "data" in output]
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     *tables, plot = shown("tutorial.md", tmp_path)
     result, prices, node, constraint, changed = (each["text/html"] for each in tables)
@@ -37,6 +38,7 @@ def test_the_tutorial(tmp_path):
     assert 0 < high[-1] - 0.7343 * 2000 < 100 and 0 < low[-1] - 0.7343 * 500 < 100
 
 
+@pytest.mark.slow
 def test_the_how_to_page(tmp_path):
     _, run, prices, _, _ = shown("notebooks.md", tmp_path)
     assert run["text/plain"] == "<Run: 3 intervals, 2026-07-01T18:00:00Z to 2026-07-01T20:00:00Z>"

@@ -15,7 +15,7 @@ from rtsced.relay.settings import Partner
 from rtsced_schemas import InputError, topic
 from rtsced_sim.broker import LOOPBACK
 from rtsced_sim.worker_process import RelayProcess
-from tests.support.brokers import BROKERS, broker_url, mosquitto
+from tests.support.brokers import ONE_QUICK_BROKER, broker_url, mosquitto
 from tests.support.commands import run
 from tests.support.market import PATIENCE_SECONDS, eventually, metric
 from tests.support.partners import message, row, snapshot, start_of
@@ -63,7 +63,7 @@ def entry(payload):
     return json.loads(payload)["constraints"][0]["m2m"]
 
 
-@pytest.mark.parametrize("kind", BROKERS)
+@pytest.mark.parametrize("kind", ONE_QUICK_BROKER)
 async def test_a_repeat_gets_the_same_bytes_and_a_restart_loses_nothing(kind, tmp_path):
     with broker_url(kind, tmp_path) as url:
         async with relay_at(url, tmp_path) as west:
@@ -83,6 +83,7 @@ async def test_a_repeat_gets_the_same_bytes_and_a_restart_loses_nothing(kind, tm
             assert entry(await west.next())["from_partner"] == row(1)
 
 
+@pytest.mark.slow
 async def test_each_fault_is_reported_and_none_stops_a_snapshot_or_a_later_row(tmp_path):
     faults = {
         "repeated": message(2),
@@ -118,6 +119,7 @@ async def test_each_fault_is_reported_and_none_stops_a_snapshot_or_a_later_row(t
             assert {line["level"] for line in warnings} == {"warning"}
 
 
+@pytest.mark.slow
 async def test_a_partners_broker_that_hangs_holds_up_no_snapshot(tmp_path):
     with mosquitto(tmp_path) as broker, socket.create_server((LOOPBACK, 0)) as silent:
         partner = f"east=mqtt://{LOOPBACK}:{silent.getsockname()[1]}"
@@ -131,6 +133,7 @@ async def test_a_partners_broker_that_hangs_holds_up_no_snapshot(tmp_path):
             await eventually(lambda: relay.logged("a partner's broker is not connected"))
 
 
+@pytest.mark.slow
 async def test_a_snapshot_waits_at_the_broker_until_the_relay_may_publish_it(tmp_path):
     acl = tmp_path / "acl"
     acl.write_text("topic readwrite sced/v1/+/snapshot\ntopic read sced/v1/+/relayed-snapshot\n")
@@ -145,6 +148,7 @@ async def test_a_snapshot_waits_at_the_broker_until_the_relay_may_publish_it(tmp
             assert await west.next() == encoded(snapshot("west", 0))
 
 
+@pytest.mark.slow
 async def test_rows_that_do_not_fit_the_broker_are_left_out(tmp_path):
     config = "listener {port} {host}\nallow_anonymous true\nmax_packet_size 1000\n"
     many = [random.Random(n).random() for n in range(200)]

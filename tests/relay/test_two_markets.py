@@ -124,6 +124,7 @@ def results_of(worker):
     return [(each.interval_start, each.status, each.lmps, each.m2m) for each in results]
 
 
+@pytest.mark.slow
 async def test_one_market_prices_on_while_the_other_is_dead_and_coordination_resumes(broker):
     relays = {market: broker.relay(market) for market in PARTNER}
     west, replica, east = broker.worker("west"), broker.worker("west", "b"), broker.worker("east")

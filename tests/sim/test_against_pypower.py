@@ -75,6 +75,7 @@ def test_a_price_behind_a_full_line_is_unique_only_if_a_unit_there_can_move(
     assert dc_opf.unique_prices(solved) == pytest.approx(unique, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_congested_case_with_taps_shifters_and_shunts(tmp_path):
     case = read("case2869pegase")
     # As published every unit costs 1 $/MWh, so that no fault of the network would move a price.

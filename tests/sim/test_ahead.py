@@ -158,6 +158,7 @@ def test_the_study_counts_stored_energy_and_shortage():
     assert (alone.discharge_mwh, looking.discharge_mwh) == (10, 40)
 
 
+@pytest.mark.slow
 def test_the_study_command_sets_each_run_against_its_own_baseline():
     flags = "--hours=1", "--look-ahead=1", "--seeds=1", "--workers=1"
     out = sim("look-ahead-study", *flags, "--battery=rts-gmlc,value=10").out

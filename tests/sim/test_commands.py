@@ -74,6 +74,7 @@ async def play(url, snapshots):
         return [interval async for interval in grid.play(network(), snapshots)]
 
 
+@pytest.mark.slow
 async def test_the_feed_follows_a_worker_on_mosquitto(tmp_path):
     day = list(islice(rts_gmlc.snapshots(date(2020, 1, 2)), 3))
     with (

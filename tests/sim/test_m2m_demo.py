@@ -185,6 +185,7 @@ def test_bad_input_is_named(arguments, cause):
     assert cause in sim("m2m-demo", *arguments, status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_report_in_a_browser(runs, tmp_path):
     from playwright.sync_api import sync_playwright

@@ -42,6 +42,7 @@ class Fatal(bytes):
         os._exit(1)
 
 
+@pytest.mark.slow
 def test_a_snapshot_that_kills_its_worker_costs_only_itself(tmp_path):
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     [batch] = Inputs(Study(recorded(tmp_path / "r", intervals(2)))).batches(2)
@@ -56,6 +57,7 @@ def test_a_snapshot_that_kills_its_worker_costs_only_itself(tmp_path):
     assert {c.laddr.ip for c in sockets if c.status == "LISTEN"} == {LOOPBACK}
 
 
+@pytest.mark.slow
 def test_snapshots_queued_behind_a_fatal_one_are_not_blamed(tmp_path):
     """All three are queued on the one worker when it dies."""
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
@@ -89,6 +91,7 @@ def cluster(tmp_path):
         yield url, client, scheduler
 
 
+@pytest.mark.slow
 def test_a_separate_cluster_survives_the_loss_of_a_worker(tmp_path, cluster):
     url, client, _ = cluster
     recording, out = recorded(tmp_path / "r.jsonl", intervals(200)), tmp_path / "cluster"
@@ -117,6 +120,7 @@ def test_a_separate_cluster_survives_the_loss_of_a_worker(tmp_path, cluster):
     assert parts(out) == parts(tmp_path / "here")
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_gives_the_hint_to_resume(tmp_path, cluster, monkeypatch):
     def keep_and_kill(folder, solved):
         scheduler.kill()
@@ -135,6 +139,7 @@ def test_a_lost_scheduler_gives_the_hint_to_resume(tmp_path, cluster, monkeypatc
     assert len(rows(tmp_path / "out", "intervals")) == 20
 
 
+@pytest.mark.slow
 def test_a_scheduler_lost_during_a_wait_gives_no_traceback(tmp_path):
     port, recording = free_port(), recorded(tmp_path / "r", intervals(1))
     study = "backtest", recording, "--out", tmp_path / "o", f"--scheduler=tcp://{LOOPBACK}:{port}"

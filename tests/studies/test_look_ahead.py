@@ -99,6 +99,7 @@ def test_advisory_figures_are_kept_and_compared_apart(tmp_path):
         pq.write_table(table, part)
 
 
+@pytest.mark.slow
 def test_a_replay_follows_the_workers_stored_energy(tmp_path):
     messages = [interval(0), interval(1), interval(2, branches_out=["X"]), interval(3, loads=7)]
     recording = made(tmp_path, [*messages, interval(3)], *DRAINING, "--look-ahead=2")
@@ -115,6 +116,7 @@ def test_a_replay_follows_the_workers_stored_energy(tmp_path):
     )
 
 
+@pytest.mark.slow
 async def test_the_grid_follows_the_pricing_market_and_not_its_adviser(tmp_path):
     """At 20 $/MWh the battery sells. Only the adviser sees the peak, at 50, and keeps its 1 MWh."""
     network = Network(id="one", nodes=[{"id": "A"}], branches=[])

@@ -26,6 +26,7 @@ from tests.support.studies import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", BROKERS)
 def test_live_and_offline_agree_to_the_cent(tmp_path, kind):
     source = recorded(tmp_path / "inputs.jsonl", awkward_hour())
@@ -53,6 +54,7 @@ def test_live_and_offline_agree_to_the_cent(tmp_path, kind):
         assert export(data, *flags).out == export(tmp_path / "offline", *flags).out
 
 
+@pytest.mark.slow
 def test_pace_and_recording_until_a_signal(tmp_path):
     source, out = recorded(tmp_path / "r.jsonl", intervals(4)), tmp_path / "out.jsonl.gz"
     with embedded_broker() as url, recording(url, out) as recorder:
@@ -72,6 +74,7 @@ async def publish(url, name, payload, retain=False):
         await bus.publish(topic(MARKET, name), payload, retain)
 
 
+@pytest.mark.slow
 def test_the_recorder_outlives_its_broker_and_says_so(tmp_path):
     with mosquitto(tmp_path) as broker, recording(broker.url, tmp_path / "r") as recorder:
         broker.restart()

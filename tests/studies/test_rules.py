@@ -202,6 +202,7 @@ def test_the_releases_journal_gives_its_rules():
     assert "rules" not in done.out + done.err
 
 
+@pytest.mark.slow
 def test_a_workers_rules_reach_its_recordings_and_a_replay_checks_them(tmp_path):
     async def feed(url):
         async with market_at(url) as market:

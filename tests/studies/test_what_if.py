@@ -118,6 +118,7 @@ def test_hubs_clearing_prices_links_and_shifters(tmp_path):
     assert figures("phase_shifters", "SOUTH")[2:] == [-5.73, -11.46, 0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_report_in_a_browser(tmp_path):
     from playwright.sync_api import sync_playwright

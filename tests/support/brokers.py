@@ -10,6 +10,7 @@ from benchmarks.mosquitto import MOSQUITTO, OPEN_CONFIG, Mosquitto
 from rtsced_sim.broker import LOOPBACK, embedded_broker
 
 BROKERS = ["embedded", "mosquitto"]
+ONE_QUICK_BROKER = [pytest.param("embedded", marks=pytest.mark.slow), "mosquitto"]
 
 
 def mosquitto(folder, config=OPEN_CONFIG):

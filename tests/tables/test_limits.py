@@ -13,6 +13,7 @@ def days(count, apart):
     return "".join(f"{date(2026, 1, 1) + timedelta(n * apart)} 00:00,1\n" for n in range(count))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

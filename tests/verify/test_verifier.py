@@ -84,6 +84,7 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_the_command_runs_without_the_engine_and_has_three_exit_statuses(tmp_path):
     content, result = case(12), solve(case(12))
     for part in ("snapshot", "network"):

@@ -40,6 +40,7 @@ async def rtsced(url, line):
     return await asyncio.to_thread(run, "rtsced", *line.split(), env=env, raising=errors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", ["max_packet_size", "message_size_limit"])
 async def test_a_large_result_holds_up_no_other_and_goes_out_once_it_fits(tmp_path, setting):
     with (
@@ -70,6 +71,7 @@ async def test_a_large_result_holds_up_no_other_and_goes_out_once_it_fits(tmp_pa
         assert not worker.logged(LOST)
 
 
+@pytest.mark.slow
 async def test_the_advised_flag_carries_a_held_result_and_gzips_nothing_that_fits(tmp_path):
     with mosquitto(tmp_path, f"{OPEN_CONFIG}max_packet_size {LIMIT}\n") as broker:
         async with market_at(broker.url) as market, connect(broker.url) as reader:
@@ -87,6 +89,7 @@ async def test_the_advised_flag_carries_a_held_result_and_gzips_nothing_that_fit
                     assert json.loads((await reader.receive()).payload)["interval_start"] == at(1)
 
 
+@pytest.mark.slow
 async def test_under_3_1_1_a_message_that_ends_the_connection_holds_up_no_other(tmp_path):
     with mosquitto(tmp_path, f"{OPEN_CONFIG}max_packet_size {LIMIT}\n") as broker:
         async with (
@@ -106,6 +109,7 @@ async def test_under_3_1_1_a_message_that_ends_the_connection_holds_up_no_other(
                 worker.kill()
 
 
+@pytest.mark.slow
 async def test_missing_rights_are_named_and_a_denied_topic_holds_up_no_other(tmp_path):
     def allow(*denials):
         acl.write_text("\n".join(["topic readwrite #", *denials, ""]))
@@ -146,6 +150,7 @@ async def test_missing_rights_are_named_and_a_denied_topic_holds_up_no_other(tmp
                 assert (await market.retained("dispatch"))["interval_start"] == at(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", ["max_queued_messages 30", "max_queued_bytes 15000"])
 async def test_a_full_queue_is_noticed_though_no_later_snapshot_shows_the_gap(tmp_path, limit):
     config = OPEN_CONFIG.replace("messages 0", "messages 1000") + f"{limit}\n"
@@ -163,6 +168,7 @@ async def test_a_full_queue_is_noticed_though_no_later_snapshot_shows_the_gap(tm
         assert metric(worker, "inputs_lost_total", cause="queue_full") == 1
 
 
+@pytest.mark.slow
 async def test_a_lost_session_is_an_alarm_and_no_override_is_promised(tmp_path):
     line = "override set LINE --penalty-factor 9 --reason reliability --wait-seconds 0.5"
     with mosquitto(tmp_path) as broker, WorkerProcess(broker.url, MARKET, tmp_path) as worker:
@@ -188,6 +194,7 @@ async def test_a_lost_session_is_an_alarm_and_no_override_is_promised(tmp_path):
             assert len((await market.retained("penalty-factors"))["overrides"]) == 1
 
 
+@pytest.mark.slow
 def test_a_worker_stops_when_the_order_comes_with_the_loss_of_its_broker(tmp_path):
     with mosquitto(tmp_path) as broker, WorkerProcess(broker.url, MARKET, tmp_path) as worker:
         worker.process.send_signal(signal.SIGSTOP)  # so that it learns of both at once

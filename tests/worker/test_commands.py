@@ -14,7 +14,7 @@ from rtsced.cli import build_app
 from rtsced.store.history import History
 from rtsced_schemas import InputError
 from rtsced_sim.worker_process import WorkerProcess
-from tests.support.brokers import BROKERS, broker_url
+from tests.support.brokers import ONE_QUICK_BROKER, broker_url
 from tests.support.commands import run
 from tests.support.market import MARKET, at, eventually, market_at, metric, pocket, snapshot
 
@@ -22,7 +22,7 @@ APP = build_app("rtsced.commands", "")
 _DAYS = count()
 
 
-@pytest.fixture(scope="module", params=BROKERS)
+@pytest.fixture(scope="module", params=ONE_QUICK_BROKER)
 def running(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("commands")
     rules = folder / "rules.toml"

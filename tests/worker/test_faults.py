@@ -29,6 +29,7 @@ from tests.support.market import (
     snapshot,
 )
 
+pytestmark = pytest.mark.slow
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit or /proc")
 
 # The real engine, with the fault that a snapshot's `meta` asks for.

@@ -46,6 +46,7 @@ def priced_alone(content):
     return Result(**{name: value for part in parts for name, value in part.items()})
 
 
+@pytest.mark.slow
 async def test_advisory_prices_travel_apart_and_come_back_whole(tmp_path):
     recording, data = tmp_path / "bus.jsonl", tmp_path / "data"
     with mosquitto(tmp_path) as broker, WorkerProcess(broker.url, MARKET, data):
@@ -101,6 +102,7 @@ async def test_advisory_prices_travel_apart_and_come_back_whole(tmp_path):
         assert "look_ahead" not in results.read(data).names()
 
 
+@pytest.mark.slow
 async def test_a_horizon_that_fails_is_dropped_before_prices_are_carried_forward(tmp_path):
     faults = {"hang": "deadline", "raise": "error", "wrong price": "verify", "crash ahead": "crash"}
     flags = "--deadline-seconds", "6"
@@ -131,6 +133,7 @@ async def test_a_horizon_that_fails_is_dropped_before_prices_are_carried_forward
     assert "30.00" in found.headline
 
 
+@pytest.mark.slow
 async def test_a_dropped_horizon_does_not_replace_the_whole_one_that_a_replica_retained(tmp_path):
     content = coast()["snapshot"] | {"market": MARKET, "meta": {"fault": "raise"}}
     content["look_ahead"] = [{"loads": content["loads"]}]

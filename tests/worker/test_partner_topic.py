@@ -3,6 +3,8 @@
 import signal
 from datetime import timedelta
 
+import pytest
+
 from rtsced.store.journal import Journal
 from rtsced.store.retention import prune
 from rtsced.times import now
@@ -21,6 +23,7 @@ def worker_at(broker, folder, *flags):
     return WorkerProcess(broker.url, MARKET, folder / "data", rules=rules, flags=flags)
 
 
+@pytest.mark.slow
 async def test_the_newest_rows_are_retained_held_if_denied_and_kept_with_their_result(tmp_path):
     acl = tmp_path / "acl"
     acl.write_text("topic read sced/#\ntopic write sced/v1/+/+\ntopic write sced/v1/+/status/+\n")
@@ -50,6 +53,7 @@ async def test_the_newest_rows_are_retained_held_if_denied_and_kept_with_their_r
         assert kept == journal.partner_messages(journal.newest())
 
 
+@pytest.mark.slow
 async def test_a_worker_that_becomes_relayed_prices_the_feeds_topic_no_more(tmp_path):
     with mosquitto(tmp_path) as broker:
         worker_at(broker, tmp_path).start().stop()

@@ -1,5 +1,7 @@
 """Two workers of one market, each with its own id and journal."""
 
+import pytest
+
 from rtsced.store.history import History
 from rtsced.store.journal import Journal
 from rtsced.times import format_time
@@ -29,6 +31,7 @@ def solved(worker):
         return {e.key: history.parts(e) for e in history.entries() if e.status == "solved"}
 
 
+@pytest.mark.slow
 async def test_killing_either_leaves_no_gap_and_each_catches_up(tmp_path):
     with (
         mosquitto(tmp_path) as broker,

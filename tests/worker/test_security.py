@@ -123,6 +123,7 @@ async def test_each_role_writes_and_reads_its_own_topics_and_no_other(secured, u
                 assert heard == READS[role]
 
 
+@pytest.mark.slow
 async def test_a_worker_prices_over_tls_and_logs_no_password(secured, user, tmp_path):
     secret = tmp_path / "worker.password"
     secret.write_text("not-the-s3cret\n")
@@ -155,6 +156,7 @@ async def test_a_worker_prices_over_tls_and_logs_no_password(secured, user, tmp_
             worker.stop()
 
 
+@pytest.mark.slow
 async def test_a_worker_that_may_not_publish_says_so_and_keeps_the_result(secured, user, tmp_path):
     acl = tmp_path / "acl"
     roles = (DEPLOY / "acl").read_text()
@@ -180,6 +182,7 @@ async def test_a_worker_that_may_not_publish_says_so_and_keeps_the_result(secure
         await eventually(worker.ready)
 
 
+@pytest.mark.slow
 async def test_a_queue_outlasts_an_upgrade_a_reader_under_its_id_and_a_new_password(
     secured, user, tmp_path
 ):
