@@ -15,6 +15,7 @@ from rtsced_schemas import Network, Result, Snapshot
 from tests.reference import markets
 from tests.reference.test_history import differences
 from tests.support.markets import line, market, unit
+from tests.support.seeds import first_quick
 
 
 def modules_of(package):
@@ -39,7 +40,7 @@ def test_the_core_names_no_device():
     assert not named
 
 
-@pytest.mark.parametrize("seed", range(0, 120, 3))
+@pytest.mark.parametrize("seed", first_quick(range(0, 120, 3), 12))
 def test_the_ways_of_a_large_grid_give_a_small_one_the_same_result(seed, monkeypatch):
     snapshot, network, rules = markets.market(seed)
     expected = Engine(network, rules).solve(snapshot)

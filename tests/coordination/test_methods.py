@@ -63,7 +63,7 @@ def test_where_relief_runs_out_the_factor_caps_the_value(method):
     assert pair.overload_mw() == approx(18, abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", first_quick(range(8), 4))
+@pytest.mark.parametrize("seed", first_quick(range(8), 2))
 def test_with_one_flowgate_both_publish_the_joint_value(seed):
     pair = random_pair(seed, gates=1, reserve_mw=150 * (seed % 2)).step()
     cost, values = pair.joint_optimum()
@@ -80,7 +80,8 @@ def test_three_flowgates_settle_on_the_joint_optimum_within_five_intervals(seed)
 
 
 @pytest.mark.parametrize(
-    "seed", with_failures(range(5), {2: "from 55 MW over the limit it takes 11 intervals, not 8"})
+    "seed",
+    with_failures(range(5), {2: "from 55 MW over the limit it takes 11 intervals, not 8"}, quick=1),
 )
 def test_under_ramps_every_interval_is_better_than_the_last(seed):
     pair = random_pair(seed, gates=1, ramp_mw_per_min=2)

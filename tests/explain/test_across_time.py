@@ -225,7 +225,7 @@ def calm_horizon(seed):
 SEEDS = [*((calm_horizon, seed) for seed in range(10)), (horizon, 36)]
 
 
-@pytest.fixture(scope="module", params=quick_and_slow(SEEDS[:3], SEEDS))
+@pytest.fixture(scope="module", params=quick_and_slow(SEEDS[:3] + SEEDS[-1:], SEEDS))
 def horizons(request):
     return [second_solve.Market(generator, seed) for generator, seed in request.param]
 

@@ -14,10 +14,10 @@ from tests.reference.mixed_markets import mixed_market
 from tests.support.seeds import quick_and_slow
 
 SEEDS = [*((market, seed) for seed in range(160)), *((mixed_market, seed) for seed in range(80))]
-FIRST = SEEDS[:24] + SEEDS[160:172]
+FEW = [*SEEDS[:24], *SEEDS[160:172], (mixed_market, 15)]  # in the last, a unit has its own price
 
 
-@pytest.fixture(scope="module", params=quick_and_slow(FIRST, SEEDS))
+@pytest.fixture(scope="module", params=quick_and_slow(FEW, SEEDS))
 def markets(request):
     found = []
     for generator, seed in request.param:
@@ -105,7 +105,7 @@ def test_every_constraint_is_explained_as_published(markets):
 
 def test_a_branch_stands_for_its_most_loaded_row_unless_its_base_row_is_published(markets):
     compared = 0
-    for seed, _, network, result, solved in markets[:60] + markets[-15:]:
+    for seed, _, network, result, solved in markets[:60] + markets[60:][-15:]:
         published = {row.monitored_facility for row in result.constraints}
         for branch in [*network.branches, *network.interfaces] if network else ():
             found = explain(solved, "constraint", branch.id)

@@ -21,7 +21,7 @@ from tests.reference.markets import market
 from tests.reference.model import NESTED
 from tests.reference.program import times, total
 from tests.support.cases import CASES, SOLVABLE, inputs
-from tests.support.seeds import with_failures
+from tests.support.seeds import first_quick, with_failures
 
 SEEDS = range(int(os.environ.get("RTSCED_TEST_SEEDS", "120")))
 FAILING = {
@@ -74,7 +74,7 @@ def test_the_reference_gives_the_worked_values(name):
     assert found == approx(worked, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", with_failures(SEEDS, FAILING))
+@pytest.mark.parametrize("seed", with_failures(SEEDS, FAILING, quick=40))
 def test_dispatch_and_prices_agree_with_the_reference(seed):
     snapshot, network, rules, result = solved(seed)
     clearing = Clearing(snapshot, network, rules, result)
@@ -83,7 +83,7 @@ def test_dispatch_and_prices_agree_with_the_reference(seed):
     Verifier(network).check(snapshot, result, rules)
 
 
-@pytest.mark.parametrize("seed", SEEDS[::3])
+@pytest.mark.parametrize("seed", first_quick(SEEDS[::3], 12))
 def test_each_lmp_lies_between_the_costs_of_the_last_and_the_next_mw(seed):
     *given, result = solved(seed)
     clearing = Clearing(*given, result)

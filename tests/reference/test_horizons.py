@@ -57,16 +57,17 @@ def test_the_reference_gives_the_worked_values(name):
     assert first_lmp == approx(expected["lmps"]["A"]["lmp"])
 
 
-@pytest.mark.parametrize("seed", with_failures(SEEDS, FAILING))
+@pytest.mark.parametrize("seed", with_failures(SEEDS, FAILING, quick=6))
 def test_dispatch_and_prices_agree_with_the_reference(seed):
     assert_same_horizon(solved(seed)[-1], cleared(seed))
 
 
+@pytest.mark.slow
 def test_the_seeds_reach_every_situation():
     assert SITUATIONS - set().union(*(situations(cleared(seed)) for seed in SEEDS)) == set()
 
 
-@pytest.mark.parametrize("seed", SEEDS[::2])
+@pytest.mark.parametrize("seed", first_quick(SEEDS[::2], 3))
 def test_the_order_of_the_lists_changes_nothing(seed):
     *given, result = solved(seed)
     draw = Draw(seed)
@@ -74,7 +75,7 @@ def test_the_order_of_the_lists_changes_nothing(seed):
     assert differences(Engine(network, rules).solve(snapshot), result) == {}
 
 
-@pytest.mark.parametrize("seed", SEEDS[1::2])
+@pytest.mark.parametrize("seed", first_quick(SEEDS[1::2], 3))
 def test_the_ways_of_a_large_grid_give_the_same_result(seed, monkeypatch):
     monkeypatch.setattr(test_model.markets, "market", horizon)
     test_model.test_the_ways_of_a_large_grid_give_a_small_one_the_same_result(seed, monkeypatch)

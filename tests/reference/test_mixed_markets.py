@@ -21,6 +21,7 @@ from tests.reference.mixed_features import (
     without,
 )
 from tests.reference.mixed_markets import mixed_market
+from tests.support.seeds import first_quick
 
 # Rare situations, and one seed for each kind of fault that a longer run has found.
 CHOSEN = [55, 128, 322]
@@ -38,7 +39,7 @@ def cleared(seed):
     return Clearing(*solved(seed))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", first_quick(SEEDS, 12))
 def test_dispatch_and_prices_agree_with_the_reference(seed):
     snapshot, network, rules, result = solved(seed)
     assert_same_dispatch(snapshot, result, cleared(seed))
@@ -46,7 +47,7 @@ def test_dispatch_and_prices_agree_with_the_reference(seed):
     Verifier(network).check(snapshot, result, rules)
 
 
-@pytest.mark.parametrize("seed", SEEDS[::8])
+@pytest.mark.parametrize("seed", first_quick(SEEDS[::8], 2))
 def test_each_lmp_lies_between_the_costs_of_the_last_and_the_next_mw(seed):
     run = cleared(seed).pricing_run
     for node, lmp in supporting_lmps(solved(seed)[-1], cleared(seed)).items():
@@ -54,6 +55,7 @@ def test_each_lmp_lies_between_the_costs_of_the_last_and_the_next_mw(seed):
         assert last - 0.01 <= lmp <= following + 0.01, node
 
 
+@pytest.mark.slow
 def test_the_seeds_reach_every_situation():
     assert SITUATIONS - set().union(*(situations(cleared(seed)) for seed in SEEDS)) == set()
 

@@ -13,9 +13,9 @@ def quick_and_slow(quick, slow):
     return [pytest.param(quick, id="quick"), pytest.param(slow, id="slow", marks=pytest.mark.slow)]
 
 
-def with_failures(seeds, reasons):
-    """The seeds, and those of `reasons`, which must fail an assertion."""
-    return [seed for seed in seeds if seed not in reasons] + [
+def with_failures(seeds, reasons, quick):
+    """As `first_quick`, with the seeds of `reasons`, which must fail an assertion."""
+    return first_quick([seed for seed in seeds if seed not in reasons], quick) + [
         pytest.param(seed, marks=pytest.mark.xfail(reason=why, raises=AssertionError, strict=True))
         for seed, why in reasons.items()
     ]
