@@ -145,6 +145,7 @@ def test_a_gzip_bomb_is_refused_in_little_memory():
     assert peak < 10 * 2**20
 
 
+@pytest.mark.slow
 def test_counts_past_the_limits():
     assert "more values than the limit" in refusal(Snapshot, b"[" + b"0," * limits.VALUES + b"0]")
     many = {**SNAPSHOT, "resources": [{}] * (limits.RESOURCES + 1)}

@@ -54,6 +54,7 @@ def test_offers_are_heat_rates_times_fuel_prices():
     assert coal.no_load_cost_per_hour == pytest.approx((13.270 - 6.713) * 2.11399 * 30, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_snapshot_holds_the_sources_own_five_minutes(week):
     snapshot = week[3 * 288 + 150]
     assert snapshot.interval_start == datetime(2020, 2, 29, 12, 30, tzinfo=UTC)

@@ -66,6 +66,7 @@ def test_the_valley():
     }
 
 
+@pytest.mark.slow
 def test_a_raw_file_becomes_a_priced_day(tmp_path):
     grid, day = tmp_path / "grid", tmp_path / "day.jsonl.gz"
     sim("import", "psse", VALLEY, "--contingencies", OUTAGES, "--offers", OFFERS, "--out", grid)

@@ -160,6 +160,7 @@ def test_overrides_stand_as_last_revised(tmp_path):
     assert len(table(source, "--feed=rt_default_mv_override", "--from=2020-07-05")) == 1
 
 
+@pytest.mark.slow
 def test_csv_needs_neither_pyarrow_nor_the_simulator(tmp_path):
     script = (
         "import sys; sys.modules.update(pyarrow=None, rtsced_sim=None, distributed=None)\n"

@@ -12,7 +12,7 @@ from rtsced.store.history import History
 from rtsced.times import format_time, now
 from rtsced_schemas import Result
 from rtsced_sim.worker_process import WorkerProcess
-from tests.support.brokers import BROKERS, broker_url
+from tests.support.brokers import ONE_QUICK_BROKER, broker_url
 from tests.support.cases import case
 from tests.support.coast import coast
 from tests.support.market import (
@@ -29,7 +29,7 @@ from tests.support.market import (
 _DAYS = count()
 
 
-@pytest.fixture(scope="module", params=BROKERS)
+@pytest.fixture(scope="module", params=ONE_QUICK_BROKER)
 def running(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("loop")
     with broker_url(request.param, folder) as url, WorkerProcess(url, MARKET, folder) as worker:

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 UNCOMPILED = """
 from rtsced.engine.grid import compiled
 from rtsced.worker.warmup import warm_up
@@ -10,6 +12,7 @@ print(len(kernels), *(name for name, kernel in kernels.items() if not kernel.sig
 """
 
 
+@pytest.mark.slow
 def test_warming_up_compiles_every_kernel_so_that_no_deadline_has_to():
     output = subprocess.check_output([sys.executable, "-c", UNCOMPILED], text=True)
     count, *uncompiled = output.split()
