@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 from rtsced_sim.broker import embedded_broker
 from rtsced_sim.worker_process import WorkerProcess
 from tests.console.conftest import colour_at, point_at
-from tests.coordination.sides import history
+from tests.m2m.sides import history
 from tests.support.coast import coast
 from tests.support.journals import enter, ledger_of
 from tests.support.market import MARKET, at, market_at, override, snapshot

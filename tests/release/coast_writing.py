@@ -11,7 +11,7 @@ from rtsced import Engine
 from rtsced.store import RecordingWriter
 from rtsced_schemas import M2MMessage, Rules, Snapshot, topic
 from rtsced_sim.broker import embedded_broker
-from tests.coordination.sides import history, recording_of
+from tests.m2m.sides import history, recording_of
 from tests.release import coast
 from tests.release.coast_reading import BACKTESTS, METHODS
 from tests.release.driving import MARKET, PARTNER, client_at, output, relay_on, worker_on

@@ -1,6 +1,6 @@
 """The pinned markets that have what came after the first release."""
 
-from tests.coordination.pairs import OTHER, random_pair, worked_example
+from tests.m2m.pairs import OTHER, random_pair, worked_example
 from tests.reference.horizons import horizon
 from tests.reference.mixed_markets import mixed_market
 from tests.release.coast_reading import METHODS

@@ -17,9 +17,16 @@ CORRECTED = {
 }
 
 
-@pytest.mark.parametrize(
-    ("release", "name"), [(r, name) for r in releases() for name in stored(r, READINGS)]
-)
+# These start services or a cluster, or load the test system.
+SLOW = "worker", "replay", "console", "look-ahead study", "two-market demo"
+EACH = [
+    pytest.param(release, name, marks=[pytest.mark.slow] * name.endswith(SLOW))
+    for release in releases()
+    for name in stored(release, READINGS)
+]
+
+
+@pytest.mark.parametrize(("release", "name"), EACH)
 def test_a_reading_is_the_same(release, name):
     with in_a_copy_of_the_files(release):
         released, found = stored(release, READINGS)[name], readings.READINGS[name]()

@@ -11,6 +11,7 @@ from tests.release.stored import FIRST, SURFACE, in_a_copy_of_the_files, release
 from tests.release.surface import breaks, collected, command_described, described, surface
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", releases())
 def test_the_surface_holds(release):
     with in_a_copy_of_the_files(release):

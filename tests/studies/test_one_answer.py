@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 from rtsced import Engine
-from rtsced.commands import main
 from rtsced.console.viewer.loading import fill
 from rtsced.frames import result_frame
 from rtsced.inputs.importers.case import Case
@@ -17,8 +16,9 @@ from rtsced.store.history import History
 from rtsced.version import VERSION
 from rtsced_schemas import Network, Snapshot, load, topic
 from rtsced_sim import price_loads
+from tests.support.commands import run
 from tests.support.markets import line, market, unit
-from tests.support.studies import _command, export, sim
+from tests.support.studies import export, sim
 
 SNAPSHOT = load(Snapshot, Path(__file__).parents[2] / "examples/evening/snapshot.json")
 WHOLE = Engine().solve(SNAPSHOT)
@@ -110,7 +110,7 @@ def test_a_result_of_another_version_is_said_to_be_so(tmp_path, result, noted):
     snapshot.write_text(SNAPSHOT.model_dump_json(exclude_unset=True))
     answer.write_text(result.model_dump_json())
     said = [
-        _command(main, ("verify", snapshot, answer), 0).err,
+        run("rtsced", "verify", snapshot, answer).err,
         sim("backtest", path, "--out", tmp_path / "out", "--workers=0").err,
         sim("compare", path, tmp_path / "out").out,
     ]

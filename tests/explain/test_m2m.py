@@ -9,14 +9,14 @@ from rtsced import Engine
 from rtsced.explain.explainer import explain
 from rtsced.explain.rendering.terminal import print_explanation
 from rtsced.explain.solved import SolvedInterval
-from tests.coordination.pairs import OTHER, random_pair, worked_example
 from tests.explain.test_devices_by_hand import cells
 from tests.explain.test_properties import reads_well
+from tests.m2m.pairs import OTHER, random_pair, worked_example
 from tests.support.cases import inputs
 from tests.support.seeds import quick_and_slow
 from tests.verify.pairs import closed_loop
 from tests.verify.tampering import edited
-from tests.verify.test_coordination import M2M, MARKETS, ROW, curve
+from tests.verify.test_m2m import M2M, MARKETS, ROW, curve
 
 
 def solved_from(content):

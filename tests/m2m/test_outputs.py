@@ -11,7 +11,7 @@ from rtsced.console.views import Views
 from rtsced.display.spreadsheet import write_csv
 from rtsced.display.tables import print_result
 from rtsced.store.journal import Journal
-from tests.coordination.sides import history, recording_of
+from tests.m2m.sides import history, recording_of
 from tests.support.cases import solve
 from tests.support.journals import enter
 from tests.support.markets import line, market, unit

@@ -6,7 +6,7 @@ from pydantic_core import to_json
 
 from rtsced.store.recording import RecordingWriter
 from rtsced_schemas import topic
-from tests.coordination.pairs import OTHER, worked_example
+from tests.m2m.pairs import OTHER, worked_example
 
 
 @cache

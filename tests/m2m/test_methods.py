@@ -10,7 +10,7 @@ from pytest import approx
 from rtsced.verify import VerificationError, Verifier
 from rtsced.worker.solver_process import SolverSession
 from rtsced_schemas import Snapshot
-from tests.coordination.pairs import FACTOR, OTHER, Gate, Pair, random_pair, worked_example
+from tests.m2m.pairs import FACTOR, OTHER, Gate, Pair, random_pair, worked_example
 from tests.support.markets import line, market, unit, verified
 from tests.support.seeds import first_quick, with_failures
 

@@ -15,8 +15,8 @@ from rtsced.store.journal import Journal
 from rtsced.store.recording import RecordingWriter
 from rtsced_schemas import M2MMessage
 from rtsced_schemas.topics import partner_topic
-from tests.coordination.pairs import OTHER, START
-from tests.coordination.sides import history, recording_of
+from tests.m2m.pairs import OTHER, START
+from tests.m2m.sides import history, recording_of
 from tests.support.journals import enter, ledger_of
 from tests.support.market import at
 from tests.support.studies import settle, sim
