@@ -81,3 +81,7 @@ def test_schema(tmp_path):
     assert json.loads(run("rtsced", "schema", "snapshot").out)["title"] == "Snapshot"
     run("rtsced", "schema", "--out", tmp_path)
     assert json.loads((tmp_path / "lmp.schema.json").read_text())["title"] == "LmpMessage"
+
+
+def test_an_unknown_list_is_refused_with_those_that_there_are(solve):
+    assert "phase_shifters" in solve(case(6), "--format=csv", "--rows=shifters", status=2).err

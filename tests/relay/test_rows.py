@@ -31,7 +31,7 @@ def inbox_of(*messages, reached=0):
 
 def relayed(payload, inbox):
     feed = FeedSnapshot.read(payload, "west")
-    return feed.completed(feed.scenario({"east": inbox}))
+    return feed.completed(feed.additions({"east": inbox}))
 
 
 def entry(content, *messages):

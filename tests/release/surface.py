@@ -158,6 +158,8 @@ def _command(line, command):
         facts = [
             f"takes {kind}" for kind in _taken(get_type_hints(command.callback)[parameter.name])
         ]
+        if getattr(parameter, "_custom_shell_complete", None):  # its choices are loaded on use
+            facts += [f"takes {each.value}" for each in parameter.shell_complete(None, "")]
         if parameter.required:
             yield line, "needs", names[0]
         else:

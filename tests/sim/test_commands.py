@@ -112,7 +112,7 @@ async def test_the_feed_does_not_mix_a_whole_horizon_with_one_that_a_replica_dro
             await bus.subscribe(*(topic("test", name) for name in whole))
             for name, part in arrivals:
                 await bus.publish(topic("test", name), part.model_dump_json().encode())
-            result = await loop.LiveGrid(bus, "test")._price(snapshot)
+            result = await loop.LiveGrid(bus, "test").price(snapshot)
     assert {r.id: r.mw for r in result.resources} == pytest.approx({"BASE": 80, "SLOW": 10})
 
 

@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from rtsced import Engine
-from rtsced.store.results import LISTS
+from rtsced.store.results import USUAL_LISTS
 from rtsced_schemas import Snapshot
 from rtsced_sim.loop import GridState
 from rtsced_sim.studies.backtest.folder import Folder
@@ -36,7 +36,7 @@ def test_the_datasets_hold_the_results_rows(tmp_path, content):
     content["snapshot"]["interval_start"] = at(0)
     backtest(tmp_path, [(n, content[n]) for n in ("network", "snapshot") if content.get(n)])
     result = solve(content).model_dump()
-    for name in (*LISTS, "stability_limits"):
+    for name in (*USUAL_LISTS, "stability_limits"):
         for row, expected in zip(rows(tmp_path / "out", name), result.get(name, []), strict=True):
             expected |= {f"{p}_mw": mw for p, mw in expected.pop("reserves", {}).items()}
             assert row.items() >= expected.items() | {("interval_start", START)}
@@ -133,7 +133,7 @@ def test_a_folder_of_the_first_release_keeps_one_set_of_columns():
         output(reading.INTERRUPTED)
         manifest = json.loads(Path("interrupted/backtest.json").read_text())
         assert 0 < manifest["aggregates_not_kept"] == before < manifest["solved"]
-        for name in LISTS:
+        for name in USUAL_LISTS:
             parts = Path("interrupted", name).glob("*.parquet")
             assert len({tuple(pq.read_schema(part).names) for part in parts}) == 1
         assert len(list(Path("interrupted/reserves").iterdir())) > 1

@@ -42,6 +42,17 @@ def plain_name(pattern: str, allowed: str) -> Callable[[str | None], str | None]
     return checked
 
 
+def choice(meaning: str, names: Callable[[], list[str]]) -> Any:
+    """Return a flag whose choices come from the schemas, which are too slow to load for --help."""
+
+    def checked(name: str) -> str:
+        if name not in names():
+            raise typer.BadParameter(f"{name!r} is not one of {', '.join(names())}")
+        return name
+
+    return typer.Option(metavar="NAME", help=meaning, callback=checked, autocompletion=names)
+
+
 worker_name = plain_name(r"[A-Za-z0-9_.-]{1,128}", "letters, digits, '_', '.' and '-'")
 
 

@@ -7,10 +7,15 @@ from typing import Annotated, Literal
 import typer
 
 from rtsced.cli import FromOption, UntilOption, parse_window
-from rtsced.export import LIST_FEEDS, PJM_FEEDS
+from rtsced.commands._options import choice
 
-# Built from the result's schema, which a type checker cannot follow.
-FeedName = Literal[*PJM_FEEDS, *LIST_FEEDS]  # type: ignore[valid-type]
+_FEED = "The feed whose shape to take, such as rt_marginal_value or rt_reserves."
+
+
+def _feeds() -> list[str]:
+    from rtsced.export.feeds import FEEDS
+
+    return list(FEEDS)
 
 
 def export(
@@ -21,9 +26,7 @@ def export(
             help="A worker's data directory, a recording, a back-test's folder or one result.",
         ),
     ],
-    feed: Annotated[FeedName, typer.Option(help="The feed whose shape to take.")] = (
-        "rt_fivemin_hrl_lmps"
-    ),
+    feed: Annotated[str, choice(_FEED, _feeds)] = "rt_fivemin_hrl_lmps",
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Standard output by default.")
     ] = None,

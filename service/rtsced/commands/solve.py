@@ -6,12 +6,16 @@ from typing import Annotated, Literal
 import typer
 
 from rtsced.cli import RulesOption
-from rtsced.commands._options import NetworkOption, SnapshotArgument
-from rtsced_schemas.lists import LISTS
+from rtsced.commands._options import NetworkOption, SnapshotArgument, choice
 
 Format = Literal["table", "json", "csv"]
-# Built from the result's schema, which a type checker cannot follow.
-ListName = Literal[*LISTS]  # type: ignore[valid-type]
+_ROWS = "Which list of the result to print as CSV, such as constraints or resources."
+
+
+def _lists() -> list[str]:
+    from rtsced_schemas.lists import LISTS
+
+    return list(LISTS)
 
 
 def solve(
@@ -19,7 +23,7 @@ def solve(
     network: NetworkOption = None,
     rules: RulesOption = None,
     output_format: Annotated[Format, typer.Option("--format", help="How to print.")] = "table",
-    rows: Annotated[ListName, typer.Option(help="Which list to print as CSV.")] = "lmps",
+    rows: Annotated[str, choice(_ROWS, _lists)] = "lmps",
     all_rows: Annotated[
         bool, typer.Option("--all", help="Print every row of a long table, not just its extremes.")
     ] = False,

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from rtsced.display import warn
-from rtsced.export import LIST_FEEDS
 from rtsced.store.results import ResultSet, StoredResult, by_interval
 from rtsced_schemas.fields import BASE_CASE
 from rtsced_schemas.lists import AWARD_COLUMNS, LISTS, Fields, as_text
@@ -163,6 +162,8 @@ class _Layout(NamedTuple):
     left_out: tuple[str, ...] = ()
 
 
+# PJM's feeds hold the first three, and only data frames give the rest.
+_NO_FEED = "lmps", "aggregates", "constraints", "advice", "warnings", "islands", "stability_limits"
 _LAYOUTS = {
     "reserves": _Layout("requirement"),
     "resources": _Layout(
@@ -249,4 +250,4 @@ FEEDS = {
         | dict.fromkeys(("effective_day", "terminate_day", "posted_day"), datetime),
         _overrides,
     ),
-} | {feed: _list_feed(name) for feed, name in LIST_FEEDS.items()}
+} | {f"rt_{name}": _list_feed(name) for name in LISTS if name not in _NO_FEED}

@@ -16,6 +16,8 @@ from rtsced_schemas.result import RESULT_PARTS
 # The parts that have a header. `advisory` only repeats some of `look-ahead`.
 PARTS = (*RESULT_PARTS, "look-ahead")
 _WORDED_BY_THE_VERSION = "warnings", "advice"
+_NOT_IN_THE_FIRST_RELEASE = "aggregates", "m2m"
+_OPTIONAL = {name for name, each in LISTS.items() if not each.required}
 
 
 class Rank(NamedTuple):
@@ -82,20 +84,22 @@ def contradict(one: Fields, other: Fields) -> bool:
     """
     if not (rank := Rank.of(one)).solved or rank != Rank.of(other):
         return False
-    worded = _WORDED_BY_THE_VERSION if engine_version(one) != engine_version(other) else ()
-    return _differ(one, other, [name for name in one if isinstance(one[name], list)], worded)
+    lists = [name for name in one if isinstance(one[name], list)]
+    return _differ(one, other, lists, engine_version(one) != engine_version(other))
 
 
-def _differ(one: Fields, other: Fields, names: Iterable[str], worded: tuple[str, ...]) -> bool:
+def _differ(one: Fields, other: Fields, names: Iterable[str], across_versions: bool) -> bool:
+    worded = _WORDED_BY_THE_VERSION if across_versions else ()
     for name in names:
         if name in worded or name not in other or (first := one[name]) == (again := other[name]):
             continue
         if not (isinstance(first, list) and isinstance(again, list)):
             return True
-        if name in LISTS and not LISTS[name].required and not (first and again):
+        is_new = name in _NOT_IN_THE_FIRST_RELEASE or (across_versions and name in _OPTIONAL)
+        if is_new and not (first and again):
             continue
         if len(first) != len(again) or not isinstance(first[0], dict):
             return True
-        if any(_differ(a, b, a, worded) for a, b in zip(first, again, strict=True)):
+        if any(_differ(a, b, a, across_versions) for a, b in zip(first, again, strict=True)):
             return True
     return False

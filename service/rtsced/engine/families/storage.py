@@ -30,6 +30,7 @@ ENERGY = "stored energy"
 NET = "net output"
 STORED = "energy balance"
 BACKING_AT_START, BACKING_AT_END = "reserve backing at the start", "reserve backing at the end"
+BACKING = BACKING_AT_START, BACKING_AT_END
 FINAL = "final energy"
 
 
@@ -184,12 +185,7 @@ class Storage(Family):
         for solution in cleared.solutions:
             proof, values = report.proofs[solution.run], rounded(self.energy_values(solution))
             backing = rounded(
-                np.column_stack(
-                    [
-                        solution.duals(kind, len(ids)).clip(min=0)
-                        for kind in (BACKING_AT_START, BACKING_AT_END)
-                    ]
-                )
+                np.column_stack([solution.duals(kind, len(ids)).clip(min=0) for kind in BACKING])
             )
             proof["energy_values"] = dict(zip(ids, values.tolist(), strict=True))
             proof["backing_prices"] = {

@@ -4,7 +4,7 @@ import numpy as np
 
 from rtsced.display import figure
 from rtsced.engine.arrays import MW_TOLERANCE, Flags
-from rtsced.engine.families import fast_start, stability
+from rtsced.engine.families import fast_start, stability, storage
 from rtsced.engine.families.reserves import AWARD, HEADROOM, PRODUCTS, REQUIREMENT, Reserves
 from rtsced.engine.grid.model import index_of
 from rtsced.engine.rounding import number
@@ -14,7 +14,7 @@ from rtsced.explain.solved import SolvedInterval, locate
 from rtsced.explain.words import VISIBLE, named, short
 
 # The requirements, and the rows whose price on an award is that of the energy it displaces.
-_KNOWN_ROWS = REQUIREMENT, HEADROOM, stability.LIMIT, fast_start.CAPACITY
+_KNOWN_ROWS = REQUIREMENT, HEADROOM, stability.LIMIT, fast_start.CAPACITY, *storage.BACKING
 
 
 def prices_earned(solved: SolvedInterval, counts: Flags) -> dict[str, float]:
