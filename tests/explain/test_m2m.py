@@ -186,7 +186,7 @@ def test_seeded_pairs_add_up(gates):
     assert seen["used"] and seen["left"] and not seen["untraced"], seen
 
 
-@pytest.mark.parametrize("seeds", quick_and_slow([100, 101, 106], range(100, 112)))
+@pytest.mark.parametrize("seeds", quick_and_slow([100, 101, 107], range(100, 112)))
 def test_pairs_on_networks_with_mangled_rows_add_up(seeds):
     seen = Counter()
     for seed in seeds:
