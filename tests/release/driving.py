@@ -1,42 +1,31 @@
 """The product as a user drives it: its two commands, and its services on loopback."""
 
 import asyncio
-import io
 import json
 import re
 import subprocess
 import sys
 import time
-from contextlib import asynccontextmanager, closing, contextmanager, redirect_stdout
+from contextlib import asynccontextmanager, closing, contextmanager
 from functools import partial
 from http.client import HTTPConnection
-from importlib.metadata import entry_points
 from pathlib import Path
-from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import aiomqtt
 
 from rtsced_sim.worker_process import RelayProcess, WorkerProcess
+from tests.support import commands
 
 MARKET, PARTNER = "pinned", "east"
 PREFIX = f"sced/v1/{MARKET}/"
 _PATIENCE_SECONDS = 120
 
 
-def main_of(program):
-    return entry_points(group="console_scripts")[program].load()
-
-
 def run(line):
-    """The exit status and the output of a command line, run in this process."""
-    arguments, out = line.split(), io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
-    with patch("sys.argv", arguments), redirect_stdout(out):
-        try:
-            main_of(arguments[0])()
-        except SystemExit as ended:
-            return ended.code, out.buffer.getvalue().decode()
-    raise AssertionError(f"{line} gave no exit status")
+    """The exit status and the output of a command line."""
+    done = commands.run(*line.split(), status=None)
+    return done.status, done.out
 
 
 def output(line):

@@ -22,8 +22,9 @@ from pydantic import BaseModel
 from rtsced import Engine
 from rtsced.verify import VerificationError
 from rtsced_sim.broker import embedded_broker
-from tests.release.driving import PREFIX, client_at, main_of, worker_on
+from tests.release.driving import PREFIX, client_at, worker_on
 from tests.release.reading import at
+from tests.support.commands import main_of
 
 _PUBLIC_MODULES = ("rtsced", "rtsced.verify", "rtsced_schemas")
 _SHOWN_IN_THE_MANUAL = {

@@ -1,5 +1,7 @@
 """What a release stored opens whole: each command makes of it what that release did."""
 
+import re
+
 import pytest
 
 from benchmarks.differences import Differences
@@ -17,10 +19,10 @@ CORRECTED = {
 }
 
 
-# These start services or a cluster, or load the test system.
-SLOW = "worker", "replay", "console", "look-ahead study", "two-market demo"
+# These start services or a cluster, load the test system, or repeat what another reading does.
+SLOW = "worker|replay|console|study|demo|afresh|recording.jsonl.gz|explain"
 EACH = [
-    pytest.param(release, name, marks=[pytest.mark.slow] * name.endswith(SLOW))
+    pytest.param(release, name, marks=[pytest.mark.slow] * bool(re.search(SLOW, name)))
     for release in releases()
     for name in stored(release, READINGS)
 ]
@@ -40,6 +42,7 @@ def test_a_reading_is_the_same(release, name):
     assert not faults, "\n".join(faults[:20])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CORRECTED)
 def test_a_second_solve_gives_the_corrections(name):
     released, (moves_mw, used_mw) = stored(FIRST, READINGS)[name], CORRECTED[name]

@@ -22,7 +22,12 @@ CORRECTED = {
 }
 PINNED = [(release, name) for release in releases() for name in stored(release, MARKETS)]
 each_market = pytest.mark.parametrize(
-    ("release", "name"), [m for m in PINNED if m not in CORRECTED]
+    ("release", "name"),
+    [
+        pytest.param(*market, marks=[pytest.mark.slow] * bool(n % 4))
+        for n, market in enumerate(PINNED)
+        if market not in CORRECTED
+    ],
 )
 
 

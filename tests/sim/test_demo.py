@@ -20,6 +20,7 @@ from rtsced_schemas.result import RESULT_PARTS
 from rtsced_sim.demos.day.episodes import changes
 from tests.support.studies import SIM, sim
 
+pytestmark = pytest.mark.slow
 TERMINAL = {**os.environ, "COLUMNS": "80", "RTSCED_TLS_CA": "of-a-real-market.pem"}
 
 
@@ -54,7 +55,6 @@ def test_every_result_of_the_day_verifies(day):
         verifier.check(snapshot, result, day.rules)
 
 
-@pytest.mark.slow
 def test_a_study_of_the_day_needs_no_rules_file(day):
     """At 04:00 the agreement sets CB-1's value."""
     window = "--from", "2020-07-27T04:00Z", "--until", "2020-07-27T05:00Z"
@@ -157,7 +157,6 @@ def test_the_commentary_calls_out_the_outage(day):
     assert news["15:00"] == "C10 is back within its target"
 
 
-@pytest.mark.slow
 def test_watching_prints_the_consoles_address_and_leaves_nothing_behind(tmp_path):
     def status(port):
         connection = HTTPConnection("127.0.0.1", port, timeout=30)
@@ -182,7 +181,6 @@ def test_watching_prints_the_consoles_address_and_leaves_nothing_behind(tmp_path
     assert list(tmp_path.glob("rtsced-demo-*")) == []
 
 
-@pytest.mark.slow
 def test_a_port_in_use_is_refused():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

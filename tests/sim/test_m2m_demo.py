@@ -155,6 +155,7 @@ def test_swings_and_shortfalls_are_judged_against_the_joint_optimum():
     assert densest([1, 10, 12, 13, 14], 4) == [10, 12, 13]
 
 
+@pytest.mark.slow
 def test_the_workers_on_a_broker_give_what_the_engines_give_in_one_process(runs, tmp_path):
     command = [*SIM, "m2m-demo", "--intervals", "4", "--out", "new/report.html"]
     env = {**os.environ, "RTSCED_TLS_CA": "of-a-real-market.pem"}

@@ -21,7 +21,13 @@ from rtsced.engine.model.solution import Solution
 from rtsced.engine.rounding import number
 from rtsced.explain.attribution import Attribution
 from rtsced.explain.directions import Change, Directions
-from rtsced.explain.models import MarginalDevice, MarginalPartner, MarginalResource, MoveElsewhere
+from rtsced.explain.models import (
+    UNEXPLAINED,
+    MarginalDevice,
+    MarginalPartner,
+    MarginalResource,
+    MoveElsewhere,
+)
 from rtsced.explain.timeline import Timeline
 from rtsced.explain.words import VISIBLE
 
@@ -158,7 +164,11 @@ class Margin:
         rises = self._directions.can_rise
         offers = self._offers(self._run, rises)
         marginal = next((tier for tier in there if len(tier)), ())
-        return [self._described(r, offers[:, r], rises[r], None) for r in marginal]
+        found = {r: self._described(r, offers[:, r], rises[r], None) for r in marginal}
+        # A store's full rate may be priced on its throughput, so that its block only looks free.
+        fleet, mw = self._interval.fleet, self._run.mw
+        full = fleet.stores & (np.minimum(mw - fleet.min_mw, fleet.top_mw - mw) <= MW_TOLERANCE)
+        return [each for r, each in found.items() if not full[r] or each.adder_for != UNEXPLAINED]
 
     def _move(self, demand_mw: Floats, room_mw: Floats) -> Move | None:
         """Trace the next MW if it costs the price, or else the last. In a tie, neither may."""
