@@ -243,6 +243,7 @@ def horizons(request):
         (second_solve.check_stored_energy, {"value", "sold", "bought"}),
     ],
 )
+@pytest.mark.slow
 def test_a_second_solve_bears_out_the_claims(horizons, check, claims):
     tried = second_solve.tally(horizons, check)
     assert tried.keys() >= claims, tried

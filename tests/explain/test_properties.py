@@ -103,6 +103,7 @@ def test_every_constraint_is_explained_as_published(markets):
     assert states.keys() >= {"used", "left", "ramp_limited", "held_back"}, states
 
 
+@pytest.mark.slow
 def test_a_branch_stands_for_its_most_loaded_row_unless_its_base_row_is_published(markets):
     compared = 0
     for seed, _, network, result, solved in markets[:60] + markets[60:][-15:]:

@@ -81,6 +81,7 @@ def test_advisory_figures_are_apart():
 
 
 @pytest.mark.parametrize("number", [19, 27, 39, 41, 47, 48, 49, 51])
+@pytest.mark.slow
 def test_a_recording_gives_the_same_frames(number, tmp_path):
     result = solve(case(number))
     path = recorded(tmp_path / "day.jsonl.gz", [later(result), result])

@@ -39,6 +39,7 @@ def solved(seed):
     return snapshot, network, rules, Engine(network, rules).solve(snapshot)
 
 
+@pytest.mark.slow
 def test_the_seeds_reach_every_feature():
     assert FEATURES - set().union(*(reached(*solved(seed)) for seed in SEEDS)) == set()
 

@@ -129,6 +129,7 @@ def next_interval(draw, first, network):
 
 
 @pytest.mark.parametrize("seed", first_quick(range(4 * len(SEEDS)), 4))
+@pytest.mark.slow
 def test_they_agree_as_a_mixed_market_changes(seed):
     markets = map(mixed_market, range(21 * seed, 21 * seed + 20, 2))
     first, network, rules = next(found for found in markets if found[1])

@@ -20,7 +20,7 @@ CORRECTED = {
 
 
 # These start services or a cluster, load the test system, or repeat what another reading does.
-SLOW = "worker|replay|console|study|demo|afresh|recording.jsonl.gz|explain"
+SLOW = "worker|replay|console|study|demo|afresh|recording.jsonl.gz|explain|--price|what-if"
 EACH = [
     pytest.param(release, name, marks=[pytest.mark.slow] * bool(re.search(SLOW, name)))
     for release in releases()

@@ -67,6 +67,7 @@ def test_a_longer_step_is_a_mean_and_the_horizon_stops_at_a_gap():
     assert before_gap.look_ahead == last.look_ahead == []
 
 
+@pytest.mark.slow
 def test_errors_are_seeded_unbiased_and_grow_with_the_root_of_the_lead():
     resources = [unit("WIND", 100, 0), unit("ROOF", 50, 0, min_mw=50), unit("GAS", 100, 30)]
     feed = [interval(12 * n, 1000, resources, interval_minutes=60) for n in range(600)]

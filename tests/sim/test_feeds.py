@@ -106,6 +106,7 @@ def test_commitment_covers_load_and_keeps_minimum_times(week):
     assert whole_spells > 50
 
 
+@pytest.mark.slow
 def test_units_can_follow_their_commitment_from_dispatch_to_dispatch(week):
     engine, results = Engine(network=network()), []
     for snapshot in week[168:264]:  # an evening, as the sun sets and units start and stop

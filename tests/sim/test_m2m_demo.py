@@ -102,6 +102,7 @@ def test_the_side_above_its_entitlement_pays(day, flowgate, east_pays):
     assert interval.totals.overload_cost == pytest.approx(1000 * interval.totals.overload_mwh)
 
 
+@pytest.mark.slow
 def test_relief_curve_reaches_the_joint_optimum_once_load_and_wind_stand_still(day):
     last = day[-1]
     starts = [last.interval_start + timedelta(minutes=5 * n) for n in range(1, 5)]

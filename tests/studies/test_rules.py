@@ -74,6 +74,7 @@ def test_rules_that_are_given_replace_the_recordings(tmp_path):
     assert (prices, "warning" in said) == ([35, 35], False)
 
 
+@pytest.mark.slow
 def test_a_recording_without_rules_is_warned_of(tmp_path):
     path = priced(tmp_path / "r", [factor(500)], carried=False)
     prices, said = backtest(path)
@@ -102,6 +103,7 @@ def test_damaged_rules_end_the_study_unless_others_are_given(tmp_path):
     assert backtest(path, "--rules", written(tmp_path / "x.json", factor(500)))[0] == [75]
 
 
+@pytest.mark.slow
 def test_a_change_keeps_the_rest_of_the_base(tmp_path):
     """All load is in POCKET, and LINE's factor is the agreement's 750, whatever the default."""
     base = {"agreements": [{"partner": "MISO", "penalty_factor": 750}]}

@@ -62,6 +62,7 @@ def test_m2m_at_1000_against_2000(tmp_path):
         ),
     ],
 )
+@pytest.mark.slow
 def test_other_rules(tmp_path, alternative, lmp, by_penalty, at_penalty, overload_mwh):
     totals = what_if(tmp_path, [pocket(0), pocket(1)], alternative)
     names = "Load-weighted LMP", "Set by penalty factors", "At the penalty factor", "Overload"
