@@ -50,7 +50,7 @@ bench-import: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.importers.compare $(VENV)/import-peers .venv-peers
 
 # For another day: make bench-look-ahead ARGS='--day 2020-07-27'
-bench-look-ahead: $(VENV)/.sim
+bench-look-ahead: $(VENV)/.bench
 	$(BIN)/rtsced-sim look-ahead-study $(ARGS)
 
 # For one day: make bench-m2m ARGS=2020-07-27

@@ -1,12 +1,13 @@
 """An earlier release, installed from git beside this build. It runs on this build's libraries."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).parents[1]
-COMMIT = "2188905"
+COMMIT = os.environ.get("BASELINE", "2188905")
 
 
 def installed(commit: str = COMMIT, repository: Path = ROOT) -> dict[str, str]:
