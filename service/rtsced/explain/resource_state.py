@@ -19,26 +19,11 @@ from rtsced_schemas import Resource
 
 
 def ramp_range(cleared: ClearedInterval) -> OutputRange:
-    """Return how far its ramp rates let each resource go, from where the interval finds it."""
-    fleet, before = cleared.interval.fleet, cleared.before
-    start_mw = (
-        np.where(before.interval.fleet.online, before.dispatch.mw, np.nan)
-        if before
-        else fleet.initial_mw
-    )
-    start_mw = np.where(fleet.online, start_mw, np.nan)
-    up_mw, down_mw = fleet.ramp_mw_per_min * cleared.interval.snapshot.interval_minutes
-    return OutputRange(np.fmax(start_mw - down_mw, -np.inf), np.fmin(start_mw + up_mw, np.inf))
+    return cleared.family(Ramps).reach(cleared.before)
 
 
 def energy_range(cleared: ClearedInterval) -> OutputRange:
-    """Return the outputs that would fill each store in this interval, and empty it."""
-    storage, before = cleared.family(Storage), cleared.before
-    mwh = storage.energy_mwh(before.dispatch) if before else storage.initial_mwh
-    low_mw, high_mw = np.outer([-1, 1], np.full(len(cleared.interval.fleet), np.inf))
-    low_mw[storage.units] = (mwh - storage.max_mwh) / storage.charge_efficiency
-    high_mw[storage.units] = (mwh - storage.min_mwh) * storage.discharge_efficiency
-    return OutputRange(low_mw / storage.hours, high_mw / storage.hours)
+    return cleared.family(Storage).reach(cleared.before)
 
 
 @dataclass(frozen=True)

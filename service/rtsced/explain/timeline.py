@@ -9,6 +9,7 @@ import numpy as np
 from rtsced.display import figure
 from rtsced.engine.arrays import MW_TOLERANCE
 from rtsced.engine.families.storage import (
+    BACKING,
     BACKING_AT_END,
     BACKING_AT_START,
     FINAL,
@@ -171,7 +172,7 @@ class Timeline:
             if limit
             else None,
             held="discharge" if held > 0 else "charge" if held else None,
-            backing_price=number(sum(map(now.storage_dual, (BACKING_AT_START, BACKING_AT_END)))),
+            backing_price=number(sum(map(now.storage_dual, BACKING))),
         )
 
     def _limit(self, last: int) -> EnergyLimit | None:

@@ -43,10 +43,10 @@ def feed(
     from rtsced.bus import connect, run_client
     from rtsced.display import figure
     from rtsced_schemas import InputError
+    from rtsced_sim.commands._market import require_market_name
     from rtsced_sim.feeds import rts_gmlc
     from rtsced_sim.feeds.live import LiveGrid
     from rtsced_sim.feeds.rts_gmlc_data import network
-    from rtsced_sim.feeds.scenario import require_market_name
 
     pace = parse_speed(speed)
     if advisory_market is not None:

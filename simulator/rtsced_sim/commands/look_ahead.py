@@ -33,7 +33,7 @@ def look_ahead(
 
     from rtsced.store import RecordingWriter
     from rtsced_schemas import InputError
-    from rtsced_sim.feeds.scenario import require_market_name
+    from rtsced_sim.commands._market import require_market_name
 
     if not (scenario.forecast or scenario.batteries):
         raise InputError("give what to add, with --look-ahead or --battery")

@@ -29,7 +29,7 @@ def record(
     """
     from rtsced.bus import run_client
     from rtsced_schemas import InputError
-    from rtsced_sim.feeds.scenario import require_market_name
+    from rtsced_sim.commands._market import require_market_name
     from rtsced_sim.replay.recorder import Recorder, export_journal
 
     if out.exists():

@@ -8,12 +8,9 @@ from itertools import tee
 from pathlib import Path
 from typing import Self
 
-from pydantic import TypeAdapter, ValidationError
-
 from rtsced.store import Record, read_recording
 from rtsced_schemas import InputError, Network, Resource, Snapshot, decode, topic
 from rtsced_schemas.errors import suggestion
-from rtsced_schemas.fields import MarketName
 from rtsced_sim.feeds.batteries import Battery, parse_battery
 from rtsced_sim.feeds.forecast import Forecast, Forecaster, parse_steps
 
@@ -128,10 +125,3 @@ def _network(record: Record) -> Network | None:
     with suppress(InputError):
         return decode(Network, record.payload) if record.kind == "network" else None
     return None
-
-
-def require_market_name(name: str, flag: str) -> None:
-    try:
-        TypeAdapter(MarketName).validate_python(name)
-    except ValidationError:
-        raise InputError(f"{flag} {name!r}: should be up to 64 letters, digits, _ or -") from None

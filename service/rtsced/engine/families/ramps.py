@@ -42,16 +42,22 @@ class Ramps(Family):
     def limit_output(self, model: IntervalModel) -> OutputRange:
         if model.previous:
             return self._later_range(model, model.previous)
-        wanted, minutes = model.output_range, self.interval.snapshot.interval_minutes
+        wanted = model.output_range
         if np.isnan(self._initial_mw).all():
             return wanted
-        up_mw, down_mw = self.interval.fleet.ramp_mw_per_min * minutes
-        # NaN, for a missing initial_mw or an offline resource, turns into no limit.
-        ends = (
-            np.fmax(self._initial_mw - down_mw, -np.inf),
-            np.fmin(self._initial_mw + up_mw, np.inf),
-        )
+        reach = self.reach()
+        ends = reach.low_mw, reach.high_mw
         return OutputRange(wanted.low_mw.clip(*ends), wanted.high_mw.clip(*ends))
+
+    def reach(self, before: ClearedInterval | None = None) -> OutputRange:
+        """Return how far each resource can ramp, from that interval's end or the initial state."""
+        fleet, start_mw = self.interval.fleet, self._initial_mw
+        if before:
+            throughout = fleet.online & before.interval.fleet.online
+            start_mw = np.where(throughout, before.dispatch.mw, np.nan)
+        up_mw, down_mw = fleet.ramp_mw_per_min * self.interval.snapshot.interval_minutes
+        # NaN, for a missing initial_mw or an offline resource, turns into no limit.
+        return OutputRange(np.fmax(start_mw - down_mw, -np.inf), np.fmin(start_mw + up_mw, np.inf))
 
     def _later_range(self, model: IntervalModel, previous: IntervalModel) -> OutputRange:
         """Return the economic range, or the one output of a resource that misses it."""
@@ -136,11 +142,7 @@ class Ramps(Family):
         return net
 
     def most_mw(self, cleared: ClearedInterval) -> Floats | float:
-        if not (before := cleared.before):
-            return np.inf
-        fleet, minutes = self.interval.fleet, self.interval.snapshot.interval_minutes
-        up_mw, _ = fleet.ramp_mw_per_min * minutes
-        return np.where(before.interval.fleet.online, before.dispatch.mw + up_mw, np.inf)
+        return self.reach(cleared.before).high_mw if cleared.before else np.inf
 
     def report(self, cleared: ClearedInterval, report: Report) -> None:
         fleet, dispatch = self.interval.fleet, cleared.dispatch

@@ -67,13 +67,17 @@ class Storage(Family):
     def limit_output(self, model: IntervalModel) -> OutputRange:
         if model.previous or not self.ids:
             return model.output_range
-        room_mwh, spare_mwh = self.max_mwh - self.initial_mwh, self.initial_mwh - self.min_mwh
-        ends_mw = np.array([model.output_range.low_mw, model.output_range.high_mw])
-        ends_mw[:, self.units] = ends_mw[:, self.units].clip(
-            -room_mwh / self.charge_efficiency / self.hours,
-            spare_mwh * self.discharge_efficiency / self.hours,
-        )
-        return OutputRange(*ends_mw)
+        wanted, reach = model.output_range, self.reach()
+        ends = reach.low_mw, reach.high_mw
+        return OutputRange(wanted.low_mw.clip(*ends), wanted.high_mw.clip(*ends))
+
+    def reach(self, before: ClearedInterval | None = None) -> OutputRange:
+        """Return the outputs that would fill each store in this interval, and empty it."""
+        mwh = self.energy_mwh(before.dispatch) if before else self.initial_mwh
+        low_mw, high_mw = np.outer([-1, 1], np.full(len(self.interval.fleet), np.inf))
+        low_mw[self.units] = (mwh - self.max_mwh) / self.charge_efficiency
+        high_mw[self.units] = (mwh - self.min_mwh) * self.discharge_efficiency
+        return OutputRange(low_mw / self.hours, high_mw / self.hours)
 
     def add_columns(self, model: IntervalModel) -> None:
         if not (count := len(self.ids)):

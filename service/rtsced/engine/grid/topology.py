@@ -137,9 +137,8 @@ class Topology:
 
     @cached_property
     def factors(self) -> "Factors":
-        from rtsced.engine.grid.factors import (
-            Factors,  # numba is slow to load, and often not needed
-        )
+        # numba is slow to load, and often not needed.
+        from rtsced.engine.grid.factors import Factors
 
         ends = self._source_plus, self._source_minus, self._source_gain
         return Factors(self._lu, *ends, branches=len(self.closed))

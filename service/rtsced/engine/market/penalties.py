@@ -115,7 +115,7 @@ class RuleBook:
     def penalty(
         self, names: Names, m2m: M2M | None, run: RunName, exchange: Exchange | None
     ) -> Penalty:
-        """Return the rules together with what the partner has sent."""
+        """Return the penalty that applies, given what the partner has sent."""
         if m2m and exchange:
             if exchange.reports_only:
                 return Penalty((0.0,), (), "partner", m2m.partner)

@@ -44,7 +44,7 @@ class SharedAccount:
     def explanation(
         self, row: Constraint | None = None, own_mw: float = 0, partner_mw: float = 0
     ) -> SharedFlowgate:
-        """Add the relief that each side gives on `row`, which may be another of the facility's."""
+        """Describe it with each side's relief on `row`, which may be another of the facility's."""
         ours = self._ours
         known = row is not None and (row.id, row.sign) == (ours.constraint, self._loading.sign)
         us = Side(

@@ -250,8 +250,9 @@ class _Account:
 
     def _holder(self, resource: int, rises: bool) -> str:
         attribution, state = self.solved.attribution, self.solved.dispatched(resource)
-        limit = next(iter(attribution.row_limits(state, rises)), attribution.limit(state, rises))
-        return (limit or unexplained()).name
+        if limits := attribution.row_limits(state, rises):
+            return limits[0].name
+        return (attribution.limit(state, rises) or unexplained()).name
 
     def _notes(self, name: str) -> list[str]:
         row, notes = self.reported, []

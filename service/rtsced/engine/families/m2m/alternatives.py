@@ -73,7 +73,7 @@ class _Search:
                     yield line[-1]
 
     def _note(self, low: Response, high: Response) -> None:
-        """Return the most that a response between the two could save, against their distance."""
+        """Note the most that a response between the two could save, against their distance."""
         most = (high.prices - low.prices) @ (high.relief_mw - low.relief_mw)
         if most > _LEAST_GAIN and np.abs(high.relief_mw - low.relief_mw).max() > _SAME_MW:
             nearest = self._centre.clip(*np.sort([low.prices, high.prices], axis=0))
